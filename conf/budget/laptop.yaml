@@ -1,0 +1,34 @@
+# At most 10 minutes on 2 cores, evaluation included. The experiment sets the steps.
+name: laptop
+samples: 1000000
+held_out: 4000000
+images: null
+patch_size: 0.75
+shared_patch_network: true
+noise_network:
+  _target_: fmca.networks.mlp.MLP
+  _partial_: true
+  outputs: ${components}
+  width: 1024
+  depth: 1
+  head: sphere
+class_network:
+  _target_: fmca.networks.mlp.MLP
+  _partial_: true
+  outputs: ${components}
+  width: 300
+  depth: 1
+  head: sphere
+classifier:
+  _target_: fmca.evaluation.probes.Probe
+  network: {_target_: fmca.networks.mlp.MLP, _partial_: true, width: 512, depth: 1}
+  steps: 1000
+  batch_size: 512
+  lr: 3e-3
+  weight_decay: 0.5
+decoder:
+  _target_: fmca.evaluation.probes.Probe
+  network: {_target_: fmca.networks.decoders.MLPDecoder, _partial_: true, width: 512, depth: 1}
+  steps: 600
+  batch_size: 256
+  lr: 3e-3

@@ -1,0 +1,37 @@
+# @package _global_
+# The paper's networks, optimiser and sizes. It states no number of steps; ours are in paper.steps.
+defaults:
+  - laptop@budget
+  - override /network: paper
+  - override /optimizer: adam
+  - _self_
+budget:
+  name: paper
+  samples: 10000
+  held_out: 100000
+  patch_size: 1.0
+  shared_patch_network: false
+  noise_network: {width: 2000, depth: 5, head: sigmoid}
+  class_network: {width: 300, depth: 3, head: sigmoid}
+  classifier:
+    network: {width: 2000, depth: 5}
+    steps: 25000
+    batch_size: 200
+    lr: 1e-4
+  decoder:
+    network: ${budget.vgg16}
+    steps: 25000
+    batch_size: 200
+    lr: 1e-4
+  vgg16: {_target_: fmca.networks.decoders.VGG16Decoder, _partial_: true}
+components: ${paper.components}
+batch_size: 200
+beta: 0.9
+schedule: constant
+optimizer:
+  lr: 1e-4
+  betas: [0.5, 0.9]
+  weight_decay: 0.0
+trainer:
+  max_steps: ${paper.steps}
+  precision: auto

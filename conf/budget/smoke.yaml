@@ -1,0 +1,15 @@
+# @package _global_
+# Seconds: every path runs, and nothing is learned well.
+defaults:
+  - laptop@budget
+  - _self_
+budget:
+  name: smoke
+  samples: 2000
+  held_out: 2000
+  images: 300
+  classifier: {steps: 10, batch_size: 64}
+  decoder: {steps: 5, batch_size: 32}
+batch_size: 128
+trainer:
+  max_steps: 20

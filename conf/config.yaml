@@ -1,0 +1,52 @@
+# Later entries win: an experiment overlays the groups, and a budget overlays the experiment.
+defaults:
+  - _self_
+  - dataset: gauss
+  - reference: paired
+  - network: mlp
+  - optimizer: adam
+  - logger: csv
+  - experiment: gauss
+  - method: networks
+  - budget: laptop
+  - override hydra/job_logging: none
+
+seed: 0
+components: 16      # K, the outputs of each network
+epsilon: 1e-3       # added to the diagonal of the moments
+objective: logdet   # or trace
+beta: 0.9           # decay of the adaptive moments; 0 gives the plain batch gradient
+batch_size: 1024    # of all processes together
+schedule: triangle  # or constant
+
+module:
+  _target_: fmca.modules.variants.PairedModule
+
+trainer:            # Lightning's arguments; add others as +trainer.NAME=VALUE
+  max_steps: 1000
+  accelerator: auto # CUDA, then MPS, then the CPU
+  precision: auto   # bf16-mixed where the hardware has it; 32-true turns it off
+  devices: 1
+  num_nodes: 1
+  strategy: auto
+
+paper:              # what budget=paper takes from the experiment
+  steps: 2000
+  components: 50
+  head: sigmoid
+
+resume: null        # a run's folder
+checkpoint_seconds: 30
+progress: true
+
+hydra:
+  output_subdir: null  # The run keeps its own config.json.
+  job:
+    name: train
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S-%f}_${hydra.runtime.choices.experiment}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
+  help:
+    app_name: fmca train

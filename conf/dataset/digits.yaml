@@ -1,0 +1,5 @@
+defaults:
+  - /evaluation/codes
+_target_: fmca.data.images.Digits
+limit: ${budget.images}
+validation: false

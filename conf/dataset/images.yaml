@@ -1,0 +1,7 @@
+defaults:
+  - /evaluation/codes
+_target_: fmca.data.pictures.ImageFolder
+path: ???
+size: 32
+limit: ${budget.images}
+validation: false

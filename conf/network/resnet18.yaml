@@ -1,0 +1,3 @@
+_target_: fmca.networks.paper.ResNet18
+outputs: ${components}
+head: sigmoid

@@ -1,0 +1,6 @@
+_target_: fmca.networks.mlp.WhitenedMLP
+outputs: ${components}
+components: 512
+width: 1024
+depth: 1
+head: sphere

@@ -1,0 +1,12 @@
+# @package _global_
+reference:
+  _target_: fmca.references.label.Label
+  augment:
+    _target_: fmca.references.augment.Augment
+    area: [0.8, 1.0]
+    shift: 0.06
+    flip: true
+    turn: 0
+module:
+  _target_: fmca.modules.variants.ClassModule
+  reference_network: ${budget.class_network}

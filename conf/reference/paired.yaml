@@ -1,0 +1,1 @@
+_target_: fmca.references.paired.Paired

@@ -1,0 +1,15 @@
+# @package _global_
+reference:
+  _target_: fmca.references.patches.Patches
+  augment:
+    _target_: fmca.references.augment.Augment
+    area: [0.2, 0.8]
+    size: ${budget.patch_size}
+    full: true  # false keeps the crops alone
+    flip: true
+    turn: 0
+    colour: 0.4
+    grey: 0.2
+module:
+  _target_: fmca.modules.variants.PatchModule
+  shared: ${budget.shared_patch_network}

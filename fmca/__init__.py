@@ -1,0 +1,30 @@
+"""The Functional Maximal Correlation Algorithm.
+
+The names in ``__all__`` are the public API; every submodule is private. They load on first use,
+so that ``import fmca`` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fmca.core.loss import FMCALoss
+    from fmca.estimators.loading import load
+
+__version__ = "0.1.0"
+__all__ = ["FMCALoss", "load"]
+
+_HOMES = {
+    "FMCALoss": "fmca.core.loss",
+    "load": "fmca.estimators.loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fmca' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

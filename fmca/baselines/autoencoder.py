@@ -1,0 +1,30 @@
+"""The autoencoder that image codes are compared with."""
+
+from collections.abc import Callable
+
+from torch import Tensor, nn
+
+from fmca.modules.base import FMCAModule
+from fmca.networks.base import NetworkFactory
+
+
+class AutoencoderModule(FMCAModule):
+    """f encodes x, and a decoder rebuilds u from the code, by least squares."""
+
+    has_dependence = False
+
+    def build_g(
+        self, network: NetworkFactory, u: Tensor, decoder: Callable[..., nn.Module]
+    ) -> nn.Module:
+        """There is no g. Pairing the code with itself makes the decomposition whiten it."""
+        self.decoder = decoder(inputs=self.f.readout.out_features, shape=u.shape[1:])
+        return self.f
+
+    def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """The code, on both sides."""
+        code = self.f(x)
+        return code, code
+
+    def cost(self, x: Tensor, u: Tensor) -> Tensor:
+        """The mean squared error."""
+        return nn.functional.mse_loss(self.decoder(self.f(x)).float(), u)

@@ -1,0 +1,1 @@
+"""The ``fmca`` command."""

@@ -1,0 +1,41 @@
+"""How the entry points speak: messages on standard error, and errors without a traceback."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+
+from fmca.errors import InputError, RunError
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+def show_messages() -> None:
+    """Print what the package logs."""
+    logger = logging.getLogger("fmca")
+    logger.handlers, logger.propagate, logger.disabled = [_StandardError()], False, False
+    logger.setLevel(logging.INFO)
+
+
+def print_error(message: object) -> None:
+    """Print a message as an error."""
+    print("error: " + str(message).strip().replace("\n", "\n       "), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def reporting_errors() -> Iterator[None]:
+    """Exit with 2 on bad input, with 1 on work that failed, and with 130 on Ctrl-C."""
+    try:
+        yield
+    except (InputError, RunError) as error:
+        print_error(error)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        where = f": {error.filename}" if error.filename else ""
+        print_error(f"{error.strerror or error}{where}. Check the path, its rights and the disk.")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,1 @@
+"""The mathematics of the paper, section 3: torch only, no I/O."""

@@ -1,0 +1,59 @@
+"""The cost as a module for any training loop."""
+
+import torch
+from torch import Tensor, nn
+
+from fmca.core.costs import COSTS
+from fmca.core.filter import MomentFilter
+from fmca.core.moments import joint_moments
+from fmca.errors import InputError, require_choice, require_number
+
+
+class FMCALoss(nn.Module):
+    """The FMCA cost, r = logdet R_FG - logdet R_F - logdet R_G (Hu and Príncipe, section 3).
+
+    The algebra runs in float64 whatever the outputs' type. In a process group, the moments are
+    those of all processes' rows, and DDP's averaged gradient is that of the whole batch.
+
+    Args:
+        eps: ε, added to the diagonal of each matrix.
+        objective: ``"logdet"`` for Σ log(1 - λᵢ), or ``"trace"`` for -Σ λᵢ.
+        beta: above 0, training uses a moving average of the moments with this decay. Use it
+            unless the batch is far larger than the number of outputs. The average is part of
+            ``state_dict``, and ``eval()`` mode neither reads nor changes it.
+        all_reduce: set to False to keep each process's moments to itself.
+
+    Example:
+        >>> f = torch.tensor([[1.0], [1.0], [-1.0], [-1.0]])
+        >>> g = torch.tensor([[1.0], [0.0], [0.0], [-1.0]])
+        >>> round(FMCALoss(eps=0)(f, g).exp().item(), 6)  # 1 - λ
+        0.5
+    """
+
+    def __init__(
+        self,
+        eps: float = 1e-3,
+        objective: str = "logdet",
+        beta: float = 0.0,
+        *,
+        all_reduce: bool = True,
+    ) -> None:
+        super().__init__()
+        require_number("eps", eps, 0)
+        require_choice("objective", objective, COSTS)
+        require_number("beta", beta, 0, below=1)
+        self.eps, self.objective, self.all_reduce = eps, objective, all_reduce
+        self.filter = MomentFilter(beta)
+
+    def forward(self, f_out: Tensor, g_out: Tensor) -> Tensor:
+        """The cost of paired outputs, of shapes (B, K) and (B, L), as a scalar."""
+        if f_out.ndim != 2 or g_out.ndim != 2 or len(f_out) != len(g_out) or not len(f_out):
+            raise InputError(
+                f"the outputs have shapes {tuple(f_out.shape)} and {tuple(g_out.shape)}. "
+                "Give (B, K) and (B, L), with the same B of at least 1."
+            )
+        joint = joint_moments(f_out, g_out, self.all_reduce)
+        if self.training:
+            joint = self.filter(joint)
+        cost = COSTS[self.objective](joint, f_out.shape[1], self.eps)
+        return cost.to(torch.promote_types(f_out.dtype, torch.float32)).to(f_out.device)

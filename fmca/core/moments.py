@@ -1,0 +1,58 @@
+"""Moments of the outputs f and g: of one batch for training, and of a full pass afterwards."""
+
+from dataclasses import dataclass, fields
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+
+from fmca.core.linalg import gram, to_double
+
+
+def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False) -> Tensor:
+    """R_FG = [[R_F, P_FG], [P_FGᵀ, R_G]]: second moments, not centred, in float64.
+
+    With ``all_reduce``, the moments are those of all processes' rows together.
+    """
+    sums = gram(torch.cat([to_double(f), to_double(g)], dim=1))
+    if not (all_reduce and dist.is_available() and dist.is_initialized()):
+        return sums / len(f)
+    totals = torch.cat([sums.detach().flatten(), sums.new_tensor([len(f)])])
+    dist.all_reduce(totals)
+    # Each process differentiates its own rows only, and DDP then averages the processes'
+    # gradients where the chain rule sums them. The world size restores the sum.
+    own = dist.get_world_size() * (sums - sums.detach())
+    return (totals[:-1].view_as(sums) + own) / totals[-1]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over rows of 1, f, g, ffᵀ, ggᵀ and fgᵀ. Those of disjoint rows add."""
+
+    count: float
+    f: Tensor
+    g: Tensor
+    ff: Tensor
+    gg: Tensor
+    fg: Tensor
+
+    @classmethod
+    def of(cls, f: Tensor, g: Tensor) -> "Moments":
+        """The moments of paired rows."""
+        f, g = to_double(f.detach()), to_double(g.detach())
+        return cls(len(f), f.sum(0), g.sum(0), f.T @ f, g.T @ g, f.T @ g)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(*(getattr(self, k.name) + getattr(other, k.name) for k in fields(self)))
+
+    def __sub__(self, other: "Moments") -> "Moments":
+        return Moments(*(getattr(self, k.name) - getattr(other, k.name) for k in fields(self)))
+
+    def covariances(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The centred forms of R_F, R_G and P_FG."""
+        scale = {"beta": 1 / self.count, "alpha": -1 / self.count**2}
+        return (
+            torch.addr(self.ff, self.f, self.f, **scale),
+            torch.addr(self.gg, self.g, self.g, **scale),
+            torch.addr(self.fg, self.f, self.g, **scale),
+        )

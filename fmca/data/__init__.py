@@ -1,0 +1,1 @@
+"""Data sets: distributions with known spectra, images, taxi trips and tables."""

@@ -1,0 +1,93 @@
+"""What a data set is, and where its files live."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+import torch
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows held as tensors. Images are uint8, (N, H, W, C).
+
+    Attributes:
+        x: the signal.
+        u: its partner, in paired data.
+        labels: its class, from 0, in labelled data.
+    """
+
+    x: Tensor
+    u: Tensor | None = None
+    labels: Tensor | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, index: Tensor | slice) -> "Rows":
+        return Rows(*(None if part is None else part[index] for part in self.parts()))
+
+    def parts(self) -> tuple[Tensor | None, ...]:
+        """x, u and the labels."""
+        return self.x, self.u, self.labels
+
+    def to(self, device: torch.device) -> "Rows":
+        """The same rows on a device."""
+        return Rows(*(None if part is None else part.to(device) for part in self.parts()))
+
+
+@dataclass(frozen=True)
+class Data:
+    """A loaded data set.
+
+    Attributes:
+        train: the rows to fit on.
+        test: the rows held out.
+        counts: what the reader kept and dropped, for the record.
+        encoders: for x and u, what turns the user's raw columns into these tensors.
+    """
+
+    train: Rows
+    test: Rows
+    counts: dict[str, int] = field(default_factory=dict)
+    encoders: tuple[Any, Any] = (None, None)
+
+    def fingerprint(self) -> str:
+        """A short hash of every value."""
+        digest = hashlib.sha256()
+        for part in (*self.train.parts(), *self.test.parts()):
+            if part is not None:
+                digest.update(part.contiguous().numpy().reshape(-1).data)
+        return digest.hexdigest()[:16]
+
+
+class Dataset:
+    """A source of data. Building one checks its settings, and reads nothing.
+
+    Attributes:
+        offers: what references may ask of it: "pairs", "images", "labels", "series".
+    """
+
+    offers: frozenset[str] = frozenset()
+
+    def load(self, seed: int) -> Data:
+        """Read or draw the rows."""
+        raise NotImplementedError
+
+    def is_at_hand(self) -> bool:
+        """Whether ``load`` has what it needs on this machine, with no download."""
+        return True
+
+
+def data_folder() -> Path:
+    """``$FMCA_DATA``, or the user's cache folder."""
+    return Path(os.environ.get("FMCA_DATA") or platformdirs.user_cache_dir("fmca")).expanduser()
+
+
+def as_inputs(x: Tensor) -> Tensor:
+    """What a network takes: stored images become (N, C, H, W) in [0, 1], channels-last."""
+    return x.permute(0, 3, 1, 2).div(255) if x.dtype == torch.uint8 else x

@@ -1,0 +1,43 @@
+"""Errors that a user can act on. The command line prints them without a traceback."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad data, arguments or configuration. The message names the cause and the fix."""
+
+
+class RunError(RuntimeError):
+    """Work that started and could not finish. The message says what was kept."""
+
+
+def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:
+    """The choices most like a mistyped name, as text for a message."""
+    folded = {choice.casefold(): choice for choice in choices}
+    matches = difflib.get_close_matches(name.casefold(), folded, n=count, cutoff=0)
+    return ", ".join(repr(folded[match]) for match in matches)
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a setting that is not one of its choices."""
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def require_integer(name: str, value: object, low: int, high: float = math.inf) -> None:
+    """Refuse a setting that is not a whole number from ``low`` to ``high``."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not low <= value <= high:  # type: ignore[operator]
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise InputError(f"{name} is {value!r}. Give a whole number {span}.")
+
+
+def require_number(name: str, value: object, low: float, below: float = math.inf) -> None:
+    """Refuse a setting that is not a number in [low, below)."""
+    if not isinstance(value, numbers.Real) or not low <= float(value) < below:
+        span = f"at least {low:g}" + ("" if below == math.inf else f" and below {below:g}")
+        raise InputError(f"{name} is {value!r}. Give a number that is {span}.")

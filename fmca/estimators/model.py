@@ -1,0 +1,93 @@
+"""What every fitted model can do with its spectrum and bases."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from fmca import storage
+from fmca.core import dependence
+from fmca.core.decomposition import Bases, Decomposition
+from fmca.errors import InputError
+
+Array = NDArray[np.float64]
+
+storage.storable(Bases)
+storage.storable(Decomposition)
+
+
+class SpectralModel:
+    """A spectrum and two sets of bases. A subclass says how rows become bases."""
+
+    spectrum_: Array
+
+    def _f_hat(self, X: Any) -> Tensor:
+        raise NotImplementedError
+
+    def _g_hat(self, U: Any) -> Tensor:
+        raise NotImplementedError
+
+    def _both(self, X: Any, U: Any) -> tuple[Tensor, Tensor]:
+        f_hat, g_hat = self._f_hat(X), self._g_hat(U)
+        require_same_length(len(f_hat), len(g_hat))
+        return f_hat, g_hat
+
+    def _spectrum(self) -> Tensor:
+        return torch.tensor(self.spectrum_)
+
+    @property
+    def tsd_(self) -> float:
+        """The total statistical dependence, -1/2 Σ log(1 - λᵢ) over i ≥ 2."""
+        return dependence.total_dependence(self._spectrum()).item()
+
+    @property
+    def max_correlation_(self) -> float:
+        """Rényi's maximal correlation, √λ₂."""
+        return float(np.sqrt(self.spectrum_[1:2].sum()))
+
+    def transform(self, X: Any, U: Any = None) -> Any:
+        """The orthonormal bases f̂(X), constant first; with ``U``, the pair (f̂(X), ĝ(U))."""
+        if U is None:
+            return self._f_hat(X).numpy()
+        return tuple(bases.numpy() for bases in self._both(X, U))
+
+    def cdr(self, X: Any, X2: Any = None) -> Array:
+        """The cross density ratio of each row of ``X`` with each row of ``X2``, or of ``X``."""
+        f_hat = self._f_hat(X)
+        other = f_hat if X2 is None else self._f_hat(X2)
+        return dependence.cross_density_ratio(self._spectrum(), f_hat, other).numpy()
+
+    def density_ratio(self, X: Any, U: Any) -> Array:
+        """p(x, u) / p(x)p(u), row by row. As a truncated series, it can dip below 0."""
+        f_hat, g_hat = self._both(X, U)
+        return dependence.density_ratio(self._spectrum(), f_hat, g_hat).numpy()
+
+    def score(self, X: Any, y: Any) -> float:
+        """2 E_joint[r] - E_product[r²] for the density ratio r of X and U, here called ``y``.
+
+        Higher is better, and 1 is what assuming independence scores.
+        """
+        f_hat, g_hat = self._both(X, y)
+        known = ~(f_hat[:, 0].isnan() | g_hat[:, 0].isnan())  # A series starts without a past.
+        if known.sum() < 2:
+            raise InputError("a score compares paired with unpaired rows. Give at least 2 rows.")
+        return dependence.ratio_score(self._spectrum(), f_hat[known], g_hat[known]).item()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, atomically. ``fmca.load`` reads it."""
+        self._spectrum()
+        storage.save(path, {"model": type(self).__name__, "attributes": self._stored()})
+
+    def _stored(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_sklearn")}
+
+
+def require_same_length(rows_x: int, rows_u: int) -> None:
+    """Refuse sides that cannot be paired."""
+    if rows_x != rows_u:
+        raise InputError(
+            f"X has {rows_x} rows and U has {rows_u}. Give one row of U for each row of X."
+        )

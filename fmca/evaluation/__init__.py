@@ -1,0 +1,1 @@
+"""Measuring what a pair of networks has learned."""

@@ -1,0 +1,76 @@
+"""What an evaluation is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from fmca.core.decomposition import Decomposition
+from fmca.core.moments import Moments
+from fmca.data.base import Dataset, Rows, as_inputs
+from fmca.modules.base import FMCAModule
+from fmca.modules.batches import PairDataModule
+
+
+@dataclass
+class Outcome:
+    """The result of a run.
+
+    Attributes:
+        spectrum: the eigenvalues, from λ₁ = 1; empty for a method that has none.
+        metrics: name to number.
+        arrays: what figures need besides. They are committed, so keep them small.
+        decomposition: the bases, where networks were trained.
+    """
+
+    spectrum: list[float]
+    metrics: dict[str, float]
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    decomposition: Decomposition | None = None
+
+
+@dataclass
+class Trained:
+    """A finished training. Results come back on the CPU, whatever ``device`` computes them."""
+
+    module: FMCAModule
+    untrained: nn.Module
+    dataset: Dataset
+    pairs: PairDataModule
+    device: torch.device
+    bfloat16: bool
+
+    def autocast(self) -> torch.autocast:
+        """The precision that training used."""
+        return torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16)
+
+    def outputs(self, rows: Rows) -> Iterator[tuple[Tensor, Tensor]]:
+        """f(x) and g(u) for every row, a block at a time."""
+        module = self.module.to(self.device).eval()
+        for x, u in self.pairs.full_pass(rows, self.device, _block(rows.x)):
+            with torch.no_grad(), self.autocast():
+                f, g = module(x, u)
+            yield f.cpu(), g.cpu()
+
+    def encode(self, network: nn.Module, x: Tensor) -> Tensor:
+        """A network's outputs for stored rows."""
+        network.to(self.device).eval()
+        with torch.no_grad(), self.autocast():
+            blocks = x.split(_block(x))
+            return torch.cat([network(as_inputs(block.to(self.device))).cpu() for block in blocks])
+
+
+Evaluation = Callable[[Trained], Outcome]
+
+
+def total_moments(outputs: Iterable[tuple[Tensor, Tensor]]) -> Moments:
+    """The moments of all blocks together."""
+    blocks = (Moments.of(f, g) for f, g in outputs)
+    return sum(blocks, start=next(blocks))
+
+
+def _block(x: Tensor) -> int:
+    return 250 if x.ndim == 4 else 4096

@@ -1,0 +1,81 @@
+"""Image codes: generalisation, specificity and reconstruction (the paper's section 7)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fmca.core.decomposition import Bases, decompose
+from fmca.core.dependence import cross_density_ratio, total_dependence
+from fmca.core.moments import Moments
+from fmca.evaluation.base import Outcome, Trained, total_moments
+from fmca.evaluation.probes import Probe
+from fmca.evaluation.specificity import specificity
+
+SHOWN = 10
+CDR_CLASSES, CDR_EACH = 10, 15
+PATCH_PAIRS = 20_000  # Enough for moments of 128 outputs, at less than half the cost of a pass.
+
+
+def evaluate_codes(
+    trained: Trained, classifier: Probe, decoder: Probe, partial_bases: Sequence[int] = ()
+) -> Outcome:
+    """Decompose on the training set at the cost's ε, and measure the codes f̂(image).
+
+    Args:
+        trained: the networks.
+        classifier: gives the accuracy, for these codes and for the untrained network's.
+        decoder: gives R-Err.
+        partial_bases: for each of these numbers, fit one more decoder on that many bases.
+    """
+    train, module = trained.pairs.data.train, trained.module
+    if trained.pairs.reference.alters_x:
+        moments = total_moments(trained.outputs(train[:PATCH_PAIRS]))
+        outputs = trained.encode(module.f, train.x)
+    else:
+        blocks = list(trained.outputs(train))
+        moments, outputs = total_moments(blocks), torch.cat([f for f, _ in blocks])
+    decomposition = decompose(moments, module.loss.eps)
+    spectrum, codes = decomposition.spectrum, decomposition.f(outputs).float()
+
+    metrics = {}
+    if train.labels is not None:
+        metrics["accuracy"] = _accuracy(trained, classifier, module.f, decomposition.f, codes)
+        initial = trained.encode(trained.untrained, train.x)
+        whiten = decompose(Moments.of(initial, initial), components=initial.shape[1] + 1).f
+        metrics["untrained_accuracy"] = _accuracy(
+            trained, classifier, trained.untrained, whiten, whiten(initial).float()
+        )
+    metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
+    metrics["r_err"], decoded = decoder.reconstruct(trained, codes, train.x, SHOWN)
+    if module.has_dependence:
+        metrics["tsd"] = total_dependence(spectrum).item()
+
+    counts = [count for count in partial_bases if count < codes.shape[1]]
+    partial = [decoder.reconstruct(trained, codes[:, :count], train.x, SHOWN) for count in counts]
+    shown = codes[_by_class(train.labels, len(codes))]
+    arrays = {
+        "cdr": cross_density_ratio(spectrum.float(), shown, shown).numpy().astype(np.float16),
+        "images": train.x[:SHOWN].numpy(),
+        "reconstructions": torch.stack([*(images for _, images in partial), decoded]).numpy(),
+        "reconstruction_bases": np.array([*counts, codes.shape[1]]),
+        "reconstruction_errors": np.array([*(error for error, _ in partial), metrics["r_err"]]),
+    }
+    return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
+
+
+def _accuracy(
+    trained: Trained, classifier: Probe, network: torch.nn.Module, bases: Bases, codes: Tensor
+) -> float:
+    train, test = trained.pairs.data.train, trained.pairs.data.test
+    assert train.labels is not None and test.labels is not None
+    test_codes = bases(trained.encode(network, test.x)).float()
+    return classifier.accuracy(trained, (codes, train.labels), (test_codes, test.labels))
+
+
+def _by_class(labels: Tensor | None, rows: int) -> Tensor:
+    """The first images of the first classes, class by class."""
+    if labels is None:
+        return torch.arange(min(rows, CDR_CLASSES * CDR_EACH))
+    return torch.cat([(labels == c).nonzero()[:CDR_EACH, 0] for c in range(CDR_CLASSES)])

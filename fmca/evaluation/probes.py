@@ -1,0 +1,64 @@
+"""Networks trained on frozen codes: the classifier and the decoder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from fmca.data.base import as_inputs
+from fmca.evaluation.base import Trained
+from fmca.modules.optimizers import SCHEDULES, adam
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A network, and how long it trains."""
+
+    network: Callable[..., nn.Module]
+    steps: int
+    batch_size: int
+    lr: float
+    weight_decay: float = 0.0
+
+    def accuracy(
+        self, trained: Trained, train: tuple[Tensor, Tensor], test: tuple[Tensor, Tensor]
+    ) -> float:
+        """Fit a classifier on (codes, labels), and score it on the test codes."""
+        torch.manual_seed(trained.pairs.seed)
+        classifier = self.network(shape=train[0].shape[1:], outputs=int(train[1].max()) + 1)
+        self._fit(trained, classifier, *train, nn.CrossEntropyLoss(label_smoothing=0.1))
+        return (trained.encode(classifier, test[0]).argmax(1) == test[1]).double().mean().item()
+
+    def reconstruct(
+        self, trained: Trained, codes: Tensor, images: Tensor, shown: int
+    ) -> tuple[float, Tensor]:
+        """Fit a decoder. Returns R-Err, and the first ``shown`` reconstructions as stored images.
+
+        R-Err is the mean squared error over the training images' pixels, on a scale of 0 to 1.
+        """
+        torch.manual_seed(trained.pairs.seed)
+        decoder = self.network(inputs=codes.shape[1], shape=as_inputs(images[:1]).shape[1:])
+        self._fit(trained, decoder, codes, images, nn.MSELoss())
+
+        def decode(block: Tensor) -> Tensor:
+            return trained.encode(decoder, block).float().clamp(0, 1)
+
+        blocks = zip(codes.split(250), images.split(250), strict=True)
+        error = sum((decode(code) - as_inputs(image)).square().sum().item() for code, image in blocks)
+        return error / images.numel(), (decode(codes[:shown]) * 255).round().byte().movedim(1, -1)
+
+    def _fit(
+        self, trained: Trained, network: nn.Module, codes: Tensor, targets: Tensor, loss: nn.Module
+    ) -> None:
+        network.to(trained.device).train()
+        codes, targets = codes.to(trained.device), targets.to(trained.device)
+        optimizer = adam(network.parameters(), self.lr, weight_decay=self.weight_decay)
+        for step in range(self.steps):
+            optimizer.param_groups[0]["lr"] = self.lr * SCHEDULES["triangle"](step / self.steps)
+            index = torch.randint(len(codes), (self.batch_size,)).to(trained.device)
+            with trained.autocast():
+                outputs = network(codes[index])
+            optimizer.zero_grad()
+            loss(outputs.float(), as_inputs(targets[index])).backward()
+            optimizer.step()

@@ -1,0 +1,77 @@
+"""The one training step."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+
+from fmca.core.loss import FMCALoss
+from fmca.errors import RunError, require_choice
+from fmca.modules.optimizers import SCHEDULES, OptimizerFactory
+from fmca.networks.base import NetworkFactory, build
+
+
+class FMCAModule(LightningModule):
+    """Two networks and one cost. A variant says how g is built, and seldom more.
+
+    Args:
+        x: a sample of f's inputs, to shape and calibrate it.
+        u: the same for g.
+        network: builds f from the shape of its input.
+        loss: the cost.
+        optimizer: builds the optimiser from the parameters.
+        schedule: the course of the learning rate, one of ``SCHEDULES``.
+    """
+
+    has_dependence = True  # Whether f and g see two signals, so that a TSD means something.
+
+    def __init__(
+        self,
+        x: Tensor,
+        u: Tensor,
+        network: NetworkFactory,
+        loss: FMCALoss,
+        optimizer: OptimizerFactory,
+        schedule: str = "constant",
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        require_choice("schedule", schedule, SCHEDULES)
+        self.f = build(network, x)
+        self.g = self.build_g(network, u, **options)
+        self.loss, self.make_optimizer = loss, optimizer
+        self.schedule: Callable[[float], float] = SCHEDULES[schedule]
+        self.to(memory_format=torch.channels_last)
+
+    def build_g(self, network: NetworkFactory, u: Tensor, *args: Any, **kwargs: Any) -> nn.Module:
+        """The reference's network. It takes the variant's own options."""
+        raise NotImplementedError
+
+    def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """f(x) and g(u)."""
+        return self.f(x), self.g(u)
+
+    def cost(self, x: Tensor, u: Tensor) -> Tensor:
+        """What training descends."""
+        cost: Tensor = self.loss(*self(x, u))
+        return cost
+
+    def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
+        """The cost of one batch. A cost that is not finite stops the run before it does harm."""
+        cost = self.cost(*batch)
+        if not math.isfinite(cost.item()):
+            raise RunError(
+                f"the cost is not finite (NaN) at step {self.global_step + 1}. The last good "
+                "checkpoint is kept.\nLower optimizer.lr or raise epsilon, and start again."
+            )
+        return cost
+
+    def configure_optimizers(self) -> Any:
+        """The optimiser, with its rate scheduled by the share of the steps that is done."""
+        optimizer = self.make_optimizer(self.parameters())
+        steps = max(self.trainer.max_steps, 1)
+        rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: self.schedule(n / steps))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}

@@ -1,0 +1,89 @@
+"""Optimisers and learning-rate schedules."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from fmca.hardware import has_bfloat16
+
+OptimizerFactory = Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer]
+
+# Each maps the share of the steps that is done to a share of the learning rate.
+SCHEDULES: dict[str, Callable[[float], float]] = {
+    "constant": lambda done: 1.0,
+    "triangle": lambda done: min(0.1 + done / 0.05, (1 - done) / 0.95, 1.0),
+}
+
+
+def adam(
+    parameters: Iterable[nn.Parameter],
+    lr: float = 1e-3,
+    betas: tuple[float, float] = (0.9, 0.99),
+    weight_decay: float = 0.0,
+    fused: bool = True,
+) -> torch.optim.Optimizer:
+    """Adam, in one fused kernel."""
+    return torch.optim.AdamW(
+        parameters, lr, (betas[0], betas[1]), weight_decay=weight_decay, fused=fused
+    )
+
+
+class Muon(torch.optim.AdamW):
+    """Orthogonalised momentum (Muon, by Jordan and others) for convolutions; Adam for the rest.
+
+    On a budget of a few epochs it trains a convolutional network much further than Adam alone.
+    ``torch.optim.Muon`` takes only matrices, and no convolution's weights.
+    """
+
+    def __init__(
+        self,
+        parameters: Iterable[nn.Parameter],
+        lr: float = 3e-3,
+        filter_lr: float = 0.05,
+        momentum: float = 0.8,
+        weight_decay: float = 0.0,
+        fused: bool = True,
+    ) -> None:
+        parameters = list(parameters)
+        groups: list[dict[str, Any]] = [
+            {"params": [p for p in parameters if p.ndim != 4]},
+            {"params": [p for p in parameters if p.ndim == 4], "lr": filter_lr},
+        ]
+        super().__init__(groups, lr, (0.9, 0.99), weight_decay=weight_decay, fused=fused)
+        self.momentum = momentum
+        self.low = torch.bfloat16 if has_bfloat16(parameters[0].device.type) else torch.float32
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Update the filters, and leave Adam only the other gradients."""
+        cost = closure() if closure else None
+        filters = self.param_groups[1]
+        with torch.no_grad():
+            for weight in filters["params"]:
+                self._update_filters(weight, filters["lr"])
+                weight.grad = None
+        super().step()  # type: ignore[no-untyped-call]
+        return cost
+
+    def _update_filters(self, weight: Tensor, lr: float) -> None:
+        if weight.grad is None:
+            return
+        state = self.state[weight]
+        if not state:
+            state.update(step=torch.zeros(()), velocity=torch.zeros_like(weight))
+        velocity = state["velocity"].mul_(self.momentum).add_(weight.grad)
+        ahead = weight.grad.add(velocity, alpha=self.momentum).permute(0, 2, 3, 1)
+        update = _orthogonalise(ahead.flatten(1).to(self.low)).view(ahead.shape)
+        # Batch norm follows, so only the filters' direction matters. Hold their length.
+        weight.mul_(len(weight) ** 0.5 / weight.norm()).sub_(update.permute(0, 3, 1, 2), alpha=lr)
+
+
+def _orthogonalise(matrix: Tensor) -> Tensor:
+    """Push every singular value towards 1, by a quintic Newton-Schulz iteration."""
+    matrix = matrix / (matrix.norm() + 1e-12)
+    for _ in range(4):
+        square = matrix @ matrix.T
+        polynomial = torch.addmm(square, square, square, beta=-4.775, alpha=2.0315)
+        matrix = torch.addmm(matrix, polynomial, matrix, beta=3.4445)
+    return matrix

@@ -1,0 +1,42 @@
+"""The variants of FMCA."""
+
+import torch
+from torch import Tensor, nn
+
+from fmca.modules.base import FMCAModule
+from fmca.networks.base import NetworkFactory, build
+
+
+class PairedModule(FMCAModule):
+    """g has f's architecture and its own weights: paired data, and FMCA-M."""
+
+    def build_g(self, network: NetworkFactory, u: Tensor) -> nn.Module:
+        """A second network like f."""
+        return build(network, u)
+
+
+class PatchModule(FMCAModule):
+    """FMCA-PT."""
+
+    def build_g(self, network: NetworkFactory, u: Tensor, shared: bool = True) -> nn.Module:
+        """Two patches play the same part, so the best g is f, and ``shared`` makes it so."""
+        return self.f if shared else build(network, u)
+
+
+class FactorialModule(FMCAModule):
+    """FMCA-FC: g reads the noise through a network of its own kind."""
+
+    def build_g(
+        self, network: NetworkFactory, u: Tensor, reference_network: NetworkFactory
+    ) -> nn.Module:
+        """The reference's network."""
+        return build(reference_network, u)
+
+
+class ClassModule(FactorialModule):
+    """FMCA-C: g reads a one-hot class, so it runs once a class and not once an image."""
+
+    def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """f(x), and each image's row of g's table."""
+        table = self.g(torch.eye(u.shape[1], device=u.device))
+        return self.f(x), table.index_select(0, u.argmax(1))

@@ -1,0 +1,1 @@
+"""Networks. Each is built from the shape of one input and a number of outputs."""

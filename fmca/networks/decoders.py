@@ -1,0 +1,45 @@
+"""Decoders, from codes back to images."""
+
+import math
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+from fmca.networks.convnet import convolution
+from fmca.networks.mlp import hidden_layers
+
+# VGG-16's thirteen convolutions, last to first. Each stage starts by doubling the resolution.
+VGG16_STAGES = ((512, 512, 512), (512, 512, 512), (256, 256, 256), (128, 128), (64, 64))
+
+
+class MLPDecoder(nn.Sequential):
+    """The laptop budget's decoder."""
+
+    def __init__(self, inputs: int, shape: Sequence[int], width: int = 512, depth: int = 2) -> None:
+        pixels = nn.Linear(width, math.prod(shape))
+        nn.init.constant_(pixels.bias, 0.4)  # Start from grey.
+        super().__init__(
+            *hidden_layers(inputs, width, depth, "relu"), pixels, nn.Unflatten(1, tuple(shape))
+        )
+
+
+class VGG16Decoder(nn.Module):
+    """VGG-16 in reverse, from 1×1 to 32×32, then resized to the images' size."""
+
+    def __init__(self, inputs: int, shape: Sequence[int]) -> None:
+        super().__init__()
+        layers: list[nn.Module] = [nn.Linear(inputs, 512), nn.Unflatten(1, (512, 1, 1))]
+        channels = 512
+        for stage in VGG16_STAGES:
+            layers.append(nn.Upsample(scale_factor=2))
+            for width in stage:
+                layers += convolution(channels, width)
+                channels = width
+        self.layers = nn.Sequential(*layers, nn.Conv2d(channels, shape[0], 1), nn.Sigmoid())
+        self.size = tuple(shape[1:])
+
+    def forward(self, codes: Tensor) -> Tensor:
+        """Images in [0, 1]."""
+        images: Tensor = functional.interpolate(self.layers(codes), self.size, mode="bilinear")
+        return images

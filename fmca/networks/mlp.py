@@ -1,0 +1,65 @@
+"""Fully connected networks."""
+
+import math
+from collections.abc import Sequence
+
+from torch import nn
+
+from fmca.errors import require_choice, require_integer
+from fmca.networks.base import Network
+from fmca.networks.inputs import PrincipalComponents, Standardise
+from fmca.storage import storable
+
+ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh}
+
+
+def hidden_layers(inputs: int, width: int, depth: int, activation: str) -> nn.Sequential:
+    """``depth`` linear layers of ``width`` units, each followed by the activation."""
+    require_choice("activation", activation, ACTIVATIONS)
+    require_integer("width", width, 1)
+    require_integer("depth", depth, 1)
+    layers: list[nn.Module] = []
+    for size in [inputs] + [width] * (depth - 1):
+        layers += [nn.Linear(size, width), ACTIVATIONS[activation]()]
+    return nn.Sequential(*layers)
+
+
+@storable
+class MLP(Network):
+    """An MLP on standardised inputs. The paper's has ``width=2000, depth=5, head="sigmoid"``."""
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        outputs: int,
+        width: int = 128,
+        depth: int = 3,
+        activation: str = "relu",
+        head: str = "linear",
+    ) -> None:
+        size = math.prod(shape)
+        layers = hidden_layers(size, width, depth, activation)
+        in_stem = 1 if size < 16 else 0  # A few coordinates need float32 for the first layer too.
+        stem = nn.Sequential(Standardise(size), *layers[:in_stem])
+        super().__init__(stem, layers[in_stem:], width, outputs, head)
+
+
+@storable
+class WhitenedMLP(Network):
+    """An MLP on whitened principal components: the fast way to tell every image from the rest."""
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        outputs: int,
+        components: int = 512,
+        width: int = 1024,
+        depth: int = 2,
+        head: str = "sphere",
+    ) -> None:
+        size = math.prod(shape)
+        components = min(components, size)
+        body = nn.Sequential(
+            PrincipalComponents(size, components), *hidden_layers(components, width, depth, "relu")
+        )
+        super().__init__(nn.Identity(), body, width, outputs, head)

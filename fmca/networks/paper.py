@@ -1,0 +1,29 @@
+"""The paper's networks (its Table 3 and last appendix)."""
+
+from collections.abc import Sequence
+
+from torch import nn
+
+from fmca.networks.base import Network
+from fmca.networks.mlp import MLP
+from fmca.storage import storable
+
+
+@storable
+class ResNet18(Network):
+    """ResNet-18 in its usual form for 32×32 images: a 3×3 first layer and no first pooling."""
+
+    def __init__(self, shape: Sequence[int], outputs: int, head: str = "sigmoid") -> None:
+        from torchvision.models import resnet18  # Slow to import, and most runs do without.
+
+        body = resnet18()
+        body.conv1 = nn.Conv2d(shape[0], 64, 3, padding=1, bias=False)
+        body.maxpool = body.fc = nn.Identity()
+        super().__init__(nn.Identity(), body, 512, outputs, head)
+
+
+def paper_network(shape: Sequence[int], outputs: int, head: str = "sigmoid") -> Network:
+    """ResNet-18 for images, and five layers of 2000 units for vectors."""
+    if len(shape) == 3:
+        return ResNet18(shape, outputs, head)
+    return MLP(shape, outputs, width=2000, depth=5, head=head)

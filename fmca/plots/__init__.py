@@ -1,0 +1,1 @@
+"""One look for all pictures. Everything here takes arrays."""

@@ -1,0 +1,64 @@
+"""The shared look: one colour a method, from the colour-blind-safe palette of Okabe and Ito."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.rcsetup
+from matplotlib.figure import Figure
+
+from fmca.files import write_atomically
+
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+RED, SKY, YELLOW, GREY = "#D55E00", "#56B4E9", "#F0E442", "#777777"
+PALETTE = [BLUE, ORANGE, GREEN, PINK, RED, SKY, YELLOW, GREY]
+
+COLOURS = {
+    "exact": "black",
+    "Nyström": "black",
+    "FMCA": BLUE,
+    "FMCA, networks": SKY,
+    "FMCA-SOFT": SKY,
+    "KICA": ORANGE,
+    "HSIC": GREEN,
+    "MINE": RED,
+    "ACE": PINK,
+    "SSC": ORANGE,
+    "NMF": GREEN,
+}
+
+SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "savefig.dpi": 150,
+    "text.parse_math": False,  # A column called "$ per $100" is text.
+}
+
+
+@contextlib.contextmanager
+def picture(path: Path, width: float, height: float, dpi: int = 150) -> Iterator[Figure]:
+    """A figure in the shared look, in inches, written to ``path`` when the block ends."""
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=path.suffix.lstrip(".").lower() or "png", dpi=dpi)
+    write_atomically(path, buffer.getbuffer())
+
+
+def plain_log_axis(axis: Any) -> None:
+    """Label a logarithmic axis with plain numbers, as mathematical text is off."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")

@@ -1,0 +1,1 @@
+"""Reference processes: how the pair (x, u) is built from a data set's rows."""

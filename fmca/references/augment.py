@@ -1,0 +1,80 @@
+"""Image augmentation on whole batches, as tensors."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from fmca.errors import InputError, require_number
+from fmca.references.base import Draw
+
+# Rows: luma, and the two chroma axes that a change of hue rotates.
+RGB_TO_YIQ = torch.tensor([[0.299, 0.587, 0.114], [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]])
+YIQ_TO_RGB = torch.linalg.inv(RGB_TO_YIQ)
+
+
+@dataclass(frozen=True)
+class Augment:
+    """A random crop of each image, and with ``full`` a flip, a turn and a change of colour.
+
+    Attributes:
+        area: the least and the greatest share of the image that a crop covers.
+        size: a crop is resampled to this share of the image's side.
+        shift: how far a crop may stick out of the image, as a share of the side.
+        full: False keeps the crops alone.
+        flip: whether half of the images are mirrored.
+        turn: the greatest rotation, in degrees.
+        colour: the greatest relative change of brightness, contrast and saturation.
+        grey: the share of images that lose their colour.
+    """
+
+    area: tuple[float, float] = (0.2, 1.0)
+    size: float = 1.0
+    shift: float = 0.0
+    full: bool = True
+    flip: bool = False
+    turn: float = 0.0
+    colour: float = 0.0
+    grey: float = 0.0
+
+    def __post_init__(self) -> None:
+        if len(self.area) != 2 or not 0 < self.area[0] <= self.area[1] <= 1:
+            raise InputError(f"augment.area is {self.area}. Give [least, greatest] within (0, 1].")
+        require_number("augment.size", self.size, 0.1)
+
+    def __call__(self, images: Tensor, draw: Draw) -> Tensor:
+        crops = self._crop(images, draw(6))
+        if self.full and (self.colour or self.grey):
+            crops = self._recolour(crops, draw(5))
+        return crops.contiguous(memory_format=torch.channels_last)
+
+    def _crop(self, images: Tensor, uniform: Tensor) -> Tensor:
+        area = self.area[0] + (self.area[1] - self.area[0]) * uniform[:, 0]
+        aspect, across, down, mirror, turn = (2 * uniform[:, 1:] - 1).T
+        aspect = torch.exp(aspect * math.log(4 / 3))
+        width, height = (area * aspect).sqrt().clamp(max=1), (area / aspect).sqrt().clamp(max=1)
+        across, down = across * (1 - width + 2 * self.shift), down * (1 - height + 2 * self.shift)
+        if self.full and self.flip:
+            width = torch.where(mirror < 0, -width, width)
+        angle = turn * math.radians(self.turn if self.full else 0)
+        cos, sin = angle.cos(), angle.sin()
+        affine = torch.stack([width * cos, -height * sin, across, width * sin, height * cos, down])
+        size = [max(round(side * self.size), min(side, 8)) for side in images.shape[2:]]
+        grid = functional.affine_grid(affine.T.view(-1, 2, 3), [*images.shape[:2], *size], False)
+        return functional.grid_sample(images, grid, padding_mode="reflection", align_corners=False)
+
+    def _recolour(self, images: Tensor, uniform: Tensor) -> Tensor:
+        brightness, contrast, saturation, hue = 1 + self.colour * (2 * uniform[:, :4].T - 1)
+        pixels = images.flatten(2)
+        if images.shape[1] == 3:
+            chroma = saturation * (uniform[:, 4] >= self.grey)
+            angle = (hue - 1) * math.pi / 2
+            cos, sin, zero = chroma * angle.cos(), chroma * angle.sin(), torch.zeros_like(hue)
+            mixing = torch.stack([zero + 1, zero, zero, zero, cos, -sin, zero, sin, cos])
+            mixing = YIQ_TO_RGB.to(images) @ mixing.T.view(-1, 3, 3) @ RGB_TO_YIQ.to(images)
+            pixels = mixing @ pixels
+        gain = (brightness * contrast)[:, None, None]
+        offset = (brightness[:, None, None] - gain) * pixels.mean((1, 2), keepdim=True)
+        return torch.addcmul(offset, pixels, gain).clamp_(0, 1).view(images.shape)

@@ -1,0 +1,38 @@
+"""The reference of FMCA-C."""
+
+import torch
+from torch import Tensor
+
+from fmca.data.base import Data, Rows, as_inputs
+from fmca.errors import InputError
+from fmca.references.augment import Augment
+from fmca.references.base import Draw, Reference, present
+
+
+class Label(Reference):
+    """u is the image's class, one-hot. ``augment`` perturbs the images during training."""
+
+    needs = frozenset({"images", "labels"})
+
+    def __init__(self, augment: Augment | None = None) -> None:
+        self.augment = augment
+        self.classes = 0
+
+    def prepare(self, data: Data, seed: int) -> Data:
+        """Count the classes."""
+        if data.train.labels is None:
+            raise InputError(
+                "reference=label needs classes, and these images have none. "
+                "Put them in one folder a class, or choose reference=patches."
+            )
+        self.classes = int(data.train.labels.max()) + 1
+        return data
+
+    def __call__(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
+        images, one_hot = self.plain(rows, draw)
+        return (self.augment(images, draw) if self.augment else images), one_hot
+
+    def plain(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
+        """The images as they are."""
+        one_hot = torch.nn.functional.one_hot(present(rows.labels), self.classes)
+        return as_inputs(rows.x), one_hot.float()

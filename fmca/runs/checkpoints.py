@@ -1,0 +1,133 @@
+"""Checkpoints: atomic, versioned, free of pickled objects, and with one to fall back on."""
+
+import io
+import logging
+import pickle
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+
+from fmca.errors import InputError, RunError
+from fmca.files import require_format, write_atomically
+from fmca.runs.signals import DeferredSignals
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+KEPT = 2
+
+
+def checkpoint_files(folder: Path) -> list[Path]:
+    """A run's checkpoints, newest first."""
+    return sorted(folder.glob("checkpoints/step_*.ckpt"), reverse=True)
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """Open a checkpoint, after testing its checksums, which torch.load does not."""
+    with zipfile.ZipFile(path) as archive:
+        if archive.testzip() is not None:
+            raise zipfile.BadZipFile("a checksum is wrong")
+    checkpoint: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
+    require_format(path, checkpoint["format"], FORMAT)
+    return checkpoint
+
+
+def last_good_checkpoint(folder: Path) -> Path | None:
+    """The newest checkpoint that opens."""
+    for path in checkpoint_files(folder):
+        try:
+            read_checkpoint(path)
+        except InputError:
+            raise
+        except (
+            zipfile.BadZipFile, pickle.UnpicklingError, OSError, RuntimeError, KeyError, ValueError
+        ):  # fmt: skip
+            log.warning("%s is damaged. Going back to what came before it.", path)
+        else:
+            return path
+    return None
+
+
+class AtomicCheckpointIO(TorchCheckpointIO):
+    """Writes through ``write_atomically``, and never reads more than tensors and plain values."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
+        """Write the file, and only then drop the older ones."""
+        buffer = io.BytesIO()
+        torch.save(checkpoint | {"format": FORMAT}, buffer)
+        write_atomically(path, buffer.getbuffer())
+        files = [file for file in checkpoint_files(Path(path).parents[1]) if file <= Path(path)]
+        for stale in [*files[KEPT:], *Path(path).parent.glob(".*.partial")]:
+            stale.unlink(missing_ok=True)
+
+    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
+        """See ``read_checkpoint``."""
+        return read_checkpoint(Path(path))
+
+
+class Checkpoints(Callback):
+    """Saves after the first step, every ``interval`` seconds, at the end, and on a signal.
+
+    Attributes:
+        started: when the run would have started, had it never been stopped.
+    """
+
+    def __init__(self, folder: Path, interval: float, fingerprint: str, started: float) -> None:
+        self.folder, self.interval, self.fingerprint = folder, interval, fingerprint
+        self.started, self.saved_at = started, time.monotonic()
+        self.signals = DeferredSignals()
+
+    def state_dict(self) -> dict[str, Any]:
+        """The time spent so far, and which data it was spent on."""
+        return {"seconds": time.monotonic() - self.started, "fingerprint": self.fingerprint}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Carry the time over, and refuse to go on with other data."""
+        if state_dict["fingerprint"] != self.fingerprint:
+            raise InputError(
+                f"the data has changed since the checkpoint in {self.folder} was written. "
+                "Restore the data, or start a new run."
+            )
+        self.started -= state_dict["seconds"]
+
+    def on_train_start(self, *_: Any) -> None:
+        """Take the signals over from Lightning, which stops without saving."""
+        self.signals.defer()
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        """Save if any process wants to."""
+        step = trainer.global_step
+        due = step in (1, trainer.max_steps) or time.monotonic() - self.saved_at >= self.interval
+        received = self.signals.received
+        if trainer.world_size > 1:
+            votes = torch.tensor([int(due), received], device=trainer.strategy.root_device)
+            torch.distributed.all_reduce(votes, torch.distributed.ReduceOp.MAX)
+            due, received = votes.tolist()
+        if due or received:
+            self._save(trainer)
+        if received:
+            self.signals.deliver(received)
+
+    def on_train_end(self, *_: Any) -> None:
+        """Give the signals back."""
+        self.signals.restore()
+
+    def on_exception(self, *_: Any) -> None:
+        """Give the signals back."""
+        self.signals.restore()
+
+    def _save(self, trainer: Trainer) -> None:
+        step = trainer.global_step
+        if not all(weight.isfinite().all() for weight in trainer.lightning_module.parameters()):
+            raise RunError(
+                f"the weights are not finite (NaN) after step {step}. The last good checkpoint is "
+                "kept.\nLower optimizer.lr or raise epsilon, and start again."
+            )
+        path = self.folder / "checkpoints" / f"step_{step:09d}.ckpt"
+        trainer.save_checkpoint(path, weights_only=False)
+        self.saved_at = time.monotonic()

@@ -1,0 +1,97 @@
+"""One job, from its configuration to its record."""
+
+import logging
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fmca.evaluation.base import Outcome
+from fmca.plots.summary import draw_summary
+from fmca.runs import config as configs
+from fmca.runs import processes, provenance, record
+from fmca.runs.config import Config
+from fmca.runs.report import format_outcome
+from fmca.runs.signals import Stopped, stopping_cleanly
+from fmca.runs.tracking import Tracker
+from fmca.errors import InputError
+
+log = logging.getLogger(__name__)
+
+PICTURE = "summary.png"
+
+
+@dataclass
+class Job:
+    """What a runner is given. It adds what it learns to ``provenance``."""
+
+    config: Config
+    folder: Path
+    tracker: Tracker = field(default_factory=Tracker)
+    started: float = field(default_factory=time.monotonic)
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+
+def run_job(config: Config, folder: Path, group: str | None = None) -> None:
+    """Carry a job out in ``folder``, going on from a checkpoint if one is there.
+
+    Args:
+        config: the resolved configuration.
+        folder: the run's folder.
+        group: the name of the sweep that the job belongs to.
+    """
+    configs.check(config)
+    try:
+        with stopping_cleanly():
+            if processes.is_first():
+                _claim(config, folder)
+            if processes.must_launch(config):
+                processes.launch(config, folder, group)
+            else:
+                _run(Job(config, folder), group)
+    except Stopped:
+        if processes.is_first() and not processes.is_worker():
+            log.warning("Stopped. To go on: python train.py resume=%s", folder)
+        raise
+
+
+def _claim(config: Config, folder: Path) -> None:
+    """Note the configuration in the folder, unless another run's work is there."""
+    has_work = (folder / "checkpoints").exists() or (folder / record.FILE).exists()
+    if has_work:
+        has_config = (folder / configs.FILE).exists()
+        other = configs.read(folder) if has_config else record.Record.read(folder).config
+        if not record.same_run(config, other):
+            raise InputError(
+                f"{folder} holds a run with another configuration. "
+                "Choose another hydra.run.dir, or delete that folder."
+            )
+    configs.store(config, folder)
+
+
+def _run(job: Job, group: str | None) -> None:
+    provenance.reset_peak_memory()
+    job.provenance |= provenance.describe_machine()
+    config, failed = job.config, True
+    if processes.is_first():
+        log.info("%s, budget %s, in %s", config["experiment"], config["budget"]["name"], job.folder)
+        job.tracker = configs.build(config["logger"], folder=job.folder, config=config, group=group)
+    try:
+        outcome = configs.function(config["runner"])(job)
+        if outcome is not None:
+            _finish(job, outcome)
+        failed = False
+    except Stopped:
+        failed = False
+        raise
+    finally:
+        job.tracker.close(failed)
+
+
+def _finish(job: Job, outcome: Outcome) -> None:
+    draw_summary(job.folder / PICTURE, job.config["experiment"], outcome.spectrum, outcome.arrays)
+    job.tracker.report(outcome.metrics, job.folder / PICTURE)
+    job.provenance["seconds"] = round(time.monotonic() - job.started, 1)
+    job.provenance["peak_memory_gb"] = provenance.peak_memory_gb()
+    record.write_record(job.folder, job.config, outcome, job.provenance)
+    print(format_outcome(outcome, job.config["epsilon"], job.provenance["seconds"]), flush=True)

@@ -1,0 +1,78 @@
+"""The Hydra application behind train.py and ``fmca train``."""
+
+import os
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from fmca.console import print_error, reporting_errors, show_messages
+from fmca.errors import InputError, RunError, nearest
+from fmca.runs import config as configs
+
+
+def main() -> None:
+    """Run the command line's job or sweep."""
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, and we word them.
+    with reporting_errors():
+        try:
+            hydra.main(str(configs.FOLDER), "config", version_base="1.3")(task)()
+        except MissingConfigException as error:
+            raise InputError(_no_such_choice(error)) from error
+        except (HydraException, OmegaConfBaseException) as error:
+            lines = str(error).strip().splitlines()[:2]
+            raise InputError("\n".join([*lines, "--cfg job lists the keys."])) from error
+
+
+def task(composed: DictConfig) -> None:
+    """One job. In a sweep, a failure is reported at once, and the other jobs go on."""
+    from fmca.runs.job import run_job  # Late, so that a mistyped override is refused quickly.
+
+    show_messages()
+    settings = HydraConfig.get()
+    sweep = settings.mode == RunMode.MULTIRUN
+    try:
+        config, folder = configs.resolve(composed), Path(settings.runtime.output_dir)
+        if config["resume"] is not None:
+            folder = Path(str(config["resume"])).expanduser()
+            config = _resumed(folder, config, list(settings.overrides.task))
+        elif folder.is_relative_to(Path.cwd()):
+            folder = folder.relative_to(Path.cwd())
+        run_job(config, folder, Path(settings.sweep.dir).name if sweep else None)
+    except Exception as error:
+        if not sweep:
+            raise
+        job = f"job {settings.job.num} ({' '.join(settings.overrides.task)})"
+        print_error(f"{job} failed: {error}")
+        if not isinstance(error, InputError | RunError):
+            raise
+        raise RunError(f"{job} failed, as said above. The other jobs have run.") from error
+
+
+def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> configs.Config:
+    """The stored configuration, with any overrides of where and how it is carried out."""
+    config = configs.read_to_run(folder)
+    for override in overrides:
+        key = override.partition("=")[0].lstrip("+~")
+        group, _, name = key.partition(".")
+        if group in configs.OPERATIONAL:
+            config[group] = composed[group]
+        elif group == "trainer" and name in configs.OPERATIONAL_TRAINER:
+            config[group][name] = composed[group][name]
+        elif key not in ("launcher", "experiment") or composed[key] != config.get(key, composed[key]):
+            raise InputError(f"a resumed run keeps its {key}. Drop {override}, or start a new run.")
+    return config | {"resume": None}
+
+
+def _no_such_choice(error: MissingConfigException) -> str:
+    group, _, choice = (error.missing_cfg_file or "").rpartition("/")
+    if not error.options:
+        return str(error).split("Config search path")[0]
+    return (
+        f"{group}={choice} does not exist. Did you mean {nearest(choice, error.options, 1)}?\n"
+        f"The choices are: {', '.join(error.options)}."
+    )

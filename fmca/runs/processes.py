@@ -1,0 +1,129 @@
+"""Several processes for one job.
+
+Lightning would start them by repeating the command line, which in a sweep repeats the sweep.
+So they are started here, each on the configuration in the run's folder, and Lightning finds
+them already running, as it does under torchrun or srun.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import torch
+import torch.distributed as dist
+from lightning.pytorch.plugins.environments import (
+    ClusterEnvironment,
+    LightningEnvironment,
+    SLURMEnvironment,
+    TorchElasticEnvironment,
+)
+
+from fmca.errors import InputError, RunError, require_choice, require_integer
+from fmca.runs.config import Config
+from fmca.runs.signals import DeferredSignals, Stopped
+
+WORKER = "FMCA_WORKER"
+
+
+def _under_srun() -> bool:
+    return int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1
+
+
+def is_worker() -> bool:
+    """Whether ``launch`` started this process."""
+    return WORKER in os.environ
+
+
+def is_first() -> bool:
+    """Whether this is the one process that writes files."""
+    ranks = ("SLURM_PROCID",) if _under_srun() else ("RANK", "NODE_RANK", "LOCAL_RANK")
+    return all(os.environ.get(name, "0") == "0" for name in ranks)
+
+
+def count(config: Config) -> int:
+    """The processes on each node."""
+    devices = config["trainer"]["devices"]
+    if devices in ("auto", -1):
+        return 1 if config["trainer"]["accelerator"] == "cpu" else max(torch.cuda.device_count(), 1)
+    if isinstance(devices, list):
+        return len(devices)
+    require_integer("trainer.devices", devices, 1)
+    return int(devices)
+
+
+def must_launch(config: Config) -> bool:
+    """Whether the job wants several processes, and nothing has started them."""
+    require_choice("trainer.strategy", config["trainer"]["strategy"], ("auto", "ddp"))
+    require_integer("trainer.num_nodes", config["trainer"]["num_nodes"], 1)
+    started = "LOCAL_RANK" in os.environ or _under_srun()
+    return count(config) * config["trainer"]["num_nodes"] > 1 and not started
+
+
+def environment() -> ClusterEnvironment:
+    """Where Lightning reads the ranks. Requeueing is left to submitit."""
+    if TorchElasticEnvironment.detect():
+        return TorchElasticEnvironment()
+    return SLURMEnvironment(auto_requeue=False) if _under_srun() else LightningEnvironment()
+
+
+def leave_group() -> None:
+    """End the process group, so that the others need not wait while the first evaluates."""
+    if dist.is_available() and dist.is_initialized():
+        dist.destroy_process_group()
+
+
+def launch(config: Config, folder: Path, group: str | None) -> None:
+    """Run this node's processes to their end. Signals go on to them, and one failure ends all."""
+    local = count(config)
+    if config["trainer"]["num_nodes"] > 1 and not {"MASTER_PORT", "NODE_RANK"} <= set(os.environ):
+        raise InputError("several nodes need MASTER_ADDR, MASTER_PORT and NODE_RANK. Set them.")
+    variables = {
+        "MASTER_ADDR": "127.0.0.1",
+        "MASTER_PORT": str(_free_port()),
+        "OMP_NUM_THREADS": str(max(torch.get_num_threads() // local, 1)),
+        **os.environ,
+        WORKER: json.dumps({"config": config, "folder": str(folder), "group": group}),
+    }
+    command = [sys.executable, "-m", "fmca.runs.worker"]
+    signals = DeferredSignals()
+    signals.defer()
+    workers = [
+        subprocess.Popen(command, env=variables | {"LOCAL_RANK": str(rank)}, stdin=subprocess.PIPE)
+        for rank in range(local)
+    ]
+    try:
+        _supervise(workers, signals)
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.communicate()
+        signals.restore()
+
+
+def _supervise(workers: list[subprocess.Popen[bytes]], signals: DeferredSignals) -> None:
+    passed_on = False
+    while True:
+        codes = [worker.poll() for worker in workers]
+        if signals.received and not passed_on:
+            passed_on = True
+            for worker in workers:
+                worker.terminate()
+        failures = [code for code in codes if code and not 128 < code < 160]
+        if failures:
+            error = InputError if 2 in failures else RunError
+            raise error(f"a process of this job failed (status {failures[0]}). See above for why.")
+        if None not in codes:
+            if any(codes):
+                raise Stopped(max(code or 0 for code in codes))
+            return
+        time.sleep(0.05)
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -1,0 +1,57 @@
+"""Where a result came from. Nothing here names the user or a path."""
+
+import contextlib
+import platform
+import subprocess
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import fmca
+from fmca.hardware import processor
+
+PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
+
+
+def describe_machine() -> dict[str, Any]:
+    """The code and the processor. ``modified`` says that the source differed from the commit."""
+    commit = _git("rev-parse", "HEAD")
+    return {
+        "commit": commit,
+        "modified": bool(commit and _git("status", "--porcelain", "--", "fmca", "conf")),
+        "versions": {
+            "fmca": fmca.__version__,
+            "python": platform.python_version(),
+            **{name: metadata.version(name) for name in PACKAGES},
+        },
+        "processor": processor(),
+        "threads": torch.get_num_threads(),
+    }
+
+
+def reset_peak_memory() -> None:
+    """Start the count afresh, since the jobs of a sweep share one process. Linux only."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def peak_memory_gb() -> float | None:
+    """The most memory that this process has held. Linux only."""
+    status = Path("/proc/self/status")
+    for line in status.read_text().splitlines() if status.exists() else []:
+        if line.startswith("VmHWM"):
+            return round(int(line.split()[1]) * 1024 / 1e9, 2)
+    return None
+
+
+def _git(*arguments: str) -> str | None:
+    root = Path(fmca.__file__).parents[1]
+    if not (root / ".git").exists():
+        return None
+    try:
+        done = subprocess.run(["git", *arguments], cwd=root, capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return done.stdout.decode().strip()

@@ -1,0 +1,21 @@
+"""The short table that a run prints."""
+
+from fmca.evaluation.base import Outcome
+
+SHOWN = 8
+LABELS = {"tsd": "TSD", "true_tsd": "exact TSD", "s_a": "S-A", "s_t": "S-T", "r_err": "R-Err"}
+
+
+def format_outcome(outcome: Outcome, epsilon: float, seconds: float) -> str:
+    """The leading eigenvalues, beside the exact ones where known, and the metrics."""
+    exact = outcome.arrays.get("true_spectrum")
+    lines = [""]
+    if outcome.spectrum:
+        lines.append("  i   eigenvalue" + ("" if exact is None else "      exact"))
+        for i, value in enumerate(outcome.spectrum[:SHOWN]):
+            lines.append(f"{i + 1:3} {value:12.4f}" + ("" if exact is None else f"{exact[i]:11.4f}"))
+        lines.append("")
+    for name, value in outcome.metrics.items():
+        note = f"  (ε = {epsilon:g})" if name == "tsd" and outcome.decomposition else ""
+        lines.append(f"  {LABELS.get(name, name):<22}{value:10.4g}{note}")
+    return "\n".join([*lines, f"  {'seconds':<22}{seconds:10.1f}", ""])

@@ -1,0 +1,24 @@
+"""One of a job's several processes; see ``processes.launch``."""
+
+import json
+import os
+import sys
+import threading
+from pathlib import Path
+
+from fmca.console import reporting_errors, show_messages
+from fmca.runs.job import run_job
+from fmca.runs.processes import WORKER
+
+
+def _exit_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)  # Returns when the parent's end closes, even by SIGKILL.
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    show_messages()
+    job = json.loads(os.environ[WORKER])
+    with reporting_errors():
+        run_job(job["config"], Path(job["folder"]), job["group"])

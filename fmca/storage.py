@@ -1,0 +1,120 @@
+"""The model file: a safetensors file, with a JSON description of the objects in its header.
+
+Loading builds only classes marked ``@storable``, from plain values, so a file cannot run code.
+The names of those classes and of their arguments are part of the format.
+"""
+
+import dataclasses
+import functools
+import inspect
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import safetensors.torch
+import torch
+from torch import Tensor, nn
+
+from fmca.errors import InputError
+from fmca.files import require_format, write_atomically
+
+FORMAT = 1
+
+_CLASSES: dict[str, type] = {}
+_T = TypeVar("_T")
+
+
+def storable(cls: type[_T]) -> type[_T]:
+    """Let a dataclass, or a network built from plain arguments, into model files."""
+    _CLASSES[cls.__name__] = cls
+    if issubclass(cls, nn.Module):
+        build = cls.__init__
+
+        @functools.wraps(build)
+        def remember_arguments(self: Any, *args: Any, **kwargs: Any) -> None:
+            build(self, *args, **kwargs)
+            call = inspect.signature(build).bind(self, *args, **kwargs)
+            call.apply_defaults()
+            self.arguments = dict(list(call.arguments.items())[1:])
+
+        cls.__init__ = remember_arguments  # type: ignore[method-assign]
+    return cls
+
+
+def save(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+    """Store plain values, arrays, tensors and storable objects, atomically."""
+    tensors: dict[str, Tensor] = {}
+    header = {"format": str(FORMAT), "fmca": json.dumps(_pack(content, tensors))}
+    write_atomically(path, safetensors.torch.save(tensors, header))
+
+
+def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> dict[str, Any]:
+    """Read what ``save`` stored. ``networks`` receive the weights of the user's own modules."""
+    if not Path(path).is_file():
+        raise InputError(f"there is no model file at {path}. Check the path.")
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            header = file.metadata()
+            require_format(path, int(header["format"]), FORMAT)
+            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+        return dict(_unpack(json.loads(header["fmca"]), tensors, list(networks)))
+    except InputError:
+        raise
+    except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is not an fmca model, or is damaged. Give a file written by model.save(), "
+            "by `fmca measure --save`, or the model.fmca of a run."
+        ) from error
+
+
+def _pack(value: Any, tensors: dict[str, Tensor]) -> Any:
+    if isinstance(value, Tensor | np.ndarray):
+        name, is_tensor = str(len(tensors)), isinstance(value, Tensor)
+        tensor = value.detach().cpu() if is_tensor else torch.from_numpy(value.copy())
+        tensors[name] = tensor.clone(memory_format=torch.contiguous_format)
+        return {"tensor" if is_tensor else "array": name}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, dict):
+        return {"dict": {key: _pack(item, tensors) for key, item in value.items()}}
+    if isinstance(value, list | tuple):
+        return [_pack(item, tensors) for item in value]
+    name = type(value).__name__
+    if isinstance(value, nn.Module):
+        weights = _pack(value.state_dict(), tensors)
+        if _CLASSES.get(name) is not type(value):
+            return {"own": name, "weights": weights}
+        return {"class": name, "arguments": _pack(value.arguments, tensors), "weights": weights}
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {"class": name, "arguments": _pack(fields, tensors)}
+    return value
+
+
+def _unpack(node: Any, tensors: dict[str, Tensor], networks: list[nn.Module]) -> Any:
+    if isinstance(node, list):
+        return [_unpack(item, tensors, networks) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "tensor" in node:
+        return tensors[node["tensor"]]
+    if "array" in node:
+        return tensors[node["array"]].numpy()
+    if "dict" in node:
+        return {key: _unpack(item, tensors, networks) for key, item in node["dict"].items()}
+    if "own" not in node:
+        built = _CLASSES[node["class"]](**_unpack(node["arguments"], tensors, networks))
+    elif networks:
+        built = networks.pop(0)
+    else:
+        raise InputError(
+            f"this model was fitted with your own module ({node['own']}), and a model file holds "
+            "no code. Build the modules again and call fmca.load(path, networks=(f, g))."
+        )
+    if "weights" in node:
+        built.load_state_dict(_unpack(node["weights"], tensors, networks))
+        built.eval()
+    return built
