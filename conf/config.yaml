@@ -33,6 +33,7 @@ trainer:            # Lightning's arguments; add others as +trainer.NAME=VALUE
 paper:              # what budget=paper takes from the experiment
   steps: 2000
   components: 50
+  epsilon: 1e-3
   head: sigmoid
 
 resume: null        # a run's folder

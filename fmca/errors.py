@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad data, arguments or configuration. The message names the cause and the fix."""
 
 
+class DamagedFileError(InputError):
+    """A stored file that cannot be read at all."""
+
+
 class RunError(RuntimeError):
     """Work that started and could not finish. The message says what was kept."""
 

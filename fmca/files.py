@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fmca.errors import InputError, RunError
+from fmca.errors import DamagedFileError, InputError, RunError
 
 
 def write_atomically(
@@ -44,7 +44,7 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         content: dict[str, Any] = json.loads(path.read_bytes())
         version = content["format"]
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is missing or damaged. Make it again.") from error
+        raise DamagedFileError(f"{path} is missing or damaged. Make it again.") from error
     require_format(path, version, newest)
     return content
 

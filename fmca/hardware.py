@@ -1,5 +1,7 @@
 """What this machine offers."""
 
+import contextlib
+import ctypes
 import platform
 from pathlib import Path
 
@@ -19,6 +21,14 @@ def best_device_type() -> str:
     if torch.cuda.is_available():
         return "cuda"
     return "mps" if torch.backends.mps.is_available() else "cpu"
+
+
+def reuse_freed_memory() -> None:
+    """Stop glibc from giving large blocks back, and faulting them in again on every step."""
+    trim_threshold, mmap_threshold = -1, -3
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").mallopt(trim_threshold, 2**29)
+        ctypes.CDLL("libc.so.6").mallopt(mmap_threshold, 2**27)
 
 
 def processor() -> str:

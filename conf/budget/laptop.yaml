@@ -3,7 +3,7 @@ name: laptop
 samples: 1000000
 held_out: 4000000
 images: null
-patch_size: 0.75
+patch_size: 0.5
 shared_patch_network: true
 noise_network:
   _target_: fmca.networks.mlp.MLP
@@ -18,7 +18,7 @@ class_network:
   outputs: ${components}
   width: 300
   depth: 1
-  head: sphere
+  head: standard
 classifier:
   _target_: fmca.evaluation.probes.Probe
   network: {_target_: fmca.networks.mlp.MLP, _partial_: true, width: 512, depth: 1}

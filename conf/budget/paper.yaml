@@ -25,6 +25,7 @@ budget:
     lr: 1e-4
   vgg16: {_target_: fmca.networks.decoders.VGG16Decoder, _partial_: true}
 components: ${paper.components}
+epsilon: ${paper.epsilon}
 batch_size: 200
 beta: 0.9
 schedule: constant

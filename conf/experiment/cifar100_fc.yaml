@@ -4,6 +4,6 @@ defaults:
   - override /dataset: cifar100
   - override /reference: noise
   - override /network: whitened_mlp
-  - override /optimizer: adam
+  - override /optimizer: muon_fast
 experiment: cifar100_fc
-trainer: {max_steps: 300}
+trainer: {max_steps: 400}

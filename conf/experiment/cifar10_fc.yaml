@@ -4,6 +4,7 @@ defaults:
   - override /dataset: cifar10
   - override /reference: noise
   - override /network: whitened_mlp
-  - override /optimizer: adam
+  - override /optimizer: muon_fast
 experiment: cifar10_fc
-trainer: {max_steps: 300}
+trainer: {max_steps: 400}
+evaluation: {partial_bases: [4, 10, 32]}

@@ -4,6 +4,6 @@ defaults:
   - override /dataset: digits
   - override /reference: noise
   - override /network: whitened_mlp
-  - override /optimizer: adam
+  - override /optimizer: muon_fast
 experiment: digits_fc
-trainer: {max_steps: 300}
+trainer: {max_steps: 150}

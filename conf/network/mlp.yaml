@@ -3,4 +3,4 @@ outputs: ${components}
 width: 64
 depth: 3
 activation: silu
-head: linear
+head: standard

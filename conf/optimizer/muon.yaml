@@ -1,6 +1,6 @@
 _target_: fmca.modules.optimizers.Muon
 lr: 3e-3
-filter_lr: 0.1
+matrix_lr: 0.05
 momentum: 0.8
 weight_decay: 0.0
 fused: true

@@ -3,7 +3,7 @@ reference:
   _target_: fmca.references.patches.Patches
   augment:
     _target_: fmca.references.augment.Augment
-    area: [0.2, 0.8]
+    area: [0.2, 0.7]
     size: ${budget.patch_size}
     full: true  # false keeps the crops alone
     flip: true

@@ -1,6 +1,7 @@
 # @package _global_
-epsilon: 1e-3
+# FMCA-FC: each image is paired with its own fixed noise.
+components: 128
+epsilon: 3e-2  # Outputs of unit variance; the paper's 1e-3 is for sigmoid outputs.
 batch_size: 2500
 beta: 0.5
-components: 128
-paper: {steps: 50000, components: 128}
+paper: {steps: 50000, components: 128, epsilon: 1e-3}

@@ -65,12 +65,12 @@ class SpectralModel:
         f_hat, g_hat = self._both(X, U)
         return dependence.density_ratio(self._spectrum(), f_hat, g_hat).numpy()
 
-    def score(self, X: Any, y: Any) -> float:
-        """2 E_joint[r] - E_product[r²] for the density ratio r of X and U, here called ``y``.
+    def score(self, X: Any, y: Any = None, *, U: Any = None) -> float:
+        """2 E_joint[r] - E_product[r²] for the density ratio r. scikit-learn calls U ``y``.
 
         Higher is better, and 1 is what assuming independence scores.
         """
-        f_hat, g_hat = self._both(X, y)
+        f_hat, g_hat = self._both(X, y if U is None else U)
         known = ~(f_hat[:, 0].isnan() | g_hat[:, 0].isnan())  # A series starts without a past.
         if known.sum() < 2:
             raise InputError("a score compares paired with unpaired rows. Give at least 2 rows.")

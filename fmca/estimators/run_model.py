@@ -13,6 +13,8 @@ from fmca.errors import InputError
 from fmca.estimators.model import Array, SpectralModel
 from fmca.networks.base import Network
 
+RUN_MODEL = "model.fmca"
+
 
 class RunModel(SpectralModel):
     """Two trained networks with their decomposition, on the CPU.

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.core.decomposition import Bases, decompose
+from fmca.core.decomposition import Decomposition, decompose
 from fmca.core.dependence import cross_density_ratio, total_dependence
 from fmca.core.moments import Moments
 from fmca.evaluation.base import Outcome, Trained, total_moments
@@ -41,12 +41,10 @@ def evaluate_codes(
 
     metrics = {}
     if train.labels is not None:
-        metrics["accuracy"] = _accuracy(trained, classifier, module.f, decomposition.f, codes)
+        metrics["accuracy"] = _accuracy(trained, classifier, module.f, decomposition, outputs)
         initial = trained.encode(trained.untrained, train.x)
-        whiten = decompose(Moments.of(initial, initial), components=initial.shape[1] + 1).f
-        metrics["untrained_accuracy"] = _accuracy(
-            trained, classifier, trained.untrained, whiten, whiten(initial).float()
-        )
+        whiten = decompose(Moments.of(initial, initial), components=initial.shape[1] + 1)
+        metrics["untrained_accuracy"] = _accuracy(trained, classifier, trained.untrained, whiten, initial)
     metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
     metrics["r_err"], decoded = decoder.reconstruct(trained, codes, train.x, SHOWN)
     if module.has_dependence:
@@ -66,12 +64,15 @@ def evaluate_codes(
 
 
 def _accuracy(
-    trained: Trained, classifier: Probe, network: torch.nn.Module, bases: Bases, codes: Tensor
+    trained: Trained, classifier: Probe, network: torch.nn.Module, fit: Decomposition, outputs: Tensor
 ) -> float:
+    """The classifier reads √λᵢ f̂ᵢ, the features whose inner product is the CDR."""
     train, test = trained.pairs.data.train, trained.pairs.data.test
     assert train.labels is not None and test.labels is not None
-    test_codes = bases(trained.encode(network, test.x)).float()
-    return classifier.accuracy(trained, (codes, train.labels), (test_codes, test.labels))
+    seen, unseen = (
+        (fit.f(split) * fit.spectrum.sqrt()).float() for split in (outputs, trained.encode(network, test.x))
+    )
+    return classifier.accuracy(trained, (seen, train.labels), (unseen, test.labels))
 
 
 def _by_class(labels: Tensor | None, rows: int) -> Tensor:

@@ -31,9 +31,10 @@ def adam(
 
 
 class Muon(torch.optim.AdamW):
-    """Orthogonalised momentum (Muon, by Jordan and others) for convolutions; Adam for the rest.
+    """Orthogonalised momentum (Muon, by Jordan and others) for weights; Adam for the biases.
 
-    On a budget of a few epochs it trains a convolutional network much further than Adam alone.
+    On a budget of a few epochs it trains a network much further than Adam alone, and keeps the
+    outputs at full rank. It holds each weight's length, so the outputs must be normalised.
     ``torch.optim.Muon`` takes only matrices, and no convolution's weights.
     """
 
@@ -41,46 +42,47 @@ class Muon(torch.optim.AdamW):
         self,
         parameters: Iterable[nn.Parameter],
         lr: float = 3e-3,
-        filter_lr: float = 0.05,
+        matrix_lr: float = 0.05,
         momentum: float = 0.8,
         weight_decay: float = 0.0,
         fused: bool = True,
     ) -> None:
         parameters = list(parameters)
         groups: list[dict[str, Any]] = [
-            {"params": [p for p in parameters if p.ndim != 4]},
-            {"params": [p for p in parameters if p.ndim == 4], "lr": filter_lr},
+            {"params": [p for p in parameters if p.ndim < 2]},
+            {"params": [p for p in parameters if p.ndim >= 2], "lr": matrix_lr},
         ]
         super().__init__(groups, lr, (0.9, 0.99), weight_decay=weight_decay, fused=fused)
         self.momentum = momentum
         self.low = torch.bfloat16 if has_bfloat16(parameters[0].device.type) else torch.float32
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        """Update the filters, and leave Adam only the other gradients."""
+        """Update the matrices, and leave Adam only the other gradients."""
         cost = closure() if closure else None
-        filters = self.param_groups[1]
+        matrices = self.param_groups[1]
         with torch.no_grad():
-            for weight in filters["params"]:
-                self._update_filters(weight, filters["lr"])
+            for weight in matrices["params"]:
+                self._update_matrix(weight, matrices["lr"])
                 weight.grad = None
         super().step()  # type: ignore[no-untyped-call]
         return cost
 
-    def _update_filters(self, weight: Tensor, lr: float) -> None:
+    def _update_matrix(self, weight: Tensor, lr: float) -> None:
         if weight.grad is None:
             return
         state = self.state[weight]
         if not state:
             state.update(step=torch.zeros(()), velocity=torch.zeros_like(weight))
         velocity = state["velocity"].mul_(self.momentum).add_(weight.grad)
-        ahead = weight.grad.add(velocity, alpha=self.momentum).permute(0, 2, 3, 1)
-        update = _orthogonalise(ahead.flatten(1).to(self.low)).view(ahead.shape)
-        # Batch norm follows, so only the filters' direction matters. Hold their length.
-        weight.mul_(len(weight) ** 0.5 / weight.norm()).sub_(update.permute(0, 3, 1, 2), alpha=lr)
+        ahead = weight.grad.add(velocity, alpha=self.momentum).movedim(1, -1)
+        update = _orthogonalise(ahead.flatten(1).to(self.low)).reshape(ahead.shape)
+        weight.mul_(len(weight) ** 0.5 / weight.norm()).sub_(update.movedim(-1, 1), alpha=lr)
 
 
 def _orthogonalise(matrix: Tensor) -> Tensor:
     """Push every singular value towards 1, by a quintic Newton-Schulz iteration."""
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalise(matrix.T).T
     matrix = matrix / (matrix.norm() + 1e-12)
     for _ in range(4):
         square = matrix @ matrix.T

@@ -8,16 +8,20 @@ from torch import Tensor, nn
 from fmca.errors import require_choice, require_integer
 
 
-def _sphere(outputs: Tensor) -> Tensor:
-    """Equal length, with unit mean square: a free scale would let the outputs escape ε."""
-    return outputs * torch.rsqrt(outputs.square().mean(1, keepdim=True) + 1e-12)
+def _standard(outputs: int) -> nn.Module:
+    return nn.BatchNorm1d(outputs, affine=False)
 
 
-HEADS: dict[str, Callable[[Tensor], Tensor]] = {
-    "linear": lambda outputs: outputs,
-    "sigmoid": torch.sigmoid,
-    "softmax": lambda outputs: outputs.softmax(1),
-    "sphere": _sphere,
+# "standard" and "sphere" centre the outputs. Otherwise the constant function, whose λ = 1 is free
+# to have, draws the gradient away from the others. They also fix the scale, so that ε holds.
+HEADS: dict[str, Callable[[int], nn.Module]] = {
+    "linear": lambda _: nn.Identity(),
+    "sigmoid": lambda _: nn.Sigmoid(),
+    "softmax": lambda _: nn.Softmax(1),
+    "standard": _standard,
+    "sphere": lambda outputs: nn.Sequential(
+        _standard(outputs), nn.RMSNorm(outputs, eps=1e-6, elementwise_affine=False)
+    ),
 }
 
 
@@ -34,7 +38,7 @@ class Network(nn.Module):
         super().__init__()
         require_choice("head", head, HEADS)
         require_integer("the number of outputs", outputs, 1)
-        self.stem, self.body, self.head = stem, body, head
+        self.stem, self.body, self.head = stem, body, HEADS[head](outputs)
         self.readout = nn.Linear(features, outputs)
 
     def forward(self, inputs: Tensor) -> Tensor:
@@ -44,7 +48,8 @@ class Network(nn.Module):
             hidden = self.stem(inputs.to(dtype))
         hidden = self.body(hidden)
         with torch.autocast(inputs.device.type, enabled=False):
-            return HEADS[self.head](self.readout(hidden.to(dtype)))
+            outputs: Tensor = self.head(self.readout(hidden.to(dtype)))
+        return outputs
 
     @torch.no_grad()
     def calibrate(self, inputs: Tensor) -> "Network":

@@ -18,7 +18,7 @@ def share_batch_norms(network: nn.Module) -> None:
 def _forward(layer: Any, inputs: Tensor) -> Tensor:
     if not (layer.training and dist.is_initialized()):
         return nn.modules.batchnorm._BatchNorm.forward(layer, inputs)
-    values = inputs.movedim(1, -1).to(layer.weight.dtype)
+    values = inputs.movedim(1, -1).to(layer.running_mean.dtype)
     flat = values.flatten(0, -2)
     sums = torch.stack([flat.sum(0), flat.square().sum(0), torch.full_like(flat[0], len(flat))])
     total, squares, count = _Sum.apply(sums)  # type: ignore[no-untyped-call]
@@ -27,8 +27,10 @@ def _forward(layer: Any, inputs: Tensor) -> Tensor:
     with torch.no_grad():
         layer.running_mean.lerp_(mean, layer.momentum)
         layer.running_var.lerp_(variance * count / (count - 1), layer.momentum)
-    scaled: Tensor = (values - mean) * (layer.weight * torch.rsqrt(variance + layer.eps))
-    return (scaled + torch.as_tensor(layer.bias)).movedim(-1, 1).to(inputs.dtype)
+    scaled: Tensor = (values - mean) * torch.rsqrt(variance + layer.eps)
+    if layer.affine:
+        scaled = scaled * layer.weight + layer.bias
+    return scaled.movedim(-1, 1).to(inputs.dtype)
 
 
 class _Sum(torch.autograd.Function):

@@ -46,7 +46,9 @@ def resolve(config: DictConfig) -> Config:
 def identity(config: Config) -> Config:
     """What decides a run's result. Two runs with the same identity and data are the same run."""
     trainer = {k: v for k, v in config["trainer"].items() if k not in OPERATIONAL_TRAINER}
-    return {k: v for k, v in config.items() if k not in OPERATIONAL} | {"trainer": trainer}
+    kept = {k: v for k, v in config.items() if k not in (*OPERATIONAL, "paper")}
+    # What a run uses of its budget has been interpolated into the other keys.
+    return kept | {"trainer": trainer, "budget": config["budget"]["name"]}
 
 
 def function(node: Config) -> Any:

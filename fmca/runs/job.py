@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fmca.evaluation.base import Outcome
+from fmca.hardware import reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
 from fmca.runs import processes, provenance, record
@@ -70,6 +71,7 @@ def _claim(config: Config, folder: Path) -> None:
 
 
 def _run(job: Job, group: str | None) -> None:
+    reuse_freed_memory()
     provenance.reset_peak_memory()
     job.provenance |= provenance.describe_machine()
     config, failed = job.config, True

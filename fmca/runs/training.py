@@ -12,8 +12,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.core.loss import FMCALoss
 from fmca.errors import InputError
-from fmca.estimators.loading import RUN_MODEL
-from fmca.estimators.run_model import RunModel
+from fmca.estimators.run_model import RUN_MODEL, RunModel
 from fmca.evaluation.base import Outcome, Trained
 from fmca.hardware import best_device_type, has_bfloat16
 from fmca.modules.base import FMCAModule

@@ -1,0 +1,9 @@
+# @package _global_
+defaults:
+  - /variant/ae
+  - override /dataset: cifar100
+  - override /reference: same
+  - override /network: convnet_spatial
+  - override /optimizer: adam
+experiment: cifar100_ae
+trainer: {max_steps: 600}

@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - /variant/c
+  - override /dataset: digits
+  - override /reference: label
+  - override /network: convnet_small
+  - override /optimizer: muon
+experiment: digits_c
+trainer: {max_steps: 200}
+reference: {augment: {flip: false, turn: 10}}

@@ -1,0 +1,10 @@
+# @package _global_
+defaults:
+  - /variant/pt
+  - override /dataset: mnist
+  - override /reference: patches
+  - override /network: convnet_small
+  - override /optimizer: muon
+experiment: mnist_pt
+trainer: {max_steps: 1800}
+reference: {augment: {area: [0.25, 0.8], flip: false, turn: 15}}

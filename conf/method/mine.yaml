@@ -1,0 +1,11 @@
+# @package _global_
+# MINE. The paper's has width 2000, depth 3 and lr 1e-4.
+defaults:
+  - /runner/sampling
+method:
+  _target_: fmca.baselines.mine.mine
+  width: 64
+  depth: 2
+  steps: 500
+  batch_size: 200
+  lr: 5e-3

@@ -1,0 +1,4 @@
+defaults:
+  - convnet
+  - _self_
+width: 32

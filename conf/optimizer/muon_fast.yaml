@@ -1,0 +1,5 @@
+# For large batches.
+defaults:
+  - muon
+  - _self_
+matrix_lr: 0.1

@@ -1,0 +1,9 @@
+# @package _global_
+# The autoencoder baseline.
+components: 128
+epsilon: 1e-3
+batch_size: 256
+module:
+  _target_: fmca.baselines.autoencoder.AutoencoderModule
+  decoder: ${budget.decoder.network}
+paper: {steps: 50000, components: 128, epsilon: 1e-3}

@@ -1,0 +1,6 @@
+# @package _global_
+# FMCA-C: an image is paired with its class.
+components: 128
+epsilon: 1e-1
+batch_size: 256
+paper: {steps: 50000, components: 128, epsilon: 1e-1}

@@ -1,0 +1,6 @@
+# @package _global_
+# FMCA-M: both networks see the same image.
+components: 128
+epsilon: 1e-1
+batch_size: 256
+paper: {steps: 50000, components: 128, epsilon: 1e-1}

@@ -1,0 +1,7 @@
+# @package _global_
+# FMCA-PT: two patches of one image.
+components: 128
+epsilon: 1e-1
+batch_size: 256
+beta: 0.5
+paper: {steps: 50000, components: 128, epsilon: 1e-1}

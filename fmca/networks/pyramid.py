@@ -1,0 +1,82 @@
+"""Learned features at many scales, for a few coordinates with sharp or fine structure."""
+
+import itertools
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from fmca.errors import InputError
+from fmca.networks.base import Calibrated, Network
+from fmca.networks.mlp import hidden_layers
+from fmca.storage import storable
+
+MAX_NODES = 5_000_000
+
+
+class Pyramid(Calibrated):
+    """At each resolution, trainable values on a lattice, interpolated linearly between nodes.
+
+    The result is a continuous function of the coordinates: nothing is binned.
+    """
+
+    low: Tensor
+    span: Tensor
+    cells: Tensor
+    strides: Tensor
+    corners: Tensor
+
+    def __init__(self, dimensions: int, resolutions: Sequence[int], channels: int) -> None:
+        super().__init__()
+        if sum((cells + 1) ** dimensions for cells in resolutions) > MAX_NODES:
+            raise InputError(
+                f"these resolutions are too fine for {dimensions} columns. "
+                "Choose network=mlp, or lower network.resolutions."
+            )
+        cells = torch.tensor(list(resolutions))
+        nodes = (cells + 1) ** dimensions
+        strides = (cells + 1)[:, None] ** torch.arange(dimensions)
+        steps = torch.tensor(list(itertools.product((0, 1), repeat=dimensions)))
+        self.values = nn.Parameter(0.01 * torch.randn(int(nodes.sum()), channels))
+        self.register_buffer("low", torch.zeros(dimensions))
+        self.register_buffer("span", torch.ones(dimensions))
+        self.register_buffer("cells", cells[:, None].float())
+        self.register_buffer("strides", strides)
+        self.register_buffer("corners", (nodes.cumsum(0) - nodes)[:, None] + strides @ steps.T)
+
+    def measure(self, inputs: Tensor) -> None:
+        """Cover the sample's range. Points beyond it get the values at the edge."""
+        self.low.copy_(inputs.amin(0))
+        self.span.copy_((inputs.amax(0) - self.low).clamp(min=1e-12))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """The coordinates, centred, and their features at every resolution."""
+        unit = ((inputs - self.low) / self.span).clamp(0, 1 - 1e-6)
+        position = unit[:, None, :] * self.cells
+        index = (position.long() * self.strides).sum(2, keepdim=True) + self.corners
+        weights = torch.ones_like(position[..., :1])
+        for share in position.frac().split(1, dim=2):
+            weights = torch.stack([weights * (1 - share), weights * share], dim=3).flatten(2)
+        values = self.values.index_select(0, index.flatten()).view(*index.shape, -1)
+        return torch.cat([4 * unit - 2, (weights[..., None] * values).sum(2).flatten(1)], dim=1)
+
+
+@storable
+class PyramidMLP(Network):
+    """An MLP on a ``Pyramid``. A plain MLP learns fine detail thousands of steps later."""
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        outputs: int,
+        resolutions: Sequence[int] = (8, 32, 128, 512),
+        channels: int = 4,
+        width: int = 64,
+        depth: int = 2,
+        head: str = "standard",
+    ) -> None:
+        if len(shape) != 1:
+            raise InputError("network=pyramid takes a few coordinates. Choose network=convnet.")
+        stem = Pyramid(shape[0], resolutions, channels)
+        body = hidden_layers(shape[0] + channels * len(resolutions), width, depth, "silu")
+        super().__init__(stem, body, width, outputs, head)

@@ -1,0 +1,24 @@
+"""The runner for methods that take a sample of a distribution and need no Lightning."""
+
+from tqdm import tqdm
+
+from fmca.data.distributions import Distribution
+from fmca.errors import InputError, require_integer
+from fmca.evaluation.base import Outcome
+from fmca.evaluation.sampled import run_trials
+from fmca.runs.config import build, function
+from fmca.runs.job import Job
+
+
+def measure(job: Job) -> Outcome:
+    """Trial t draws its sample with the seed ``seed + t``, so all methods see the same samples."""
+    config = job.config
+    distribution = build(config["dataset"])
+    if not isinstance(distribution, Distribution):
+        raise InputError("this method needs a distribution. Choose gauss, check, sw or spiral.")
+    require_integer("trials", config["trials"], 1)
+    seeds = range(config["seed"], config["seed"] + config["trials"])
+    job.provenance |= {"data": distribution.load(seeds[0]).fingerprint(), "rows": distribution.samples}
+    shown = tqdm(seeds, "trials", mininterval=2, delay=2, disable=not config["progress"])
+    trials = ((seed, distribution.load(seed)) for seed in shown)
+    return run_trials(function(config["method"]), distribution, trials)

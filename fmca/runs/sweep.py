@@ -1,0 +1,121 @@
+"""Sets of named runs: which are done, and running the rest through Hydra's multirun."""
+
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from fmca.errors import DamagedFileError, InputError
+from fmca.runs import config as configs
+from fmca.runs import record
+from fmca.runs.config import Config
+from fmca.runs.record import Record
+from fmca.runs.signals import DeferredSignals
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run that a figure needs: its folder's name, and its Hydra overrides."""
+
+    name: str
+    overrides: str
+
+
+class Results:
+    """The runs under ``root``/runs, at one budget."""
+
+    def __init__(self, root: Path, budget: str = "laptop") -> None:
+        self.root, self.budget = root, budget
+        self._configs: dict[Run, Config] = {}
+        self._fingerprints: dict[str, str | None] = {}
+
+    def folder(self, run: Run) -> Path:
+        """Where the run's files are."""
+        return self.root / "runs" / run.name
+
+    def overrides(self, run: Run) -> list[str]:
+        """The run's overrides at this budget. A run may name its own, unless this is a smoke run."""
+        words = run.overrides.split()
+        if self.budget == "smoke":
+            words = [word for word in words if not word.startswith(("budget=", "trainer.max_steps="))]
+        named = any(word.startswith("budget=") for word in words)
+        return words if named or self.budget == "laptop" else [*words, f"budget={self.budget}"]
+
+    def config(self, run: Run) -> Config:
+        """The run's configuration."""
+        if run not in self._configs:
+            self._configs[run] = configs.compose(self.overrides(run))
+        return self._configs[run]
+
+    def command(self, run: Run) -> str:
+        """The command that makes the run."""
+        words = ["python", "train.py", *self.overrides(run), f"hydra.run.dir={self.folder(run)}"]
+        return shlex.join(words)
+
+    def record(self, run: Run) -> Record | None:
+        """The run's record, if there is one of this very configuration."""
+        if not (self.folder(run) / record.FILE).exists():
+            return None
+        try:
+            found = Record.read(self.folder(run))
+        except DamagedFileError:
+            return None
+        whole = (self.folder(run) / record.ARRAYS).exists()
+        return found if whole and found.is_of(self.config(run)) else None
+
+    def is_done(self, run: Run) -> bool:
+        """Whether the record has this configuration, and the data that this machine has."""
+        found = self.record(run)
+        return found is not None and self._fingerprint(run) in (None, found.provenance["data"])
+
+    def run(self, runs: Iterable[Run], options: Sequence[str] = ()) -> int:
+        """Run these as one multirun, each from its checkpoint if it has one. Returns the status."""
+        folders = [self._prepare(run) for run in runs]
+        choices = ",".join("'" + str(folder).replace("'", "\\'") + "'" for folder in folders)
+        command = [sys.executable, "-m", "fmca.runs", "--multirun", f"resume={choices}", *options]
+        signals = DeferredSignals()
+        signals.defer()
+        try:
+            with subprocess.Popen(command) as sweep:
+                while sweep.poll() is None:
+                    if signals.received:
+                        sweep.terminate()
+                        return sweep.wait()
+                    time.sleep(0.1)
+                return sweep.returncode
+        finally:
+            signals.received = 0
+            signals.restore()
+
+    def _prepare(self, run: Run) -> Path:
+        """Put the configuration in the run's folder. Work of another kind is set aside, not lost."""
+        folder, config = self.folder(run), self.config(run)
+        if folder.exists() and not self._can_go_on(run):
+            aside = self.root / "replaced" / run.name
+            shutil.rmtree(aside, ignore_errors=True)
+            aside.parent.mkdir(parents=True, exist_ok=True)
+            folder.rename(aside)
+        configs.store(config, folder)
+        return folder
+
+    def _can_go_on(self, run: Run) -> bool:
+        folder = self.folder(run)
+        if (folder / record.FILE).exists():
+            return False
+        try:
+            return record.same_run(configs.read(folder), self.config(run))
+        except InputError:
+            return False
+
+    def _fingerprint(self, run: Run) -> str | None:
+        config = self.config(run)
+        key = repr((config["dataset"], config["seed"]))
+        if key not in self._fingerprints:
+            dataset = configs.build(config["dataset"])
+            at_hand = dataset.is_at_hand()
+            self._fingerprints[key] = dataset.load(config["seed"]).fingerprint() if at_hand else None
+        return self._fingerprints[key]
