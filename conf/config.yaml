@@ -9,6 +9,7 @@ defaults:
   - experiment: gauss
   - method: networks
   - budget: laptop
+  - launcher: basic
   - override hydra/job_logging: none
 
 seed: 0

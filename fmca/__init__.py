@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fmca.core.loss import FMCALoss
+    from fmca.estimators.estimator import FMCA
+    from fmca.estimators.independence import independence_test
     from fmca.estimators.loading import load
+    from fmca.estimators.markov import MarkovAggregation
 
 __version__ = "0.1.0"
-__all__ = ["FMCALoss", "load"]
+__all__ = ["FMCA", "FMCALoss", "MarkovAggregation", "independence_test", "load"]
 
 _HOMES = {
+    "FMCA": "fmca.estimators.estimator",
+    "independence_test": "fmca.estimators.independence",
     "FMCALoss": "fmca.core.loss",
+    "MarkovAggregation": "fmca.estimators.markov",
     "load": "fmca.estimators.loading",
 }
 

@@ -2,7 +2,10 @@
 name: laptop
 samples: 1000000
 held_out: 4000000
+trial_samples: 10000
+mine_steps: 500
 images: null
+trips: null
 patch_size: 0.5
 shared_patch_network: true
 noise_network:

@@ -1,6 +1,6 @@
 defaults:
   - /evaluation/distribution
 _target_: fmca.data.distributions.Spiral
-noise: 0.04
+noise: 0.0335
 samples: ${budget.samples}
 held_out: ${budget.held_out}

@@ -6,6 +6,6 @@ method:
   _target_: fmca.baselines.mine.mine
   width: 64
   depth: 2
-  steps: 500
+  steps: ${budget.mine_steps}
   batch_size: 200
   lr: 5e-3

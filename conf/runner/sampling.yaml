@@ -2,4 +2,4 @@
 runner:
   _target_: fmca.runs.sampling.measure
 trials: 1
-dataset: {samples: 10000, held_out: 20}
+dataset: {samples: "${budget.trial_samples}", held_out: 20}

@@ -2,20 +2,63 @@
 
 import argparse
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import fmca
+from fmca.console import reporting_errors, show_messages
+
+COLUMNS = "comma-separated names or patterns, like 'fou_*'"
 
 
 def main() -> None:
     """Run the command line."""
     if sys.argv[1:2] == ["train"]:  # Its arguments are Hydra's.
-        from fmca.runs.main import main as train
-
         del sys.argv[1]
-        return train()
+        import_module("fmca.runs.main").main()
+        return
+    arguments = _parser().parse_args()
+    show_messages()
+    with reporting_errors():
+        import_module(f"fmca.cli.{arguments.command}").run(arguments)
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="fmca", description="Measure dependence as a spectrum.")
     parser.add_argument("--version", action="version", version=f"fmca {fmca.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
+
+    measure = commands.add_parser("measure", help="the dependence between columns of a table")
+    measure.add_argument("file", type=Path, help="a CSV, TSV, Parquet or Excel file with a header")
+    measure.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
+    measure.add_argument("--u", required=True, metavar="COLS", help="the other side")
+    measure.add_argument(
+        "--lag",
+        type=int,
+        metavar="N",
+        help="the rows are a series: pair u with the N rows of x before it (0: with the same row)",
+    )
+    measure.add_argument("--components", type=int, default=10, metavar="K", help="eigenvalues (10)")
+    measure.add_argument("--seed", type=int, default=0, help="of the folds and the test (0)")
+    measure.add_argument("--json", action="store_true", help="print one JSON object")
+    measure.add_argument("--plot", type=Path, metavar="PNG", help="draw the spectrum and the bases")
+    measure.add_argument("--save", type=Path, metavar="MODEL", help="keep the model")
+
+    transform = commands.add_parser("transform", help="the bases of new rows, or of pictures")
+    transform.add_argument("model", type=Path, help="a saved model, or a run's folder")
+    transform.add_argument("file", type=Path, help="a table, or a folder of pictures")
+    transform.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help=".csv, .tsv, .parquet or .xlsx; else CSV is printed",
+    )
+
+    for command in (measure, transform):
+        form = command.add_argument_group("only where the file is ambiguous")
+        form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+        form.add_argument("--encoding", help="like cp1251")
+        form.add_argument("--sheet", help="the Excel sheet")
+
     commands.add_parser("train", help="run an experiment; takes Hydra overrides, as train.py does")
-    parser.parse_args()
-    return None
+    return parser

@@ -49,12 +49,14 @@ class Data:
         test: the rows held out.
         counts: what the reader kept and dropped, for the record.
         encoders: for x and u, what turns the user's raw columns into these tensors.
+        in_order: all rows in their order, where that may be time.
     """
 
     train: Rows
     test: Rows
     counts: dict[str, int] = field(default_factory=dict)
     encoders: tuple[Any, Any] = (None, None)
+    in_order: Rows | None = None
 
     def fingerprint(self) -> str:
         """A short hash of every value."""

@@ -130,7 +130,7 @@ class Check(Distribution):
 class SineWave(Distribution):
     """x uniform on [-1, 1], and u = sin 2πx plus normal noise of deviation ``noise``."""
 
-    def __init__(self, noise: float = 0.27, **sizes: int) -> None:
+    def __init__(self, noise: float = 0.258, **sizes: int) -> None:
         super().__init__(**sizes)
         require_number("dataset.noise", noise, 0.01)
         self.noise = noise
@@ -150,7 +150,7 @@ class SineWave(Distribution):
 class Spiral(Distribution):
     """Two turns of an Archimedean spiral: 1,000 equal Gaussians of deviation ``noise``."""
 
-    def __init__(self, noise: float = 0.04, **sizes: int) -> None:
+    def __init__(self, noise: float = 0.0335, **sizes: int) -> None:
         super().__init__(**sizes)
         require_number("dataset.noise", noise, 0.005)
         self.noise = noise

@@ -89,7 +89,9 @@ def picture_files(folder: Path) -> list[Path]:
         and not file.is_dir()
     )
     if not files:
-        raise InputError(f"{folder} holds no pictures. Give a folder of JPEG, PNG or similar files.")
+        raise InputError(
+            f"{folder} holds no pictures. Give a folder of JPEG, PNG or similar files."
+        )
     return files
 
 
@@ -120,7 +122,9 @@ def conform_images(images: Any, shape: Sequence[int]) -> Tensor:
         raise InputError(f"the images have shape {array.shape}. Give a batch, as (N, H, W, C).")
     scale = 255 if array.dtype.kind == "f" else 1
     if not (array.min() >= 0 and array.max() * scale <= 255.5):
-        raise InputError("pixels must be integers from 0 to 255, or floats from 0 to 1. Rescale them.")
+        raise InputError(
+            "pixels must be integers from 0 to 255, or floats from 0 to 1. Rescale them."
+        )
     array = (array * scale).round().astype(np.uint8)
     if array.shape[1:] == (height, width, channels):
         return torch.from_numpy(array)
@@ -133,7 +137,9 @@ def _fit(image: Image.Image, shape: Sequence[int]) -> Tensor:
     image = ImageOps.exif_transpose(image)
     if image.mode.startswith("I") or image.mode == "F":  # Pillow would clip these, not scale them.
         values = np.asarray(image, dtype=np.float64)
-        top = 1 if image.mode == "F" and values.max() <= 1 else 255 if values.max() <= 255 else 65535
+        top = (
+            1 if image.mode == "F" and values.max() <= 1 else 255 if values.max() <= 255 else 65535
+        )
         top = 65535 if image.mode.startswith("I;16") else top
         image = Image.fromarray((values * 255 / top).round().clip(0, 255).astype(np.uint8))
     if image.has_transparency_data:

@@ -12,10 +12,11 @@ from torch import nn
 import fmca.networks
 from fmca import storage
 from fmca.errors import InputError
-from fmca.estimators.run_model import RunModel
+from fmca.estimators.estimator import FMCA
+from fmca.estimators.markov import MarkovAggregation
+from fmca.estimators.run_model import RUN_MODEL, RunModel
 
-RUN_MODEL = "model.fmca"
-MODELS: dict[str, type] = {model.__name__: model for model in (RunModel,)}
+MODELS: dict[str, type] = {model.__name__: model for model in (FMCA, MarkovAggregation, RunModel)}
 
 
 def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> Any:
@@ -32,5 +33,5 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> An
     if content.get("model") not in MODELS:
         raise InputError(f"{path} holds a kind of model that this fmca lacks. Upgrade fmca.")
     model: Any = object.__new__(MODELS[content["model"]])
-    vars(model).update(content["attributes"])
+    model._restore(content["attributes"])
     return model

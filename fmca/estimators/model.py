@@ -30,6 +30,14 @@ class SpectralModel:
     def _g_hat(self, U: Any) -> Tensor:
         raise NotImplementedError
 
+    def _column_names(self) -> list[str] | None:
+        """The names of X's columns, if it had any."""
+        return None
+
+    def _image_shape(self) -> list[int] | None:
+        """(channels, height, width), if X is images."""
+        return None
+
     def _both(self, X: Any, U: Any) -> tuple[Tensor, Tensor]:
         f_hat, g_hat = self._f_hat(X), self._g_hat(U)
         require_same_length(len(f_hat), len(g_hat))
@@ -82,7 +90,12 @@ class SpectralModel:
         storage.save(path, {"model": type(self).__name__, "attributes": self._stored()})
 
     def _stored(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_sklearn")}
+        return {
+            name: value for name, value in vars(self).items() if not name.startswith("_sklearn")
+        }
+
+    def _restore(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
 
 
 def require_same_length(rows_x: int, rows_u: int) -> None:

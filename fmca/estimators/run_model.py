@@ -41,6 +41,12 @@ class RunModel(SpectralModel):
     def _g_hat(self, U: Any) -> Tensor:
         return self._bases(1, U, self.decomposition.g)
 
+    def _column_names(self) -> list[str] | None:
+        return self.encoders[0].names if self.encoders[0] else None
+
+    def _image_shape(self) -> list[int] | None:
+        return self.shapes[0] if len(self.shapes[0]) == 3 else None
+
     def _bases(self, side: int, rows: Any, bases: Bases) -> Tensor:
         network, shape = self.networks[side] or self.networks[0], self.shapes[side]
         if self.encoders[side] is not None:

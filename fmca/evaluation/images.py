@@ -44,7 +44,9 @@ def evaluate_codes(
         metrics["accuracy"] = _accuracy(trained, classifier, module.f, decomposition, outputs)
         initial = trained.encode(trained.untrained, train.x)
         whiten = decompose(Moments.of(initial, initial), components=initial.shape[1] + 1)
-        metrics["untrained_accuracy"] = _accuracy(trained, classifier, trained.untrained, whiten, initial)
+        metrics["untrained_accuracy"] = _accuracy(
+            trained, classifier, trained.untrained, whiten, initial
+        )
     metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
     metrics["r_err"], decoded = decoder.reconstruct(trained, codes, train.x, SHOWN)
     if module.has_dependence:
@@ -64,13 +66,18 @@ def evaluate_codes(
 
 
 def _accuracy(
-    trained: Trained, classifier: Probe, network: torch.nn.Module, fit: Decomposition, outputs: Tensor
+    trained: Trained,
+    classifier: Probe,
+    network: torch.nn.Module,
+    fit: Decomposition,
+    outputs: Tensor,
 ) -> float:
     """The classifier reads √λᵢ f̂ᵢ, the features whose inner product is the CDR."""
     train, test = trained.pairs.data.train, trained.pairs.data.test
     assert train.labels is not None and test.labels is not None
     seen, unseen = (
-        (fit.f(split) * fit.spectrum.sqrt()).float() for split in (outputs, trained.encode(network, test.x))
+        (fit.f(split) * fit.spectrum.sqrt()).float()
+        for split in (outputs, trained.encode(network, test.x))
     )
     return classifier.accuracy(trained, (seen, train.labels), (unseen, test.labels))
 

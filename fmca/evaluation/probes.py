@@ -45,7 +45,9 @@ class Probe:
             return trained.encode(decoder, block).float().clamp(0, 1)
 
         blocks = zip(codes.split(250), images.split(250), strict=True)
-        error = sum((decode(code) - as_inputs(image)).square().sum().item() for code, image in blocks)
+        error = sum(
+            (decode(code) - as_inputs(image)).square().sum().item() for code, image in blocks
+        )
         return error / images.numel(), (decode(codes[:shown]) * 255).round().byte().movedim(1, -1)
 
     def _fit(

@@ -34,7 +34,9 @@ class Estimate:
 Method = Callable[[Tensor, Tensor, int], Estimate]
 
 
-def run_trials(method: Method, distribution: Distribution, trials: Iterable[tuple[int, Data]]) -> Outcome:
+def run_trials(
+    method: Method, distribution: Distribution, trials: Iterable[tuple[int, Data]]
+) -> Outcome:
     """Apply a method to each (seed, sample). The spectrum reported is the first trial's."""
     estimates = []
     for seed, data in trials:
@@ -50,7 +52,10 @@ def run_trials(method: Method, distribution: Distribution, trials: Iterable[tupl
     arrays = {"true_spectrum": truth, "tsd": dependence}
     if len(first.spectrum):
         errors = [spectrum_error(estimate.spectrum.numpy(), truth) for estimate in estimates]
-        metrics["spectrum_error"], arrays["spectrum_errors"] = float(np.mean(errors)), np.array(errors)
+        metrics["spectrum_error"], arrays["spectrum_errors"] = (
+            float(np.mean(errors)),
+            np.array(errors),
+        )
     if first.curve is not None:
         arrays["curve"] = first.curve.numpy()
     spectrum = np.pad(first.spectrum.numpy(), (0, KEPT))[: KEPT if len(first.spectrum) else 0]

@@ -63,7 +63,9 @@ class PairDataModule(LightningDataModule):
     def _rng(self, stream: int, number: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, 2 + stream, number])
 
-    def _draw(self, stream: int, number: int, rows: int, share: slice, device: torch.device) -> Draw:
+    def _draw(
+        self, stream: int, number: int, rows: int, share: slice, device: torch.device
+    ) -> Draw:
         rng = self._rng(stream, number)
         return lambda n: torch.from_numpy(rng.random((rows, n), np.float32)[share]).to(device)
 
@@ -78,5 +80,8 @@ class _Steps:
         trainer = self.pairs.trainer
         assert trainer is not None
         yield from self.pairs.batches(
-            trainer.global_step, trainer.strategy.root_device, trainer.global_rank, trainer.world_size
+            trainer.global_step,
+            trainer.strategy.root_device,
+            trainer.global_rank,
+            trainer.world_size,
         )

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from fmca.core.balance import imbalance
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory, build
 
@@ -40,3 +41,18 @@ class ClassModule(FactorialModule):
         """f(x), and each image's row of g's table."""
         table = self.g(torch.eye(u.shape[1], device=u.device))
         return self.f(x), table.index_select(0, u.argmax(1))
+
+
+class SoftModule(FMCAModule):
+    """FMCA-SOFT: the outputs are a softmax, and each is the probability of a state."""
+
+    def build_g(self, network: NetworkFactory, u: Tensor, balance: float) -> nn.Module:
+        """A second network like f. ``balance`` weighs the barrier against empty states."""
+        self.balance = balance
+        return build(network, u)
+
+    def cost(self, x: Tensor, u: Tensor) -> Tensor:
+        """The FMCA cost, and the barrier."""
+        f, g = self(x, u)
+        cost: Tensor = self.loss(f, g)
+        return cost + self.balance * imbalance(f, g, all_reduce=True).to(cost.dtype).to(cost.device)

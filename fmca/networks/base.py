@@ -1,11 +1,11 @@
 """What every network shares: a float32 last layer, and a choice of head."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor, nn
 
-from fmca.errors import require_choice, require_integer
+from fmca.errors import InputError, require_choice, require_integer
 
 
 def _standard(outputs: int) -> nn.Module:
@@ -72,6 +72,12 @@ class Calibrated(nn.Module):
 
 
 NetworkFactory = Callable[..., Network]
+
+
+def require_images(shape: Sequence[int]) -> None:
+    """Refuse to build a convolutional network for vectors."""
+    if len(shape) != 3:
+        raise InputError("this network takes images, and the data is vectors. Choose network=mlp.")
 
 
 def build(factory: NetworkFactory, sample: Tensor) -> Network:

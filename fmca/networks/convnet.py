@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from torch import nn
 
 from fmca.errors import require_integer
-from fmca.networks.base import Network
+from fmca.networks.base import Network, require_images
 from fmca.networks.inputs import WhitenedPatches
 from fmca.storage import storable
 
@@ -42,6 +42,7 @@ class ConvNet(Network):
         hidden: int = 512,
         head: str = "sphere",
     ) -> None:
+        require_images(shape)
         for name, value in (("width", width), ("grid", grid), ("hidden", hidden)):
             require_integer(name, value, 1)
         stem = WhitenedPatches(shape[0], stride=2 if min(shape[1:]) >= 16 else 1)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from torch import nn
 
-from fmca.networks.base import Network
+from fmca.networks.base import Network, require_images
 from fmca.networks.mlp import MLP
 from fmca.storage import storable
 
@@ -16,6 +16,7 @@ class ResNet18(Network):
     def __init__(self, shape: Sequence[int], outputs: int, head: str = "sigmoid") -> None:
         from torchvision.models import resnet18  # Slow to import, and most runs do without.
 
+        require_images(shape)
         body = resnet18()
         body.conv1 = nn.Conv2d(shape[0], 64, 3, padding=1, bias=False)
         body.maxpool = body.fc = nn.Identity()

@@ -41,21 +41,23 @@ SETTINGS: Any = {
     "legend.fontsize": 8,
     "lines.linewidth": 1.5,
     "lines.markersize": 4,
-    "savefig.dpi": 150,
     "text.parse_math": False,  # A column called "$ per $100" is text.
 }
 
 
 @contextlib.contextmanager
-def picture(path: Path, width: float, height: float, dpi: int = 150) -> Iterator[Figure]:
+def picture(
+    path: Path, width: float, height: float, dpi: int = 150, pdf: bool = False
+) -> Iterator[Figure]:
     """A figure in the shared look, in inches, written to ``path`` when the block ends."""
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=path.suffix.lstrip(".").lower() or "png", dpi=dpi)
-    write_atomically(path, buffer.getbuffer())
+        for target in [path, path.with_suffix(".pdf")] if pdf else [path]:
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=target.suffix[1:].lower(), dpi=dpi)
+            write_atomically(target, buffer.getbuffer())
 
 
 def plain_log_axis(axis: Any) -> None:

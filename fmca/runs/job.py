@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
 from fmca.hardware import reuse_freed_memory
 from fmca.plots.summary import draw_summary
@@ -15,7 +16,6 @@ from fmca.runs.config import Config
 from fmca.runs.report import format_outcome
 from fmca.runs.signals import Stopped, stopping_cleanly
 from fmca.runs.tracking import Tracker
-from fmca.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -1,5 +1,6 @@
 """The Hydra application behind train.py and ``fmca train``."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -35,6 +36,8 @@ def task(composed: DictConfig) -> None:
     show_messages()
     settings = HydraConfig.get()
     sweep = settings.mode == RunMode.MULTIRUN
+    if sweep:
+        logging.getLogger(__name__).info("Job %d of the sweep", settings.job.num + 1)
     try:
         config, folder = configs.resolve(composed), Path(settings.runtime.output_dir)
         if config["resume"] is not None:
@@ -63,7 +66,7 @@ def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> co
             config[group] = composed[group]
         elif group == "trainer" and name in configs.OPERATIONAL_TRAINER:
             config[group][name] = composed[group][name]
-        elif key not in ("launcher", "experiment") or composed[key] != config.get(key, composed[key]):
+        elif key != "launcher" and override != f"experiment={config['experiment']}":
             raise InputError(f"a resumed run keeps its {key}. Drop {override}, or start a new run.")
     return config | {"resume": None}
 

@@ -17,7 +17,7 @@ EIGENVALUES = 12
 
 
 class Progress(Callback):
-    """Notes the cost and the leading eigenvalues of the filtered moments, ``POINTS`` times a run."""
+    """Notes the cost and the filtered moments' leading eigenvalues, ``POINTS`` times a run."""
 
     def __init__(self, tracker: Tracker, show: bool) -> None:
         self.tracker, self.show = tracker, show

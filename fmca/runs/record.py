@@ -49,7 +49,9 @@ def same_run(config: Config, other: Config) -> bool:
     return bool(shareable(identity(config)) == shareable(identity(other)))
 
 
-def write_record(folder: Path, config: Config, outcome: Outcome, provenance: dict[str, Any]) -> None:
+def write_record(
+    folder: Path, config: Config, outcome: Outcome, provenance: dict[str, Any]
+) -> None:
     """Write the arrays, and then the record, whose presence says that the run is whole."""
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, **outcome.arrays)

@@ -13,7 +13,9 @@ def format_outcome(outcome: Outcome, epsilon: float, seconds: float) -> str:
     if outcome.spectrum:
         lines.append("  i   eigenvalue" + ("" if exact is None else "      exact"))
         for i, value in enumerate(outcome.spectrum[:SHOWN]):
-            lines.append(f"{i + 1:3} {value:12.4f}" + ("" if exact is None else f"{exact[i]:11.4f}"))
+            lines.append(
+                f"{i + 1:3} {value:12.4f}" + ("" if exact is None else f"{exact[i]:11.4f}")
+            )
         lines.append("")
     for name, value in outcome.metrics.items():
         note = f"  (ε = {epsilon:g})" if name == "tsd" and outcome.decomposition else ""

@@ -18,7 +18,10 @@ def measure(job: Job) -> Outcome:
         raise InputError("this method needs a distribution. Choose gauss, check, sw or spiral.")
     require_integer("trials", config["trials"], 1)
     seeds = range(config["seed"], config["seed"] + config["trials"])
-    job.provenance |= {"data": distribution.load(seeds[0]).fingerprint(), "rows": distribution.samples}
+    job.provenance |= {
+        "data": distribution.load(seeds[0]).fingerprint(),
+        "rows": distribution.samples,
+    }
     shown = tqdm(seeds, "trials", mininterval=2, delay=2, disable=not config["progress"])
     trials = ((seed, distribution.load(seed)) for seed in shown)
     return run_trials(function(config["method"]), distribution, trials)

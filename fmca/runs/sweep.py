@@ -16,6 +16,16 @@ from fmca.runs.config import Config
 from fmca.runs.record import Record
 from fmca.runs.signals import DeferredSignals
 
+# Overrides that a smoke run ignores.
+SIZES = (
+    "budget=",
+    "trainer.max_steps=",
+    "trials=",
+    "method.steps=",
+    "dataset.samples=",
+    "dataset.limit=",
+)
+
 
 @dataclass(frozen=True)
 class Run:
@@ -38,10 +48,10 @@ class Results:
         return self.root / "runs" / run.name
 
     def overrides(self, run: Run) -> list[str]:
-        """The run's overrides at this budget. A run may name its own, unless this is a smoke run."""
+        """The run's overrides at this budget. It may name its own, except in a smoke run."""
         words = run.overrides.split()
         if self.budget == "smoke":
-            words = [word for word in words if not word.startswith(("budget=", "trainer.max_steps="))]
+            words = [word for word in words if not word.startswith(SIZES)]
         named = any(word.startswith("budget=") for word in words)
         return words if named or self.budget == "laptop" else [*words, f"budget={self.budget}"]
 
@@ -92,7 +102,7 @@ class Results:
             signals.restore()
 
     def _prepare(self, run: Run) -> Path:
-        """Put the configuration in the run's folder. Work of another kind is set aside, not lost."""
+        """Put the configuration in the run's folder. Other work there is set aside, not lost."""
         folder, config = self.folder(run), self.config(run)
         if folder.exists() and not self._can_go_on(run):
             aside = self.root / "replaced" / run.name
@@ -117,5 +127,7 @@ class Results:
         if key not in self._fingerprints:
             dataset = configs.build(config["dataset"])
             at_hand = dataset.is_at_hand()
-            self._fingerprints[key] = dataset.load(config["seed"]).fingerprint() if at_hand else None
+            self._fingerprints[key] = (
+                dataset.load(config["seed"]).fingerprint() if at_hand else None
+            )
         return self._fingerprints[key]

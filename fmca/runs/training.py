@@ -40,7 +40,9 @@ def train(job: Job) -> Outcome | None:
 
     pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
     if pairs.batch_size < trainer.world_size:
-        raise InputError(f"batch_size must be at least the {trainer.world_size} processes. Raise it.")
+        raise InputError(
+            f"batch_size must be at least the {trainer.world_size} processes. Raise it."
+        )
     sample = pairs.sample()
     module = build_module(config, sample)
     untrained = copy.deepcopy(module.f)

@@ -1,0 +1,46 @@
+# PYTHON=... names an interpreter to use in place of the environment that make builds in .venv.
+ifeq ($(origin PYTHON), undefined)
+PYTHON := .venv/bin/python
+ENVIRONMENT := .venv/installed
+PEERS := .venv/installed-peers
+endif
+
+BUDGET ?= laptop
+LAUNCHER ?= basic
+SELECTION = --budget "$(BUDGET)" --only "$(ONLY)" $(if $(RESULTS),--results "$(RESULTS)") $(if $(PDF),--pdf)
+
+.PHONY: help demo test lint figures reproduce benchmark
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1:\2/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
+
+demo: $(ENVIRONMENT) ## Learn the Gaussian spectrum, and print it beside the exact one
+	$(PYTHON) train.py experiment=gauss
+
+test: $(ENVIRONMENT) ## Run the tests
+	$(PYTHON) -m pytest -n 2
+
+lint: $(ENVIRONMENT) ## Run ruff, mypy and import-linter
+	$(PYTHON) -m ruff check
+	$(PYTHON) -m ruff format --check
+	$(PYTHON) -m mypy
+	$(PYTHON) -c "from importlinter.cli import lint_imports_command as lint; lint()"
+
+figures: $(ENVIRONMENT) ## Redraw results/ from its records (ONLY=figure3,table2 PDF=1)
+	$(PYTHON) -m experiments figures $(SELECTION)
+
+reproduce: $(ENVIRONMENT) ## Run what is missing, then draw (BUDGET= ONLY= RESULTS= LAUNCHER= OPTIONS=)
+	$(PYTHON) -m experiments reproduce $(SELECTION) --launcher "$(LAUNCHER)" --options "$(OPTIONS)"
+
+benchmark: $(PEERS) ## Measure against the peers (ONLY=suite,cost)
+	$(PYTHON) -m scripts.benchmark --only "$(ONLY)"
+
+.venv/installed: pyproject.toml requirements.txt
+	@python3 -c "import sys; sys.exit('fmca needs Python 3.11 or newer.' * (sys.version_info < (3, 11)) or 0)"
+	python3 -m venv .venv
+	.venv/bin/python -m pip install -r requirements.txt
+	@touch $@
+
+.venv/installed-peers: .venv/installed
+	.venv/bin/python -m pip install -e ".[peers]"
+	@touch $@

@@ -1,0 +1,2 @@
+# @package evaluation
+_target_: fmca.evaluation.table.evaluate_held_out

@@ -1,0 +1,4 @@
+_target_: fmca.runs.wandb_tracking.WandbTracker
+project: fmca
+entity: null
+offline: false

@@ -1,0 +1,8 @@
+# @package _global_
+# fmca.FMCA: cross-fitted on the one sample, as an analyst would use it.
+defaults:
+  - /runner/sampling
+method:
+  _target_: fmca.estimators.methods.cross_fitted
+  components: 50
+  solver: auto

@@ -1,0 +1,7 @@
+# @package _global_
+# The Nyström method for trips, on a k-means grid.
+defaults:
+  - /runner/aggregation
+method:
+  _target_: fmca.baselines.grids.nystrom
+  cells: 1000

@@ -1,0 +1,7 @@
+# @package _global_
+# fmca.FMCA with its defaults, on trips.
+defaults:
+  - /runner/aggregation
+method:
+  _target_: fmca.estimators.methods.cross_fitted_trips
+  components: 50

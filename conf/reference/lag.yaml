@@ -1,0 +1,2 @@
+_target_: fmca.references.lag.Lag
+lag: 10

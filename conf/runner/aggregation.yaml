@@ -1,0 +1,3 @@
+# @package _global_
+runner:
+  _target_: fmca.runs.aggregation.aggregate

@@ -1,0 +1,75 @@
+"""Runs and names that several figures share."""
+
+from typing import Any
+
+from fmca.plots.style import COLOURS
+from fmca.runs.record import Record
+from fmca.runs.sweep import Run
+
+Records = dict[Any, Record]
+
+DISTRIBUTIONS = ("gauss", "check", "sw", "spiral")
+
+# Label: (a name for folders, overrides).
+METHODS = {
+    "FMCA": ("estimator", "method=estimator"),
+    "FMCA, networks": ("neural", "method=estimator method.solver=neural method.components=10"),
+    "KICA": ("kica", "method=kica"),
+    "KICA, tuned": ("kica_tuned", "method=kica method.size=null"),
+    "HSIC": ("hsic", "method=hsic"),
+    "HSIC, tuned": ("hsic_tuned", "method=hsic method.size=null"),
+    "ACE": ("ace", "method=ace"),
+    "Nyström": ("nystrom", "method=nystrom"),
+    "MINE": ("mine", "method=mine"),
+}
+
+IMAGE_SETS = {"mnist": "MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
+VARIANTS = {"ae": "AE", "pt": "FMCA-PT", "fc": "FMCA-FC", "m": "FMCA-M", "c": "FMCA-C"}
+CIFAR_NOTE = (
+    "The committed CIFAR records were made on copies re-encoded as JPEG at quality 95 (mean "
+    "squared error 1e-4 on a scale of 0 to 1), in the official split."
+)
+TAXI_NOTE = (
+    "The committed records use 1.6 million yellow-cab trips of the NYC Taxi and Limousine "
+    "Commission: about one in a thousand from 2009 to June 2016, and those of 1 December 2015. "
+    "They are not the paper's 10⁷ trips of 2016."
+)
+
+
+def experiment(name: str, seed: int = 0) -> Run:
+    """An experiment with its defaults."""
+    return (
+        Run(f"{name}_seed{seed}", f"experiment={name} seed={seed}")
+        if seed
+        else Run(name, f"experiment={name}")
+    )
+
+
+def sampled(label: str, distribution: str, trials: int, **dataset: float) -> Run:
+    """A method on samples of 10,000 rows."""
+    name, overrides = METHODS[label]
+    suffix = "".join(f"_{key}{value}" for key, value in dataset.items())
+    settings = "".join(f" dataset.{key}={value}" for key, value in dataset.items())
+    return Run(
+        f"{name}/{distribution}{suffix}",
+        f"experiment={distribution} {overrides} trials={trials}{settings}",
+    )
+
+
+def on_grid(method: str, cells: int) -> Run:
+    """A baseline on the taxi trips. Only Figure 7's curves need the CDR, and Figure 6 the maps."""
+    drawn = "" if cells == 1000 else " evaluation.states=[] evaluation.cdr_cells=[]"
+    return Run(
+        f"taxi_{method}/cells{cells}",
+        f"experiment=taxi method={method} method.cells={cells}{drawn}",
+    )
+
+
+def line(label: str) -> dict[str, Any]:
+    """A method's colour; its tuned form is dashed."""
+    tuned = label.endswith(", tuned")
+    return {
+        "color": COLOURS[label.removesuffix(", tuned")],
+        "linestyle": "--" if tuned else "-",
+        "label": label,
+    }

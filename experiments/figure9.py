@@ -1,0 +1,53 @@
+"""Figure 9: the CDR between images, for each kind of code."""
+
+import numpy as np
+
+from experiments.common import VARIANTS, Records, experiment
+from experiments.page import Page
+from fmca.evaluation.images import CDR_EACH
+
+TITLE = "Figure 9: CDR matrices"
+RUNS = {variant: experiment(f"cifar10_{variant}") for variant in ("c", "pt", "m", "fc", "ae")}
+
+
+def draw(records: Records, page: Page) -> None:
+    """One matrix a variant, on the paper's scale of 0 to 20."""
+    contrast = {}
+    with page.figure("figure9_cdr", 13, 3) as figure:
+        for axes, (variant, record) in zip(
+            figure.subplots(1, 5, sharey=True), records.items(), strict=True
+        ):
+            cdr = record.array("cdr").astype(float)
+            image = axes.imshow(cdr, "viridis", vmin=0, vmax=20, interpolation="nearest")
+            axes.set(title=VARIANTS[variant], xlabel="image x′")
+            classes = np.arange(len(cdr)) // CDR_EACH
+            same = np.equal.outer(classes, classes)
+            contrast[variant] = (
+                cdr.diagonal().mean(),
+                cdr[same & ~np.eye(len(cdr), dtype=bool)].mean(),
+                cdr[~same].mean(),
+            )
+        figure.axes[0].set_ylabel("image x")
+        figure.colorbar(image, ax=figure.axes, label="CDR", shrink=0.85, pad=0.01)
+    page.text(f"{CDR_EACH} training images of each CIFAR-10 class, in the order of their classes.")
+
+    def evidence(variant: str) -> str:
+        return "mean CDR {:.1f} with itself, {:.1f} within a class, {:.1f} between".format(
+            *contrast[variant]
+        )
+
+    page.claim(
+        "FMCA-C's CDR is positive only within a class",
+        contrast["c"][1] > 10 * contrast["c"][2],
+        evidence("c"),
+    )
+    page.claim(
+        "FMCA-PT's shows the classes, without labels",
+        contrast["pt"][1] > 2 * contrast["pt"][2],
+        evidence("pt"),
+    )
+    page.claim(
+        "FMCA-FC's is large only on the diagonal",
+        contrast["fc"][0] > 10 * contrast["fc"][1],
+        evidence("fc"),
+    )

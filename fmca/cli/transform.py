@@ -1,0 +1,89 @@
+"""``fmca transform``."""
+
+import io
+import logging
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from fmca.cli.destinations import check_destination
+from fmca.data.pictures import picture_files, read_pictures
+from fmca.data.table_files import read_table
+from fmca.errors import InputError
+from fmca.estimators.loading import load
+from fmca.files import write_atomically
+
+log = logging.getLogger(__name__)
+
+MAX_EXCEL_ROWS = 1_048_575
+
+
+def run(arguments: Namespace) -> None:
+    """Write one row of bases for each row of the table, or for each picture."""
+    taken = [arguments.file, arguments.model]
+    check_destination(arguments.out, taken, (".csv", ".tsv", ".parquet", ".xlsx"))
+    model = load(arguments.model)
+    if not hasattr(model, "transform"):
+        raise InputError(f"{arguments.model} has states, not bases. Use its predict, from Python.")
+    if model._image_shape():
+        frame = _of_pictures(model, arguments.file)
+    else:
+        frame = _of_table(model, arguments)
+    if arguments.out is None:
+        sys.stdout.write(_render(frame, ".csv").decode())
+    else:
+        write_atomically(arguments.out, _render(frame, arguments.out.suffix.lower()))
+        log.info("Wrote %d rows to %s", len(frame), arguments.out)
+
+
+def _named(bases: Any, index: Any = None) -> pd.DataFrame:
+    return pd.DataFrame(bases, index, [f"basis_{i + 1}" for i in range(bases.shape[1])])
+
+
+def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
+    """An incomplete row gets an empty row, so that the output lines up with the input."""
+    form = {name: getattr(arguments, name) for name in ("decimal", "encoding", "sheet")}
+    table = read_table(arguments.file, [model._column_names() or ["*"]], **form)
+    rows = table.complete()
+    bases = model.transform(
+        rows.to_numpy()
+        if not model._column_names()
+        else rows.set_axis(model._column_names(), axis=1)
+    )
+    if len(rows) < len(table.frame):
+        log.warning("%d incomplete rows are left empty.", len(table.frame) - len(rows))
+    return _named(bases, rows.index[len(rows) - len(bases) :]).reindex(table.frame.index)
+
+
+def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:
+    files, blocks, names = picture_files(folder), [], []
+    for start in range(0, len(files), 1024):
+        pictures = dict(read_pictures(files[start : start + 1024], model._image_shape()))
+        if pictures:
+            blocks.append(model.transform(torch.stack(list(pictures.values()))))
+            names += [file.relative_to(folder).as_posix() for file in pictures]
+    if not names:
+        raise InputError(f"no picture in {folder} could be read. Give JPEG, PNG or similar files.")
+    frame = _named(np.concatenate(blocks))
+    # ./ keeps a name that starts like a formula from being one in a spreadsheet.
+    names = [name.encode(errors="replace").decode() for name in names]
+    frame.insert(0, "file", [name if name[0].isalnum() else f"./{name}" for name in names])
+    return frame
+
+
+def _render(frame: pd.DataFrame, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    if suffix == ".parquet":
+        frame.to_parquet(buffer, index=False)
+    elif suffix == ".xlsx":
+        if len(frame) > MAX_EXCEL_ROWS:
+            raise InputError(f"Excel holds {MAX_EXCEL_ROWS:,} rows. Write .csv or .parquet.")
+        frame.to_excel(buffer, index=False)
+    else:
+        frame.to_csv(buffer, sep="\t" if suffix == ".tsv" else ",", index=False)
+    return buffer.getvalue()

@@ -1,0 +1,162 @@
+"""Columns as numbers that no increasing transform changes: normal scores, and indicators."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
+
+from fmca.data.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
+from fmca.errors import InputError
+from fmca.storage import storable
+
+Encoded = NDArray[np.float32]
+
+MAX_KNOTS = 20_000  # Past this many distinct values, ranks are interpolated between quantiles.
+MAX_LEVELS = 500
+
+
+@storable
+@dataclass(frozen=True)
+class Scores:
+    """A numeric column's normal scores, Φ⁻¹(mid-rank). Values out of range get the nearest."""
+
+    column: int
+    values: NDArray[np.float64]
+    scores: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, column: int, data: NDArray[np.float64]) -> "Scores":
+        values, counts = np.unique(data, return_counts=True)
+        upper = counts.cumsum() / len(data)
+        kept: Any = slice(None)
+        if len(values) > MAX_KNOTS:
+            grid = np.concatenate([np.linspace(0, 1, 4000), ndtr(np.linspace(-6, 6, 1000))])
+            kept = np.unique(upper.searchsorted(grid).clip(max=len(values) - 1))
+        return cls(column, values[kept], ndtri((upper - counts / (2 * len(data)))[kept]))
+
+    def __call__(self, data: NDArray[np.float64]) -> NDArray[np.float64]:
+        if len(data) < 50_000:
+            return np.asarray(np.interp(data, self.values, self.scores))
+        order, scores = data.argsort(), np.empty(len(data))  # In order, each search is trivial.
+        scores[order] = np.interp(data[order], self.values, self.scores)
+        return scores
+
+
+@storable
+@dataclass(frozen=True)
+class Levels:
+    """A categorical column's indicators. A rare or unseen label has none."""
+
+    column: int
+    levels: list[str]
+
+    @classmethod
+    def of(cls, column: int, data: NDArray[Any]) -> "Levels":
+        counts = pd.Series(data).astype(str).value_counts(sort=False).sort_index()
+        return cls(column, sorted(counts[counts > 1].nlargest(MAX_LEVELS).index))
+
+    def __call__(self, data: NDArray[Any]) -> NDArray[np.intp]:
+        """The place of each label among the levels, or -1."""
+        codes, labels = pd.factorize(pd.Series(data).astype(str))
+        places = {level.casefold(): i for i, level in enumerate(self.levels)}
+        places |= {level: i for i, level in enumerate(self.levels)}
+        found = [places.get(label, places.get(label.casefold(), -1)) for label in labels]
+        return np.asarray(np.array(found, dtype=np.intp)[codes])
+
+
+@storable
+@dataclass(frozen=True)
+class Encoder:
+    """Encodes one side: first the numeric columns' scores, then the indicators.
+
+    Constant and repeated columns are left out. With a ``lag``, row t holds rows t - lag to t - 1.
+    """
+
+    side: str
+    count: int
+    names: list[str] | None
+    numeric: list[Scores]
+    categorical: list[Levels]
+    lag: int = 0
+
+    @classmethod
+    def fit(cls, columns: Columns, lag: int = 0) -> "Encoder":
+        """Learn the ranks and the levels."""
+        encoder = cls(columns.side, len(columns.values), columns.names, [], [], lag)
+        seen = set()
+        for index, data in enumerate(columns.values):
+            code = Levels.of(index, data) if data.dtype == object else Scores.of(index, data)
+            if isinstance(code, Levels) and not code.levels and len(columns.values) == 1:
+                raise InputError(
+                    f"{columns.describe(index)} of {columns.side} is text in which no value "
+                    "repeats, like an identifier. Leave it out, or convert it to numbers."
+                )
+            varies = np.ptp(code(data)) > 0 if isinstance(code, Levels) else len(code.values) > 1
+            if varies and (key := _pattern(code(data))) not in seen:
+                seen.add(key)
+                (encoder.categorical if isinstance(code, Levels) else encoder.numeric).append(code)  # type: ignore[arg-type]
+        if encoder.width > 2 * MAX_COLUMNS or encoder.width * len(columns) > MAX_CELLS:
+            raise InputError(
+                f"{columns.side} grows to {encoder.width:,} columns with its levels and lags. The "
+                f"limits are {2 * MAX_COLUMNS:,} columns and {MAX_CELLS:,} values. Use fewer."
+            )
+        return encoder
+
+    @property
+    def scores(self) -> int:
+        """How many of the encoded columns are normal scores."""
+        return len(self.numeric) * max(self.lag, 1)
+
+    @property
+    def width(self) -> int:
+        """How many encoded columns there are."""
+        return self.scores + sum(len(code.levels) for code in self.categorical) * max(self.lag, 1)
+
+    def encode(self, data: Any) -> Encoded:
+        """Encode new data. With a lag, the first ``lag`` rows have no past and give no row."""
+        columns = data if isinstance(data, Columns) else as_columns(data, self.side)
+        columns = columns.matching(self.count, self.names)
+        scores = np.empty((len(columns), len(self.numeric)), np.float32)
+        for place, code in enumerate(self.numeric):
+            if columns.values[code.column].dtype == object:
+                raise InputError(
+                    f"{columns.describe(code.column)} of {self.side} is text, and was numeric when "
+                    "the model was fitted. Convert it to numbers."
+                )
+            scores[:, place] = code(columns.values[code.column])
+        parts = [scores]
+        for levels in self.categorical:
+            labels = columns.values[levels.column]
+            if labels.dtype != object and (labels % 1 == 0).all():
+                labels = labels.astype(np.int64)  # So that 3.0 finds the level "3".
+            parts.append(
+                np.equal.outer(levels(labels), range(len(levels.levels))).astype(np.float32)
+            )
+        return self.windows(np.concatenate(parts, axis=1) if len(parts) > 1 else scores)
+
+    def windows(self, rows: Encoded) -> Encoded:
+        """Apply the lag to rows encoded without it, keeping the scores first."""
+        if not self.lag:
+            return rows
+        parts = np.split(rows, [len(self.numeric)], axis=1)
+        return np.concatenate([past_windows(part, self.lag) for part in parts], axis=1)
+
+
+def _pattern(codes: NDArray[Any]) -> bytes:
+    """The same for a column and its repeats, be they renamed, rescaled or negated."""
+    if codes.dtype.kind == "f":
+        codes = codes.round(4)
+        codes = codes * np.sign(codes[np.flatnonzero(codes)[:1]]).sum() + 0.0  # No negative zero.
+    else:
+        codes = pd.factorize(codes)[0]
+    return hashlib.sha256(codes.tobytes()).digest()
+
+
+def past_windows(rows: NDArray[Any], lag: int) -> NDArray[Any]:
+    """For each row from the ``lag``-th on, the ``lag`` rows before it, newest first."""
+    count = max(len(rows) - lag, 0)
+    return np.concatenate([rows[lag - back :][:count] for back in range(1, lag + 1)], axis=1)

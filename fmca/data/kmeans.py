@@ -1,0 +1,30 @@
+"""k-means in a few dimensions, where a k-d tree makes thousands of cells cheap."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+POINTS_PER_CELL = 40
+ROUNDS = 8
+
+
+def kmeans_centres(points: NDArray[Any], count: int) -> NDArray[np.float64]:
+    """Lloyd's rounds on an even part of the points. Few distinct points are their own centres."""
+    points = points[:: max(len(points) // (POINTS_PER_CELL * count), 1)].astype(np.float64)
+    distinct = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    if len(distinct) <= count:
+        return distinct
+    centres = distinct[:: len(distinct) // count][:count].copy()
+    for _ in range(ROUNDS):
+        cells = nearest_centre(centres, points)
+        sizes = np.bincount(cells, minlength=count)
+        sums = np.stack([np.bincount(cells, column, count) for column in points.T], axis=1)
+        centres[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
+    return centres
+
+
+def nearest_centre(centres: NDArray[np.float64], points: NDArray[Any]) -> NDArray[np.intp]:
+    """Each point's cell."""
+    return np.asarray(KDTree(centres).query(points, workers=-1 if len(points) > 10_000 else 1)[1])

@@ -1,0 +1,158 @@
+"""The analyst's data made ready: encoded, rid of copied rows, and split into folds."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import fftconvolve
+
+from fmca.data.columns import Columns
+from fmca.data.encoding import Encoded, Encoder
+from fmca.errors import InputError, require_integer
+from fmca.estimators.model import require_same_length
+
+FOLDS = 5
+MIN_ROWS = 10
+MAX_LAG = 1000
+MAX_COPIES = 20
+
+
+@dataclass(frozen=True)
+class Side:
+    """Encoded rows. The first ``scores`` columns are normal scores, and the rest indicators."""
+
+    rows: Encoded
+    scores: int
+
+    def __getitem__(self, index: Any) -> "Side":
+        return Side(self.rows[index], self.scores)
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return int(self.rows.shape[1])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Paired rows in the order of their folds, which are consecutive and near equal.
+
+    Attributes:
+        x: one side.
+        u: the other.
+        source: each row's position in the data as given.
+        memory: for a series, how many rows count as one independent row; else None.
+    """
+
+    x: Side
+    u: Side
+    source: NDArray[np.intp]
+    memory: float | None
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def __getitem__(self, index: Any) -> "Sample":
+        return Sample(self.x[index], self.u[index], self.source[index], self.memory)
+
+    @property
+    def effective_rows(self) -> float:
+        """The number of independent rows that these are worth."""
+        return len(self) / (self.memory or 1)
+
+    def folds(self) -> list[slice]:
+        """The rows of each fold."""
+        return [slice(a, b) for a, b in pairwise(len(self) * k // FOLDS for k in range(FOLDS + 1))]
+
+    def without(self, fold: int) -> "Sample":
+        """The rows of the other folds."""
+        return self[np.delete(np.arange(len(self)), self.folds()[fold])]
+
+    def thinned(self, rows: int) -> "Sample":
+        """At most about ``rows`` rows, each still in its fold."""
+        if len(self) <= rows:
+            return self
+        picks = [np.linspace(f.start, f.stop - 1, rows // FOLDS).astype(int) for f in self.folds()]
+        memory = self.memory and max(self.memory * rows / len(self), 1)
+        return replace(self[np.concatenate(picks)], memory=memory)
+
+
+def prepare(
+    x: Columns, u: Columns, lag: int | None, rng: np.random.Generator
+) -> tuple[Sample, tuple[Encoder, Encoder]]:
+    """Encode both sides. A series keeps its order; other rows are shuffled, whatever theirs was."""
+    require_same_length(len(x), len(u))
+    if lag is not None:
+        require_integer("lag", lag, 0, MAX_LAG)
+    if len(x) - (lag or 0) < MIN_ROWS:
+        raise InputError(
+            f"there are {len(x)} rows (n_samples = {len(x)}), too few to hold some out. "
+            f"Give at least {MIN_ROWS + (lag or 0)}."
+        )
+    encoders = Encoder.fit(x, lag or 0), Encoder.fit(u)
+    side_x = Side(encoders[0].encode(x), encoders[0].scores)
+    side_u = Side(encoders[1].encode(u)[lag:], encoders[1].scores)
+    sample = Sample(side_x, side_u, np.arange(lag or 0, len(x)), None)
+    if lag is not None:
+        return replace(sample, memory=_memory(side_x, side_u)), encoders
+    return sample[rng.permutation(_originals(sample, encoders))], encoders
+
+
+def _originals(sample: Sample, encoders: tuple[Encoder, Encoder]) -> NDArray[np.intp]:
+    """The rows that are not copies of others, in an order that depends only on their values.
+
+    A copy on the other side of a split would be recognised, and look like dependence. But
+    discrete data repeats rows by chance, and there the repeats are the distribution. Repeats
+    count as copies if one side is far too finely valued for chance and all but names the row,
+    or if every one of many distinct rows occurs a multiple of the same number of times.
+    """
+    keys = [_hash(sample.x.rows, 1), _hash(sample.u.rows, 2)]
+    order = np.argsort(keys[0] + keys[1], kind="stable")
+    _, starts, counts = np.unique((keys[0] + keys[1])[order], return_index=True, return_counts=True)
+    if len(counts) > 0.98 * len(order) or len(counts) < 2 * MIN_ROWS:
+        return order
+    copies = int(np.median(counts))
+    distinct = [len(np.unique(key)) for key in keys]
+    names_rows = any(
+        count >= 0.9 * len(counts) and _log_capacity(encoder) > math.log(20 * count)
+        for count, encoder in zip(distinct, encoders, strict=True)
+    )
+    if names_rows and copies <= MAX_COPIES:  # A value far commoner than that is a true atom.
+        kept = np.where(counts <= max(8, 2 * copies), 1, counts // copies)
+    else:
+        factor = int(np.gcd.reduce(counts))
+        kept = counts // (factor if factor <= MAX_COPIES and len(counts) >= 50 else 1)
+    return order[np.arange(len(order)) - starts.repeat(counts) < kept.repeat(counts)]
+
+
+def _hash(rows: Encoded, salt: int) -> NDArray[np.uint64]:
+    key = np.full(len(rows), salt, np.uint64)
+    for column in rows.T:
+        key = (key + column.view(np.uint32)) * np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    return key
+
+
+def _log_capacity(encoder: Encoder) -> float:
+    """The log of how many distinct rows the columns could show, at their finest step."""
+    steps = [np.ptp(code.values) / np.diff(code.values).min() + 1 for code in encoder.numeric]
+    return float(np.log([*steps, *(len(code.levels) for code in encoder.categorical)]).sum())
+
+
+def _memory(x: Side, u: Side) -> float:
+    """Bartlett's 1 + 2 Σ ρ_x(k) ρ_u(k), for each side's most persistent column."""
+    if not (x.width and u.width):
+        return 1.0
+    product = _autocorrelation(x.rows) * _autocorrelation(u.rows)
+    faded = np.append(product < 0.01, True).argmax()
+    return float(max(2 * product[:faded].sum() - 1, 1))
+
+
+def _autocorrelation(rows: Encoded) -> NDArray[np.float64]:
+    centred = rows[:100_000, :: max(rows.shape[1] // 50, 1)].astype(np.float64)
+    centred -= centred.mean(0)
+    sums = fftconvolve(centred, centred[::-1], axes=0)[len(centred) - 1 :][: len(centred) // 4 + 1]
+    return np.asarray((sums / (sums[0] + 1e-12)).max(1))

@@ -1,0 +1,189 @@
+"""Choosing the basis and its penalty by cross-fitted score."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+
+from fmca.core.decomposition import Bases
+from fmca.estimators.adapt import Fitted, adapter, can_adapt
+from fmca.estimators.crossfit import CrossFit, Pair, Trial
+from fmca.estimators.features import (
+    Features,
+    Kernel,
+    Patches,
+    Polynomials,
+    Splines,
+)
+from fmca.estimators.sample import Sample, Side
+
+log = logging.getLogger(__name__)
+
+MAX_ADDITIVE_WIDTH = 700
+MAX_PATCH_DIMENSIONS = 3
+
+
+class Search:
+    """Tries bases from the plain to the flexible, and keeps the best.
+
+    A later one must win by more than chance would let it, so that independent data gets the
+    plainest basis and not the luckiest.
+    """
+
+    def __init__(self, sample: Sample, components: int, tried: Callable[[str], object]) -> None:
+        """``tried`` is told the name of each basis, to show progress."""
+        self.sample, self.components, self.tried = sample, components, tried
+        self.margin = 6 / sample.effective_rows
+        self.fineness = 1 if self._has_joint() else 2  # Of adapted bases.
+        self.best: Trial | None = None
+
+    def result(self) -> Trial:
+        """The best trial so far."""
+        assert self.best is not None
+        return self.best
+
+    def offer(self, name: str, pairs: Sequence[Pair], start: int = 0) -> Trial:
+        """Cross-fit a basis, lowering its penalty for as long as that helps."""
+        self.tried(name)
+        fit = CrossFit(name, pairs, self.sample, self.components)
+        top = [side.levels - 1 for side in pairs[0]]
+        best = fit.at((min(start, top[0]), min(start, top[1])))
+        for level in range(start + 1, max(top) + 1):
+            trial = fit.at((min(level, top[0]), min(level, top[1])))
+            if self._beats(trial, best, share=0.5):
+                best = trial
+            elif trial.score < best.score or best.score > 10 * self.margin:
+                break
+        if self.best is None or self._beats(best, self.best):
+            self.best = best
+        log.debug("%s, levels %s: %.4f %s", name, best.levels, best.score, best.total.fg.shape)
+        return best
+
+    def fixed_bases(self) -> None:
+        """Polynomials and splines, and for several columns kernels and patches."""
+        sides, rows = (self.sample.x, self.sample.u), len(self.sample)
+        wanted = self.components - 1
+        f, g = (Polynomials.of(side, wanted) for side in sides)
+        self.offer("polynomials", [(f, g)])
+        if any(side.scores for side in sides):
+            self._ladder(
+                "splines", self._splines, (8, 24, 72, 200), at_least=2 if self._has_joint() else 3
+            )
+        if self._has_joint():
+            count = max(min(160, rows // 4), 2 * wanted)
+            self._ladder(
+                "kernel", lambda side, sharp: self._kernel(side, count, sharp), (1, 2, 4, 8), 2
+            )
+        if self._has_joint() and self.is_low_dimensional():
+            self._ladder("patches", self._patches, (n for n in (128, 384) if 20 * n <= rows), 1)
+
+    def finer_bases(self) -> None:
+        """The sparse bases that only many rows can support."""
+        rows = len(self.sample)
+        if self._has_joint() and self.is_low_dimensional():
+            sizes = (n for n in (256, 768, 2048) if 100 * n <= rows)
+            self._ladder("patches", self._patches, sizes, 2, start=1)
+        else:
+            self._ladder("splines", self._splines, (8, 24, 72, 200), 1)
+
+    def adapted_bases(self, trial: Trial) -> None:
+        """Adapt to a fit, then to the adapted fit, for as long as that helps."""
+        for _ in range(5):
+            if trial.score < 3 * self.margin or not any(
+                map(can_adapt, (self.sample.x, self.sample.u))
+            ):
+                return
+            adapted = self._adapt(trial)
+            just_projected = self._has_joint() and "adapted" not in trial.name  # Not yet refined.
+            if adapted.score < trial.score * (0.99 if just_projected else 1.005) + self.margin:
+                return
+            trial = adapted
+
+    def is_low_dimensional(self) -> bool:
+        """Whether fixed bases can cover both sides."""
+        sides = (self.sample.x, self.sample.u)
+        return all(not _is_joint(s) or s.width <= MAX_PATCH_DIMENSIONS for s in sides)
+
+    def _has_joint(self) -> bool:
+        return _is_joint(self.sample.x) or _is_joint(self.sample.u)
+
+    def _ladder(
+        self,
+        name: str,
+        make: Callable[[Side, int], Features | None],
+        sizes: Iterable[int],
+        at_least: int,
+        start: int = 0,
+    ) -> None:
+        """Try ``at_least`` of the sizes, since fine structure is invisible to coarse bases."""
+        previous = 0.0
+        for step, size in enumerate(sizes, start=1):
+            f, g = make(self.sample.x, size), make(self.sample.u, size)
+            if f is None or g is None:
+                return
+            score = self.offer(name, [(f, g)], start).score
+            if step >= at_least and score < previous * 1.003 + self.margin:
+                return
+            previous = max(previous, score)
+
+    def _splines(self, side: Side, intervals: int) -> Features | None:
+        needed = self.components // max(side.scores, 1)
+        too_many = intervals > max(len(side.rows) // 8, 8)
+        if too_many or side.scores * intervals > MAX_ADDITIVE_WIDTH:
+            return None
+        return Splines.of(side, max(intervals, needed))
+
+    def _kernel(self, side: Side, count: int, sharpness: int) -> Features:
+        if _is_joint(side):
+            return Kernel.of(side, count, sharpness)
+        return Splines.of(side, max(12 * sharpness, self.components))
+
+    def _patches(self, side: Side, count: int) -> Features:
+        count = max(count, 2 * self.components)
+        return (
+            Patches.of(side, count)
+            if _is_joint(side)
+            else Splines.of(side, max(count // 8, self.components))
+        )
+
+    def _adapt(self, trial: Trial) -> Trial:
+        """Each fold adapts by itself, so that its held-out rows stay unseen."""
+        spectrum = trial.held_out.mean(0).clamp(0, 0.99).square()
+        clear = (spectrum >= min(1.5 * self.margin, spectrum.max().item())).nonzero()[:, 0]
+        makers = []
+        for fold, (pair, fit) in enumerate(zip(trial.pairs, trial.fits, strict=True)):
+            rest = self.sample.without(fold)
+            f, g = (
+                Fitted(side, features, Bases(bases.weight[:, clear + 1], bases.bias[clear + 1]))
+                for side, features, bases in zip(
+                    (rest.x, rest.u), pair, (fit.f, fit.g), strict=True
+                )
+            )
+            makers.append(
+                [adapter(*sides, spectrum[clear], self.components) for sides in ((f, g), (g, f))]
+            )
+
+        def at(fineness: int) -> Trial:
+            name = (
+                "neural, then adapted"
+                if trial.name.startswith("neural")
+                else "adapted " + ("directions" if self._has_joint() else "splines")
+            )
+            return self.offer(name, [(f(fineness), g(fineness)) for f, g in makers], start=1)
+
+        best = at(self.fineness)
+        while self._has_joint() and self.fineness < 4:
+            finer = at(2 * self.fineness)
+            if finer.score < best.score * 1.002 + self.margin:
+                break
+            best, self.fineness = finer, 2 * self.fineness
+        return best
+
+    def _beats(self, trial: Trial, rival: Trial, share: float = 1) -> bool:
+        """Whether a trial leads by more than chance. A first finding takes a larger lead."""
+        return trial.score > max(rival.score + share * self.margin, 3 * self.margin)
+
+
+def _is_joint(side: Side) -> bool:
+    """Whether a side has columns that may act together, where splines would only add them."""
+    if side.scores:
+        return side.width > 1
+    return bool(side.rows[:1000].sum(1).max(initial=0) > 1)  # Several categorical columns.

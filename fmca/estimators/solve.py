@@ -1,0 +1,62 @@
+"""The two solvers, and the choice between them."""
+
+from collections.abc import Callable
+
+from torch import nn
+
+from fmca.estimators.crossfit import CrossFit, Pair, Trial, score_of
+from fmca.estimators.neural import train_pair
+from fmca.estimators.sample import FOLDS, Sample
+from fmca.estimators.search import Search
+
+SOLVERS = ("auto", "closed_form", "neural")
+SEARCH_ROWS = 25_000
+NEURAL_ROWS = 200_000
+MIN_NEURAL_ROWS = 500
+
+
+def solve(
+    sample: Sample,
+    components: int,
+    solver: str,
+    networks: tuple[nn.Module, nn.Module] | None,
+    seed: int,
+    tried: Callable[[str], object],
+) -> Trial:
+    """The best basis, cross-fitted on all rows. A large sample is searched on a part of it."""
+    search = Search(sample.thinned(SEARCH_ROWS), components, tried)
+    closed_form = solver == "closed_form" or (solver == "auto" and networks is None)
+
+    def train(fold: int, to_beat: float = 0) -> Pair:
+        tried(f"neural, fold {fold + 1} of {FOLDS}")
+        rows = sample.thinned(NEURAL_ROWS).without(fold)
+        return train_pair(rows, components + 2, networks, seed + fold, to_beat)
+
+    if closed_form:
+        search.fixed_bases()
+        search.adapted_bases(search.result())
+    may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
+    if not closed_form or (solver == "auto" and may_hide):
+        first = train(0, search.result().score if closed_form else 0)
+        if not closed_form or _rivals(first, search):
+            neural = search.offer("neural", [first, *map(train, range(1, FOLDS))])
+            if networks is None:
+                search.adapted_bases(neural)
+
+    best = search.result()
+    if len(search.sample) == len(sample):
+        return best
+    whole = Search(sample, components, tried)
+    shared = all(pair is best.pairs[0] for pair in best.pairs)
+    whole.offer(best.name, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
+    if closed_form:
+        whole.finer_bases()
+    return whole.result()
+
+
+def _rivals(pair: Pair, search: Search) -> bool:
+    """Whether networks trained without the first fold beat the closed form on that fold."""
+    rows = search.sample.effective_rows / FOLDS
+    neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0))
+    scores = [score_of(trial.held_out[0], rows) for trial in (neural, search.result())]
+    return scores[0] > scores[1] + 6 / rows

@@ -1,0 +1,1 @@
+"""Benchmarks. ``python -m scripts.benchmark`` runs them."""

@@ -1,0 +1,76 @@
+"""``make benchmark``: run the benchmarks, and renew their sections of docs/performance.md."""
+
+import argparse
+import json
+import time
+from importlib import import_module
+from pathlib import Path
+
+from experiments.page import markdown
+from fmca.console import print_error, reporting_errors
+from fmca.errors import InputError, require_choice
+from fmca.files import write_atomically, write_json
+from fmca.hardware import reuse_freed_memory
+from fmca.runs.provenance import describe_machine
+
+BENCHMARKS = {
+    "suite": "spectra.against_peers",
+    "intervals": "spectra.coverage",
+    "power": "power.power",
+    "tables": "real_tables.real_tables",
+    "rows": "scale.rows",
+    "trips": "scale.trips",
+    "cost": "speed.cost",
+    "steps": "speed.steps",
+    "overhead": "speed.overhead",
+    "recipe": "speed.recipe",
+}
+RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
+INTRODUCTION = """# Performance
+
+`make benchmark` generates this page from its records in results/benchmarks/. Each section is
+measured side by side on an idle machine. A ratio is the median of its rounds, with their range.
+No GPU was used."""
+
+
+def main() -> None:
+    """Run the chosen benchmarks. One that lacks its data is named, and the others go on."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help=",".join(BENCHMARKS))
+    names = parser.parse_args().only.replace(",", " ").split() or list(BENCHMARKS)
+    for name in names:
+        require_choice("ONLY", name, BENCHMARKS)
+    reuse_freed_memory()
+    for name in names:
+        module, function = BENCHMARKS[name].split(".")
+        machine, start = describe_machine(), time.monotonic()
+        try:
+            report = getattr(import_module(f"scripts.{module}"), function)()
+        except InputError as error:
+            print_error(f"skipped {name}: {error}")
+            continue
+        provenance = machine | {"seconds": round(time.monotonic() - start)}
+        write_json(
+            RECORDS / f"{name}.json", {"format": 1, **vars(report), "provenance": provenance}
+        )
+        print(_section(name), end="\n\n", flush=True)
+        sections = [_section(name) for name in BENCHMARKS if (RECORDS / f"{name}.json").exists()]
+        write_atomically(PAGE, "\n\n".join([INTRODUCTION, *sections]) + "\n")
+
+
+def _section(name: str) -> str:
+    report = json.loads((RECORDS / f"{name}.json").read_text())
+    machine = report["provenance"]
+    parts = [
+        f"## {report['title']}",
+        f"`make benchmark ONLY={name}`: {machine['seconds']} s on {machine['threads']} threads of "
+        f"{machine['processor']}. {report['method']}",
+        markdown([report["header"], *report["rows"]]).strip(),
+        "\n".join(f"- {verdict}" for verdict in report["verdicts"]),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+if __name__ == "__main__":
+    with reporting_errors():
+        main()

@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Report:
+    """One benchmark's table, its method in words, and how it stands to its targets."""
+
+    title: str
+    method: str
+    header: Sequence[str]
+    rows: list[list[str]] = field(default_factory=list)
+    verdicts: list[str] = field(default_factory=list)
+
+    def target(self, target: str, met: bool, measured: str) -> None:
+        """Note a target, met or missed."""
+        self.verdicts.append(f"{target}: {'met' if met else '**missed**'}, {measured}.")
+
+
+def side_by_side(
+    works: Mapping[str, Callable[[], object]], rounds: int, calls: int = 1
+) -> dict[str, list[float]]:
+    """Seconds a call in each round. The works take turns, so that drift hits all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in works}
+    for work in works.values():
+        work()
+    for _ in range(rounds):
+        for name, work in works.items():
+            start = time.perf_counter()
+            for _ in range(calls):
+                work()
+            seconds[name].append((time.perf_counter() - start) / calls)
+    return seconds
+
+
+def ratio(numerators: Sequence[float], denominators: Sequence[float]) -> tuple[float, str]:
+    """The median of the rounds' ratios, and the same with their range, as text."""
+    ratios = [a / b for a, b in zip(numerators, denominators, strict=True)]
+    median = statistics.median(ratios)
+    return median, f"{median:.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"

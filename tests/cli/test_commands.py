@@ -1,0 +1,200 @@
+import gzip
+import io
+import json
+import re
+import sys
+import unicodedata
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from PIL import Image
+from pytest import approx
+
+import fmca
+from fmca.cli.main import main
+from fmca.data import table_files
+from tests.helpers import run
+
+RNG = np.random.default_rng(0)
+SIZE = RNG.uniform(-2000, 2000, 120).round(2)
+FRAME = pd.DataFrame(
+    {
+        "Größe": SIZE,
+        "kind": RNG.choice(["red", "green, dark"], 120),
+        "y_1": ((SIZE / 1000) ** 2 + 0.3 * RNG.standard_normal(120)).round(4),
+    }
+)
+CLEAN = FRAME.to_csv(index=False)
+COLUMNS = ["--x", "Größe,kind", "--u", "y_*"]
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "clean.csv").write_text(CLEAN)
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["fmca", *map(str, arguments)])
+        code = 0
+        try:
+            main()
+        except SystemExit as stop:
+            code = stop.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed.err if status else printed.out
+
+    return call
+
+
+def excel(start_row):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as book:
+        pd.DataFrame({"About": ["notes"]}).to_excel(book, sheet_name="cover")
+        FRAME.to_excel(book, sheet_name="data", index=False, startrow=start_row, startcol=1)
+        book.sheets["data"]["A1"] = "A title"
+    return buffer.getvalue()
+
+
+SAVED = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16 tsv": FRAME.to_csv(index=False, sep="\t").encode("utf-16"),
+    "code page, crlf": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "mac roman, cr": CLEAN.replace("\n", "\r").encode("mac_roman"),
+    "decomposed": unicodedata.normalize("NFD", CLEAN).encode(),
+    "decimal comma": ("sep=;\n" + FRAME.to_csv(index=False, sep=";", decimal=",")).encode(),
+    "quoted decimal comma": FRAME.to_csv(index=False, decimal=",").encode(),
+    "thousands": FRAME.assign(Größe=[f"${v:,.2f}" for v in SIZE]).to_csv(index=False).encode(),
+    "case": CLEAN.upper().replace("RED", "Red", 7).encode(),
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n", 9).encode(),
+    "title and total": f"Größe of things,,\nMade in 2020\n\n{CLEAN}Total,,17\n".encode(),
+    "index and spaces": FRAME.to_csv(sep="|").replace("|", " | ").encode(),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "parquet": FRAME.to_parquet(),
+    "excel": excel(3),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_table_gives_the_same_result_however_it_was_saved(command, tmp_path, form):
+    (tmp_path / "saved").write_bytes(SAVED[form])
+    results = [
+        json.loads(command("measure", name, *COLUMNS, "--json")) for name in ("saved", "clean.csv")
+    ]
+    for key in ("spectrum", "linear_correlation", "rows", "rows_dropped"):
+        assert results[0][key] == approx(results[1][key], abs=1e-6)
+
+
+def test_measure_reports_what_the_api_finds(command):
+    result = json.loads(command("measure", "clean.csv", "--x", "Größe", "--u", "y_1", "--json"))
+    model = fmca.FMCA().fit(FRAME["Größe"], FRAME.y_1)
+    assert result["spectrum"] == approx(model.spectrum_)
+    assert result["linear_correlation"] == approx(abs(np.corrcoef(SIZE, FRAME.y_1)[0, 1]))
+    assert result["max_correlation"] > 0.9 > 0.01 > result["pvalue"]
+    assert f"maximal correlation  {model.max_correlation_:.3f}" in command(
+        "measure", "clean.csv", "--x", "Größe", "--u", "y_1"
+    )
+
+
+def test_incomplete_rows_are_counted_and_stay_empty_in_the_transform(command, tmp_path):
+    (tmp_path / "gaps.csv").write_text(CLEAN + ",red,1\n5,red,NA\ninf,red,2\n")
+    result = json.loads(command("measure", "gaps.csv", *COLUMNS, "--json", "--save", "model"))
+    assert (result["rows"], result["rows_dropped"]) == (120, 3)
+    command("transform", "model", "gaps.csv", "--out", "bases.parquet")
+    bases = pd.read_parquet("bases.parquet")
+    assert bases.iloc[:120].to_numpy() == approx(fmca.load("model").transform(FRAME))
+    assert bases.basis_1.isna().tolist() == [False] * 120 + [True, False, True]
+
+
+def test_a_single_column_series_with_decimal_commas(command, tmp_path):
+    series = np.sin(0.7 * np.arange(300)).round(4)
+    (tmp_path / "series.csv").write_text("level\n" + "\n".join(map(str, series)).replace(".", ","))
+    result = json.loads(
+        command(
+            "measure",
+            "series.csv",
+            "--x",
+            "level",
+            "--u",
+            "level",
+            "--lag",
+            2,
+            "--json",
+            "--save",
+            "model",
+        )
+    )
+    assert result["linear_correlation"] == approx(1, abs=1e-4)
+    assert (
+        pd.read_csv(io.StringIO(command("transform", "model", "series.csv"))).basis_1.isna().sum()
+        == 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        (CLEAN, ["--x", "Grösze"], "no column 'Grösze'. The nearest: 'Größe'"),
+        (CLEAN.replace(str(SIZE[3]), "12 kg"), [], "line 5, column 'Größe': '12 kg'"),
+        (CLEAN.replace("red", "red,blue", 1), [], "has 4 cells, and the header has 3"),
+        ("Größe;kind;y_1\n" + "1,234;a;5\n999;b;7\n" * 9, [], "--decimal"),
+        ("Größe,kind,y_1\n" + "01/02/2024,a,5\n03/04/2024,b,7\n" * 9, [], "YYYY-MM-DD"),
+        ("Größe,kind,y_1,y_1\n1,a,2,3\n", [], "two columns named 'y_1'"),
+        ("Größe,kind,y_1\n", [], "no rows"),
+        ("", [], "is empty"),
+        ("PAR1 and no more", [], "damaged"),
+        (CLEAN, ["--save", "bad.csv"], "overwrite"),
+        (CLEAN, ["--components", "9999"], "from 2 to 200"),
+        (CLEAN, ["--lag", "500"], "Give at least 510"),
+    ],
+    ids=range(12),
+)
+def test_bad_input_exits_with_2_and_names_the_cause(command, tmp_path, content, arguments, message):
+    (tmp_path / "bad.csv").write_text(content)
+    assert message in command("measure", "bad.csv", *COLUMNS, *arguments, status=2)
+
+
+def test_a_file_past_the_limit_is_refused_unread(command, tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(table_files.MAX_TEXT_BYTES + 10**6)
+    assert "past the limit" in command("measure", "huge.csv", *COLUMNS, status=2)
+
+
+def test_column_names_stay_text_in_the_plot(command, tmp_path):
+    name = r"$\broken{ <b> $"
+    FRAME.rename(columns={"Größe": name}).to_csv("names.csv", index=False)
+    command("measure", "names.csv", "--x", name, "--u", "kind", "--plot", "plot.svg")
+    assert re.search(r"<!-- \$\\broken\{ &lt;b&gt; \$ -->", (tmp_path / "plot.svg").read_text())
+
+
+def test_a_folder_of_pictures_is_encoded_and_its_names_stay_text(command, tmp_path):
+    (tmp_path / "pictures").mkdir()
+    images = RNG.integers(256, size=(12, 8, 8), dtype=np.uint8)
+    for i, image in enumerate(images):
+        Image.fromarray(image).save(tmp_path / "pictures" / f"={i:02}.png")
+    run(
+        tmp_path / "run",
+        "experiment=digits_fc budget=smoke dataset=images dataset.path=pictures dataset.size=8",
+    )
+    (tmp_path / "pictures" / "broken.png").touch()
+    command("transform", "run", "pictures", "--out", "codes.xlsx")
+    rows = list(openpyxl.load_workbook("codes.xlsx").active.values)[1:]
+    assert [row[0] for row in rows] == [f"./={i:02}.png" for i in range(12)]
+    assert np.array([row[1:] for row in rows]) == approx(fmca.load("run").transform(images))
+
+
+def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path):
+    (tmp_path / "saved.csv").write_bytes(SAVED["decimal comma"])
+    table = "experiment=table components=3 trainer.max_steps=40 dataset.u=y_1"
+    table += f" dataset.path={tmp_path}/saved.csv"
+    assert run(tmp_path / "paired", f"{table} dataset.x='Größe,kind'").spectrum[1] > 0.7
+    assert str(tmp_path) not in (tmp_path / "paired" / "record.json").read_text()
+    assert (
+        run(tmp_path / "lag", f"{table} dataset.x=y_1 reference=lag reference.lag=3").spectrum[1]
+        < 0.3
+    )
+    assert (
+        pd.read_csv(io.StringIO(command("transform", "lag", "clean.csv"))).basis_1.isna().sum() == 3
+    )

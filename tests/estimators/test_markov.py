@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.optimize import linear_sum_assignment
+from sklearn.metrics import adjusted_rand_score, confusion_matrix
+
+import fmca
+from fmca import MarkovAggregation
+
+PLANTED = np.array(
+    [[0.7, 0.2, 0.05, 0.05], [0.1, 0.6, 0.2, 0.1], [0.1, 0.1, 0.7, 0.1], [0.25, 0.05, 0.1, 0.6]]
+)
+
+
+def region(points):
+    """A disc, and three parts of the rest with wavy borders."""
+    x, y = points[:, 0], points[:, 1]
+    outer = np.where(y > 0.25 * np.sin(4 * x), 1, np.where(x > 0.2 * np.cos(5 * y), 2, 3))
+    return np.where(x**2 + y**2 < 0.25, 0, outer)
+
+
+def planted(rows, rng):
+    now, pool = rng.uniform(-1, 1, (rows, 2)), rng.uniform(-1, 1, (4 * rows, 2))
+    states = (rng.random((rows, 1)) > PLANTED.cumsum(1)[region(now)]).sum(1)
+    later = np.empty_like(now)
+    for state in range(4):
+        later[states == state] = rng.choice(pool[region(pool) == state], (states == state).sum())
+    return now, later
+
+
+@pytest.mark.parametrize("soft", [False, True])
+def test_planted_regions_and_their_transitions_are_recovered(soft, rng, tmp_path):
+    model = MarkovAggregation(4, soft).fit(*planted(60_000, rng))
+    points = rng.uniform(-1, 1, (5000, 2))
+    assert adjusted_rand_score(region(points), model.predict(points)) >= 0.9
+    order = linear_sum_assignment(
+        confusion_matrix(region(points), model.predict(points)), maximize=True
+    )[1]
+    assert model.transition_matrix_[order][:, order] == approx(PLANTED, abs=0.02)
+    assert model.predict_proba(points).sum(1) == approx(1)
+    assert model.score(*planted(5000, rng)) == approx(model.spectrum_.sum(), abs=0.1)
+    model.save(tmp_path / "states")
+    assert fmca.load(tmp_path / "states").predict_proba(points) == approx(
+        model.predict_proba(points)
+    )
+
+
+def test_no_soft_state_is_empty_even_with_more_states_than_the_chain_has(rng):
+    now, later = planted(3000, rng)
+    frames = pd.DataFrame(now, columns=["x0", "y0"]), pd.DataFrame(later, columns=["x1", "y1"])
+    model = MarkovAggregation(12, soft=True).fit(*frames)
+    assert len(np.unique(model.predict(frames[0]))) == 12
+    assert model.transition_matrix_.sum(1) == approx(1)
+
+
+def test_a_chain_in_one_dimension(rng):
+    wells = np.cumsum(rng.random(5000) < 0.1) % 2
+    path = 3 * wells + 0.3 * rng.standard_normal(5000)
+    assert MarkovAggregation(2).fit(path[:-1], path[1:]).transition_matrix_ == approx(
+        np.array([[0.9, 0.1], [0.1, 0.9]]), abs=0.02
+    )
+
+
+def test_impossible_requests_are_named(rng):
+    with pytest.raises(ValueError, match="2 columns and X_next has 3"):
+        MarkovAggregation().fit(rng.random((50, 2)), rng.random((50, 3)))
+    with pytest.raises(ValueError, match="fewer than 6 distinct"):
+        MarkovAggregation().fit(*rng.integers(3, size=(2, 100)))

@@ -1,0 +1,101 @@
+import csv
+import shutil
+import signal
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments import catalogue
+from experiments.page import Page
+from fmca.data.trip_files import KNOWN_NAMES
+from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.sweep import Results, Run
+from tests.helpers import ROOT, finish, run, start, train, wait_for
+
+
+def make(*arguments, **options):
+    return train(*arguments, module="experiments", **options)
+
+
+def test_figures_3_4_5_and_10_reproduce_from_nothing_across_a_stop(tmp_path):
+    selection = f"--budget smoke --only figure3,figure4,figure5,figure10 --results {tmp_path}"
+    assert "python train.py experiment=gauss budget=smoke hydra.run.dir=" in make(
+        "figures", selection, status=1
+    )
+    process = start("reproduce", selection, module="experiments")
+    wait_for(lambda: checkpoint_files(tmp_path / "runs" / "gauss_rho0.4"), process)
+    process.signal(signal.SIGTERM)
+    finish(process, 143)
+    done = tmp_path / "runs" / "gauss_rho0.2" / "record.json"
+    written = done.stat().st_mtime_ns
+    make("reproduce", selection)
+    assert done.stat().st_mtime_ns == written
+    assert {path.name.split("_")[0] for path in (tmp_path / "figures").iterdir()} == {
+        "figure3",
+        "figure4",
+        "figure5",
+        "figure10",
+    }
+    assert "Not drawn" not in (tmp_path / "README.md").read_text()
+
+
+def test_the_taxi_figures_reproduce_on_made_up_trips(tmp_path, rng):
+    towns = rng.uniform([-74.02, 40.68], [-73.88, 40.85], (8, 2))[rng.integers(8, size=3000)]
+    trips = np.hstack([towns, towns]) + 0.004 * rng.standard_normal((3000, 4))
+    (tmp_path / "taxi").mkdir()
+    pd.DataFrame(trips, columns=KNOWN_NAMES[0]).to_parquet(tmp_path / "taxi" / "trips.parquet")
+    make(
+        f"reproduce --budget smoke --only figure6 --results {tmp_path}",
+        env={"FMCA_DATA": str(tmp_path)},
+    )
+    record = Results(tmp_path, "smoke").record(Run("taxi", "experiment=taxi"))
+    assert record.metrics["score_6"] > 3
+    assert set(np.unique(record.array("map_6"))) == {*range(6), 255}
+
+
+def test_the_committed_records_are_current_and_draw_the_committed_tables(tmp_path):
+    shutil.copytree(
+        ROOT / "results" / "runs",
+        tmp_path / "runs",
+        ignore=shutil.ignore_patterns("checkpoints", "*.fmca"),
+    )
+    make(f"figures --results {tmp_path}", env={"FMCA_DATA": str(tmp_path / "none")})
+    for table in (ROOT / "results" / "tables").iterdir():
+        assert (tmp_path / "tables" / table.name).read_text() == table.read_text()
+
+
+def test_a_record_counts_only_for_its_configuration_and_its_data(tmp_path, monkeypatch, rng):
+    def write_images():
+        images = rng.integers(256, size=(20, 8, 8, 1), dtype=np.uint8)
+        np.savez(
+            tmp_path / "mnist",
+            train_images=images,
+            test_images=images,
+            train_labels=np.arange(20) % 2,
+            test_labels=np.arange(20) % 2,
+        )
+
+    monkeypatch.setenv("FMCA_DATA", str(tmp_path))
+    write_images()
+    run(tmp_path / "runs" / "a", "experiment=mnist_fc budget=smoke")
+    assert Results(tmp_path, "smoke").is_done(Run("a", "experiment=mnist_fc logger=wandb"))
+    assert not Results(tmp_path, "smoke").is_done(Run("a", "experiment=mnist_fc epsilon=0.5"))
+    write_images()
+    assert not Results(tmp_path, "smoke").is_done(Run("a", "experiment=mnist_fc"))
+
+
+def test_runs_of_one_name_are_one_run():
+    names = [run.name for run in catalogue.runs_of(catalogue.modules())]
+    assert len(names) == len(set(names))
+    with pytest.raises(ValueError, match="Choose from: figure3"):
+        catalogue.modules(["figure99"])
+
+
+def test_text_stays_text_in_every_format(tmp_path):
+    Page(tmp_path).table("t", ["a|b"], [["5% & <x_1>, $"]])
+    assert (tmp_path / "tables/t.md").read_text() == "| a\\|b |\n| --- |\n| 5% & \\<x_1>, $ |\n"
+    assert r"5\% \& <x\_1>, \$" in (tmp_path / "tables/t.tex").read_text()
+    assert list(csv.reader((tmp_path / "tables/t.csv").read_text().splitlines()))[1] == [
+        "5% & <x_1>, $"
+    ]

@@ -1,0 +1,90 @@
+import json
+import multiprocessing
+import os
+import resource
+import runpy
+import socket
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from fmca.runs.config import compose
+from fmca.runs.job import run_job
+from fmca.runs.record import Record
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(folder, overrides):
+    """One job, in this process."""
+    run_job(compose([*overrides.split(), "progress=false"]), folder)
+    return Record.read(folder)
+
+
+def _entry(module, arguments, cwd, env, log, file_limit):
+    with Path(log).open("w") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    os.chdir(cwd)
+    os.environ.update(env)
+    if file_limit:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
+    sys.argv = [module, *arguments]
+    runpy.run_module(module, run_name="__main__")
+
+
+class start:
+    """train.py as a real process, forked from a server that has done the slow imports."""
+
+    def __init__(self, *arguments, module="fmca.runs", cwd=ROOT, env=None, file_limit=0):
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(
+            ["fmca.runs.training", "fmca.runs.main", "torch._dynamo", "sklearn.datasets"]
+        )
+        self.log = tempfile.NamedTemporaryFile("r")  # noqa: SIM115
+        words = " ".join(map(str, arguments)).split()
+        self.process = context.Process(
+            target=_entry, args=(module, words, cwd, env or {}, self.log.name, file_limit)
+        )
+        self.process.start()
+
+    def signal(self, number):
+        os.kill(self.process.pid, number)
+
+    def output(self):
+        self.process.join(300)
+        self.process.kill()
+        with self.log:
+            return self.log.read()
+
+
+def finish(process, status=0):
+    """Wait, check the status and that nothing ended in a traceback, and return the output."""
+    output = process.output()
+    assert process.process.exitcode == status, output
+    assert "Traceback" not in output, output
+    return output
+
+
+def train(*arguments, status=0, **options):
+    return finish(start(*arguments, **options), status)
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.process.is_alive(), process.output()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def result_of(folder):
+    record = json.loads((folder / "record.json").read_text())
+    return record["spectrum"], record["metrics"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

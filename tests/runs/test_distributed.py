@@ -1,0 +1,92 @@
+import json
+import signal
+
+import pytest
+import torch
+import torch.distributed as dist
+from pytest import approx
+from torch import nn
+
+from fmca import FMCALoss
+from fmca.networks.convnet import ConvNet
+from fmca.networks.shared_norm import share_batch_norms
+from fmca.runs.checkpoints import checkpoint_files
+from tests.helpers import finish, free_port, result_of, run, start, train, wait_for
+
+GAUSS = "budget=smoke optimizer.lr=1e-3 trainer.max_steps=100"
+
+
+def gradient(rank=None, store=None):
+    """Of one process on the whole batch, or of one of two on an uneven share of it."""
+    torch.manual_seed(0)
+    images = torch.rand(41, 1, 8, 8, dtype=torch.float64)
+    network = wrapped = ConvNet([1, 8, 8], 8, width=4, hidden=16).double().calibrate(images)
+    if rank is not None:
+        dist.init_process_group("gloo", f"file://{store}/group", world_size=2, rank=rank)
+        share_batch_norms(network)
+        wrapped, images = (
+            nn.parallel.DistributedDataParallel(network),
+            images.tensor_split([17])[rank],
+        )
+    FMCALoss()(*wrapped(images).chunk(2, dim=1)).backward()
+    flat = torch.cat([parameter.grad.flatten() for parameter in network.parameters()])
+    if rank is not None:
+        torch.save(flat, store / f"{rank}.pt")
+        dist.destroy_process_group()
+    return flat
+
+
+def test_two_processes_give_the_gradient_of_one_on_the_whole_batch(tmp_path):
+    torch.multiprocessing.spawn(gradient, (tmp_path,), nprocs=2)
+    for rank in (0, 1):
+        assert torch.allclose(torch.load(tmp_path / f"{rank}.pt"), gradient(), atol=1e-9)
+
+
+def test_a_ddp_sweep_runs_each_job_once_and_keeps_the_noise_with_its_image(tmp_path):
+    overrides = "experiment=digits_fc optimizer=adam budget=smoke trainer.max_steps=3"
+    overrides += " trainer.precision=32-true"
+    output = train(
+        "-m",
+        overrides,
+        f"trainer.devices=2 trainer.strategy=ddp seed=0,1 hydra.sweep.dir={tmp_path}",
+    )
+    assert output.count("S-A") == 2
+    for seed in (0, 1):
+        alone = run(tmp_path / f"alone{seed}", f"{overrides} seed={seed}")
+        assert result_of(tmp_path / str(seed))[0] == approx(alone.spectrum, abs=1e-3)
+
+
+def test_two_nodes_stop_together_and_one_process_can_finish_their_run(tmp_path):
+    meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
+    nodes = [
+        start(
+            GAUSS,
+            f"trainer.num_nodes=2 trainer.strategy=ddp hydra.run.dir={tmp_path}/node{rank}",
+            env=meeting | {"NODE_RANK": str(rank)},
+        )
+        for rank in (0, 1)
+    ]
+    wait_for(lambda: checkpoint_files(tmp_path / "node0"), nodes[0])
+    nodes[1].signal(signal.SIGTERM)
+    for node in nodes:
+        finish(node, 143)
+    assert not list((tmp_path / "node1").rglob("*.*"))
+    train(f"resume={tmp_path}/node0 trainer.num_nodes=1 trainer.strategy=auto")
+    assert result_of(tmp_path / "node0")[0][:6] == approx(
+        run(tmp_path / "alone", GAUSS).spectrum[:6], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "launcher", ["launcher=basic", "launcher=joblib", "hydra/launcher=submitit_local"]
+)
+def test_every_job_of_a_sweep_runs_once_and_one_failure_loses_no_other(tmp_path, launcher):
+    process = start(f"-m budget=smoke dataset.rho=0.3,7,0.6 {launcher} hydra.sweep.dir={tmp_path}")
+    assert "job 1 (budget=smoke dataset.rho=7" in finish(process, status=1)
+    records = {
+        path.parent.name: json.loads(path.read_text()) for path in tmp_path.glob("*/record.json")
+    }
+    assert {name: record["config"]["dataset"]["rho"] for name, record in records.items()} == {
+        "0": 0.3,
+        "2": 0.6,
+    }

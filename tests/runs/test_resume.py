@@ -1,0 +1,92 @@
+import json
+import signal
+import time
+
+import pytest
+from pytest import approx
+
+from fmca.runs.checkpoints import checkpoint_files
+from tests.helpers import finish, result_of, start, train, wait_for
+
+GAUSS = "budget=smoke trainer.max_steps=400"
+
+
+def step_of(folder):
+    files = checkpoint_files(folder)
+    return int(files[0].stem.split("_")[1]) if files else 0
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    train(GAUSS, f"hydra.run.dir={folder}")
+    return folder
+
+
+@pytest.mark.parametrize("experiment", ["digits_fc", "digits_pt"])
+def test_killed_ten_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
+    overrides, broken = (
+        f"experiment={experiment} budget=smoke trainer.max_steps=80 batch_size=64",
+        tmp_path / "broken",
+    )
+    train(overrides, f"hydra.run.dir={tmp_path}/unbroken")
+    process = start(overrides, f"checkpoint_seconds=0.05 hydra.run.dir={broken}")
+    for _ in range(10):
+        before = step_of(broken)
+        wait_for(lambda: step_of(broken) > before, process)  # noqa: B023
+        time.sleep(rng.uniform(0, 0.06))
+        process.signal(signal.SIGKILL)
+        finish(process, -signal.SIGKILL)
+        process = start(f"resume={broken}")
+    finish(process)
+    (spectrum, metrics), expected = result_of(broken), result_of(tmp_path / "unbroken")
+    assert spectrum == approx(expected[0], abs=1e-6)
+    assert metrics == approx(expected[1], abs=1e-6)
+    assert (broken / "metrics.csv").read_text() == (
+        tmp_path / "unbroken" / "metrics.csv"
+    ).read_text()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, number):
+    process = start(GAUSS, f"hydra.run.dir={tmp_path}")
+    wait_for(lambda: step_of(tmp_path), process)
+    time.sleep(0.1)
+    process.signal(number)
+    assert f"resume={tmp_path}" in finish(process, 128 + number)
+    last = checkpoint_files(tmp_path)[0]
+    assert 1 < step_of(tmp_path) < 400
+
+    content = bytearray(last.read_bytes())
+    content[len(content) // 2 : len(content) // 2 + 2000] = bytes(2000)
+    last.write_bytes(content[: 1000 if number == signal.SIGINT else None])
+    assert "is damaged" in train(f"resume={tmp_path}")
+    assert result_of(tmp_path) == result_of(unbroken)
+
+
+def test_a_full_disk_is_named_and_spoils_no_earlier_file(tmp_path, unbroken):
+    process = start(GAUSS, f"hydra.run.dir={tmp_path}")
+    wait_for(lambda: step_of(tmp_path), process)
+    process.signal(signal.SIGTERM)
+    finish(process, 143)
+    before = {file: file.read_bytes() for file in checkpoint_files(tmp_path)}
+    assert "could not write" in train(f"resume={tmp_path}", status=1, file_limit=100_000)
+    assert {file: file.read_bytes() for file in (tmp_path / "checkpoints").iterdir()} == before
+    train(f"resume={tmp_path}")
+    assert result_of(tmp_path) == result_of(unbroken)
+
+
+def test_a_finished_run_resumes_to_the_same_record_and_is_not_overwritten(unbroken):
+    expected = result_of(unbroken)
+    assert "keeps its seed" in train(f"resume={unbroken} seed=3", status=2)
+    assert "another configuration" in train(GAUSS, f"seed=3 hydra.run.dir={unbroken}", status=2)
+    train(f"resume={unbroken}")
+    assert result_of(unbroken) == expected
+
+
+def test_a_stored_configuration_cannot_run_code(tmp_path, unbroken):
+    content = json.loads((unbroken / "config.json").read_text())
+    content["config"]["dataset"] = {"_target_": "os.mkdir", "path": str(tmp_path / "made")}
+    (tmp_path / "config.json").write_text(json.dumps(content))
+    assert "may not run code" in train(f"resume={tmp_path}", status=2)
+    assert not (tmp_path / "made").exists()

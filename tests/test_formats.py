@@ -1,0 +1,58 @@
+"""What earlier releases stored must open. Never regenerate a fixture: add a folder."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import safetensors.torch
+import torch
+from pytest import approx
+
+import fmca
+from fmca.runs.checkpoints import checkpoint_files, last_good_checkpoint
+from fmca.runs.record import Record
+from tests.helpers import ROOT, result_of, train
+
+STORED = ROOT / "tests" / "fixtures" / "format1"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_stored_models_give_their_stored_answers(name):
+    case = EXPECTED[name]
+    rows = pd.DataFrame(case["rows"]) if isinstance(case["rows"], dict) else np.array(case["rows"])
+    assert getattr(fmca.load(STORED / name), case["method"])(rows) == approx(
+        np.array(case["answer"]), abs=1e-3
+    )
+
+
+def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path):
+    shutil.copytree(
+        STORED / "run", tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("record.json")
+    )
+    assert "Resuming" in train(f"resume={tmp_path}")
+    assert result_of(tmp_path)[0] == approx(Record.read(STORED / "run").spectrum, abs=1e-3)
+
+
+def test_newer_formats_get_a_clear_message(tmp_path):
+    (tmp_path / "checkpoints").mkdir()
+    torch.save({"format": 2}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
+    safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "2"})
+    (tmp_path / "record.json").write_text('{"format": 2}')
+    for read in (fmca.load, Record.read, last_good_checkpoint):
+        with pytest.raises(ValueError, match=r"format 2, newer.*Upgrade fmca"):
+            read(tmp_path)
+
+
+def test_a_pickle_or_a_cut_file_is_not_a_model(tmp_path):
+    for content in (
+        pickle.dumps({"model": "FMCA"}),
+        (STORED / "run" / "model.fmca").read_bytes()[:-50],
+        b"",
+    ):
+        (tmp_path / "model").write_bytes(content)
+        with pytest.raises(ValueError, match="not an fmca model"):
+            fmca.load(tmp_path / "model")
