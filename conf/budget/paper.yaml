@@ -27,6 +27,7 @@ budget:
 components: ${paper.components}
 epsilon: ${paper.epsilon}
 batch_size: 200
+objective: logdet
 beta: 0.9
 schedule: constant
 optimizer:

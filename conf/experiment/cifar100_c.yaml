@@ -4,6 +4,7 @@ defaults:
   - override /dataset: cifar100
   - override /reference: label
   - override /network: convnet
-  - override /optimizer: muon
+  - override /optimizer: muon_fast
 experiment: cifar100_c
-trainer: {max_steps: 3300}
+objective: trace  # The log-determinant would neglect the classes that are hardest to tell apart.
+trainer: {max_steps: 3500}

@@ -4,6 +4,7 @@ defaults:
   - override /dataset: cifar10
   - override /reference: label
   - override /network: convnet
-  - override /optimizer: muon
+  - override /optimizer: muon_fast
 experiment: cifar10_c
-trainer: {max_steps: 2400}
+objective: trace  # The log-determinant would neglect the classes that are hardest to tell apart.
+trainer: {max_steps: 3000}

@@ -3,4 +3,6 @@ defaults:
   - override /dataset: sw
   - override /network: pyramid
 experiment: sw
-trainer: {max_steps: 600, precision: 32-true}
+components: 24
+optimizer: {lr: 1e-2}
+trainer: {max_steps: 2000, precision: 32-true}

@@ -2,10 +2,11 @@
 defaults:
   - override /dataset: taxi
   - override /network: pyramid_map
+  - override /optimizer: muon_decay
 experiment: taxi
 states: 6
 components: 50
 batch_size: 8192
-optimizer: {lr: 1e-2}
-trainer: {max_steps: 1000, precision: 32-true}
+objective: trace  # The log-determinant would dwell on a few isolated spots, whose λ is near 1.
+trainer: {max_steps: 1200, precision: 32-true}
 paper: {steps: 50000}

@@ -1,8 +1,8 @@
-# For a city: the finest lattice is about a block wide.
+# For a city: where trips are dense, the finest lattice is finer than the blocks.
 defaults:
   - pyramid
   - _self_
-resolutions: [12, 32, 80, 200]
-channels: 8
+resolutions: [8, 20, 50, 120]
+channels: 16
 width: 128
 depth: 1

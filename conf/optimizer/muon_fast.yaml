@@ -1,4 +1,3 @@
-# For large batches.
 defaults:
   - muon
   - _self_

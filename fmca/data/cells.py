@@ -150,7 +150,7 @@ def _labels(cells: pd.Series) -> pd.Series:
     """Words that differ only in case or spacing are one label. Codes like Aa and AA are not."""
     cells = cells.str.normalize("NFC").str.replace("[\\s\u00a0]+", " ", regex=True)
     folded = cells.str.casefold()
-    key = folded.where((cells.str.len() > 2) | (folded == "no"), cells)
+    key = folded.where(folded.str.fullmatch(".{3,}|no", na=False), cells)
     if key.nunique() < cells.nunique():
         log.info("Labels of %r that differ only in letter case count as one.", cells.name)
     return cells.groupby(key).transform("first")

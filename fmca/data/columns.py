@@ -24,11 +24,15 @@ class Columns:
         side: "X" or "U", for messages.
         values: one array a column.
         names: the columns' names, if they had any.
+        flat: whether the data was one-dimensional.
+        integer: whether every column had an integer type.
     """
 
     side: str
     values: list[NDArray[Any]]
     names: list[str] | None
+    flat: bool = False
+    integer: bool = False
 
     def __len__(self) -> int:
         return len(self.values[0])
@@ -58,14 +62,15 @@ class Columns:
 
 def as_columns(data: Any, side: str) -> Columns:
     """Split into columns, and refuse what is missing, infinite or too large."""
+    if isinstance(data, Columns):
+        return data
     if scipy.sparse.issparse(data):
         raise InputError(f"{side} is sparse, which is not supported. Pass {side}.toarray().")
     if isinstance(data, Tensor):
         data = data.detach().cpu()
         data = (data.double() if data.is_floating_point() else data).numpy()
-    if isinstance(data, pd.Series | pd.Categorical | pd.Index):
-        data = pd.DataFrame({getattr(data, "name", None) or 0: pd.Series(data)})
-    frame = data if isinstance(data, pd.DataFrame) else _as_frame(data, side)
+    data = data if isinstance(data, pd.DataFrame | pd.Series) else _as_array(data, side)
+    frame = pd.DataFrame(data, copy=False)
     rows, count = frame.shape
     if not rows or not count:
         empty = f"0 feature(s) (shape={frame.shape})" if rows else "0 sample(s)"
@@ -76,7 +81,8 @@ def as_columns(data: Any, side: str) -> Columns:
             f"columns and {MAX_CELLS:,} values a side. Use fewer rows, or reduce the columns first."
         )
     named = all(isinstance(name, str) for name in frame.columns)
-    columns = Columns(side, [], list(frame.columns) if named else None)
+    integer = all(dtype.kind in "iu" for dtype in frame.dtypes)
+    columns = Columns(side, [], list(frame.columns) if named else None, data.ndim == 1, integer)
     for index in range(count):
         columns.values.append(
             _checked(frame.iloc[:, index], f"{columns.describe(index)} of {side}")
@@ -84,7 +90,9 @@ def as_columns(data: Any, side: str) -> Columns:
     return columns
 
 
-def _as_frame(data: Any, side: str) -> pd.DataFrame:
+def _as_array(data: Any, side: str) -> Any:
+    if isinstance(data, pd.Categorical | pd.Index):
+        return pd.Series(data)
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -93,7 +101,7 @@ def _as_frame(data: Any, side: str) -> pd.DataFrame:
         array = np.asarray(data, dtype=object)  # Or numbers beside text would become text.
     if array.ndim not in (1, 2):
         raise InputError(f"{side} has shape {array.shape}. Reshape it to (rows, columns).")
-    return pd.DataFrame(array, copy=False)
+    return array
 
 
 def _checked(column: pd.Series, name: str) -> NDArray[Any]:

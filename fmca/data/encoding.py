@@ -118,8 +118,7 @@ class Encoder:
 
     def encode(self, data: Any) -> Encoded:
         """Encode new data. With a lag, the first ``lag`` rows have no past and give no row."""
-        columns = data if isinstance(data, Columns) else as_columns(data, self.side)
-        columns = columns.matching(self.count, self.names)
+        columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):
             if columns.values[code.column].dtype == object:

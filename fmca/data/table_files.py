@@ -145,7 +145,7 @@ def _excel_rows(
         ) from error
 
     def cells(name: str, count: int | None) -> list[list[str]]:
-        frame = book.parse(name, header=None, dtype=object, na_filter=False, nrows=count)
+        frame = pd.read_excel(book, name, header=None, dtype=object, na_filter=False, nrows=count)
         return [[str(cell) for cell in row] for row in frame.itertuples(index=False)] or [[""]]
 
     with book:

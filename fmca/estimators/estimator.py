@@ -89,7 +89,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
             trial = solve(sample, components, self.solver, self.networks, seed, tried)
             spectrum = held_out_spectrum(trial, sample)
-            self._readout = Readout.fit(trial.pairs[0][0], sample, u, given)
+            self._readout = Readout.fit(trial.pairs[0][0], sample, u)
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
         self._bases = _arranged(trial.refit(), spectrum.order[kept], self._features, sample)

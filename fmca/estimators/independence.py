@@ -61,8 +61,9 @@ def independence_test(
     sample = sample[: len(sample) // block * block]
     views = _sums_by_shift(_groups(sample.x, rng), _groups(sample.u, rng), block)
     if lag and any(np.array_equal(a, b) for a in x.values for b in u.values):
-        # These shifts would pair a series' window with a value from inside it.
-        views = views[:, [0, *range(math.ceil(lag / block) + 1, views.shape[1])]]
+        # Near shifts pair a series' window with its own values or their neighbours: not a null.
+        near = min(math.ceil(2 * lag / block), views.shape[1] // 4)
+        views = views[:, [0, *range(near + 1, views.shape[1] - math.ceil(near / 2))]]
     statistic = _combine(views)
     pvalue = (statistic >= statistic[0] - 1e-6).double().mean().item()
     return IndependenceResult(statistic[0].item(), pvalue)

@@ -16,6 +16,7 @@ from fmca import storage
 from fmca.core.balance import imbalance
 from fmca.core.loss import FMCALoss
 from fmca.data.columns import Columns, as_columns
+from fmca.data.quadrature import table_spectrum
 from fmca.errors import InputError, require_integer
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS, seed_from
 from fmca.estimators.model import require_same_length
@@ -55,28 +56,40 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
                 f"X_now has {len(now.values)} columns and X_next has {len(later.values)}. "
                 "Give both in the same space."
             )
+        later = _like(later, now.names)
         seed = seed_from(self.random_state)
-        self._model = FMCA(self.n_states, random_state=seed).fit(X_now, X_next)
+        self._model = FMCA(self.n_states, random_state=seed).fit(now, later)
         self.spectrum_ = self._model.spectrum_
-        later = self._like_now(later)
         some = np.random.default_rng(seed).permutation(len(now))[:CLUSTERED_ROWS]
-        bases = self._bases(_rows(now, some))
-        self._weight = _cluster(bases, self.n_states, seed)
+        bases, next_bases = self._bases(_rows(now, some)), self._bases(_rows(later, some))
+        if len(bases.round(decimals=6).unique(dim=0)) < self.n_states:
+            raise InputError(
+                f"the data has fewer than {self.n_states} distinct points. Lower n_states."
+            )
+        # Where like futures go with like pasts, the bases of both place the borders better.
+        options = (
+            _cluster(bases, self.n_states, used, seed) for used in (self.n_states, bases.shape[1])
+        )
+        self._weight = max(
+            options, key=lambda weight: _dependence(bases @ weight, next_bases @ weight)
+        )
         if self.soft:
-            self._weight = _soften(self._weight, bases, self._bases(_rows(later, some)), seed)
+            self._weight = _soften(self._weight, bases, next_bases, seed)
         self._weight = self._weight[:, self._memberships(bases).sum(0).argsort(descending=True)]
-        counts = np.zeros((self.n_states, self.n_states))
+        same, across = np.zeros((2, self.n_states, self.n_states))
         for start in range(0, len(now), BLOCK):
             block = slice(start, start + BLOCK)
             p, q = (self._memberships(self._bases(_rows(side, block))) for side in (now, later))
-            counts += (p.T @ q).numpy()
-        self.transition_matrix_ = counts / counts.sum(1, keepdims=True)
+            same, across = same + (p.T @ p).numpy(), across + (p.T @ q).numpy()
+        # Regressing next on now gives plain counts for hard states, and undoes soft ones' overlap.
+        matrix = np.linalg.lstsq(same, across)[0].clip(min=1e-12)
+        self.transition_matrix_ = matrix / matrix.sum(1, keepdims=True)
         return self
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Each point's probability of each state; 0 or 1 unless the states are soft."""
         check_is_fitted(self, "transition_matrix_")
-        return self._memberships(self._bases(self._like_now(as_columns(X, "X")))).numpy()
+        return self._memberships(self._bases(as_columns(X, "X"))).numpy()
 
     def predict(self, X: Any) -> NDArray[np.intp]:
         """Each point's likeliest state."""
@@ -85,7 +98,9 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     def score(self, X_now: Any, X_next: Any) -> float:
         """The score of the chain's density ratio at rank ``n_states``; see ``FMCA.score``."""
         check_is_fitted(self, "transition_matrix_")
-        return self._model.score(X_now, X_next)
+        return self._model.score(
+            X_now, _like(as_columns(X_next, "X_next"), self._model._column_names())
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, atomically. ``fmca.load`` reads it."""
@@ -99,13 +114,10 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         self._model = FMCA()
         self._model._restore(attributes["_model"])
 
-    def _like_now(self, points: Columns) -> Columns:
-        """Next points often have other column names than those of now: then go by position."""
-        same = set(points.names or ()) == set(self._model._column_names() or ())
-        return points if same else Columns(points.side, points.values, None)
-
     def _bases(self, points: Columns) -> Tensor:
-        return self._model._f_hat(points)
+        """f̂ and ĝ of the same points, the second without its constant."""
+        points = _like(points, self._model._column_names())
+        return torch.cat([self._model._f_hat(points), self._model._g_hat(points)[:, 1:]], dim=1)
 
     def _memberships(self, bases: Tensor) -> Tensor:
         logits = bases @ self._weight
@@ -114,18 +126,31 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         return torch.nn.functional.one_hot(logits.argmax(1), self.n_states).double()
 
 
+def _like(points: Columns, names: list[str] | None) -> Columns:
+    """In the order of ``names``. Next points often have other names: those go by position."""
+    same = set(points.names or ()) == set(names or ())
+    ordered = points.matching(len(points.values), names) if same else points
+    return Columns(points.side, ordered.values, names if same else None)
+
+
 def _rows(columns: Columns, index: Any) -> Columns:
     return Columns(columns.side, [values[index] for values in columns.values], columns.names)
 
 
-def _cluster(bases: Tensor, states: int, seed: int) -> Tensor:
-    """k-means, as weights: since the first basis is 1, the nearest centre has the largest logit."""
-    if len(bases.round(decimals=6).unique(dim=0)) < states:
-        raise InputError(f"the data has fewer than {states} distinct points. Lower n_states.")
+def _cluster(bases: Tensor, states: int, used: int, seed: int) -> Tensor:
+    """k-means on the first ``used`` bases, as weights under which the nearest centre has the top logit."""
     with warnings.catch_warnings(action="ignore"):
-        clusters = KMeans(states, n_init=10, random_state=seed).fit(bases[:, 1:].numpy())
+        clusters = KMeans(states, n_init=10, random_state=seed).fit(bases[:, 1:used].numpy())
     centres = torch.from_numpy(clusters.cluster_centers_)
-    return torch.cat([-0.5 * centres.square().sum(1)[None], centres.T])
+    weight = torch.cat([-0.5 * centres.square().sum(1)[None], centres.T])  # The first basis is 1.
+    return torch.nn.functional.pad(weight, (0, 0, 0, bases.shape[1] - used))
+
+
+def _dependence(now: Tensor, later: Tensor) -> tuple[int, float]:
+    """How many states the logits use, and then Σ λᵢ of the chain between them."""
+    table = np.zeros((now.shape[1],) * 2)
+    np.add.at(table, (now.argmax(1).numpy(), later.argmax(1).numpy()), 1)
+    return int(table.any(1).sum()), float(table_spectrum(table, len(table)).sum())
 
 
 def _soften(weight: Tensor, now: Tensor, later: Tensor, seed: int) -> Tensor:

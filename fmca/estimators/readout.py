@@ -48,10 +48,9 @@ class Readout:
     flat: bool
 
     @classmethod
-    def fit(cls, features: Features, sample: Sample, u: Columns, given: Any) -> "Readout":
-        """``given`` is u as the user passed it. The penalty is the one best on held-out folds."""
-        dtypes = np.atleast_1d(given.dtypes if hasattr(given, "dtypes") else _dtype(given))
-        whole = len(u.values) == 1 and getattr(dtypes[0], "kind", "") in ("i", "u")
+    def fit(cls, features: Features, sample: Sample, u: Columns) -> "Readout":
+        """The penalty is the one that is best on held-out folds."""
+        whole = len(u.values) == 1 and u.integer
         classes = [_classes(values, whole) for values in u.values]
         width = sum(len(labels or [0]) for labels in classes)
         sample = sample.thinned(max(MAX_TARGET_CELLS // width, 1000))
@@ -71,7 +70,7 @@ class Readout:
 
         weight, bias = _ridge(total, features.penalty(min(range(features.levels), key=error)))
         spread, centre = torch.from_numpy(scale), torch.from_numpy(mean)
-        return cls(weight * spread, bias * spread + centre, classes, np.ndim(given) == 1)
+        return cls(weight * spread, bias * spread + centre, classes, u.flat)
 
     def __call__(self, features: Features, rows: Encoded) -> NDArray[Any]:
         widths = [len(labels or [0]) for labels in self.classes]
@@ -84,12 +83,6 @@ class Readout:
             return columns[0]
         mixed = len({column.dtype.kind for column in columns}) > 1
         return np.stack([column.astype(object) if mixed else column for column in columns], axis=1)
-
-
-def _dtype(given: Any) -> Any:
-    if isinstance(given, Tensor):
-        return np.dtype(float if given.is_floating_point() else int)
-    return np.asarray(given).dtype
 
 
 def _classes(values: NDArray[Any], whole: bool) -> list[Any] | None:

@@ -12,6 +12,7 @@ from fmca.networks.mlp import hidden_layers
 from fmca.storage import storable
 
 MAX_NODES = 5_000_000
+QUANTILES = 256
 
 
 class Pyramid(Calibrated):
@@ -20,8 +21,7 @@ class Pyramid(Calibrated):
     The result is a continuous function of the coordinates: nothing is binned.
     """
 
-    low: Tensor
-    span: Tensor
+    quantiles: Tensor
     cells: Tensor
     strides: Tensor
     corners: Tensor
@@ -37,27 +37,37 @@ class Pyramid(Calibrated):
         nodes = (cells + 1) ** dimensions
         strides = (cells + 1)[:, None] ** torch.arange(dimensions)
         steps = torch.tensor(list(itertools.product((0, 1), repeat=dimensions)))
-        self.values = nn.Parameter(0.01 * torch.randn(int(nodes.sum()), channels))
-        self.register_buffer("low", torch.zeros(dimensions))
-        self.register_buffer("span", torch.ones(dimensions))
+        # Flat, because Muon would take a matrix for a layer's weights.
+        self.values = nn.Parameter(0.01 * torch.randn(int(nodes.sum()) * channels))
+        self.channels = channels
+        self.register_buffer("quantiles", torch.zeros(dimensions, QUANTILES + 1))
         self.register_buffer("cells", cells[:, None].float())
         self.register_buffer("strides", strides)
         self.register_buffer("corners", (nodes.cumsum(0) - nodes)[:, None] + strides @ steps.T)
 
     def measure(self, inputs: Tensor) -> None:
-        """Cover the sample's range. Points beyond it get the values at the edge."""
-        self.low.copy_(inputs.amin(0))
-        self.span.copy_((inputs.amax(0) - self.low).clamp(min=1e-12))
+        """Put the nodes close where the points are dense. Points out of range get the edge's."""
+        self.quantiles.copy_(
+            inputs.quantile(torch.linspace(0, 1, QUANTILES + 1).to(inputs), dim=0).T
+        )
+
+    def _ranks(self, inputs: Tensor) -> Tensor:
+        columns = inputs.T.contiguous()
+        above = torch.searchsorted(self.quantiles, columns).clamp(1, QUANTILES)
+        low, high = self.quantiles.gather(1, above - 1), self.quantiles.gather(1, above)
+        within = ((columns - low) / (high - low).clamp(min=1e-12)).clamp(0, 1)
+        return ((above - 1 + within).T / QUANTILES).clamp(max=1 - 1e-6)
 
     def forward(self, inputs: Tensor) -> Tensor:
         """The coordinates, centred, and their features at every resolution."""
-        unit = ((inputs - self.low) / self.span).clamp(0, 1 - 1e-6)
+        unit = self._ranks(inputs)
         position = unit[:, None, :] * self.cells
         index = (position.long() * self.strides).sum(2, keepdim=True) + self.corners
         weights = torch.ones_like(position[..., :1])
         for share in position.frac().split(1, dim=2):
             weights = torch.stack([weights * (1 - share), weights * share], dim=3).flatten(2)
-        values = self.values.index_select(0, index.flatten()).view(*index.shape, -1)
+        table = self.values.view(-1, self.channels)
+        values = table.index_select(0, index.flatten()).view(*index.shape, -1)
         return torch.cat([4 * unit - 2, (weights[..., None] * values).sum(2).flatten(1)], dim=1)
 
 

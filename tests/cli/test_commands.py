@@ -185,7 +185,7 @@ def test_a_folder_of_pictures_is_encoded_and_its_names_stay_text(command, tmp_pa
     assert np.array([row[1:] for row in rows]) == approx(fmca.load("run").transform(images))
 
 
-def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path):
+def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path, capsys):
     (tmp_path / "saved.csv").write_bytes(SAVED["decimal comma"])
     table = "experiment=table components=3 trainer.max_steps=40 dataset.u=y_1"
     table += f" dataset.path={tmp_path}/saved.csv"
@@ -195,6 +195,7 @@ def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path):
         run(tmp_path / "lag", f"{table} dataset.x=y_1 reference=lag reference.lag=3").spectrum[1]
         < 0.3
     )
+    capsys.readouterr()
     assert (
         pd.read_csv(io.StringIO(command("transform", "lag", "clean.csv"))).basis_1.isna().sum() == 3
     )
