@@ -60,12 +60,14 @@ def block_rows(width: int) -> int:
 class Polynomials(Features):
     """Products of Hermite polynomials of the scores, to a total degree; and the indicators.
 
-    They are the exact bases of any Gaussian copula, and level 0 is all but linear CCA.
+    They are the exact bases of any Gaussian copula, and level 0 is all but linear CCA. Where they
+    are fewer than the bases asked for, heavily penalised ``waves`` of one score make up the number.
     """
 
     scores: int
     indicators: int
     degree: int
+    waves: int
 
     levels = 5
 
@@ -80,7 +82,8 @@ class Polynomials(Features):
             degree = max(degree, 2)
         while count(degree) < at_least and degree < 12:
             degree += 1
-        return cls(side.scores, side.width - side.scores, degree)
+        waves = max(at_least - count(degree), 0) if side.scores else 0
+        return cls(side.scores, side.width - side.scores, degree, waves)
 
     def _terms(self) -> list[tuple[int, ...]]:
         """Each term as its columns, with a column repeated as often as its power."""
@@ -93,17 +96,26 @@ class Polynomials(Features):
         for n in range(1, self.degree):
             hermite.append((z * hermite[n] - math.sqrt(n) * hermite[n - 1]) / math.sqrt(n + 1))
         terms = self._terms()
-        features = np.ones((len(terms) + self.indicators, len(rows)))
+        features = np.ones((len(terms) + self.waves + self.indicators, len(rows)))
         for feature, term in zip(features, terms, strict=False):
             for column in set(term):
                 feature *= hermite[term.count(column)][column]
-        features[len(terms) :] = rows[:, self.scores :].T
+        rest = features[len(terms) :]
+        if self.waves:
+            rest[: self.waves] = np.cos(np.outer(np.arange(self.waves) + 10, np.pi * ndtr(z[0])))
+        rest[self.waves :] = rows[:, self.scores :].T
         return torch.from_numpy(features).T
 
     def penalty(self, level: int) -> Tensor:
         degrees = torch.tensor([len(term) for term in self._terms()], dtype=torch.float64)
         cutoff = (1.3, 2.2, 3.5, 5.0, 7.5)[level]
-        return torch.cat([(degrees / cutoff) ** 6, _indicator_ridge(self.indicators, level)])
+        return torch.cat(
+            [
+                (degrees / cutoff) ** 6,
+                torch.full((self.waves,), 100.0),
+                _indicator_ridge(self.indicators, level),
+            ]
+        )
 
 
 @storable

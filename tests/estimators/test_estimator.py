@@ -58,6 +58,12 @@ def test_bases_are_orthonormal_and_give_the_ratios(wave):
     assert model.max_correlation_**2 == approx(model.spectrum_[1])
 
 
+def test_many_bases_are_orthonormal_even_where_few_matter(rng):
+    x, u = Gauss(0.5).sample(2000, rng)
+    f = FMCA(30).fit(x, u).transform(x)
+    assert f.T @ f / len(x) == approx(np.eye(30), abs=1e-3)
+
+
 def test_density_ratio_and_score_match_the_gaussians(rng):
     gauss = Gauss(0.5)
     model, (x, u) = FMCA().fit(*gauss.sample(10_000, rng)), gauss.sample(20_000, rng)
