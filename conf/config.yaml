@@ -32,7 +32,7 @@ trainer:            # Lightning's arguments; add others as +trainer.NAME=VALUE
   strategy: auto
 
 paper:              # what budget=paper takes from the experiment
-  steps: 2000
+  steps: 1500
   components: 50
   epsilon: 1e-3
   head: sigmoid

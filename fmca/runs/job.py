@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
 from fmca.hardware import reuse_freed_memory
@@ -72,6 +74,7 @@ def _claim(config: Config, folder: Path) -> None:
 
 def _run(job: Job, group: str | None) -> None:
     reuse_freed_memory()
+    torch.set_flush_denormal(True)  # Saturated sigmoids make denormals, which are very slow.
     provenance.reset_peak_memory()
     job.provenance |= provenance.describe_machine()
     config, failed = job.config, True

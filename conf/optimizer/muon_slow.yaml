@@ -1,0 +1,4 @@
+defaults:
+  - muon
+  - _self_
+matrix_lr: 0.02
