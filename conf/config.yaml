@@ -32,7 +32,8 @@ trainer:            # Lightning's arguments; add others as +trainer.NAME=VALUE
   strategy: auto
 
 paper:              # what budget=paper takes from the experiment
-  steps: 1500
+  steps: 1000
+  beta: 0.0
   components: 50
   epsilon: 1e-3
   head: sigmoid

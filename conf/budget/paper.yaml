@@ -28,7 +28,7 @@ components: ${paper.components}
 epsilon: ${paper.epsilon}
 batch_size: 200
 objective: logdet
-beta: 0.9
+beta: ${paper.beta}
 schedule: constant
 optimizer:
   lr: 1e-4

@@ -3,4 +3,4 @@
 components: 128
 epsilon: 1e-1
 batch_size: 256
-paper: {steps: 50000, components: 128, epsilon: 1e-1}
+paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-1}
