@@ -16,7 +16,7 @@ from fmca.runs.sweep import Run
 TITLE = "Figure 3: the Gaussian pair"
 RHOS = (0.2, 0.4, 0.6, 0.75, 0.86)
 SHORT = "trainer.max_steps=600"
-RUNS = {
+RUNS: dict[object, Run] = {
     **{
         rho: Run(f"gauss_rho{rho}", f"experiment=gauss dataset.rho={rho} {SHORT}")
         for rho in RHOS[:-1]

@@ -5,12 +5,13 @@ import numpy as np
 from experiments.common import DISTRIBUTIONS, METHODS, Records, experiment, line, sampled
 from experiments.page import Page
 from fmca.plots.style import COLOURS
+from fmca.runs.sweep import Run
 
 TITLE = "Figure 4: spectra of four distributions"
 LABELS = [label for label in METHODS if label != "MINE"]
 DRAWN = ("FMCA", "KICA", "HSIC", "KICA, tuned", "HSIC, tuned")
 TRIALS, SEEDS, SHOWN = 5, (0, 1, 2), 20
-RUNS = {
+RUNS: dict[object, Run] = {
     **{(label, name): sampled(label, name, TRIALS) for name in DISTRIBUTIONS for label in LABELS},
     **{(seed, name): experiment(name, seed) for name in DISTRIBUTIONS for seed in SEEDS},
 }

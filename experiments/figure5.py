@@ -14,7 +14,7 @@ TITLE = "Figure 5: total dependence"
 LABELS = ("FMCA", "KICA", "KICA, tuned", "HSIC", "HSIC, tuned", "MINE")
 RHOS, NOISES, NEAR_ONE = (0.1, 0.4, 0.7, 0.85), (0.01, 0.02, 0.05, 0.15), (0.9, 0.99, 0.9999)
 CURVE = "batch_size=200 components=50 epsilon=1e-3 dataset.samples=10000 dataset.held_out=10000"
-RUNS = {
+RUNS: dict[object, Run] = {
     **{(label, rho): sampled(label, "gauss", 20, rho=rho) for rho in RHOS for label in LABELS},
     **{
         (label, noise): sampled(label, "spiral", 3, noise=noise)
@@ -41,7 +41,7 @@ RUNS = {
 def draw(records: Records, page: Page) -> None:
     """Against ρ, against noise, and in training as ρ nears 1."""
     with page.figure("figure5_dependence", 12, 6.6) as figure:
-        top, bottom = figure.subfigures(2, 1)
+        top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
         gauss, spiral = top.subplots(1, 2)
         _against(gauss, records, RHOS)
         gauss.set(

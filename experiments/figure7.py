@@ -1,5 +1,7 @@
 """Figure 7: FMCA against grids, by numbers."""
 
+from typing import Any
+
 import numpy as np
 
 from experiments.common import TAXI_NOTE, Records, experiment, on_grid
@@ -9,7 +11,7 @@ from fmca.runs.sweep import Run
 
 TITLE = "Figure 7: FMCA against grids"
 CELLS, RANKS = (300, 500, 1000, 2000, 4000, 10_000), (6, 20, 50)
-RUNS = {
+RUNS: dict[object, Run] = {
     "FMCA, networks": experiment("taxi"),
     "FMCA": Run("taxi_estimator", "experiment=taxi method=trip_estimator"),
     **{
@@ -30,20 +32,20 @@ def draw(records: Records, page: Page) -> None:
     with page.figure("figure7_errors", 13, 3.5) as figure:
         low, high, spectrum, score = figure.subplots(1, 4)
         for label, record in curves.items():
-            style = {"color": COLOURS[label], "marker": ".", "label": label}
-            low.plot(record.array("ranks")[1:], record.array("cdr_errors_1000")[1:], **style)  # type: ignore[arg-type]
-            high.plot(record.array("ranks")[1:], record.array("cdr_errors_10000")[1:], **style)  # type: ignore[arg-type]
-            score.plot(record.array("ranks"), record.array("scores"), **style)  # type: ignore[arg-type]
+            style: dict[str, Any] = {"color": COLOURS[label], "marker": ".", "label": label}
+            low.plot(record.array("ranks")[1:], record.array("cdr_errors_1000")[1:], **style)
+            high.plot(record.array("ranks")[1:], record.array("cdr_errors_10000")[1:], **style)
+            score.plot(record.array("ranks"), record.array("scores"), **style)
         for axes, title in ((low, "(a) Against 1,000 cells"), (high, "(b) Against 10,000 cells")):
             axes.set(
                 xlabel="number of bases", ylabel="root mean square error of the CDR", title=title
             )
         low.legend()
-        for label, record, style in (
+        for label, record, dashes in (
             ("Nyström, 10,000 cells", records["Nyström", 10_000], "k:"),
             ("Nyström, 1,000 cells", records["Nyström", 1000], "k-"),
         ):
-            spectrum.plot(np.arange(len(record.spectrum)) + 1, record.spectrum, style, label=label)
+            spectrum.plot(np.arange(len(record.spectrum)) + 1, record.spectrum, dashes, label=label)
         for label in OURS:
             spectrum.plot(
                 np.arange(len(records[label].spectrum)) + 1,

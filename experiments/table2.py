@@ -2,13 +2,14 @@
 
 from experiments.common import CIFAR_NOTE, IMAGE_SETS, VARIANTS, Records, experiment
 from experiments.page import Page
+from fmca.runs.sweep import Run
 
 TITLE = "Table 2: image codes"
-RUNS = {
+RUNS: dict[object, Run] = {
     (data, variant): experiment(f"{data}_{variant}") for data in IMAGE_SETS for variant in VARIANTS
 }
-REPEATED = (("mnist", "c"), ("cifar10", "c"))
-RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}  # type: ignore[misc]
+REPEATED = (("mnist", "c"),)
+RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
 
 METRICS = {"accuracy": ".3f", "s_a": ".4f", "s_t": ".4f", "r_err": ".4f", "tsd": ".1f"}
 PAPER = {  # The paper's Table 2, in the order of METRICS.

@@ -11,7 +11,7 @@ import torch
 def has_bfloat16(device_type: str) -> bool:
     """Whether bfloat16 is native here. Where it is emulated, it is slower than float32."""
     if device_type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     flags = _cpu_field("flags").split()
     return device_type == "cpu" and ("avx512_bf16" in flags or "amx_bf16" in flags)
 

@@ -72,10 +72,12 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> di
 
 def _pack(value: Any, tensors: dict[str, Tensor]) -> Any:
     if isinstance(value, Tensor | np.ndarray):
-        name, is_tensor = str(len(tensors)), isinstance(value, Tensor)
-        tensor = value.detach().cpu() if is_tensor else torch.from_numpy(value.copy())
+        name = str(len(tensors))
+        tensor = (
+            value.detach().cpu() if isinstance(value, Tensor) else torch.from_numpy(value.copy())
+        )
         tensors[name] = tensor.clone(memory_format=torch.contiguous_format)
-        return {"tensor" if is_tensor else "array": name}
+        return {"tensor" if isinstance(value, Tensor) else "array": name}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, dict):

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -37,7 +37,7 @@ def side_by_side(
     return seconds
 
 
-def ratio(numerators: Sequence[float], denominators: Sequence[float]) -> tuple[float, str]:
+def ratio(numerators: Iterable[float], denominators: Iterable[float]) -> tuple[float, str]:
     """The median of the rounds' ratios, and the same with their range, as text."""
     ratios = [a / b for a, b in zip(numerators, denominators, strict=True)]
     median = statistics.median(ratios)

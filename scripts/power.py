@@ -1,6 +1,7 @@
 """The independence test's level and power, beside hyppo's."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from hyppo.independence import Dcorr, Hsic
@@ -39,7 +40,7 @@ ALTERNATIVES: dict[str, Sampler] = {
 
 def power(null_draws: int = 600, draws: int = 150) -> Report:
     """The share of samples rejected at 5%."""
-    tests = {
+    tests: dict[str, Callable[[Array, Array], float]] = {
         "FMCA": lambda x, u: fmca.independence_test(x, u).pvalue,
         "Hsic": lambda x, u: Hsic().test(x, u).pvalue,
         "Dcorr": lambda x, u: Dcorr().test(x, u).pvalue,

@@ -59,7 +59,7 @@ def against_peers(draws: int = 2) -> Report:
         ]
     )
     best = min(PEERS, key=lambda name: errors[name].mean())
-    share, text = ratio(errors["FMCA"].mean(0), errors[best].mean(0))  # type: ignore[arg-type]
+    share, text = ratio(errors["FMCA"].mean(0), errors[best].mean(0))
     report.target(f"At most half the error of the best peer, {best}", share <= 0.5, text)
     speed, text = ratio(np.median(seconds[best], axis=0), np.median(seconds["FMCA"], axis=0))
     report.target("A median fit 5× faster than that peer's", speed >= 5, text)
@@ -99,5 +99,5 @@ def coverage(draws: int = 30, slow_draws: int = 6) -> Report:
         "Covers in 90% of draws",
         np.mean(everywhere) >= 0.9,
         f"{np.mean(everywhere):.1%} of {len(everywhere)}",
-    )  # type: ignore[arg-type]
+    )
     return report

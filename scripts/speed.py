@@ -82,7 +82,7 @@ def _plain_step(f: nn.Module, g: nn.Module, eps: float) -> Step:
         z = torch.cat([f(x), g(u)], 1)
         joint, k = z.T @ z / len(z) + eps * torch.eye(z.shape[1]), z.shape[1] // 2
         optimizer.zero_grad()
-        (joint.logdet() - joint[:k, :k].logdet() - joint[k:, k:].logdet()).backward()  # type: ignore[no-untyped-call]
+        (joint.logdet() - joint[:k, :k].logdet() - joint[k:, k:].logdet()).backward()
         optimizer.step()
 
     return step
@@ -98,7 +98,7 @@ def _tuned_step(config: Config, sample: Pair) -> Step:
         with torch.autocast("cpu", enabled=bfloat16):
             value = module.cost(x, u)
         optimizer.zero_grad()
-        value.backward()  # type: ignore[no-untyped-call]
+        value.backward()
         optimizer.step()
 
     return step

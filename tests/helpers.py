@@ -31,7 +31,11 @@ def _entry(module, arguments, cwd, env, log, file_limit):
     if file_limit:
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
     sys.argv = [module, *arguments]
-    runpy.run_module(module, run_name="__main__")
+    try:
+        runpy.run_module(module, run_name="__main__")
+    finally:  # A forked process would wait for joblib's idle workers, where a real one ends them.
+        for child in multiprocessing.active_children():
+            child.terminate()
 
 
 class start:

@@ -47,7 +47,7 @@ def mine(
         log_average = torch.logaddexp(log_average + math.log(0.9), now + math.log(0.1))
         optimizer.param_groups[0]["lr"] = lr * min(1, 4 * (1 - step / steps))
         optimizer.zero_grad()
-        ((log_mean - log_average).exp() - joint).backward()  # type: ignore[no-untyped-call]
+        ((log_mean - log_average).exp() - joint).backward()
         optimizer.step()
         curve[step] = joint.detach() - now
     with torch.no_grad():

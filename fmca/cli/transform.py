@@ -57,7 +57,7 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     )
     if len(rows) < len(table.frame):
         log.warning("%d incomplete rows are left empty.", len(table.frame) - len(rows))
-    return _named(bases, rows.index[len(rows) - len(bases) :]).reindex(table.frame.index)
+    return _named(bases, rows.index).reindex(table.frame.index)
 
 
 def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:

@@ -44,13 +44,13 @@ def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:
 
 def gram(matrix: Tensor) -> Tensor:
     """MᵀM, with a backward pass of one product where autograd takes two."""
-    result: Tensor = _Gram.apply(matrix)  # type: ignore[no-untyped-call]
+    result: Tensor = _Gram.apply(matrix)
     return result
 
 
 def logdet(matrix: Tensor) -> Tensor:
     """The log-determinant of a positive definite matrix. Its gradient is the inverse."""
-    result: Tensor = _LogDet.apply(matrix)  # type: ignore[no-untyped-call]
+    result: Tensor = _LogDet.apply(matrix)
     return result
 
 

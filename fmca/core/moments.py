@@ -50,9 +50,9 @@ class Moments:
 
     def covariances(self) -> tuple[Tensor, Tensor, Tensor]:
         """The centred forms of R_F, R_G and P_FG."""
-        scale = {"beta": 1 / self.count, "alpha": -1 / self.count**2}
+        beta, alpha = 1 / self.count, -1 / self.count**2
         return (
-            torch.addr(self.ff, self.f, self.f, **scale),
-            torch.addr(self.gg, self.g, self.g, **scale),
-            torch.addr(self.fg, self.f, self.g, **scale),
+            torch.addr(self.ff, self.f, self.f, beta=beta, alpha=alpha),
+            torch.addr(self.gg, self.g, self.g, beta=beta, alpha=alpha),
+            torch.addr(self.fg, self.f, self.g, beta=beta, alpha=alpha),
         )

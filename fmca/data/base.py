@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ class Rows:
         return len(self.x)
 
     def __getitem__(self, index: Tensor | slice) -> "Rows":
-        return Rows(*(None if part is None else part[index] for part in self.parts()))
+        return self._map(lambda part: part[index])
 
     def parts(self) -> tuple[Tensor | None, ...]:
         """x, u and the labels."""
@@ -37,7 +38,11 @@ class Rows:
 
     def to(self, device: torch.device) -> "Rows":
         """The same rows on a device."""
-        return Rows(*(None if part is None else part.to(device) for part in self.parts()))
+        return self._map(lambda part: part.to(device))
+
+    def _map(self, change: Callable[[Tensor], Tensor]) -> "Rows":
+        u, labels = (None if part is None else change(part) for part in (self.u, self.labels))
+        return Rows(change(self.x), u, labels)
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ def _checked(column: pd.Series, name: str) -> NDArray[Any]:
         column = (column - zero).dt.total_seconds()
     if column.dtype == object:
         kinds = set(map(type, column))
-        if all(issubclass(kind, numbers.Number) and kind is not bool for kind in kinds):
+        if bool not in kinds and all(issubclass(kind, numbers.Number) for kind in kinds):
             column = column.astype(float)
         elif any(issubclass(kind, float | dict | list) for kind in kinds):
             raise TypeError(f"{name} is mixed: the argument must be all strings or all numbers.")

@@ -106,4 +106,4 @@ class Taxi(Dataset):
             too_short=int((inside & ~kept).sum()),
             kept=int(kept.sum()),
         )
-        return trips[kept].astype(np.float32)
+        return np.asarray(trips[kept], np.float32)

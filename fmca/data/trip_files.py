@@ -46,7 +46,7 @@ def read_trips(
     files: Sequence[Path], columns: Sequence[str] | None
 ) -> Iterator[NDArray[np.float64]]:
     """Blocks of (trips, 4), with NaN for what is no number. Every header is checked first."""
-    choices = [tuple(columns)] if columns else list(KNOWN_NAMES)
+    choices: list[tuple[str, ...]] = [tuple(columns)] if columns else list(KNOWN_NAMES)
     file = files[0]
     try:
         streams = []

@@ -14,7 +14,10 @@ from torch import Tensor
 
 from fmca.core.decomposition import Bases
 from fmca.data.encoding import Encoded
-from fmca.estimators.features import SCORE_GRID, Features, Kernel, Projected, Splines, bent, project
+from fmca.estimators.features.base import Features
+from fmca.estimators.features.kernel import Kernel
+from fmca.estimators.features.projected import Projected, bent, project
+from fmca.estimators.features.splines import SCORE_GRID, Splines
 from fmca.estimators.sample import Side
 
 MAX_COLUMNS = 300

@@ -14,7 +14,7 @@ from fmca.core.decomposition import Decomposition, decompose
 from fmca.core.linalg import add_ridge, cholesky, whiten
 from fmca.core.moments import Moments
 from fmca.data.encoding import Encoded
-from fmca.estimators.features import Features, block_rows
+from fmca.estimators.features.base import Features, block_rows
 from fmca.estimators.sample import FOLDS, Sample
 
 Pair = tuple[Features, Features]
@@ -155,4 +155,4 @@ def _moments(f: Any, g: Any) -> Moments:
         return torch.from_numpy(result.toarray() if scipy.sparse.issparse(result) else result)
 
     sums = (torch.as_tensor(side.sum(0)) for side in (f, g))
-    return Moments(f.shape[0], *sums, product(f, f), product(g, g), product(f, g))  # type: ignore[call-arg,arg-type]
+    return Moments(f.shape[0], *sums, product(f, f), product(g, g), product(f, g))  # type: ignore[call-arg]

@@ -17,7 +17,7 @@ from fmca.data.columns import as_columns
 from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.crossfit import Pair
 from fmca.estimators.intervals import held_out_spectrum
-from fmca.estimators.model import SpectralModel
+from fmca.estimators.model import SpectralModel, after_gap
 from fmca.estimators.readout import Readout
 from fmca.estimators.sample import Sample, Side, prepare
 from fmca.estimators.solve import SOLVERS, solve
@@ -129,10 +129,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     def _f_hat(self, X: Any) -> Tensor:
         rows = self._encode(0, X)
         f_hat = self._features[0].times(rows, self._bases[0].weight, self._bases[0].bias)
-        missing = len(X) - len(rows) if self._encoders[0].lag else 0
-        return (
-            torch.nn.functional.pad(f_hat, (0, 0, missing, 0), value=np.nan) if missing else f_hat
-        )
+        return after_gap(f_hat, len(X)) if self._encoders[0].lag else f_hat
 
     def _g_hat(self, U: Any) -> Tensor:
         rows = self._encode(1, U)

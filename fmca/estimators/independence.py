@@ -9,6 +9,7 @@ import torch
 from scipy.special import ndtr
 from torch import Tensor
 
+from fmca.core.linalg import cholesky
 from fmca.data.columns import as_columns
 from fmca.estimators.estimator import seed_from
 from fmca.estimators.sample import Side, prepare
@@ -94,14 +95,15 @@ def _principal(features: Tensor, count: int) -> Tensor:
     features = features - features.mean(0)
     variances, axes = torch.linalg.eigh((features.T @ features).double())
     kept = (variances > 1e-5 * variances[-1]).nonzero()[:, 0].flip(0)[:count]
-    return features @ (axes[:, kept] / variances[kept].sqrt()).float()
+    scaled: Tensor = axes[:, kept] / variances[kept].sqrt()
+    return features @ scaled.float()
 
 
 def _orthonormal(features: Tensor) -> Tensor:
     """Gram-Schmidt in order. A feature that adds nothing new all but vanishes."""
     centred = features - features.mean(0)
     gram = (centred.T @ centred).double() + 1e-4 * len(centred) * torch.eye(centred.shape[1])
-    return centred @ torch.linalg.inv(torch.linalg.cholesky(gram)).T.float()
+    return centred @ cholesky(gram).inverse().T.float()
 
 
 def _sums_by_shift(

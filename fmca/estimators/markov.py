@@ -110,7 +110,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         storage.save(path, {"model": type(self).__name__, "attributes": attributes})
 
     def _restore(self, attributes: dict[str, Any]) -> None:
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
         self._model = FMCA()
         self._model._restore(attributes["_model"])
 
@@ -138,7 +138,7 @@ def _rows(columns: Columns, index: Any) -> Columns:
 
 
 def _cluster(bases: Tensor, states: int, used: int, seed: int) -> Tensor:
-    """k-means on the first ``used`` bases, as weights under which the nearest centre has the top logit."""
+    """k-means on the first ``used`` bases, as weights: the nearest centre has the top logit."""
     with warnings.catch_warnings(action="ignore"):
         clusters = KMeans(states, n_init=10, random_state=seed).fit(bases[:, 1:used].numpy())
     centres = torch.from_numpy(clusters.cluster_centers_)

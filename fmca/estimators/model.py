@@ -98,6 +98,11 @@ class SpectralModel:
         vars(self).update(attributes)
 
 
+def after_gap(bases: Tensor, rows: int) -> Tensor:
+    """One row of bases for each of ``rows``: NaN for the first of a series, which have no past."""
+    return torch.nn.functional.pad(bases, (0, 0, rows - len(bases), 0), value=np.nan)
+
+
 def require_same_length(rows_x: int, rows_u: int) -> None:
     """Refuse sides that cannot be paired."""
     if rows_x != rows_u:

@@ -12,7 +12,7 @@ from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.data.encoding import Encoded
 from fmca.errors import InputError
-from fmca.estimators.features import Features
+from fmca.estimators.features.base import Features
 from fmca.estimators.sample import Sample
 from fmca.networks.mlp import MLP
 from fmca.storage import storable

@@ -14,7 +14,7 @@ from fmca.core.moments import Moments
 from fmca.data.columns import Columns
 from fmca.data.encoding import MAX_LEVELS, Encoded
 from fmca.estimators.crossfit import moments_of
-from fmca.estimators.features import Features
+from fmca.estimators.features.base import Features
 from fmca.estimators.sample import Sample
 from fmca.storage import storable
 
@@ -75,7 +75,7 @@ class Readout:
     def __call__(self, features: Features, rows: Encoded) -> NDArray[Any]:
         widths = [len(labels or [0]) for labels in self.classes]
         parts = features.times(rows, self.weight, self.bias).split(widths, dim=1)
-        columns = [
+        columns: list[NDArray[Any]] = [
             part[:, 0].numpy() if labels is None else np.array(labels)[part.argmax(1).numpy()]
             for part, labels in zip(parts, self.classes, strict=True)
         ]

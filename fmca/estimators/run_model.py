@@ -10,7 +10,7 @@ from fmca.core.decomposition import Bases, Decomposition
 from fmca.data.base import as_inputs
 from fmca.data.pictures import conform_images
 from fmca.errors import InputError
-from fmca.estimators.model import Array, SpectralModel
+from fmca.estimators.model import Array, SpectralModel, after_gap
 from fmca.networks.base import Network
 
 RUN_MODEL = "model.fmca"
@@ -36,7 +36,7 @@ class RunModel(SpectralModel):
         self.decomposition, self.spectrum_ = decomposition, spectrum
 
     def _f_hat(self, X: Any) -> Tensor:
-        return self._bases(0, X, self.decomposition.f)
+        return after_gap(self._bases(0, X, self.decomposition.f), len(X))
 
     def _g_hat(self, U: Any) -> Tensor:
         return self._bases(1, U, self.decomposition.g)

@@ -6,13 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from fmca.core.decomposition import Bases
 from fmca.estimators.adapt import Fitted, adapter, can_adapt
 from fmca.estimators.crossfit import CrossFit, Pair, Trial
-from fmca.estimators.features import (
-    Features,
-    Kernel,
-    Patches,
-    Polynomials,
-    Splines,
-)
+from fmca.estimators.features.base import Features
+from fmca.estimators.features.kernel import Kernel
+from fmca.estimators.features.patches import Patches
+from fmca.estimators.features.polynomials import Polynomials
+from fmca.estimators.features.splines import Splines
 from fmca.estimators.sample import Sample, Side
 
 log = logging.getLogger(__name__)
@@ -54,7 +52,9 @@ class Search:
                 break
         if self.best is None or self._beats(best, self.best):
             self.best = best
-        log.debug("%s, levels %s: %.4f %s", name, best.levels, best.score, best.total.fg.shape)
+        log.debug(
+            "%s %s at levels %s: %.4f", name, tuple(best.total.fg.shape), best.levels, best.score
+        )
         return best
 
     def fixed_bases(self) -> None:

@@ -64,7 +64,7 @@ class Muon(torch.optim.AdamW):
             for weight in matrices["params"]:
                 self._update_matrix(weight, matrices["lr"])
                 weight.grad = None
-        super().step()  # type: ignore[no-untyped-call]
+        super().step()
         return cost
 
     def _update_matrix(self, weight: Tensor, lr: float) -> None:

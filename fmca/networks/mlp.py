@@ -42,8 +42,8 @@ class MLP(Network):
         if (
             depth > 3
         ):  # With torch's default the signal fades, ε drowns it, and a sigmoid saturates.
-            for layer in layers[::2]:
-                nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
+            for weight in (p for p in layers.parameters() if p.ndim == 2):
+                nn.init.kaiming_normal_(weight, nonlinearity="relu")
         in_stem = 1 if size < 16 else 0  # A few coordinates need float32 for the first layer too.
         stem = nn.Sequential(Standardise(size), *layers[:in_stem])
         super().__init__(stem, layers[in_stem:], width, outputs, head)

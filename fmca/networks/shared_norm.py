@@ -21,7 +21,7 @@ def _forward(layer: Any, inputs: Tensor) -> Tensor:
     values = inputs.movedim(1, -1).to(layer.running_mean.dtype)
     flat = values.flatten(0, -2)
     sums = torch.stack([flat.sum(0), flat.square().sum(0), torch.full_like(flat[0], len(flat))])
-    total, squares, count = _Sum.apply(sums)  # type: ignore[no-untyped-call]
+    total, squares, count = _Sum.apply(sums)
     mean = total / count
     variance = (squares / count - mean.square()).clamp(min=0)
     with torch.no_grad():

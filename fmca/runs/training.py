@@ -94,7 +94,7 @@ def _trainer(job: Job, callbacks: list[Any]) -> Trainer:
     if arguments["precision"] == "auto":
         kind = best_device_type() if arguments["accelerator"] == "gpu" else arguments["accelerator"]
         arguments["precision"] = "bf16-mixed" if has_bfloat16(kind) else "32-true"
-    ours = {
+    ours: dict[str, Any] = {
         "callbacks": callbacks,
         "plugins": [AtomicCheckpointIO(), processes.environment()],
         "default_root_dir": job.folder,

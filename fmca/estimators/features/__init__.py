@@ -1,0 +1,1 @@
+"""Fixed bases for the closed form. Each maps rows to features, and penalises roughness."""

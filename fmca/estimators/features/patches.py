@@ -1,0 +1,54 @@
+"""Local patches, for many rows in a few dimensions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import torch
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from torch import Tensor
+
+from fmca.data.encoding import Encoded
+from fmca.data.kmeans import kmeans_centres
+from fmca.estimators.features.base import Array, Features, sparse_rows, with_indicators
+from fmca.estimators.sample import Side
+from fmca.storage import storable
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Patches(Features):
+    """Overlapping smooth patches around k-means centres, which sum to one at every point.
+
+    Only a point's few nearest patches are not zero, so thousands cost little more than tens.
+    """
+
+    centres: Array
+
+    levels = 4
+    overlap = 8
+
+    @classmethod
+    def of(cls, side: Side, count: int) -> "Patches":
+        return cls(kmeans_centres(side.rows, count))
+
+    def _neighbours(self, points: NDArray[Any]) -> tuple[Array, NDArray[np.intp]]:
+        count = min(self.overlap + 1, len(self.centres))
+        workers = -1 if len(points) > 10_000 else 1
+        distance, index = KDTree(self.centres).query(points, range(1, count + 1), workers=workers)
+        weights = (1 - distance / (distance[:, -1:] + 1e-12) + 1e-6) ** 3
+        return weights / weights.sum(1, keepdims=True), index
+
+    def __call__(self, rows: Encoded) -> Any:
+        return with_indicators(*self._neighbours(rows), len(self.centres), rows[:, :0])
+
+    def penalty(self, level: int) -> Tensor:
+        """The squared difference between each patch's weight and its neighbours' mean."""
+        count = len(self.centres)
+        index = self._neighbours(self.centres)[1]
+        mean = sparse_rows(np.full(index.shape, 1 / index.shape[1]), index, count)
+        roughness = scipy.sparse.eye_array(count) - mean
+        matrix = torch.from_numpy((roughness.T @ roughness).toarray())
+        return matrix.mul_(10 * 0.2**level / count)

@@ -1,0 +1,48 @@
+"""A basis on a few directions among many columns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from fmca.data.encoding import Encoded
+from fmca.estimators.features.base import Features
+from fmca.storage import storable
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Projected(Features):
+    """Another basis, on a few combinations of the columns of ``bent``."""
+
+    scores: int
+    directions: NDArray[np.float32]
+    inner: Features
+
+    @property
+    def levels(self) -> int:  # type: ignore[override]
+        """Those of the inner basis."""
+        return self.inner.levels
+
+    def __call__(self, rows: Encoded) -> Any:
+        return self.inner(project(rows, self.scores, self.directions))
+
+    def penalty(self, level: int) -> Tensor:
+        return self.inner.penalty(level)
+
+
+def bent(rows: Encoded, scores: int) -> Tensor:
+    """The columns, and the scores' squares and cubes, as ranks bend a linear mixture a little."""
+    z = torch.from_numpy(rows[:, :scores])
+    return torch.cat(
+        [torch.from_numpy(rows), (z**2 - 1) / math.sqrt(2), (z**3 - 3 * z) / math.sqrt(6)], 1
+    )
+
+
+def project(rows: Encoded, scores: int, directions: NDArray[np.float32]) -> Encoded:
+    """The rows' coordinates along the directions."""
+    return (bent(rows, scores) @ torch.from_numpy(directions)).numpy()

@@ -1,0 +1,70 @@
+"""Splines on ranks."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.special import ndtr
+from torch import Tensor
+
+from fmca.data.encoding import Encoded
+from fmca.estimators.features.base import Array, Features, indicator_ridge, with_indicators
+from fmca.estimators.sample import Side
+from fmca.storage import storable
+
+SCORE_GRID = np.linspace(-5.5, 5.5, 4401)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Splines(Features):
+    """Cubic B-splines of each score by itself, and the indicators.
+
+    Attributes:
+        warps: for each score, its position in [0, 1] at the points of ``SCORE_GRID``. The knots
+            are evenly spaced in that position.
+        indicators: how many there are.
+        intervals: between the knots.
+    """
+
+    warps: Array
+    indicators: int
+    intervals: int
+
+    levels = 4
+
+    @classmethod
+    def of(cls, side: Side, intervals: int) -> "Splines":
+        """Knots at even ranks, with a few more in the tails."""
+        reach = float(np.abs(side.rows[:, : side.scores]).max(initial=1))
+        warp = 0.8 * ndtr(SCORE_GRID) + 0.2 * (SCORE_GRID / (2 * reach) + 0.5).clip(0, 1)
+        return cls(np.tile(warp, (side.scores, 1)), side.width - side.scores, intervals)
+
+    def __call__(self, rows: Encoded) -> Any:
+        count, size = len(self.warps), self.intervals + 3
+        step = SCORE_GRID[1] - SCORE_GRID[0]
+        place = ((rows[:, :count] - SCORE_GRID[0]) / step).clip(0, len(SCORE_GRID) - 1.001)
+        below = place.astype(np.intp) + len(SCORE_GRID) * np.arange(count)
+        low, high = self.warps.take(below), self.warps.take(below + 1)
+        position = (low + (high - low) * (place % 1)) * self.intervals
+        interval = np.minimum(position.astype(np.intp), self.intervals - 1)
+        t = position - interval
+        s, t2, s2 = 1 - t, t * t, (1 - t) ** 2
+        weights = np.stack([s2 * s, 4 - t2 * (6 - 3 * t), 4 - s2 * (6 - 3 * s), t2 * t], axis=2) / 6
+        columns = (interval + size * np.arange(count))[..., None] + np.arange(4)
+        flat = len(rows), 4 * count
+        return with_indicators(
+            weights.reshape(flat), columns.reshape(flat), size * count, rows[:, count:]
+        )
+
+    def penalty(self, level: int) -> Tensor:
+        """Squared third differences, scaled to damp waves of more than a share of the knots."""
+        size = self.intervals + 3
+        differences = torch.eye(size, dtype=torch.float64).diff(n=3, dim=0)
+        share = (0.15, 0.27, 0.45, 0.8)[level]
+        block = differences.T @ differences / (math.pi * share) ** 6 + 1e-5 * torch.eye(size)
+        blocks = [block / self.intervals] * len(self.warps)
+        matrix: Tensor = torch.block_diag(*blocks, indicator_ridge(self.indicators, level).diag())
+        return matrix
