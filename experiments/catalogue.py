@@ -65,10 +65,9 @@ def _cost(name: str, records: list[Record]) -> str:
         return f"`make figures ONLY={name}`: needs no runs."
     budgets = " and ".join(sorted({record.config["budget"]["name"] for record in records}))
     minutes = sum(record.provenance["seconds"] for record in records) / 60
-    machines = {
-        f"{r.provenance['threads']} threads of {r.provenance['processor']}" for r in records
-    }
+    machines = " and ".join(sorted({record.provenance["processor"] for record in records}))
+    threads = " or ".join(sorted({str(record.provenance["threads"]) for record in records}))
     return (
-        f"`make reproduce ONLY={name}`: {len(records)} runs at budget {budgets}, "
-        f"{minutes:.1f} minutes on {' and '.join(sorted(machines))}."
+        f"`make reproduce ONLY={name}`: {len(records)} runs at budget {budgets}. Together they took "
+        f"{minutes:.1f} minutes on {machines} (threads for each run: {threads})."
     )

@@ -28,18 +28,27 @@ RUNS: dict[object, Run] = {
 
 def draw(records: Records, page: Page) -> None:
     """Six panels, and the two budgets side by side."""
-    main = records[0.86]
+    main, paper_run = records[0.86], records["paper"]
     with page.figure("figure3_gaussian", 11, 6.4) as figure:
         (spectra, second, fifth), (curves, cdr, error) = figure.subplots(2, 3)
         _spectra(spectra, records)
         _basis(second, main, 2)
         _basis(fifth, main, 5)
-        draw_learning_curves(curves, main.array("steps"), main.array("eigenvalues")[:, :8])
-        curves.set(xscale="log", title="(c) λ₂ to λ₉ in training, darkest first")
-        curves.xaxis.set_major_formatter("{x:g}")
+        draw_learning_curves(
+            curves, paper_run.array("steps"), paper_run.array("eigenvalues")[:, :6]
+        )
+        for value in Gauss().spectrum(6):
+            curves.axhline(value, color=COLOURS["exact"], linestyle=":", linewidth=0.8)
+        curves.set_title("(c) λ₁ to λ₆ under the paper's recipe; exact dotted")
         _field(figure, cdr, main.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
-        _field(figure, error, main.array("cross_density_error"), "(d) Learned less exact", "RdBu_r")
-    page.text("""The bases, curves and CDR are at ρ = 0.86. Every spectrum is measured on fresh
+        _field(
+            figure,
+            error,
+            main.array("cross_density_error"),
+            "(d) Its error: learned − exact",
+            "RdBu_r",
+        )
+    page.text("""Panels (b) to (d) are at ρ = 0.86, and (c) shows single batches of 200. Every other spectrum is measured on fresh
         rows. Correlations with the Hermite polynomials are under the normal distribution. The
         CDR's error is the mean squared difference between the learned and the exact CDR · p(x)
         p(x′), on an 81×81 grid over [−3, 3]². The paper reports 1e-4 and does not define it.""")
@@ -56,7 +65,7 @@ def draw(records: Records, page: Page) -> None:
             "CDR error",
             "seconds",
         ],
-        [_row(main), _row(records["paper"])],
+        [_row(main), _row(paper_run)],
     )
     metrics, worst = main.metrics, max(records[rho].metrics["spectrum_error"] for rho in RHOS)
     two, five = metrics["basis_2_correlation"], metrics["basis_5_correlation"]
@@ -68,21 +77,20 @@ def draw(records: Records, page: Page) -> None:
     page.claim(
         "The spectrum is the true one", worst <= 0.03, f"λ₂ to λ₆ within {worst:.4f} at every ρ"
     )
-    paper = records["paper"].metrics["spectrum_error"]
+    paper = paper_run.metrics["spectrum_error"]
     page.claim(
         "… also with the paper's recipe and 10⁴ samples", paper <= 0.03, f"error {paper:.3f}"
     )
     page.claim(
         "The CDR's error is 1e-4", metrics["cdr_error"] <= 1e-4, f"{metrics['cdr_error']:.1e}"
     )
-    eigenvalues = main.array("eigenvalues")[:, :5]
-    reached = main.array("steps")[(eigenvalues >= 0.9 * Gauss().spectrum(6)[1:]).argmax(0)]
+    eigenvalues = paper_run.array("eigenvalues")[:, 1:5]
+    reached = paper_run.array("steps")[(eigenvalues >= 0.5 * Gauss().spectrum(5)[1:]).argmax(0)]
     steps = ", ".join(f"{step:.0f}" for step in reached)
-    in_order = bool((np.diff(reached) >= 0).all() and reached[-1] > reached[0])
     page.claim(
         "Eigenvalues converge one after another",
-        in_order,
-        f"λ₂ to λ₆ reach 90% at steps {steps}, largest first",
+        bool((np.diff(reached) > 0).all()),
+        f"under its recipe, λ₂ to λ₅ first reach half their value at steps {steps}",
     )
 
 

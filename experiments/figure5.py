@@ -13,7 +13,7 @@ from fmca.runs.sweep import Run
 TITLE = "Figure 5: total dependence"
 LABELS = ("FMCA", "KICA", "KICA, tuned", "HSIC", "HSIC, tuned", "MINE")
 RHOS, NOISES, NEAR_ONE = (0.1, 0.4, 0.7, 0.85), (0.01, 0.02, 0.05, 0.15), (0.9, 0.99, 0.9999)
-CURVE = "batch_size=200 components=50 epsilon=1e-3 dataset.samples=10000 dataset.held_out=10000"
+CURVE = "optimizer=adam batch_size=200 beta=0 dataset.samples=10000 dataset.held_out=10000"
 RUNS: dict[object, Run] = {
     **{(label, rho): sampled(label, "gauss", 20, rho=rho) for rho in RHOS for label in LABELS},
     **{
@@ -64,7 +64,7 @@ def draw(records: Records, page: Page) -> None:
                 fmca.array("steps"),
                 -fmca.array("costs") / 2,
                 color=COLOURS["FMCA"],
-                label="FMCA's TSD",
+                label="FMCA's TSD, 16 outputs",
             )
             axes.set(xlabel="step", ylabel="nats", title=f"(c) In training, ρ = {rho}")
             axes.set_yscale("symlog", linthresh=1)

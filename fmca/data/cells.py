@@ -56,7 +56,7 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     }
     if decimal is None and any(fit[","] and not fit["."] for fit in fits.values()):
         return parse_columns(cells, ",")  # Then 1.234 in another column is a whole number.
-    if decimal is None and any(v is not None and (v.round(3) != v).any() for v in plain.values()):
+    if decimal is None and cleaned and any(map(_shows_a_decimal_point, (cells[n] for n in cells))):
         decimal = "."
     return pd.DataFrame(
         {
@@ -66,6 +66,11 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
             for name in cells
         }
     )
+
+
+def _shows_a_decimal_point(cells: pd.Series) -> bool:
+    """Whether some number's point cannot be one that groups thousands."""
+    return bool(cells.str.fullmatch(r"[+-]?(?:[\d,]*\.(?:\d{1,2}|\d{4,})|0\.\d+)").any())
 
 
 def _plain_numbers(cells: pd.Series) -> pd.Series | None:

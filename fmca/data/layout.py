@@ -27,7 +27,17 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "cp949")
+CODE_PAGES = (
+    "cp1252",
+    "utf-8",
+    "cp1250",
+    "cp1251",
+    "mac_roman",
+    "cp850",
+    "cp932",
+    "gb18030",
+    "cp949",
+)
 KINDS = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
 
 
@@ -105,7 +115,7 @@ def sniff(path: Path, wanted: Sequence[str], encoding: str | None = None) -> Lay
         raise InputError(f"{path} is a damaged gzip file. Fetch or make it again.") from error
     if not text.strip():
         raise InputError(f"{path} is empty. Give a table with a header and rows.")
-    if "\0" in text.rstrip("\0"):
+    if text.rstrip("\0").count("\0") > 2:
         raise InputError(f"{path} is not a table. Give a CSV, TSV, Parquet or Excel file.")
     options = []
     for separator in SEPARATORS:

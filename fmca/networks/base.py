@@ -12,12 +12,20 @@ def _standard(outputs: int) -> nn.Module:
     return nn.BatchNorm1d(outputs, affine=False)
 
 
+class _SharpSoftmax(nn.Softmax):
+    """For standardised logits: none can stay below the others everywhere, so no state dies."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        return super().forward(4 * input)
+
+
 # "standard" and "sphere" centre the outputs. Otherwise the constant function, whose λ = 1 is free
 # to have, draws the gradient away from the others. They also fix the scale, so that ε holds.
 HEADS: dict[str, Callable[[int], nn.Module]] = {
     "linear": lambda _: nn.Identity(),
     "sigmoid": lambda _: nn.Sigmoid(),
     "softmax": lambda _: nn.Softmax(1),
+    "states": lambda outputs: nn.Sequential(_standard(outputs), _SharpSoftmax(1)),
     "standard": _standard,
     "sphere": lambda outputs: nn.Sequential(
         _standard(outputs), nn.RMSNorm(outputs, eps=1e-6, elementwise_affine=False)

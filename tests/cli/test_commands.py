@@ -71,6 +71,7 @@ SAVED = {
     "empty rows": CLEAN.replace("\n", "\n\n,,\n", 9).encode(),
     "title and total": f"Größe of things,,\nMade in 2020\n\n{CLEAN}Total,,17\n".encode(),
     "index and spaces": FRAME.to_csv(sep="|").replace("|", " | ").encode(),
+    "stray byte": CLEAN.replace("\n", ",\n").encode().replace(b"y_1,", b"y_1,\xe9"),
     "gzip": gzip.compress(CLEAN.encode()),
     "parquet": FRAME.to_parquet(),
     "excel": excel(3),
