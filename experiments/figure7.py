@@ -79,17 +79,16 @@ def draw(records: Records, page: Page) -> None:
 
 
 def _claims(records: Records, names: dict[object, str], page: Page) -> None:
-    for rank in RANKS:
-        scores = {key: record.metrics[f"score_{rank}"] for key, record in records.items()}
-        grid = max((key for key in scores if key not in OURS), key=lambda key: scores[key])
-        evidence = (
-            f"{scores[OURS[0]]:.3f} and {scores[OURS[1]]:.3f}; {names[grid]}: {scores[grid]:.3f}"
-        )
-        page.claim(
-            f"FMCA beats every grid, at K = {rank}",
-            min(scores[key] for key in OURS) >= scores[grid],
-            evidence,
-        )
+    for rivals, methods in (("Nyström", ("Nyström",)), ("SSC and NMF", ("SSC", "NMF"))):
+        for rank in RANKS:
+            scores = {key: record.metrics[f"score_{rank}"] for key, record in records.items()}
+            grid = max((key for key in scores if key[0] in methods), key=scores.__getitem__)
+            page.claim(
+                f"FMCA scores above {rivals} on every grid, at K = {rank}",
+                min(scores[key] for key in OURS) >= scores[grid],
+                f"networks {scores[OURS[0]]:.3f}, estimator {scores[OURS[1]]:.3f}; "
+                f"{names[grid]}: {scores[grid]:.3f}",
+            )
     errors = {
         names[key]: records[key].array("cdr_errors_10000")[-1]
         for key in (OURS[0], ("SSC", 1000), ("NMF", 1000))

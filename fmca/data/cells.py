@@ -48,7 +48,7 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     """Type each column of stripped text. The index holds line numbers, and NaN is "no value"."""
     plain = {name: _plain_numbers(cells[name]) for name in cells}
     cleaned = {
-        name: _cleaned(cells[name]) for name in cells if plain[name] is None or decimal == ","
+        name: undecorated(cells[name]) for name in cells if plain[name] is None or decimal == ","
     }
     fits = {
         name: {mark: bool(text.dropna().str.fullmatch(_number(mark)).all()) for mark in ".,"}
@@ -81,7 +81,7 @@ def _plain_numbers(cells: pd.Series) -> pd.Series | None:
     return numbers.where(np.isfinite(numbers))
 
 
-def _cleaned(cells: pd.Series) -> pd.Series:
+def undecorated(cells: pd.Series) -> pd.Series:
     """Without what decorates a number: currency, percent, spacing, and brackets for a minus."""
     text = cells.str.normalize("NFKC").str.lower()
     text = text.mask(text.isin(BLANK | NO_NUMBER) | text.str.fullmatch(SPREADSHEET_ERROR))

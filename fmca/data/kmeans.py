@@ -8,6 +8,9 @@ from scipy.spatial import KDTree
 
 POINTS_PER_CELL = 40
 ROUNDS = 8
+# Bases are clipped to this before they are clustered. One that marks a rare, isolated spot is huge
+# there, and would take a state for itself.
+BASIS_REACH = 6
 
 
 def kmeans_centres(points: NDArray[Any], count: int) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ import pyarrow.parquet
 from numpy.typing import NDArray
 
 from fmca.data import layout
+from fmca.data.cells import undecorated
 from fmca.errors import InputError, nearest
 
 # Start longitude and latitude, then end longitude and latitude: TLC from 2010, TLC in 2009, Azure.
@@ -110,7 +111,7 @@ def _numbers(block: pd.DataFrame) -> NDArray[np.float64]:
     def parse(column: pd.Series) -> pd.Series:
         if column.dtype.kind in "iuf":
             return column
-        text = column.astype(str).str.strip().str.replace(",", ".").str.replace("−", "-")
+        text = undecorated(column.astype("string[pyarrow]").fillna("")).str.replace(",", ".")
         return pd.to_numeric(text, errors="coerce")
 
     return np.stack(

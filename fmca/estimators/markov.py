@@ -16,6 +16,7 @@ from fmca import storage
 from fmca.core.balance import imbalance
 from fmca.core.loss import FMCALoss
 from fmca.data.columns import Columns, as_columns
+from fmca.data.kmeans import BASIS_REACH
 from fmca.data.quadrature import table_spectrum
 from fmca.errors import InputError, require_integer
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS, seed_from
@@ -117,7 +118,8 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     def _bases(self, points: Columns) -> Tensor:
         """f̂ and ĝ of the same points, the second without its constant."""
         points = _like(points, self._model._column_names())
-        return torch.cat([self._model._f_hat(points), self._model._g_hat(points)[:, 1:]], dim=1)
+        both = torch.cat([self._model._f_hat(points), self._model._g_hat(points)[:, 1:]], dim=1)
+        return both.clamp_(-BASIS_REACH, BASIS_REACH)
 
     def _memberships(self, bases: Tensor) -> Tensor:
         logits = bases @ self._weight

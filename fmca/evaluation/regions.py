@@ -12,7 +12,7 @@ from sklearn.cluster import KMeans
 
 from fmca.core.dependence import total_dependence
 from fmca.data.base import Data, Rows
-from fmca.data.kmeans import kmeans_centres, nearest_centre
+from fmca.data.kmeans import BASIS_REACH, kmeans_centres, nearest_centre
 from fmca.data.taxi import Taxi
 from fmca.evaluation.base import Outcome
 from fmca.references.base import present
@@ -55,9 +55,12 @@ class Factorisation:
         """From ordered bases. States are k-means clusters of the leading ones, on ``points``."""
 
         def regions(states: int) -> PointMap:
-            sample = f_hat(points[:BLOCK])[:, :states]
+            def leading(where: Array) -> Array:
+                return f_hat(where)[:, :states].clip(-BASIS_REACH, BASIS_REACH)
+
+            sample = leading(points[:BLOCK])
             clusters = KMeans(min(states, len(sample)), n_init=10, random_state=seed).fit(sample)
-            return lambda where: clusters.predict(f_hat(where)[:, :states])
+            return lambda where: clusters.predict(leading(where))
 
         ranks = {rank: slice(rank) for rank in RANKS if rank <= len(spectrum)}
         columns = ranks | {len(spectrum): slice(None)}

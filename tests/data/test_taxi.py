@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,7 @@ FORMS = {
     "excel.csv": ("Trips\n" + frame(NAMES).to_csv(index=False, sep=";", decimal=",")).encode(
         "utf-16"
     ),
+    "accounting.csv": re.sub(r"-([\d.]+)", r"(\1)", PLAIN).encode(),
     "2016.csv.gz": gzip.compress(PLAIN.encode()),
     "azure.parquet": frame(["startLon", "startLat", "endLon", "endLat"]).to_parquet(),
 }
