@@ -19,6 +19,8 @@ from fmca.estimators.sample import FOLDS, Sample
 
 Pair = tuple[Features, Features]
 
+MIN_FOLD_ROWS = 8
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -111,16 +113,22 @@ def basis_moments(fit: Decomposition, moments: Moments) -> tuple[Tensor, Tensor,
 
 
 def _correlations(moments: Tensor, fold_rows: float) -> Tensor:
-    """From each fold's three basis moments, each fold's correlations."""
-    if fold_rows < 10 * moments.shape[-1]:  # Too few rows to normalise a fold by itself.
+    """From each fold's three basis moments, each fold's correlations.
+
+    Gram-Schmidt is done again on the held-out rows, so that no dependence is counted twice. A
+    fold can bear that for a third as many bases as it has rows; the later ones count as 0.
+    """
+    if fold_rows < MIN_FOLD_ROWS:  # Too few to normalise a fold by itself.
         ff, gg, fg = moments.diagonal(dim1=2, dim2=3)[..., 1:].unbind(1)
-        return fg / (ff.mean(0) * gg.mean(0)).sqrt().clamp(min=1e-12)
-    # Gram-Schmidt again on the held-out rows, so that no dependence is counted twice.
-    whitened = (
-        whiten(fg, cholesky(add_ridge(ff, 1e-9)), cholesky(add_ridge(gg, 1e-9)))
-        for ff, gg, fg in moments
-    )
-    return torch.stack([matrix.diagonal()[1:] for matrix in whitened])
+        correlations = fg / (ff.mean(0) * gg.mean(0)).sqrt().clamp(min=1e-12)
+    else:
+        whitened = (
+            whiten(fg, cholesky(add_ridge(ff, 1e-9)), cholesky(add_ridge(gg, 1e-9)))
+            for ff, gg, fg in moments
+        )
+        correlations = torch.stack([matrix.diagonal()[1:] for matrix in whitened])
+    correlations[:, max(int(fold_rows) // 3, 1) :] = 0
+    return correlations
 
 
 def _penalties(pair: Pair, levels: tuple[int, int]) -> tuple[Tensor, Tensor]:

@@ -15,6 +15,7 @@ from fmca.estimators.estimator import seed_from
 from fmca.estimators.sample import Side, prepare
 
 MAX_SHIFTS = 2000
+MAX_ROUNDS = 50
 MAX_ROWS = 500_000
 MAX_GROUP = 48  # Features in a group.
 
@@ -50,8 +51,8 @@ def independence_test(
 
     Example:
         >>> x = np.random.default_rng(0).uniform(-1, 1, 200)
-        >>> independence_test(x, x**2).pvalue
-        0.005
+        >>> independence_test(x, x**2).pvalue < 0.001
+        True
     """
     rng = np.random.default_rng(seed_from(random_state))
     x, u = as_columns(X, "X"), as_columns(U, "U")
@@ -60,12 +61,20 @@ def independence_test(
         return IndependenceResult(0.0, 1.0)
     block = math.ceil(len(sample) / MAX_SHIFTS)
     sample = sample[: len(sample) // block * block]
-    views = _sums_by_shift(_groups(sample.x, rng), _groups(sample.u, rng), block)
+    left, right = _groups(sample.x, rng), _groups(sample.u, rng)
+    views = _sums_by_shift(left, right, block)
     if lag and any(np.array_equal(a, b) for a in x.values for b in u.values):
         # Near shifts pair a series' window with its own values or their neighbours: not a null.
         near = min(math.ceil(2 * lag / block), views.shape[1] // 4)
         views = views[:, [0, *range(near + 1, views.shape[1] - math.ceil(near / 2))]]
     statistic = _combine(views)
+    if lag is None and statistic.argmax() == 0:
+        # Few rows have few shifts. Those of reshuffled rows resolve a smaller p-value.
+        orders = (
+            rng.permutation(len(sample)) for _ in range(min(MAX_SHIFTS // len(sample), MAX_ROUNDS))
+        )
+        more = [_sums_by_shift(left, [(g[order], n) for g, n in right], block) for order in orders]
+        statistic = _combine(torch.cat([views, *more], dim=1))
     pvalue = (statistic >= statistic[0] - 1e-6).double().mean().item()
     return IndependenceResult(statistic[0].item(), pvalue)
 

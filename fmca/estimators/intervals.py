@@ -34,6 +34,9 @@ def held_out_spectrum(trial: Trial, sample: Sample) -> Spectrum:
     """
     held_out, fitted = trial.held_out.mean(0).numpy(), trial.fitted.numpy()
     error, degrees = _standard_errors(trial, sample)
+    # A heavy-tailed basis's outliers can hide its error, which near 0 is never below this.
+    error = np.maximum(error, (fitted > 1e-9) * (1 - held_out**2) ** 2 / math.sqrt(len(sample)))
+    held_out = held_out * (fitted > 1e-9)
     usual, strict = stdtrit(degrees, [0.975, 0.999])
     # A basis may move ahead of those fitted before it only if chance cannot explain its lead.
     clear = held_out > strict * error

@@ -48,6 +48,20 @@ def test_intervals_cover_and_are_narrow():
     assert np.mean(high - low) < 1.25 * pearson
 
 
+def test_the_interval_of_independent_signals_starts_at_zero(rng):
+    lows = [FMCA().fit(*rng.standard_normal((2, 200))).spectrum_interval_[1, 0] for _ in range(20)]
+    assert lows.count(0) >= 19
+
+
+def test_a_small_sample_does_not_count_one_dependence_twice():
+    spectra = []
+    for draw in range(5):
+        rng = np.random.default_rng(draw)
+        x, u = rng.standard_normal((2, 150, 3)) + 4 * rng.integers(2, size=(150, 1))
+        spectra.append(FMCA().fit(x, u).spectrum_)
+    assert np.mean(spectra, axis=0)[1:3] == approx([1, 0], abs=0.08)
+
+
 def test_bases_are_orthonormal_and_give_the_ratios(wave):
     x, u, model = wave
     f, g = model.transform(x, u)
