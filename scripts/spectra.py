@@ -66,7 +66,7 @@ def against_peers(draws: int = 2) -> Report:
     return report
 
 
-def coverage(draws: int = 30, slow_draws: int = 6) -> Report:
+def coverage(draws: int = 25, slow_draws: int = 4) -> Report:
     """How often λ₂'s interval holds the truth, and how wide it is."""
     report = Report(
         "Intervals",

@@ -14,7 +14,7 @@ def specificity(spectrum: Tensor, codes: Tensor, block: int = 128) -> tuple[floa
     S-A is the diagonal's mean, and S-T the mean of its 1,000 smallest entries. Only ``block``
     rows of the matrix exist at a time.
     """
-    spectrum, codes = spectrum.to(codes.device, torch.float32), codes.float()
+    spectrum, codes = spectrum.float().to(codes.device), codes.float()
     diagonal = torch.empty(len(codes), device=codes.device)
     for start in range(0, len(codes), block):
         cdr = cross_density_ratio(spectrum, codes[start : start + block], codes)
