@@ -20,7 +20,7 @@ from fmca.data.distributions import Array
 
 OUTPUTS = 9  # As many as FMCA's default, less the constant.
 BATCH, PATIENCE, MAX_EPOCHS = 512, 10, 300
-KERNEL_ROWS = 1500  # KCCA is cubic in the rows.
+KERNEL_ROWS = 1000  # KCCA is cubic in the rows.
 
 Split = tuple[Tensor, Tensor]
 

@@ -39,7 +39,7 @@ def against_peers(draws: int = 2) -> Report:
         f"The largest error of λ₂ to λ₆, and seconds a fit, as means of {draws} samples of 10,000 "
         "rows. FMCA has its defaults. The peers are standardised, fit on 70% of the rows, stop "
         "or are tuned on 10%, and are measured on 20%. DCCA and VAMPNet have 2×128 units; KCCA, "
-        "which is cubic, fits on 1,500 rows.",
+        "which is cubic, fits on 1,000 rows.",
         ["distribution", *methods],
     )
     for place, case_name in enumerate(cases):

@@ -25,6 +25,8 @@ budget:
     lr: 1e-4
   vgg16: {_target_: fmca.networks.decoders.VGG16Decoder, _partial_: true}
 components: ${paper.components}
+network:
+  head: ${paper.head}
 epsilon: ${paper.epsilon}
 batch_size: 200
 objective: logdet

@@ -86,6 +86,7 @@ def launch(config: Config, folder: Path, group: str | None) -> None:
         "MASTER_PORT": str(_free_port()),
         "OMP_NUM_THREADS": str(max(torch.get_num_threads() // local, 1)),
         **os.environ,
+        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),  # A checkout need not be installed.
         WORKER: json.dumps({"config": config, "folder": str(folder), "group": group}),
     }
     command = [sys.executable, "-m", "fmca.runs.worker"]
