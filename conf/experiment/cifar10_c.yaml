@@ -6,5 +6,5 @@ defaults:
   - override /network: convnet
   - override /optimizer: muon_fast
 experiment: cifar10_c
-objective: trace  # The log-determinant would neglect the classes that are hardest to tell apart.
+objective: trace
 trainer: {max_steps: 3000}
