@@ -68,6 +68,6 @@ def _cost(name: str, records: list[Record]) -> str:
     machines = " and ".join(sorted({record.provenance["processor"] for record in records}))
     threads = " or ".join(sorted({str(record.provenance["threads"]) for record in records}))
     return (
-        f"`make reproduce ONLY={name}`: {len(records)} runs at budget {budgets}. Together they took "
-        f"{minutes:.1f} minutes on {machines} (threads for each run: {threads})."
+        f"`make reproduce ONLY={name}`: {len(records)} runs at budget {budgets}. Together they "
+        f"took {minutes:.1f} minutes on {machines} (threads for each run: {threads})."
     )

@@ -26,6 +26,7 @@ METHODS = {
 IMAGE_SETS = {"mnist": "MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
 VARIANTS = {"ae": "AE", "pt": "FMCA-PT", "fc": "FMCA-FC", "m": "FMCA-M", "c": "FMCA-C"}
 CIFAR_NOTE = (
+    "CIFAR is by Krizhevsky, Nair and Hinton. "
     "The committed CIFAR records were made on copies re-encoded as JPEG at quality 95 (mean "
     "squared error 1e-4 on a scale of 0 to 1), in the official split."
 )

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
 
 from experiments.common import Records, experiment
 from experiments.page import Page
@@ -34,12 +35,11 @@ def draw(records: Records, page: Page) -> None:
         _spectra(spectra, records)
         _basis(second, main, 2)
         _basis(fifth, main, 5)
-        draw_learning_curves(
-            curves, paper_run.array("steps"), paper_run.array("eigenvalues")[:, :6]
-        )
+        smooth = uniform_filter1d(paper_run.array("eigenvalues")[:, :6], 9, axis=0)
+        draw_learning_curves(curves, paper_run.array("steps"), smooth)
         for value in Gauss().spectrum(6):
             curves.axhline(value, color=COLOURS["exact"], linestyle=":", linewidth=0.8)
-        curves.set_title("(c) λ₁ to λ₆ under the paper's recipe; exact dotted")
+        curves.set_title("(c) λ₁ to λ₆, the paper's recipe")
         _field(figure, cdr, main.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
         _field(
             figure,
@@ -48,10 +48,11 @@ def draw(records: Records, page: Page) -> None:
             "(d) Its error: learned − exact",
             "RdBu_r",
         )
-    page.text("""Panels (b) to (d) are at ρ = 0.86, and (c) shows single batches of 200. Every other spectrum is measured on fresh
-        rows. Correlations with the Hermite polynomials are under the normal distribution. The
-        CDR's error is the mean squared difference between the learned and the exact CDR · p(x)
-        p(x′), on an 81×81 grid over [−3, 3]². The paper reports 1e-4 and does not define it.""")
+    page.text("""Panels (b) to (d) are at ρ = 0.86, and (c) averages nine batches of 200 a
+        point, over the dotted exact values. Every other spectrum is measured on fresh rows.
+        Correlations with the Hermite polynomials are under the normal distribution. The CDR's
+        error is the mean squared difference between the learned and the exact CDR · p(x) p(x′),
+        on an 81×81 grid over [−3, 3]². The paper reports 1e-4 and does not define it.""")
     page.table(
         "figure3_budgets",
         [

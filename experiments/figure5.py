@@ -73,9 +73,10 @@ def draw(records: Records, page: Page) -> None:
     page.text("""Every method gets the same 10,000 samples in each trial. FMCA and KICA
         estimate the TSD, which is drawn exactly for its first 50 eigenvalues. HSIC's half-sum
         of eigenvalues and MINE's mutual information are other quantities, and lie below it. In
-        (c) both train networks on batches of 200; MINE's has 2×64 units, not the paper's
-        3×2000. The table has the mean ± the standard deviation, and in brackets the largest
-        error of λ₂ to λ₆.""")
+        (c) both train networks on batches of 200, and each point is one batch. That overstates
+        the TSD severalfold, so read (c) for steadiness alone. MINE's has 2×64 units, not the
+        paper's 3×2000. The table has the mean ± the standard deviation, and in brackets the
+        largest error of λ₂ to λ₆.""")
     settings = [
         *((f"GAUSS, ρ = {rho}", rho) for rho in RHOS),
         *((f"SPIRAL, noise {n}", n) for n in NOISES),

@@ -55,7 +55,8 @@ def draw(records: Records, page: Page) -> None:
         )
     page.text(f"""Ours, with the paper's in brackets. "Untrained" is the accuracy of the same
         classifier on the same network before training. TSD depends on ε and on the outputs'
-        scale, so ours and the paper's are not comparable. {CIFAR_NOTE}""")
+        scale, so ours and the paper's are not comparable. The laptop's FMCA-M keeps only a part
+        of its 128 dimensions, which is why its specificity is low. {CIFAR_NOTE}""")
     page.table(
         "table2_codes",
         [
