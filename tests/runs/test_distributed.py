@@ -13,7 +13,7 @@ from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs.checkpoints import checkpoint_files
 from tests.helpers import finish, free_port, result_of, run, start, train, wait_for
 
-GAUSS = "budget=smoke optimizer=adam optimizer.lr=1e-3 trainer.max_steps=100"
+GAUSS = "budget=smoke optimizer=adam trainer.precision=64-true trainer.max_steps=100"
 
 
 def gradient(rank=None, store=None):
