@@ -41,4 +41,5 @@ def ratio(numerators: Iterable[float], denominators: Iterable[float]) -> tuple[f
     """The median of the rounds' ratios, and the same with their range, as text."""
     ratios = [a / b for a, b in zip(numerators, denominators, strict=True)]
     median = statistics.median(ratios)
-    return median, f"{median:.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+    spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" if len(ratios) > 1 else ""
+    return median, f"{median:.2f}×{spread}"

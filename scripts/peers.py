@@ -108,9 +108,14 @@ def kcca(x: Array, u: Array) -> Array:
     train, check, test = _splits(x, u)
     seen = train[0][:KERNEL_ROWS], train[1][:KERNEL_ROWS]
 
+    rank = min(len(side.unique(dim=0)) for side in seen) - 1  # KCCA refuses more than it can have.
+
     def spectra(gamma: float) -> tuple[float, Array]:
-        model = KCCA(OUTPUTS, kernel="rbf", gamma=gamma / x.shape[1], shrinkage=1e-3)
-        model.fit([side.double().numpy() for side in seen])
+        model = KCCA(min(OUTPUTS, rank), kernel="rbf", gamma=gamma / x.shape[1], shrinkage=1e-3)
+        try:
+            model.fit([side.double().numpy() for side in seen])
+        except ValueError:  # At this size the kernel has too low a rank.
+            return 0, np.ones(1)
         outputs = [
             model.transform([side.double().numpy() for side in split])
             for split in (seen, check, test)

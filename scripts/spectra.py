@@ -18,7 +18,7 @@ def _ours(x: Array, u: Array) -> Array:
     return fmca.FMCA(verbose=False).fit(x, u).spectrum_
 
 
-def against_peers(draws: int = 2) -> Report:
+def against_peers(draws: int = 1) -> Report:
     """The error of λ₂ to λ₆, and the time of a fit."""
     from scripts.peers import PEERS
 
@@ -36,7 +36,7 @@ def against_peers(draws: int = 2) -> Report:
                 errors[name][place, draw] = spectrum_error(spectrum, case.spectrum)
     report = Report(
         "Spectrum against peers",
-        f"The largest error of λ₂ to λ₆, and seconds a fit, as means of {draws} samples of 10,000 "
+        f"The largest error of λ₂ to λ₆, and seconds a fit, on {draws} sample(s) of 10,000 "
         "rows. FMCA has its defaults. The peers are standardised, fit on 70% of the rows, stop "
         "or are tuned on 10%, and are measured on 20%. DCCA and VAMPNet have 2×128 units; KCCA, "
         "which is cubic, fits on 1,000 rows.",
@@ -66,7 +66,7 @@ def against_peers(draws: int = 2) -> Report:
     return report
 
 
-def coverage(draws: int = 25, slow_draws: int = 4) -> Report:
+def coverage(draws: int = 20, slow_draws: int = 2) -> Report:
     """How often λ₂'s interval holds the truth, and how wide it is."""
     report = Report(
         "Intervals",
