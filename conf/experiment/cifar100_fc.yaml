@@ -6,4 +6,4 @@ defaults:
   - override /network: whitened_mlp
   - override /optimizer: muon_fast
 experiment: cifar100_fc
-trainer: {max_steps: 400}
+trainer: {max_steps: 900}

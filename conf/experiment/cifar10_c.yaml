@@ -3,8 +3,8 @@ defaults:
   - /variant/c
   - override /dataset: cifar10
   - override /reference: label
-  - override /network: convnet
-  - override /optimizer: muon_fast
+  - override /network: convnet_large
+  - override /optimizer: muon
 experiment: cifar10_c
-objective: trace
-trainer: {max_steps: 3000}
+epsilon: 3e-1  # Outputs of unit variance; the paper's 1e-1 is for sigmoid outputs.
+trainer: {max_steps: 1400}

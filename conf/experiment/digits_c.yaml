@@ -7,4 +7,4 @@ defaults:
   - override /optimizer: muon
 experiment: digits_c
 trainer: {max_steps: 200}
-reference: {augment: {flip: false, turn: 10}}
+reference: {augment: {area: [0.8, 1.0], flip: false, turn: 10}}

@@ -3,7 +3,7 @@ reference:
   _target_: fmca.references.label.Label
   augment:
     _target_: fmca.references.augment.Augment
-    area: [0.8, 1.0]
+    area: [1.0, 1.0]
     shift: 0.06
     flip: true
     turn: 0

@@ -20,7 +20,8 @@ class Augment:
     """A random crop of each image, and with ``full`` a flip, a turn and a change of colour.
 
     Attributes:
-        area: the least and the greatest share of the image that a crop covers.
+        area: the least and the greatest share of the image that a crop covers. At [1, 1] an image
+            is only moved, by whole pixels: interpolation would blur it, and test images are sharp.
         size: a crop is resampled to this share of the image's side.
         shift: how far a crop may stick out of the image, as a share of the side.
         full: False keeps the crops alone.
@@ -53,7 +54,8 @@ class Augment:
     def _crop(self, images: Tensor, uniform: Tensor) -> Tensor:
         area = self.area[0] + (self.area[1] - self.area[0]) * uniform[:, 0]
         aspect, across, down, mirror, turn = (2 * uniform[:, 1:] - 1).T
-        aspect = torch.exp(aspect * math.log(4 / 3))
+        whole = self.area[0] == 1
+        aspect = torch.exp(aspect * math.log(1 if whole else 4 / 3))
         width, height = (area * aspect).sqrt().clamp(max=1), (area / aspect).sqrt().clamp(max=1)
         across, down = across * (1 - width + 2 * self.shift), down * (1 - height + 2 * self.shift)
         if self.full and self.flip:
@@ -63,7 +65,8 @@ class Augment:
         affine = torch.stack([width * cos, -height * sin, across, width * sin, height * cos, down])
         size = [max(round(side * self.size), min(side, 8)) for side in images.shape[2:]]
         grid = functional.affine_grid(affine.T.view(-1, 2, 3), [*images.shape[:2], *size], False)
-        return functional.grid_sample(images, grid, padding_mode="reflection", align_corners=False)
+        mode = "nearest" if whole and self.size == 1 else "bilinear"
+        return functional.grid_sample(images, grid, mode, "reflection", align_corners=False)
 
     def _recolour(self, images: Tensor, uniform: Tensor) -> Tensor:
         brightness, contrast, saturation, hue = 1 + self.colour * (2 * uniform[:, :4].T - 1)

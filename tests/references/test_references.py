@@ -54,3 +54,14 @@ def test_image_patch_gives_f_the_whole_image_and_g_a_part():
     rows = Rows(torch.arange(256, dtype=torch.uint8).view(1, 16, 16, 1))
     x, u = ImagePatch(Augment(area=(0.25, 0.25), size=0.5))(rows, middle(rows))
     assert torch.allclose(u, x[:, :, 4:12, 4:12], atol=1e-5)
+
+
+def test_a_crop_of_the_whole_area_moves_whole_pixels_and_blurs_nothing():
+    images = torch.rand(50, 3, 32, 32)
+    moved = Augment(area=(1, 1), shift=0.06)(images, lambda n: torch.rand(50, n))
+    moves = set()
+    for image, inner in zip(images, moved[:, :, 2:30, 2:30], strict=True):
+        places = itertools.product(range(5), repeat=2)
+        (move,) = ((a, b) for a, b in places if image[:, a : a + 28, b : b + 28].equal(inner))
+        moves.add(move)
+    assert len(moves) > 10

@@ -1,0 +1,5 @@
+defaults:
+  - convnet
+  - _self_
+width: 80
+hidden: 1024
