@@ -1,14 +1,17 @@
 """The costs, as functions of the joint moments R_FG, whose first ``k`` rows belong to f."""
 
+from typing import Any
+
+import torch
 from torch import Tensor
 
-from fmca.core.linalg import add_ridge, cholesky, logdet, whiten
+from fmca.core.linalg import add_ridge, cholesky, whiten
 
 
 def logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
     """r = logdet R_FG - logdet R_F - logdet R_G, each with εI added. It is Σ log(1 - λᵢ)."""
-    joint = add_ridge(joint, eps)
-    return logdet(joint) - logdet(joint[:k, :k]) - logdet(joint[k:, k:])
+    cost: Tensor = _LogDetCost.apply(joint, k, eps)
+    return cost
 
 
 def trace_cost(joint: Tensor, k: int, eps: float) -> Tensor:
@@ -20,6 +23,33 @@ def normalised_cross(joint: Tensor, k: int, eps: float) -> Tensor:
     """P_FG between the whitened outputs. Its squared singular values are the λᵢ."""
     joint = add_ridge(joint, eps)
     return whiten(joint[:k, k:], cholesky(joint[:k, :k]), cholesky(joint[k:, k:]))
+
+
+class _LogDetCost(torch.autograd.Function):
+    """R_F's Cholesky factor is the first block of R_FG's factor L, so its term cancels.
+
+    The gradient is R_FG⁻¹ less R_F⁻¹ and R_G⁻¹ on the diagonal. There too R_F's term cancels,
+    and leaves VVᵀ, where V is g's columns of L⁻ᵀ.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, joint: Tensor, k: int, eps: float) -> Tensor:
+        joint = add_ridge(joint, eps)
+        factor, factor_g = cholesky(joint), cholesky(joint[k:, k:])
+        ctx.save_for_backward(factor, factor_g)
+        return (factor.diagonal()[k:] / factor_g.diagonal()).log_().sum().mul_(2)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None, None]:
+        factor, factor_g = ctx.saved_tensors
+        k = len(factor) - len(factor_g)
+        unit = torch.eye(len(factor), dtype=factor.dtype, device=factor.device)
+        v = torch.linalg.solve_triangular(factor.T, unit[k:].T, upper=True)
+        w = torch.linalg.solve_triangular(factor_g.T, unit[k:, k:], upper=True)
+        slope = unit.addmm_(v, v.T, beta=0, alpha=grad.item())
+        slope[k:, k:].addmm_(w, w.T, alpha=-grad.item())
+        return slope, None, None
 
 
 COSTS = {"logdet": logdet_cost, "trace": trace_cost}

@@ -1,5 +1,6 @@
 """The adaptive moment filter."""
 
+import math
 from typing import Any
 
 import torch
@@ -24,7 +25,7 @@ class MomentFilter(nn.Module):
     def forward(self, moments: Tensor) -> Tensor:
         """Take in one batch's moments, and return the average with this batch included."""
         batch = moments.detach()
-        if not torch.isfinite(batch.trace()):
+        if not math.isfinite(batch.trace()):
             return moments  # One overflow must not poison every later step.
         if self.average is None or self.average.shape != batch.shape:
             self.average, self.steps = batch, 0

@@ -1,7 +1,5 @@
 """The small matrix algebra: float64, through Cholesky."""
 
-from typing import Any
-
 import torch
 from torch import Tensor
 
@@ -25,14 +23,14 @@ def cholesky(matrix: Tensor) -> Tensor:
 
     A matrix that is singular to rounding gets the smallest ridge that lets it factor.
     """
-    factor: Tensor
-    factor, failed = torch.linalg.cholesky_ex(matrix)
+    upper: Tensor  # LAPACK finds this one sooner.
+    upper, failed = torch.linalg.cholesky_ex(matrix, upper=True)
     for power in range(-14, 0, 2):
         if not failed:
             break
         scale = matrix.detach().diagonal().abs().max().clamp(min=1e-30)
-        factor, failed = torch.linalg.cholesky_ex(add_ridge(matrix, 10.0**power * scale))
-    return matrix * torch.nan if failed else factor
+        upper, failed = torch.linalg.cholesky_ex(add_ridge(matrix, 10.0**power * scale), upper=True)
+    return matrix * torch.nan if failed else upper.T
 
 
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:
@@ -40,40 +38,3 @@ def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:
     half = torch.linalg.solve_triangular(factor_f, cross, upper=False)
     whitened: Tensor = torch.linalg.solve_triangular(factor_g.T, half, upper=True, left=False)
     return whitened
-
-
-def gram(matrix: Tensor) -> Tensor:
-    """MᵀM, with a backward pass of one product where autograd takes two."""
-    result: Tensor = _Gram.apply(matrix)
-    return result
-
-
-def logdet(matrix: Tensor) -> Tensor:
-    """The log-determinant of a positive definite matrix. Its gradient is the inverse."""
-    result: Tensor = _LogDet.apply(matrix)
-    return result
-
-
-class _Gram(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, matrix: Tensor) -> Tensor:
-        ctx.save_for_backward(matrix)
-        return matrix.T @ matrix
-
-    @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> Tensor:
-        matrix: Tensor = ctx.saved_tensors[0]
-        return matrix @ (grad + grad.T)
-
-
-class _LogDet(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, matrix: Tensor) -> Tensor:
-        factor = cholesky(matrix)
-        ctx.save_for_backward(factor)
-        return 2 * factor.diagonal().log().sum()
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, grad: Tensor) -> Tensor:
-        return grad * torch.cholesky_inverse(ctx.saved_tensors[0])

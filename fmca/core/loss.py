@@ -12,8 +12,9 @@ from fmca.errors import InputError, require_choice, require_number
 class FMCALoss(nn.Module):
     """The FMCA cost, r = logdet R_FG - logdet R_F - logdet R_G (Hu and Príncipe, section 3).
 
-    The algebra runs in float64 whatever the outputs' type. In a process group, the moments are
-    those of all processes' rows, and DDP's averaged gradient is that of the whole batch.
+    The algebra runs in float64 whatever the outputs' type. Only the sums over a large batch on
+    a CPU use float32, and only where ε is a thousand times their rounding. In a process group,
+    the moments are of all processes' rows, and DDP's averaged gradient is that of the whole batch.
 
     Args:
         eps: ε, added to the diagonal of each matrix.
@@ -52,7 +53,7 @@ class FMCALoss(nn.Module):
                 f"the outputs have shapes {tuple(f_out.shape)} and {tuple(g_out.shape)}. "
                 "Give (B, K) and (B, L), with the same B of at least 1."
             )
-        joint = joint_moments(f_out, g_out, self.all_reduce)
+        joint = joint_moments(f_out, g_out, self.all_reduce, self.eps)
         if self.training:
             joint = self.filter(joint)
         cost = COSTS[self.objective](joint, f_out.shape[1], self.eps)

@@ -6,17 +6,20 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from fmca.core.linalg import gram, to_double
+from fmca.core.linalg import to_double
+from fmca.core.products import mean_outer
 
 
-def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False) -> Tensor:
+def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False, ridge: float = 0.0) -> Tensor:
     """R_FG = [[R_F, P_FG], [P_FGᵀ, R_G]]: second moments, not centred, in float64.
 
-    With ``all_reduce``, the moments are those of all processes' rows together.
+    With ``all_reduce``, the moments are those of all processes' rows together. ``ridge`` is
+    the ε that the caller will add; see ``mean_outer``.
     """
-    sums = gram(torch.cat([to_double(f), to_double(g)], dim=1))
+    rows = torch.cat([f, g], dim=1)
     if not (all_reduce and dist.is_available() and dist.is_initialized()):
-        return sums / len(f)
+        return mean_outer(rows, len(rows), ridge)
+    sums = mean_outer(rows, 1)
     totals = torch.cat([sums.detach().flatten(), sums.new_tensor([len(f)])])
     dist.all_reduce(totals)
     # Each process differentiates its own rows only, and DDP then averages the processes'

@@ -136,6 +136,20 @@ def test_low_precision_outputs_under_autocast_give_the_float64_cost(dtype):
     assert cost.item() == approx(formula(f.double(), g.double(), 1e-3).item(), rel=1e-6)
 
 
+@pytest.mark.parametrize("eps", [0, 1e-8, 3e-4, 1e-3, 0.1])
+@pytest.mark.parametrize("noise", [1e-3, 1])
+@pytest.mark.parametrize("scale", [0.9, 100])
+def test_a_large_float32_batch_has_the_float64_cost_and_gradient(eps, noise, scale):
+    f = scale * torch.randn(512, 128)
+    g = (f + noise * scale * torch.randn(512, 128)) / (1 + noise**2) ** 0.5
+    loss = FMCALoss(eps)
+    with torch.autocast("cpu"):
+        cost, found = loss(f, g), gradients(loss, f, g)
+    assert cost.item() == approx(formula(f.double(), g.double(), eps).item(), rel=1e-5)
+    exact = gradients(lambda f, g: formula(f, g, eps), f.double(), g.double())
+    assert (found - exact).norm() < 0.01 * exact.norm()
+
+
 @pytest.mark.parametrize(
     "settings", [{"eps": -1}, {"eps": np.nan}, {"beta": 1}, {"objective": "det"}]
 )
