@@ -1,8 +1,8 @@
 """What an evaluation is given, and what it gives back."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from numpy.typing import NDArray
@@ -32,6 +32,13 @@ class Outcome:
     decomposition: Decomposition | None = None
 
 
+class Snapshot(NamedTuple):
+    """A module's weights part of the way through training, and the seconds that they took."""
+
+    seconds: float
+    weights: dict[str, Tensor]
+
+
 @dataclass
 class Trained:
     """A finished training. Results come back on the CPU, whatever ``device`` computes them."""
@@ -42,6 +49,7 @@ class Trained:
     pairs: PairDataModule
     device: torch.device
     bfloat16: bool
+    snapshots: Sequence[Snapshot] = ()
 
     def autocast(self) -> torch.autocast:
         """The precision that training used."""
@@ -61,9 +69,6 @@ class Trained:
         with torch.no_grad(), self.autocast():
             blocks = x.split(_block(x))
             return torch.cat([network(as_inputs(block.to(self.device))).cpu() for block in blocks])
-
-
-Evaluation = Callable[[Trained], Outcome]
 
 
 def total_moments(outputs: Iterable[tuple[Tensor, Tensor]]) -> Moments:

@@ -1,9 +1,13 @@
 """Image codes: generalisation, specificity and reconstruction (the paper's section 7)."""
 
 from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from fmca.core.decomposition import Decomposition, decompose
@@ -27,16 +31,11 @@ def evaluate_codes(
         trained: the networks.
         classifier: gives the accuracy, for these codes and for the untrained network's.
         decoder: gives R-Err.
-        partial_bases: for each of these numbers, fit one more decoder on that many bases.
+        partial_bases: for each of these numbers, fit one more decoder on that many bases, and
+            keep the originals beside the reconstructions.
     """
     train, module = trained.pairs.data.train, trained.module
-    if trained.pairs.reference.alters_x:
-        moments = total_moments(trained.outputs(train[:PATCH_PAIRS]))
-        outputs = trained.encode(module.f, train.x)
-    else:
-        blocks = list(trained.outputs(train))
-        moments, outputs = total_moments(blocks), torch.cat([f for f, _ in blocks])
-    decomposition = decompose(moments, module.loss.eps)
+    decomposition, outputs = _decomposed(trained)
     spectrum, codes = decomposition.spectrum, decomposition.f(outputs).float()
 
     metrics = {}
@@ -57,12 +56,43 @@ def evaluate_codes(
     shown = codes[_by_class(train.labels, len(codes))]
     arrays = {
         "cdr": cross_density_ratio(spectrum.float(), shown, shown).numpy().astype(np.float16),
-        "images": train.x[:SHOWN].numpy(),
         "reconstructions": torch.stack([*(images for _, images in partial), decoded]).numpy(),
         "reconstruction_bases": np.array([*counts, codes.shape[1]]),
         "reconstruction_errors": np.array([*(error for error, _ in partial), metrics["r_err"]]),
     }
+    if partial_bases:  # Otherwise a record, which is made to be shared, holds no one's pictures.
+        arrays["images"] = train.x[:SHOWN].numpy()
+    if trained.snapshots and "accuracy" in metrics:
+        arrays |= _accuracy_curve(trained, classifier, metrics["accuracy"])
     return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
+
+
+def _decomposed(trained: Trained) -> tuple[Decomposition, Tensor]:
+    """The decomposition on the training set, and f of each of its images."""
+    train, module = trained.pairs.data.train, trained.module
+    if trained.pairs.reference.alters_x:
+        moments = total_moments(trained.outputs(train[:PATCH_PAIRS]))
+        outputs = trained.encode(module.f, train.x)
+    else:
+        blocks = list(trained.outputs(train))
+        moments, outputs = total_moments(blocks), torch.cat([f for f, _ in blocks])
+    return decompose(moments, module.loss.eps), outputs
+
+
+def _accuracy_curve(trained: Trained, classifier: Probe, last: float) -> dict[str, NDArray[Any]]:
+    """The accuracy of each snapshot. One with the final weights has the ``last`` accuracy."""
+    final, earlier = trained.module.state_dict(), replace(trained, module=deepcopy(trained.module))
+    accuracies = []
+    for snapshot in trained.snapshots:
+        if all(weight.equal(final[name].cpu()) for name, weight in snapshot.weights.items()):
+            accuracies.append(last)
+            continue
+        earlier.module.load_state_dict(snapshot.weights, strict=False)
+        accuracies.append(_accuracy(earlier, classifier, earlier.module.f, *_decomposed(earlier)))
+    return {
+        "snapshot_seconds": np.array([snapshot.seconds for snapshot in trained.snapshots]),
+        "snapshot_accuracies": np.array(accuracies),
+    }
 
 
 def _accuracy(

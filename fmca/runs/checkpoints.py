@@ -82,9 +82,13 @@ class Checkpoints(Callback):
         self.started, self.saved_at = started, time.monotonic()
         self.signals = DeferredSignals()
 
+    def seconds(self) -> float:
+        """The time spent on the run, over all its starts."""
+        return time.monotonic() - self.started
+
     def state_dict(self) -> dict[str, Any]:
         """The time spent so far, and which data it was spent on."""
-        return {"seconds": time.monotonic() - self.started, "fingerprint": self.fingerprint}
+        return {"seconds": self.seconds(), "fingerprint": self.fingerprint}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         """Carry the time over, and refuse to go on with other data."""

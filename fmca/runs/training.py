@@ -3,6 +3,7 @@
 import copy
 import logging
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,18 @@ from fmca.runs.checkpoints import AtomicCheckpointIO, Checkpoints, last_good_che
 from fmca.runs.config import Config, build, function
 from fmca.runs.job import Job
 from fmca.runs.progress import Progress
+from fmca.runs.snapshots import Snapshots
 
 log = logging.getLogger(__name__)
 
 
-def train(job: Job) -> Outcome | None:
-    """Train, evaluate, and save the model. Of several processes, only the first evaluates."""
+def train(job: Job, snapshots: Sequence[float] = ()) -> Outcome | None:
+    """Train, evaluate, and save the model. Of several processes, only the first evaluates.
+
+    Args:
+        job: the run.
+        snapshots: shares of the steps at which to keep the weights, for the evaluation to measure.
+    """
     config = job.config
     evaluate = function(config["evaluation"])
     dataset = build(config["dataset"])
@@ -36,7 +43,8 @@ def train(job: Job) -> Outcome | None:
     fingerprint = data.fingerprint()
     progress = Progress(job.tracker, config["progress"])
     checkpoints = Checkpoints(job.folder, config["checkpoint_seconds"], fingerprint, job.started)
-    trainer = _trainer(job, [progress, checkpoints])
+    kept = Snapshots(snapshots, checkpoints.seconds)
+    trainer = _trainer(job, [progress, kept, checkpoints])
 
     pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
     if pairs.batch_size < trainer.world_size:
@@ -60,7 +68,8 @@ def train(job: Job) -> Outcome | None:
 
     log.info("Evaluating")
     device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
-    outcome: Outcome = evaluate(Trained(module, untrained, dataset, pairs, device, bfloat16))
+    trained = Trained(module, untrained, dataset, pairs, device, bfloat16, kept.taken)
+    outcome: Outcome = evaluate(trained)
     outcome.arrays |= progress.curves()
     _save_model(job, module.cpu(), pairs, sample, outcome)
     job.started = checkpoints.started

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.record import Record
 from tests.helpers import finish, result_of, start, train, wait_for
 
 GAUSS = "budget=smoke trainer.max_steps=400"
@@ -45,6 +46,22 @@ def test_killed_ten_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experimen
     assert (broken / "metrics.csv").read_text() == (
         tmp_path / "unbroken" / "metrics.csv"
     ).read_text()
+
+
+def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
+    constant = "experiment=digits_c budget=smoke schedule=constant batch_size=32"
+    process = start(
+        constant, "trainer.max_steps=60 +runner.snapshots=[0.01,1]", f"hydra.run.dir={tmp_path}/a"
+    )
+    wait_for(lambda: step_of(tmp_path / "a"), process)
+    process.signal(signal.SIGTERM)
+    finish(process, 143)
+    train(f"resume={tmp_path}/a")
+    train(constant, f"trainer.max_steps=1 hydra.run.dir={tmp_path}/b")
+    whole, first_step = Record.read(tmp_path / "a"), Record.read(tmp_path / "b")
+    expected = [first_step.metrics["accuracy"], whole.metrics["accuracy"]]
+    assert whole.array("snapshot_accuracies").tolist() == expected
+    assert 0 < whole.array("snapshot_seconds")[0] < whole.array("snapshot_seconds")[1]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

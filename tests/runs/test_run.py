@@ -99,6 +99,7 @@ def test_a_nan_stops_the_run_names_the_step_and_keeps_the_checkpoint(tmp_path, m
         ("dataset=table", "dataset.path=VALUE"),
         ("experiment=taxi", "no trip files"),
         ("experiment=mnist_fc dataset.download=false", "mnist.npz is missing"),
+        ("+runner.snapshots=5 budget=smoke", "like [0.1,0.5,1]"),
         ("resume=nowhere", "no config.json"),
     ],
 )
