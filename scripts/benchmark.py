@@ -20,10 +20,11 @@ BENCHMARKS = {
     "tables": "real_tables.real_tables",
     "rows": "scale.rows",
     "trips": "scale.trips",
-    "cost": "speed.cost",
-    "steps": "speed.steps",
-    "overhead": "speed.overhead",
-    "recipe": "speed.recipe",
+    "cost": "cost.cost",
+    "steps": "steps.steps",
+    "overhead": "steps.overhead",
+    "recipe": "recipe.recipe",
+    "contrastive": "contrastive.against_lightly",
 }
 RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
 INTRODUCTION = """# Performance

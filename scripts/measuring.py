@@ -37,9 +37,11 @@ def side_by_side(
     return seconds
 
 
-def ratio(numerators: Iterable[float], denominators: Iterable[float]) -> tuple[float, str]:
+def ratio(
+    numerators: Iterable[float], denominators: Iterable[float], digits: int = 2
+) -> tuple[float, str]:
     """The median of the rounds' ratios, and the same with their range, as text."""
     ratios = [a / b for a, b in zip(numerators, denominators, strict=True)]
     median = statistics.median(ratios)
-    spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" if len(ratios) > 1 else ""
-    return median, f"{median:.2f}×{spread}"
+    spread = f" ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})" if len(ratios) > 1 else ""
+    return median, f"{median:.{digits}f}×{spread}"

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 
 from fmca.core.decomposition import decompose, held_out_spectrum
 from fmca.core.moments import Moments
-from fmca.data.distributions import Array
+from fmca.data.base import Array
 
 OUTPUTS = 9  # As many as FMCA's default, less the constant.
 BATCH, PATIENCE, MAX_EPOCHS = 512, 10, 300

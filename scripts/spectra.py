@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 import fmca
-from fmca.data.distributions import Array
+from fmca.data.base import Array
 from fmca.evaluation.spectrum import spectrum_error
 from scripts.measuring import Report, ratio
 from scripts.suite import suite

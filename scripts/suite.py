@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from fmca.data.distributions import Array, Check, Distribution, Gauss, SineWave, Spiral
+from fmca.data.base import Array
+from fmca.data.distributions import Check, Distribution, Gauss, SineWave, Spiral
 from fmca.data.quadrature import table_spectrum
 
 Sampler = Callable[[int, np.random.Generator], tuple[Array, Array]]

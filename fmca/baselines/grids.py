@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import svds
 from sklearn.cluster import KMeans
 from sklearn.decomposition import NMF
@@ -11,7 +12,8 @@ from sklearn.decomposition import NMF
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
 from fmca.errors import require_integer
-from fmca.evaluation.regions import RANKS, Array, Factorisation, Grid, PointMap
+from fmca.evaluation.factorisation import RANKS, Factorisation, PointMap
+from fmca.evaluation.grid import Grid
 
 
 def nystrom(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
@@ -51,7 +53,7 @@ def nmf(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
     """p(x, u) ≈ UVᵀ with U, V ≥ 0, fitted anew at each rank. A cell's state is its largest U."""
     grid = _grid(taxi, trips, cells)
 
-    def factors(rank: int) -> tuple[Array, Array]:
+    def factors(rank: int) -> tuple[NDArray[Any], NDArray[Any]]:
         model = NMF(rank, init="nndsvda", max_iter=300, tol=1e-3, random_state=seed)
         with warnings.catch_warnings(action="ignore"):
             left = model.fit_transform(grid.joint * len(trips)) / len(trips)
@@ -75,7 +77,7 @@ def _grid(taxi: Taxi, trips: Rows, cells: int) -> Grid:
     return Grid(taxi, trips, cells)
 
 
-def _leading_svd(matrix: Any, seed: int) -> tuple[Array, Array, Array]:
+def _leading_svd(matrix: Any, seed: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     count = min(max(RANKS), min(matrix.shape) - 1)
     start = np.random.default_rng(seed).random(matrix.shape[0])
     left, singular, right = svds(matrix, count, v0=start)
@@ -83,7 +85,7 @@ def _leading_svd(matrix: Any, seed: int) -> tuple[Array, Array, Array]:
     return left[:, order], singular[order], right[order].T
 
 
-def _ratio(grid: Grid, left: Array, right: Array) -> tuple[PointMap, PointMap]:
+def _ratio(grid: Grid, left: NDArray[Any], right: NDArray[Any]) -> tuple[PointMap, PointMap]:
     """From factors of p(x, u) to factors of the density ratio."""
     return (
         _lookup(grid, left / grid.p_start[:, None], grid.p_start),
@@ -91,7 +93,7 @@ def _ratio(grid: Grid, left: Array, right: Array) -> tuple[PointMap, PointMap]:
     )
 
 
-def _lookup(grid: Grid, table: Array, mass: Array) -> PointMap:
+def _lookup(grid: Grid, table: NDArray[Any], mass: NDArray[Any]) -> PointMap:
     """A cell that no training trip touched gets the mean, which makes its ratio 1."""
     seen = mass > 1e-20
     table = np.where(seen[:, None], table, mass[seen] @ table[seen]).astype(np.float32)

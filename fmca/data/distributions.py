@@ -8,14 +8,11 @@ import math
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from scipy.special import eval_hermitenorm
 
-from fmca.data.base import Data, Dataset, Rows
+from fmca.data.base import Array, Data, Dataset, Rows
 from fmca.data.quadrature import quadrature_spectrum
 from fmca.errors import InputError, require_integer, require_number
-
-Array = NDArray[np.float64]
 
 
 class Distribution(Dataset):

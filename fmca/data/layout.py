@@ -52,7 +52,7 @@ class Layout:
 
 
 def kind_of(path: Path) -> str:
-    """ "parquet", "xlsx", "xls" or "text", by the file's first bytes and not its name."""
+    """One of ``KINDS``, or "text": by the file's first bytes, and not by its name."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_file():

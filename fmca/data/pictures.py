@@ -1,17 +1,17 @@
-"""The user's own pictures: a folder of files, or arrays in any usual layout."""
+"""The user's own pictures: a folder of files."""
 
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
-from PIL import Image, ImageOps
+from PIL import Image
 from torch import Tensor
 
 from fmca.data.base import Data, Rows
+from fmca.data.conform import conform_picture
 from fmca.data.images import ImageSet
 from fmca.errors import InputError, require_integer
 
@@ -102,47 +102,8 @@ def read_pictures(files: Sequence[Path], shape: Sequence[int]) -> Iterator[tuple
     for file in files:
         try:
             with warnings.catch_warnings(action="ignore"), Image.open(file, formats=formats) as raw:
-                image = _fit(raw, shape)
+                image = conform_picture(raw, shape)
         except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
             log.warning("Skipped %s: not a readable picture (%s).", file, type(error).__name__)
         else:
             yield file, image
-
-
-def conform_images(images: Any, shape: Sequence[int]) -> Tensor:
-    """Images of any usual layout as stored ones, for a network that takes ``shape`` (C, H, W)."""
-    channels, height, width = shape
-    if isinstance(images, list | tuple) and images and isinstance(images[0], Image.Image):
-        return torch.stack([_fit(image, shape) for image in images])
-    array = np.asarray(images.detach().cpu() if isinstance(images, Tensor) else images)
-    array = array[..., None] if array.ndim == 3 and array.shape[-1] > 4 else array
-    if array.ndim == 4 and array.shape[-1] > 4:
-        array = np.moveaxis(array, 1, -1)
-    if array.ndim != 4 or array.shape[-1] > 4 or array.dtype.kind not in "uif" or not len(array):
-        raise InputError(f"the images have shape {array.shape}. Give a batch, as (N, H, W, C).")
-    scale = 255 if array.dtype.kind == "f" else 1
-    if not (array.min() >= 0 and array.max() * scale <= 255.5):
-        raise InputError(
-            "pixels must be integers from 0 to 255, or floats from 0 to 1. Rescale them."
-        )
-    array = (array * scale).round().astype(np.uint8)
-    if array.shape[1:] == (height, width, channels):
-        return torch.from_numpy(array)
-    array = array[..., 0] if array.shape[-1] == 1 else array
-    return torch.stack([_fit(Image.fromarray(image), shape) for image in array])
-
-
-def _fit(image: Image.Image, shape: Sequence[int]) -> Tensor:
-    channels, height, width = shape
-    image = ImageOps.exif_transpose(image)
-    if image.mode.startswith("I") or image.mode == "F":  # Pillow would clip these, not scale them.
-        values = np.asarray(image, dtype=np.float64)
-        top = (
-            1 if image.mode == "F" and values.max() <= 1 else 255 if values.max() <= 255 else 65535
-        )
-        top = 65535 if image.mode.startswith("I;16") else top
-        image = Image.fromarray((values * 255 / top).round().clip(0, 255).astype(np.uint8))
-    if image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    image = ImageOps.fit(image.convert("RGB" if channels == 3 else "L"), (width, height))
-    return torch.from_numpy(np.array(image).reshape(height, width, channels))

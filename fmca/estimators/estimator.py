@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 from tqdm import tqdm
@@ -16,10 +15,11 @@ from fmca.core.decomposition import Bases, Decomposition
 from fmca.data.columns import as_columns
 from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.crossfit import Pair
-from fmca.estimators.intervals import held_out_spectrum
+from fmca.estimators.intervals import bracketed_spectrum
 from fmca.estimators.model import SpectralModel, after_gap
 from fmca.estimators.readout import Readout
 from fmca.estimators.sample import Sample, Side, prepare
+from fmca.estimators.seeds import seed_from, stored_seed
 from fmca.estimators.solve import SOLVERS, solve
 
 log = logging.getLogger(__name__)
@@ -88,7 +88,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 bar.update()
 
             trial = solve(sample, components, self.solver, self.networks, seed, tried)
-            spectrum = held_out_spectrum(trial, sample)
+            spectrum = bracketed_spectrum(trial, sample)
             self._readout = Readout.fit(trial.pairs[0][0], sample, u)
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
@@ -148,7 +148,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         return super()._spectrum()
 
     def _stored(self) -> dict[str, Any]:
-        seed = self.random_state if isinstance(self.random_state, int | np.integer) else None
+        seed = stored_seed(self.random_state)
         return super()._stored() | {"networks": None, "random_state": seed}
 
     def _check_settings(self, given: Any) -> None:
@@ -171,13 +171,6 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         tags.target_tags.required = tags.target_tags.multi_output = True
         tags.input_tags.string = True
         return tags
-
-
-def seed_from(random_state: Any) -> int:
-    """A seed from an integer, None, or either kind of NumPy generator."""
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31))
-    return int(check_random_state(random_state).randint(2**31 - 1))
 
 
 def _padded(side: Side) -> Side:

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from fmca.core.linalg import cholesky
 from fmca.data.columns import as_columns
-from fmca.estimators.estimator import seed_from
 from fmca.estimators.sample import Side, prepare
+from fmca.estimators.seeds import seed_from
 
 MAX_SHIFTS = 2000
 MAX_ROUNDS = 50

@@ -8,10 +8,9 @@ import torch
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from fmca.data.base import Array
 from fmca.estimators.crossfit import Trial
 from fmca.estimators.sample import Sample
-
-Array = NDArray[np.float64]
 
 SPREAD_ROWS = 20_000  # A fold, for the standard errors.
 
@@ -25,7 +24,7 @@ class Spectrum:
     order: NDArray[np.intp]
 
 
-def held_out_spectrum(trial: Trial, sample: Sample) -> Spectrum:
+def bracketed_spectrum(trial: Trial, sample: Sample) -> Spectrum:
     """Square the held-out correlations, and bracket them.
 
     Fitted bases are a little worse than the true ones, so a held-out correlation errs low, and

@@ -19,8 +19,9 @@ from fmca.data.columns import Columns, as_columns
 from fmca.data.kmeans import BASIS_REACH
 from fmca.data.quadrature import table_spectrum
 from fmca.errors import InputError, require_integer
-from fmca.estimators.estimator import FMCA, MAX_COMPONENTS, seed_from
+from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.estimators.model import require_same_length
+from fmca.estimators.seeds import seed_from, stored_seed
 
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000
@@ -106,7 +107,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, atomically. ``fmca.load`` reads it."""
         check_is_fitted(self, "transition_matrix_")
-        seed = self.random_state if isinstance(self.random_state, int) else None
+        seed = stored_seed(self.random_state)
         attributes = vars(self) | {"_model": self._model._stored(), "random_state": seed}
         storage.save(path, {"model": type(self).__name__, "attributes": attributes})
 

@@ -6,7 +6,7 @@ from torch import Tensor
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
 from fmca.estimators.estimator import FMCA
-from fmca.evaluation.regions import Factorisation
+from fmca.evaluation.factorisation import Factorisation
 from fmca.evaluation.sampled import Estimate
 
 

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from fmca import storage
 from fmca.core import dependence
 from fmca.core.decomposition import Bases, Decomposition
+from fmca.data.base import Array
 from fmca.errors import InputError
-
-Array = NDArray[np.float64]
 
 storage.storable(Bases)
 storage.storable(Decomposition)

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from fmca.core.decomposition import Bases, Decomposition
-from fmca.data.base import as_inputs
-from fmca.data.pictures import conform_images
+from fmca.data.base import Array, as_inputs
+from fmca.data.conform import conform_images
 from fmca.errors import InputError
-from fmca.estimators.model import Array, SpectralModel, after_gap
+from fmca.estimators.model import SpectralModel, after_gap
 from fmca.networks.base import Network
 
 RUN_MODEL = "model.fmca"

@@ -9,7 +9,8 @@ from torch import nn
 from fmca.core.decomposition import Bases, decompose
 from fmca.data.taxi import Taxi
 from fmca.evaluation.base import Outcome, Trained, total_moments
-from fmca.evaluation.regions import Factorisation, PointMap, evaluate_regions
+from fmca.evaluation.factorisation import Factorisation, PointMap
+from fmca.evaluation.regions import evaluate_regions
 
 
 def evaluate_taxi(trained: Trained, states: Sequence[int], cdr_cells: Sequence[int]) -> Outcome:

@@ -39,9 +39,8 @@ class MLP(Network):
     ) -> None:
         size = math.prod(shape)
         layers = hidden_layers(size, width, depth, activation)
-        if (
-            depth > 3
-        ):  # With torch's default the signal fades, ε drowns it, and a sigmoid saturates.
+        if depth > 3:
+            # With torch's default the signal fades, ε drowns it, and a sigmoid saturates.
             for weight in (p for p in layers.parameters() if p.ndim == 2):
                 nn.init.kaiming_normal_(weight, nonlinearity="relu")
         in_stem = 1 if size < 16 else 0  # A few coordinates need float32 for the first layer too.

@@ -7,7 +7,8 @@ from sklearn.metrics import adjusted_rand_score
 from fmca.baselines.grids import nmf, nystrom, ssc
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
-from fmca.evaluation.regions import Grid, cdr_errors, clipped_scores
+from fmca.evaluation.grid import Grid, cdr_errors
+from fmca.evaluation.regions import clipped_scores
 
 TOWNS = np.array([[-74.0, 40.7], [-73.9, 40.7], [-73.95, 40.8]])
 

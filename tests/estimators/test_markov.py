@@ -62,6 +62,12 @@ def test_a_chain_in_one_dimension(rng):
     )
 
 
+@pytest.mark.parametrize("estimator", [MarkovAggregation, fmca.FMCA])
+def test_a_numpy_integer_seed_is_stored(estimator, rng, tmp_path):
+    estimator(2, random_state=np.int64(7)).fit(*rng.random((2, 100))).save(tmp_path / "model")
+    assert fmca.load(tmp_path / "model").random_state == 7
+
+
 def test_impossible_requests_are_named(rng):
     with pytest.raises(ValueError, match="2 columns and X_next has 3"):
         MarkovAggregation().fit(rng.random((50, 2)), rng.random((50, 3)))

@@ -8,9 +8,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fmca.data.base import Array
 from fmca.data.encoding import Encoded
-
-Array = NDArray[np.float64]
 
 
 class Features:

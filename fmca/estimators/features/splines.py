@@ -9,8 +9,9 @@ import torch
 from scipy.special import ndtr
 from torch import Tensor
 
+from fmca.data.base import Array
 from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import Array, Features, indicator_ridge, with_indicators
+from fmca.estimators.features.base import Features, indicator_ridge, with_indicators
 from fmca.estimators.sample import Side
 from fmca.storage import storable
 

@@ -1,0 +1,83 @@
+"""A grid over the trips, and how far a method's CDR is from the grid's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from fmca.data.base import Rows
+from fmca.data.kmeans import kmeans_centres, nearest_centre
+from fmca.data.taxi import Taxi
+from fmca.evaluation.factorisation import BLOCK, MAX_TRIPS, Factorisation, PointMap
+from fmca.references.base import present
+
+
+class Grid:
+    """k-means cells of the places where trips start and end, and the trips' joint table."""
+
+    def __init__(self, taxi: Taxi, trips: Rows, cells: int) -> None:
+        self.taxi = taxi
+        ends = trips.x.numpy(), present(trips.u).numpy()
+        some = np.concatenate([points[:MAX_TRIPS] for points in ends])
+        self.centres = kmeans_centres(taxi.metres(some), cells)
+        self.starts, self.ends = (self.cell_of(points) for points in ends)
+        entries = np.full(len(trips), 1 / len(trips)), (self.starts, self.ends)
+        self.joint = scipy.sparse.csr_array(entries, shape=(len(self.centres),) * 2)
+        self.p_start, self.p_end = (self.joint.sum(axis).clip(min=1e-30) for axis in (1, 0))
+
+    def cell_of(self, points: NDArray[Any]) -> NDArray[Any]:
+        """Each point's cell."""
+        return nearest_centre(self.centres, self.taxi.metres(points))
+
+    def normalised(self) -> Any:
+        """p(x, u) / √(p(x) p(u))."""
+        left, right = (scipy.sparse.diags_array(p**-0.5) for p in (self.p_start, self.p_end))
+        return left @ self.joint @ right
+
+
+def cdr_errors(
+    method: Factorisation, taxi: Taxi, trips: Rows, sizes: Sequence[int]
+) -> list[NDArray[Any]]:
+    """For each grid and rank, the root mean square of the method's CDR less the grid's.
+
+    The mean is over pairs of cells, weighted by their trips; the method's factors are averaged
+    in each cell. With N the normalised table, the grid's CDR is NNᵀ, and is never formed.
+    """
+    if not sizes:
+        return []
+    grids = [Grid(taxi, trips, cells) for cells in sizes]
+    starts = _cell_sums(method.start, trips.x.numpy(), [(g.starts, len(g.centres)) for g in grids])
+    ends = _cell_sums(
+        method.end, present(trips.u).numpy(), [(g.ends, len(g.centres)) for g in grids]
+    )
+    results = []
+    for grid, start, end in zip(grids, starts, ends, strict=True):
+        start, end = start / np.sqrt(grid.p_start)[:, None], end / np.sqrt(grid.p_end)[:, None]
+        table = grid.normalised()
+        own = sum(
+            ((table[a : a + 500] @ table.T).data ** 2).sum() for a in range(0, len(start), 500)
+        )
+        errors = []
+        for columns in method.columns.values():
+            a, inner = start[:, columns], end[:, columns].T @ end[:, columns]
+            through, square = table.T @ a, a.T @ a @ inner
+            errors.append(own - 2 * (through @ inner * through).sum() + (square * square.T).sum())
+        results.append(np.sqrt(np.clip(errors, 0, None)))
+    return results
+
+
+def _cell_sums(
+    factors: PointMap, points: NDArray[Any], grids: Sequence[tuple[NDArray[Any], int]]
+) -> list[NDArray[Any]]:
+    """For each grid, E[factors; cell]."""
+    sums: list[Any] = [0.0] * len(grids)
+    for first in range(0, len(points), BLOCK):
+        values = factors(points[first : first + BLOCK])
+        for i, (cells, count) in enumerate(grids):
+            members = np.ones(len(values)), (cells[first : first + BLOCK], np.arange(len(values)))
+            sums[i] += (
+                scipy.sparse.csr_array(members, shape=(count, len(values))) @ values / len(points)
+            )
+    return sums
