@@ -3,7 +3,7 @@ defaults:
   - /variant/fc
   - override /dataset: cifar100
   - override /reference: noise
-  - override /network: whitened_mlp
+  - override /network: whitened_mlp_fine
   - override /optimizer: muon_fast
 experiment: cifar100_fc
-trainer: {max_steps: 900}
+trainer: {max_steps: 500}

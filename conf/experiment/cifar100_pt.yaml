@@ -4,6 +4,8 @@ defaults:
   - override /dataset: cifar100
   - override /reference: patches
   - override /network: convnet
-  - override /optimizer: muon
+  - override /optimizer: muon_fast
 experiment: cifar100_pt
-trainer: {max_steps: 3800}
+epsilon: 3e-1
+batch_size: 512
+trainer: {max_steps: 2200}

@@ -13,3 +13,4 @@ reference:
 module:
   _target_: fmca.modules.variants.PatchModule
   shared: ${budget.shared_patch_network}
+  symmetric: true  # With a shared network, each pair also counts the other way round.

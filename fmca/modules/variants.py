@@ -19,9 +19,24 @@ class PairedModule(FMCAModule):
 class PatchModule(FMCAModule):
     """FMCA-PT."""
 
-    def build_g(self, network: NetworkFactory, u: Tensor, shared: bool = True) -> nn.Module:
-        """Two patches play the same part, so the best g is f, and ``shared`` makes it so."""
+    def build_g(
+        self, network: NetworkFactory, u: Tensor, shared: bool = True, symmetric: bool = False
+    ) -> nn.Module:
+        """Two patches play the same part, so the best g is f, and ``shared`` makes it so.
+
+        With ``symmetric`` too, each pair also counts the other way round, which halves the noise
+        in the moments at no cost in the network. It is wrong where x and u differ in kind.
+        """
+        self.symmetric = shared and symmetric
         return self.f if shared else build(network, u)
+
+    def cost(self, x: Tensor, u: Tensor) -> Tensor:
+        """The cost of the pairs, and with ``symmetric`` of their mirror images too."""
+        f, g = self(x, u)
+        if self.symmetric:
+            f, g = torch.cat([f, g]), torch.cat([g, f])
+        cost: Tensor = self.loss(f, g)
+        return cost
 
 
 class FactorialModule(FMCAModule):
