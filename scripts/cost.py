@@ -21,7 +21,7 @@ def cost() -> Report:
     report = Report(
         "The cost",
         "Forward and backward on float32 outputs of 512 rows, in milliseconds. The peers compute "
-        "in float32; FMCA does so for the sums over rows, and uses float64 for the algebra.",
+        "in float32; FMCA does so for the large products, and factorises in float64.",
         ["K", *losses],
     )
     for k in (50, 128):

@@ -21,7 +21,7 @@ def trace_cost(joint: Tensor, k: int, eps: float) -> Tensor:
 
 def normalised_cross(joint: Tensor, k: int, eps: float) -> Tensor:
     """P_FG between the whitened outputs. Its squared singular values are the λᵢ."""
-    joint = add_ridge(joint, eps)
+    joint = add_ridge(joint.double(), eps)
     return whiten(joint[:k, k:], cholesky(joint[:k, :k]), cholesky(joint[k:, k:]))
 
 
@@ -29,12 +29,12 @@ class _LogDetCost(torch.autograd.Function):
     """R_F's Cholesky factor is the first block of R_FG's factor L, so its term cancels.
 
     The gradient is R_FG⁻¹ less R_F⁻¹ and R_G⁻¹ on the diagonal. There too R_F's term cancels,
-    and leaves VVᵀ, where V is g's columns of L⁻ᵀ.
+    and leaves VVᵀ, where V is g's columns of L⁻ᵀ. That last product is in R_FG's own type.
     """
 
     @staticmethod
     def forward(ctx: Any, joint: Tensor, k: int, eps: float) -> Tensor:
-        joint = add_ridge(joint, eps)
+        ctx.dtype, joint = joint.dtype, add_ridge(joint.double(), eps)
         factor, factor_g = cholesky(joint), cholesky(joint[k:, k:])
         ctx.save_for_backward(factor, factor_g)
         return (factor.diagonal()[k:] / factor_g.diagonal()).log_().sum().mul_(2)
@@ -45,9 +45,9 @@ class _LogDetCost(torch.autograd.Function):
         factor, factor_g = ctx.saved_tensors
         k = len(factor) - len(factor_g)
         unit = torch.eye(len(factor), dtype=factor.dtype, device=factor.device)
-        v = torch.linalg.solve_triangular(factor.T, unit[k:].T, upper=True)
-        w = torch.linalg.solve_triangular(factor_g.T, unit[k:, k:], upper=True)
-        slope = unit.addmm_(v, v.T, beta=0, alpha=grad.item())
+        v = torch.linalg.solve_triangular(factor.T, unit[k:].T, upper=True).to(ctx.dtype)
+        w = torch.linalg.solve_triangular(factor_g.T, unit[k:, k:], upper=True).to(ctx.dtype)
+        slope = v.new_empty(unit.shape).addmm_(v, v.T, beta=0, alpha=grad.item())
         slope[k:, k:].addmm_(w, w.T, alpha=-grad.item())
         return slope, None, None
 

@@ -24,7 +24,7 @@ class MomentFilter(nn.Module):
 
     def forward(self, moments: Tensor) -> Tensor:
         """Take in one batch's moments, and return the average with this batch included."""
-        batch = moments.detach()
+        batch = moments.detach().double()
         if not math.isfinite(batch.trace()):
             return moments  # One overflow must not poison every later step.
         if self.average is None or self.average.shape != batch.shape:

@@ -12,7 +12,7 @@ from fmca.errors import InputError, require_choice, require_number
 class FMCALoss(nn.Module):
     """The FMCA cost, r = logdet R_FG - logdet R_F - logdet R_G (Hu and Príncipe, section 3).
 
-    The algebra runs in float64 whatever the outputs' type. Only the sums over a large batch on
+    The algebra runs in float64 whatever the outputs' type. Only the products of a large batch on
     a CPU use float32, and only where ε is a thousand times their rounding. In a process group,
     the moments are of all processes' rows, and DDP's averaged gradient is that of the whole batch.
 

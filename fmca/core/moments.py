@@ -11,10 +11,10 @@ from fmca.core.products import mean_outer
 
 
 def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False, ridge: float = 0.0) -> Tensor:
-    """R_FG = [[R_F, P_FG], [P_FGᵀ, R_G]]: second moments, not centred, in float64.
+    """R_FG = [[R_F, P_FG], [P_FGᵀ, R_G]]: second moments, not centred.
 
-    With ``all_reduce``, the moments are those of all processes' rows together. ``ridge`` is
-    the ε that the caller will add; see ``mean_outer``.
+    With ``all_reduce``, the moments are those of all processes' rows together. They are float64,
+    unless ``ridge``, the ε that the caller will add, lets ``mean_outer`` use float32.
     """
     rows = torch.cat([f, g], dim=1)
     if not (all_reduce and dist.is_available() and dist.is_initialized()):

@@ -13,10 +13,10 @@ MIN_PRODUCTS = 4_000_000  # Fewer take no time in float64.
 
 
 def mean_outer(rows: Tensor, count: float, ridge: float = 0.0) -> Tensor:
-    """Σ zzᵀ / count over the rows z, as float64.
+    """Σ zzᵀ / count over the rows z, in float64.
 
-    A CPU multiplies large batches in float32, twice as fast, if the ``ridge`` that will be added
-    to the result is far above the rounding.
+    A CPU gives that of a large batch in float32, twice as fast, if the ``ridge`` that will be
+    added to the result is far above the rounding.
     """
     result: Tensor
     if ridge > 0 and rows.numel() * rows.shape[1] >= MIN_PRODUCTS and _has_true_float32(rows):
@@ -42,13 +42,12 @@ class _MeanOuter(torch.autograd.Function):
     def forward(ctx: Any, rows: Tensor, count: float) -> Tensor:
         ctx.save_for_backward(rows)
         ctx.count = count
-        return _product(rows.T, rows, 1 / count).double()
+        return _product(rows.T, rows, 1 / count)
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
         (rows,) = ctx.saved_tensors
-        slope = grad.to(rows.dtype)
-        return _product(rows, slope + slope.T, 1 / ctx.count), None
+        return _product(rows, grad + grad.T, 1 / ctx.count), None
 
 
 def _product(left: Tensor, right: Tensor, scale: float) -> Tensor:
