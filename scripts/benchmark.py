@@ -22,7 +22,7 @@ BENCHMARKS = {
     "trips": "scale.trips",
     "cost": "cost.cost",
     "steps": "steps.steps",
-    "overhead": "steps.overhead",
+    "overhead": "overhead.overhead",
     "recipe": "recipe.recipe",
     "contrastive": "contrastive.against_lightly",
 }

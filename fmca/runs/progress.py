@@ -16,8 +16,13 @@ POINTS = 200
 EIGENVALUES = 12
 
 
+def _interval(steps: int) -> int:
+    """Steps between two points. A point takes an SVD, so only the shortest runs note each step."""
+    return max(steps // POINTS, min(steps // 20, 5), 1)
+
+
 class Progress(Callback):
-    """Notes the cost and the filtered moments' leading eigenvalues, ``POINTS`` times a run."""
+    """Notes the cost and the filtered moments' leading eigenvalues, some ``POINTS`` times a run."""
 
     def __init__(self, tracker: Tracker, show: bool) -> None:
         self.tracker, self.show = tracker, show
@@ -52,7 +57,7 @@ class Progress(Callback):
         """Advance the bar, and now and then note a point."""
         assert self.bar is not None
         step = trainer.global_step
-        if step % max(trainer.max_steps // POINTS, 1) == 0 or step in (1, trainer.max_steps):
+        if step % _interval(trainer.max_steps) == 0 or step in (1, trainer.max_steps):
             cost, joint = outputs["loss"].item(), module.loss.filter.average
             eigenvalues = []
             if joint is not None:

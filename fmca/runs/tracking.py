@@ -1,7 +1,5 @@
 """Where a run's curves go as it trains."""
 
-import csv
-import io
 from pathlib import Path
 
 from fmca.files import write_atomically
@@ -26,16 +24,12 @@ class CSVTracker(Tracker):
 
     def __init__(self, folder: Path, config: Config, group: str | None) -> None:
         self.path = folder / "metrics.csv"
-        self.rows: list[dict[str, str]] = []
-        if self.path.exists():
-            self.rows = list(csv.DictReader(self.path.read_text().splitlines()))
+        lines = self.path.read_text().splitlines()[1:] if self.path.exists() else []
+        self.rows = {int(line.partition(",")[0]): line for line in lines}
 
     def log(self, step: int, values: dict[str, float]) -> None:
         """Rewrite the file with one more row; it has a few hundred at most."""
-        row = {"step": str(step), **{name: f"{value:.6g}" for name, value in values.items()}}
-        self.rows = [*(old for old in self.rows if int(old["step"]) < step), row]
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(row), extrasaction="ignore")
-        writer.writeheader()
-        writer.writerows(self.rows)
-        write_atomically(self.path, text.getvalue(), flush=False)
+        self.rows = {earlier: row for earlier, row in self.rows.items() if earlier < step}
+        self.rows[step] = ",".join([str(step), *(f"{value:.6g}" for value in values.values())])
+        lines = [",".join(["step", *values]), *self.rows.values(), ""]
+        write_atomically(self.path, "\n".join(lines), flush=False)

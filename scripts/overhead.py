@@ -1,0 +1,68 @@
+"""What Lightning, logging and checkpoints add to a step."""
+
+import itertools
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from fmca.modules.batches import PairDataModule
+from fmca.runs.config import Config, build, compose
+from fmca.runs.job import Job
+from fmca.runs.tracking import CSVTracker
+from fmca.runs.training import train
+from scripts.measuring import Report, ratio
+from scripts.steps import tuned_step
+
+TURN, ROUNDS = 10, 5
+BRIEF_EVALUATION = {
+    "gauss": ["dataset.held_out=1000"],
+    "digits_fc": ["budget.decoder.steps=1", "budget.classifier.steps=1"],
+}
+
+
+class _TakingTurns(CSVTracker):
+    """After each ``TURN`` steps of the run or so, a bare loop takes as many, and both are timed."""
+
+    def __init__(self, folder: Path, config: Config) -> None:
+        super().__init__(folder, config, None)
+        data = build(config["dataset"]).load(0)
+        pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], 0)
+        self.bare_step = tuned_step(config, pairs.sample())
+        self.batches = pairs.batches(0, torch.device("cpu"))
+        self.turns: list[tuple[float, float]] = []
+        self.done, self.resumed = 0, time.perf_counter()
+
+    def log(self, step: int, values: dict[str, float]) -> None:
+        super().log(step, values)
+        if (count := step - self.done) < TURN:
+            return
+        paused = time.perf_counter()
+        for batch in itertools.islice(self.batches, count):
+            self.bare_step(*batch)
+        ended = time.perf_counter()
+        self.turns.append(((ended - paused) / count, (paused - self.resumed) / count))
+        self.done, self.resumed = step, ended
+
+
+def overhead() -> Report:
+    """A step through train.py, against a bare loop."""
+    report = Report(
+        "A step through train.py",
+        "Milliseconds a step over a whole run, against the same module and batches in a bare "
+        f"loop. The two take turns of about {TURN} steps; the first turn, with the start-up, is "
+        "left out.",
+        ["experiment", "bare loop", "train.py"],
+    )
+    for experiment, overrides in BRIEF_EVALUATION.items():
+        config = compose([f"experiment={experiment}", "progress=false", *overrides])
+        with tempfile.TemporaryDirectory() as folder:
+            tracker = _TakingTurns(Path(folder), config)
+            train(Job(config, Path(folder), tracker))
+        rounds = np.array([turns.mean(0) for turns in np.array_split(tracker.turns[1:], ROUNDS)])
+        report.rows.append([experiment, *(f"{1000 * s:.1f}" for s in np.median(rounds, 0))])
+        slowdown, text = ratio(rounds[:, 1], rounds[:, 0])
+        report.target(f"At most 15% slower on {experiment}", slowdown <= 1.15, text)
+    return report
