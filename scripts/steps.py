@@ -1,6 +1,8 @@
 """The speed of a training step."""
 
 import statistics
+from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -50,9 +52,9 @@ def steps() -> Report:
             plain_step(plain(), plain(), config["epsilon"]),
             tuned_step(config, (inputs, inputs)),
         )
-        works = {
-            "plain": lambda s=theirs, x=inputs: s(x, x),
-            "ours": lambda s=ours, x=inputs: s(x, x),
+        works: dict[str, Callable[[], object]] = {
+            "plain": partial(theirs, inputs, inputs),
+            "ours": partial(ours, inputs, inputs),
             "floor": lambda: square @ square,
         }
         with FlopCounterMode(display=False) as counter:

@@ -18,13 +18,12 @@ def mean_outer(rows: Tensor, count: float, ridge: float = 0.0) -> Tensor:
     A CPU gives that of a large batch in float32, twice as fast, if the ``ridge`` that will be
     added to the result is far above the rounding.
     """
-    result: Tensor
     if ridge > 0 and rows.numel() * rows.shape[1] >= MIN_PRODUCTS and _has_true_float32(rows):
-        result = _MeanOuter.apply(rows.float(), count)
-        if MIN_RIDGE_SHARE * result.detach().diagonal().max().item() <= ridge:
-            return result
-    result = _MeanOuter.apply(to_double(rows), count)
-    return result
+        single: Tensor = _MeanOuter.apply(rows.float(), count)
+        if MIN_RIDGE_SHARE * single.detach().diagonal().max().item() <= ridge:
+            return single
+    double: Tensor = _MeanOuter.apply(to_double(rows), count)
+    return double
 
 
 def _has_true_float32(rows: Tensor) -> bool:
