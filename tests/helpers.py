@@ -3,6 +3,7 @@ import multiprocessing
 import os
 import resource
 import runpy
+import signal
 import socket
 import sys
 import tempfile
@@ -26,6 +27,7 @@ def _entry(module, arguments, cwd, env, log, file_limit):
     with Path(log).open("w") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     os.chdir(cwd)
     os.environ.update(env)
     if file_limit:
