@@ -51,12 +51,14 @@ def draw(records: Records, page: Page) -> None:
                 f"{record.config['epsilon']:g}",
                 record.config["budget"]["name"],
                 f"{minutes:.1f}",
+                "bfloat16" if "bf16" in record.provenance["precision"] else "float32",
             ]
         )
     page.text(f"""Ours, with the paper's in brackets. "Untrained" is the accuracy of the same
         classifier on the same network before training. TSD depends on ε and on the outputs'
         scale, so ours and the paper's are not comparable. The laptop's FMCA-M keeps only a part
-        of its 128 dimensions, which is why its specificity is low. {CIFAR_NOTE}""")
+        of its 128 dimensions, which is why its specificity is low. The float32 runs are from a
+        processor without bfloat16. {CIFAR_NOTE}""")
     page.table(
         "table2_codes",
         [
@@ -71,6 +73,7 @@ def draw(records: Records, page: Page) -> None:
             "ε",
             "budget",
             "minutes",
+            "precision",
         ],
         rows,
     )
