@@ -7,4 +7,4 @@ defaults:
   - override /optimizer: muon
 experiment: cifar100_c
 epsilon: 3e-1  # Outputs of unit variance; the paper's 1e-1 is for sigmoid outputs.
-trainer: {max_steps: 1200}
+trainer: {max_steps: 1060}
