@@ -8,7 +8,7 @@ TITLE = "Table 2: image codes"
 RUNS: dict[object, Run] = {
     (data, variant): experiment(f"{data}_{variant}") for data in IMAGE_SETS for variant in VARIANTS
 }
-REPEATED = (("mnist", "c"),)
+REPEATED = (("mnist", "c"), ("cifar10", "c"), ("cifar10", "pt"))
 RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
 
 METRICS = {"accuracy": ".3f", "s_a": ".4f", "s_t": ".4f", "r_err": ".4f", "tsd": ".1f"}
