@@ -23,7 +23,7 @@ def draw(records: Records, page: Page) -> None:
     with page.figure("figure8_reconstructions", 12.5, 3.4) as figure:
         for axes, record in zip(figure.subplots(1, 2), records.values(), strict=True):
             rows = _rows(record)
-            mosaic = np.vstack([np.hstack(row) for row in rows.values()])
+            mosaic = np.vstack([np.hstack(list(row)) for row in rows.values()])
             axes.imshow(mosaic, interpolation="nearest")
             axes.set_yticks((np.arange(len(rows)) + 0.5) * len(mosaic) / len(rows), list(rows))
             axes.set(
