@@ -14,9 +14,9 @@ from deeptime.decomposition.deep import VAMPNet, vampnet_loss
 from scipy import stats
 from torch import Tensor, nn
 
+from fmca.arrays import Array
 from fmca.core.decomposition import decompose, held_out_spectrum
 from fmca.core.moments import Moments
-from fmca.data.base import Array
 
 OUTPUTS = 9  # As many as FMCA's default, less the constant.
 BATCH, PATIENCE, MAX_EPOCHS = 512, 10, 300

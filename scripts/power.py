@@ -7,7 +7,7 @@ import numpy as np
 from hyppo.independence import Dcorr, Hsic
 
 import fmca
-from fmca.data.base import Array
+from fmca.arrays import Array
 from fmca.data.distributions import Check, Gauss, SineWave, Spiral
 from scripts.measuring import Report
 from scripts.suite import Sampler

@@ -10,8 +10,8 @@ from fmca.core.decomposition import decompose
 from fmca.core.dependence import ratio_score
 from fmca.core.moments import Moments
 from fmca.data.base import data_folder
-from fmca.data.encoding import past_windows
 from fmca.errors import InputError
+from fmca.tables.encoding import past_windows
 from scripts.measuring import Report
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 import fmca
-from fmca.data.base import Array
+from fmca.arrays import Array
 from fmca.evaluation.spectrum import spectrum_error
 from scripts.measuring import Report, ratio
 from scripts.suite import suite

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from fmca.data.base import Array
+from fmca.arrays import Array
 from fmca.data.distributions import Check, Distribution, Gauss, SineWave, Spiral
 from fmca.data.quadrature import table_spectrum
 

@@ -12,11 +12,11 @@ import torch
 from fmca.cli.destinations import check_destination
 from fmca.core.decomposition import decompose
 from fmca.core.moments import Moments
-from fmca.data.encoding import past_windows
-from fmca.data.table_files import read_table
 from fmca.errors import require_integer
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.estimators.independence import independence_test
+from fmca.tables.encoding import past_windows
+from fmca.tables.table_files import read_table
 
 log = logging.getLogger(__name__)
 

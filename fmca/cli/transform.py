@@ -13,10 +13,10 @@ import torch
 
 from fmca.cli.destinations import check_destination
 from fmca.data.pictures import picture_files, read_pictures
-from fmca.data.table_files import read_table
 from fmca.errors import InputError
 from fmca.estimators.loading import load
 from fmca.files import write_atomically
+from fmca.tables.table_files import read_table
 
 log = logging.getLogger(__name__)
 

@@ -7,13 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import platformdirs
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-Array = NDArray[np.float64]
+from fmca.arrays import Array as Array  # Users' own data sets import it from here.
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fmca.data.base import Array
+from fmca.arrays import Array
 
 
 def quadrature_spectrum(

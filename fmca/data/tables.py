@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from fmca.data.base import Data, Dataset, Rows
-from fmca.data.columns import as_columns
-from fmca.data.encoding import Encoder
-from fmca.data.table_files import read_table
 from fmca.errors import InputError
+from fmca.tables.columns import as_columns
+from fmca.tables.encoding import Encoder
+from fmca.tables.table_files import read_table
 
 MIN_ROWS = 20
 

@@ -12,9 +12,9 @@ import pyarrow
 import pyarrow.parquet
 from numpy.typing import NDArray
 
-from fmca.data import layout
-from fmca.data.cells import undecorated
 from fmca.errors import InputError, nearest
+from fmca.tables import layout
+from fmca.tables.cells import undecorated
 
 # Start longitude and latitude, then end longitude and latitude: TLC from 2010, TLC in 2009, Azure.
 KNOWN_NAMES = (

@@ -12,15 +12,16 @@ from torch import Tensor, nn
 from tqdm import tqdm
 
 from fmca.core.decomposition import Bases, Decomposition
-from fmca.data.columns import as_columns
 from fmca.errors import InputError, require_choice, require_integer
-from fmca.estimators.crossfit import Pair
-from fmca.estimators.intervals import bracketed_spectrum
 from fmca.estimators.model import SpectralModel, after_gap
-from fmca.estimators.readout import Readout
-from fmca.estimators.sample import Sample, Side, prepare
 from fmca.estimators.seeds import seed_from, stored_seed
-from fmca.estimators.solve import SOLVERS, solve
+from fmca.inference.crossfit import Pair
+from fmca.inference.intervals import bracketed_spectrum
+from fmca.inference.readout import Readout
+from fmca.inference.sample import Sample, prepare
+from fmca.inference.solve import SOLVERS, solve
+from fmca.tables.columns import as_columns
+from fmca.tables.side import Side
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,10 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from fmca.core.linalg import cholesky
-from fmca.data.columns import as_columns
-from fmca.estimators.sample import Side, prepare
 from fmca.estimators.seeds import seed_from
+from fmca.inference.sample import prepare
+from fmca.tables.columns import as_columns
+from fmca.tables.side import Side
 
 MAX_SHIFTS = 2000
 MAX_ROUNDS = 50

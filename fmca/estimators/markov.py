@@ -13,15 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from fmca import storage
+from fmca.bases.kmeans import BASIS_REACH
 from fmca.core.balance import imbalance
 from fmca.core.loss import FMCALoss
-from fmca.data.columns import Columns, as_columns
-from fmca.data.kmeans import BASIS_REACH
 from fmca.data.quadrature import table_spectrum
 from fmca.errors import InputError, require_integer
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
-from fmca.estimators.model import require_same_length
 from fmca.estimators.seeds import seed_from, stored_seed
+from fmca.tables.columns import Columns, as_columns, require_same_length
 
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000

@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from fmca import storage
+from fmca.arrays import Array
 from fmca.core import dependence
 from fmca.core.decomposition import Bases, Decomposition
-from fmca.data.base import Array
 from fmca.errors import InputError
+from fmca.tables.columns import require_same_length
 
 storage.storable(Bases)
 storage.storable(Decomposition)
@@ -99,11 +100,3 @@ class SpectralModel:
 def after_gap(bases: Tensor, rows: int) -> Tensor:
     """One row of bases for each of ``rows``: NaN for the first of a series, which have no past."""
     return torch.nn.functional.pad(bases, (0, 0, rows - len(bases), 0), value=np.nan)
-
-
-def require_same_length(rows_x: int, rows_u: int) -> None:
-    """Refuse sides that cannot be paired."""
-    if rows_x != rows_u:
-        raise InputError(
-            f"X has {rows_x} rows and U has {rows_u}. Give one row of U for each row of X."
-        )

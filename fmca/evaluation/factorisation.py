@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.cluster import KMeans
 
-from fmca.data.kmeans import BASIS_REACH
+from fmca.bases.kmeans import BASIS_REACH
 
 PointMap = Callable[[NDArray[Any]], NDArray[Any]]  # From (n, 2) longitudes and latitudes.
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from fmca.bases.kmeans import kmeans_centres, nearest_centre
 from fmca.data.base import Rows
-from fmca.data.kmeans import kmeans_centres, nearest_centre
 from fmca.data.taxi import Taxi
 from fmca.evaluation.factorisation import BLOCK, MAX_TRIPS, Factorisation, PointMap
 from fmca.references.base import present

@@ -8,8 +8,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.data.base import Array
-from fmca.data.encoding import Encoded
+from fmca.arrays import Array
+from fmca.tables.encoding import Encoded
 
 
 class Features:

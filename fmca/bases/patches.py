@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from torch import Tensor
 
-from fmca.data.base import Array
-from fmca.data.encoding import Encoded
-from fmca.data.kmeans import kmeans_centres
-from fmca.estimators.features.base import Features, sparse_rows, with_indicators
-from fmca.estimators.sample import Side
+from fmca.arrays import Array
+from fmca.bases.base import Features, sparse_rows, with_indicators
+from fmca.bases.kmeans import kmeans_centres
 from fmca.storage import storable
+from fmca.tables.encoding import Encoded
+from fmca.tables.side import Side
 
 
 @storable

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.data.encoding import Encoded, Encoder
+from fmca.tables.encoding import Encoded, Encoder
 
 MAX_COPIES = 20
 MIN_DISTINCT = 20  # Fewer distinct rows are a discrete distribution.

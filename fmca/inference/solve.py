@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from torch import nn
 
-from fmca.estimators.crossfit import CrossFit, Pair, Trial, score_of
-from fmca.estimators.neural import train_pair
-from fmca.estimators.sample import FOLDS, Sample
-from fmca.estimators.search import Search
+from fmca.inference.crossfit import CrossFit, Pair, Trial, score_of
+from fmca.inference.neural import train_pair
+from fmca.inference.sample import FOLDS, Sample
+from fmca.inference.search import Search
 
 SOLVERS = ("auto", "closed_form", "neural")
 SEARCH_ROWS = 25_000

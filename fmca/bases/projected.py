@@ -9,9 +9,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import Features
+from fmca.bases.base import Features
 from fmca.storage import storable
+from fmca.tables.encoding import Encoded
 
 
 @storable

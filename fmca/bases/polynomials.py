@@ -9,13 +9,13 @@ import torch
 from scipy.special import ndtr
 from torch import Tensor
 
-from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import (
+from fmca.bases.base import (
     Features,
     indicator_ridge,
 )
-from fmca.estimators.sample import Side
 from fmca.storage import storable
+from fmca.tables.encoding import Encoded
+from fmca.tables.side import Side
 
 
 @storable

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import Features
-from fmca.estimators.sample import Side
+from fmca.bases.base import Features
 from fmca.storage import storable
+from fmca.tables.encoding import Encoded
+from fmca.tables.side import Side
 
 
 @storable

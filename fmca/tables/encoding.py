@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from fmca.data.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
 from fmca.errors import InputError
 from fmca.storage import storable
+from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
 
 Encoded = NDArray[np.float32]
 

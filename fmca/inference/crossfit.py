@@ -10,12 +10,12 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
+from fmca.bases.base import Features, block_rows
 from fmca.core.decomposition import Decomposition, decompose
 from fmca.core.linalg import add_ridge, cholesky, whiten
 from fmca.core.moments import Moments
-from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import Features, block_rows
-from fmca.estimators.sample import FOLDS, Sample
+from fmca.inference.sample import FOLDS, Sample
+from fmca.tables.encoding import Encoded
 
 Pair = tuple[Features, Features]
 

@@ -8,9 +8,9 @@ import torch
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from fmca.data.base import Array
-from fmca.estimators.crossfit import Trial
-from fmca.estimators.sample import Sample
+from fmca.arrays import Array
+from fmca.inference.crossfit import Trial
+from fmca.inference.sample import Sample
 
 SPREAD_ROWS = 20_000  # A fold, for the standard errors.
 

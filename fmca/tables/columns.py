@@ -130,3 +130,11 @@ def _refuse(bad: NDArray[np.bool_], name: str, what: str) -> None:
             f"{name} has {what} in {bad.sum():,} rows, first at position {bad.argmax()}. "
             "Drop or fill those rows."
         )
+
+
+def require_same_length(rows_x: int, rows_u: int) -> None:
+    """Refuse sides that cannot be paired."""
+    if rows_x != rows_u:
+        raise InputError(
+            f"X has {rows_x} rows and U has {rows_u}. Give one row of U for each row of X."
+        )

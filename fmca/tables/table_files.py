@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow
 import pyarrow.parquet
 
-from fmca.data import layout
-from fmca.data.cells import parse_columns
-from fmca.data.table_rows import collect, excel_rows, require_values, text_rows
 from fmca.errors import InputError, nearest
+from fmca.tables import layout
+from fmca.tables.cells import parse_columns
+from fmca.tables.table_rows import collect, excel_rows, require_values, text_rows
 
 
 @dataclass(frozen=True)

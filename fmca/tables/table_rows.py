@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from fmca.data import layout
-from fmca.data.cells import is_blank
 from fmca.errors import InputError, nearest
+from fmca.tables import layout
+from fmca.tables.cells import is_blank
 
 log = logging.getLogger(__name__)
 

@@ -9,14 +9,14 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fmca.bases.base import Features
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
-from fmca.data.columns import Columns
-from fmca.data.encoding import MAX_LEVELS, Encoded
-from fmca.estimators.crossfit import moments_of
-from fmca.estimators.features.base import Features
-from fmca.estimators.sample import Sample
+from fmca.inference.crossfit import moments_of
+from fmca.inference.sample import Sample
 from fmca.storage import storable
+from fmca.tables.columns import Columns
+from fmca.tables.encoding import MAX_LEVELS, Encoded
 
 MAX_INTEGER_CLASSES = 20
 MAX_TARGET_CELLS = 50_000_000

@@ -3,15 +3,16 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 
+from fmca.bases.base import Features
+from fmca.bases.kernel import Kernel
+from fmca.bases.patches import Patches
+from fmca.bases.polynomials import Polynomials
+from fmca.bases.splines import Splines
 from fmca.core.decomposition import Bases
-from fmca.estimators.adapt import Fitted, adapter, can_adapt
-from fmca.estimators.crossfit import CrossFit, Pair, Trial
-from fmca.estimators.features.base import Features
-from fmca.estimators.features.kernel import Kernel
-from fmca.estimators.features.patches import Patches
-from fmca.estimators.features.polynomials import Polynomials
-from fmca.estimators.features.splines import Splines
-from fmca.estimators.sample import Sample, Side
+from fmca.inference.adapt import Fitted, adapter, can_adapt
+from fmca.inference.crossfit import CrossFit, Pair, Trial
+from fmca.inference.sample import Sample
+from fmca.tables.side import Side
 
 log = logging.getLogger(__name__)
 

@@ -8,31 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
-from fmca.data.columns import Columns
-from fmca.data.encoding import Encoded, Encoder
 from fmca.errors import InputError, require_integer
-from fmca.estimators.copies import originals
-from fmca.estimators.model import require_same_length
+from fmca.inference.copies import originals
+from fmca.tables.columns import Columns, require_same_length
+from fmca.tables.encoding import Encoded, Encoder
+from fmca.tables.side import Side
 
 FOLDS = 5
 MIN_ROWS = 10
 MAX_LAG = 1000
-
-
-@dataclass(frozen=True)
-class Side:
-    """Encoded rows. The first ``scores`` columns are normal scores, and the rest indicators."""
-
-    rows: Encoded
-    scores: int
-
-    def __getitem__(self, index: Any) -> "Side":
-        return Side(self.rows[index], self.scores)
-
-    @property
-    def width(self) -> int:
-        """The number of columns."""
-        return int(self.rows.shape[1])
 
 
 @dataclass(frozen=True)

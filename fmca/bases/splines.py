@@ -9,11 +9,11 @@ import torch
 from scipy.special import ndtr
 from torch import Tensor
 
-from fmca.data.base import Array
-from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import Features, indicator_ridge, with_indicators
-from fmca.estimators.sample import Side
+from fmca.arrays import Array
+from fmca.bases.base import Features, indicator_ridge, with_indicators
 from fmca.storage import storable
+from fmca.tables.encoding import Encoded
+from fmca.tables.side import Side
 
 SCORE_GRID = np.linspace(-5.5, 5.5, 4401)
 

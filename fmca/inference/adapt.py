@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 from torch import Tensor
 
+from fmca.bases.base import Features
+from fmca.bases.kernel import Kernel
+from fmca.bases.projected import Projected, bent, project
+from fmca.bases.splines import SCORE_GRID, Splines
 from fmca.core.decomposition import Bases
-from fmca.data.encoding import Encoded
-from fmca.estimators.features.base import Features
-from fmca.estimators.features.kernel import Kernel
-from fmca.estimators.features.projected import Projected, bent, project
-from fmca.estimators.features.splines import SCORE_GRID, Splines
-from fmca.estimators.sample import Side
+from fmca.tables.encoding import Encoded
+from fmca.tables.side import Side
 
 MAX_COLUMNS = 300
 MAX_DIRECTIONS = 12

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from fmca.bases.base import Features
 from fmca.core.decomposition import decompose, held_out_spectrum
 from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
-from fmca.data.encoding import Encoded
 from fmca.errors import InputError
-from fmca.estimators.features.base import Features
-from fmca.estimators.sample import Sample
+from fmca.inference.sample import Sample
 from fmca.networks.mlp import MLP
 from fmca.storage import storable
+from fmca.tables.encoding import Encoded
 
 CHECK_EVERY = 50
 PATIENCE = 7  # Checks without progress.

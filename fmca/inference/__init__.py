@@ -1,0 +1,1 @@
+"""Folds, cross-fitting, the choice of a basis, intervals and permutation tests."""
