@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fmca.core.loss import FMCALoss
+    from fmca.errors import DataWarning
     from fmca.estimators.estimator import FMCA
     from fmca.estimators.independence import independence_test
     from fmca.estimators.loading import load
     from fmca.estimators.markov import MarkovAggregation
 
 __version__ = "0.1.0"
-__all__ = ["FMCA", "FMCALoss", "MarkovAggregation", "independence_test", "load"]
+__all__ = ["FMCA", "DataWarning", "FMCALoss", "MarkovAggregation", "independence_test", "load"]
 
 _HOMES = {
+    "DataWarning": "fmca.errors",
     "FMCA": "fmca.estimators.estimator",
     "independence_test": "fmca.estimators.independence",
     "FMCALoss": "fmca.core.loss",

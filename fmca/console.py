@@ -3,9 +3,11 @@
 import contextlib
 import logging
 import sys
+import warnings
 from collections.abc import Iterator
+from typing import Any
 
-from fmca.errors import InputError, RunError
+from fmca.errors import DataWarning, InputError, RunError
 
 
 class _StandardError(logging.Handler):
@@ -20,6 +22,25 @@ def show_messages() -> None:
     logger.setLevel(logging.INFO)
 
 
+@contextlib.contextmanager
+def data_warnings(shown: bool = True) -> Iterator[list[str]]:
+    """Collect each ``DataWarning``'s text once, and if ``shown`` print it as it comes."""
+    texts: list[str] = []
+    with warnings.catch_warnings(action="always", category=DataWarning):
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, DataWarning):
+                usual(message, category, *where, **more)
+            elif str(message) not in texts:
+                texts.append(str(message))
+                if shown:
+                    print(f"warning: {message}", file=sys.stderr, flush=True)
+
+        warnings.showwarning = show
+        yield texts
+
+
 def print_error(message: object) -> None:
     """Print a message as an error."""
     print("error: " + str(message).strip().replace("\n", "\n       "), file=sys.stderr, flush=True)
@@ -29,7 +50,8 @@ def print_error(message: object) -> None:
 def reporting_errors() -> Iterator[None]:
     """Exit with 2 on bad input, with 1 on work that failed, and with 130 on Ctrl-C."""
     try:
-        yield
+        with data_warnings():
+            yield
     except (InputError, RunError) as error:
         print_error(error)
         sys.exit(2 if isinstance(error, InputError) else 1)

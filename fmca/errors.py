@@ -1,8 +1,10 @@
-"""Errors that a user can act on. The command line prints them without a traceback."""
+"""Errors and warnings that a user can act on. The command line prints them without a traceback."""
 
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -16,6 +18,18 @@ class DamagedFileError(InputError):
 
 class RunError(RuntimeError):
     """Work that started and could not finish. The message says what was kept."""
+
+
+class DataWarning(UserWarning):
+    """The result may mislead. The message names the cause and the fix."""
+
+
+def warn(message: str) -> None:
+    """Give a ``DataWarning``, as from the line that called the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("fmca.", "sklearn.")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message[0].upper() + message[1:], DataWarning, stacklevel=level)
 
 
 def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:

@@ -21,7 +21,7 @@ from torch import Tensor, nn
 from fmca.errors import InputError
 from fmca.files import require_format, write_atomically
 
-FORMAT = 1
+FORMAT = 2  # Format 1 lacks some classes and arguments, and opens as it is.
 
 _CLASSES: dict[str, type] = {}
 _T = TypeVar("_T")

@@ -16,7 +16,9 @@ from fmca.runs.provenance import describe_machine
 BENCHMARKS = {
     "suite": "spectra.against_peers",
     "intervals": "spectra.coverage",
+    "level": "power.level",
     "power": "power.power",
+    "timescales": "timescales.timescales",
     "tables": "real_tables.real_tables",
     "rows": "scale.rows",
     "trips": "scale.trips",

@@ -9,8 +9,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features
 from fmca.storage import storable
-from fmca.tables.encoding import Encoded
-from fmca.tables.side import Side
+from fmca.tables.side import Encoded, Side
 
 
 @storable

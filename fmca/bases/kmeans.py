@@ -8,6 +8,8 @@ from scipy.spatial import KDTree
 
 POINTS_PER_CELL = 40
 ROUNDS = 8
+BLOCK = 2048
+TREE_DIMENSIONS = 3  # In more, a matrix product is faster than a tree.
 # Bases are clipped to this before they are clustered. One that marks a rare, isolated spot is huge
 # there, and would take a state for itself.
 BASIS_REACH = 6
@@ -19,7 +21,12 @@ def kmeans_centres(points: NDArray[Any], count: int) -> NDArray[np.float64]:
     distinct = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     if len(distinct) <= count:
         return distinct
-    centres = distinct[:: len(distinct) // count][:count].copy()
+    return lloyd(points, distinct[:: len(distinct) // count][:count])
+
+
+def lloyd(points: NDArray[np.float64], start: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Move each centre to the mean of its cell, a few times."""
+    centres, count = start.copy(), len(start)
     for _ in range(ROUNDS):
         cells = nearest_centre(centres, points)
         sizes = np.bincount(cells, minlength=count)
@@ -30,4 +37,8 @@ def kmeans_centres(points: NDArray[Any], count: int) -> NDArray[np.float64]:
 
 def nearest_centre(centres: NDArray[np.float64], points: NDArray[Any]) -> NDArray[np.intp]:
     """Each point's cell."""
+    if centres.shape[1] > TREE_DIMENSIONS:
+        half = np.square(centres).sum(1) / 2
+        blocks = (points[start : start + BLOCK] for start in range(0, len(points) or 1, BLOCK))
+        return np.concatenate([(block @ centres.T - half).argmax(1) for block in blocks])
     return np.asarray(KDTree(centres).query(points, workers=-1 if len(points) > 10_000 else 1)[1])

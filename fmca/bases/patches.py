@@ -14,8 +14,7 @@ from fmca.arrays import Array
 from fmca.bases.base import Features, sparse_rows, with_indicators
 from fmca.bases.kmeans import kmeans_centres
 from fmca.storage import storable
-from fmca.tables.encoding import Encoded
-from fmca.tables.side import Side
+from fmca.tables.side import Encoded, Side
 
 
 @storable

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from torch import Tensor
 
 from fmca.bases.base import (
@@ -14,8 +14,9 @@ from fmca.bases.base import (
     indicator_ridge,
 )
 from fmca.storage import storable
-from fmca.tables.encoding import Encoded
-from fmca.tables.side import Side
+from fmca.tables.side import Encoded, Side
+
+TAIL_ROWS = 0.8
 
 
 @storable
@@ -25,12 +26,14 @@ class Polynomials(Features):
 
     They are the exact bases of any Gaussian copula, and level 0 is all but linear CCA. Where they
     are fewer than the bases asked for, heavily penalised ``waves`` of one score make up the number.
+    They are flat beyond the score ``reach``, where too few rows lie to hold them down.
     """
 
     scores: int
     indicators: int
     degree: int
     waves: int
+    reach: float = math.inf
 
     levels = 5
 
@@ -46,7 +49,13 @@ class Polynomials(Features):
         while count(degree) < at_least and degree < 12:
             degree += 1
         waves = max(at_least - count(degree), 0) if side.scores else 0
-        return cls(side.scores, side.width - side.scores, degree, waves)
+        return cls(
+            side.scores,
+            side.width - side.scores,
+            degree,
+            waves,
+            -float(ndtri(TAIL_ROWS / len(side.rows))),
+        )
 
     def _terms(self) -> list[tuple[int, ...]]:
         """Each term as its columns, with a column repeated as often as its power."""
@@ -54,7 +63,7 @@ class Polynomials(Features):
         return [c for d in range(1, self.degree + 1) for c in combinations(range(self.scores), d)]
 
     def __call__(self, rows: Encoded) -> Tensor:
-        z = rows[:, : self.scores].T.astype(np.float64)
+        z = rows[:, : self.scores].T.astype(np.float64).clip(-self.reach, self.reach)
         hermite = [np.ones_like(z), z]
         for n in range(1, self.degree):
             hermite.append((z * hermite[n] - math.sqrt(n) * hermite[n - 1]) / math.sqrt(n + 1))

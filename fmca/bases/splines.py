@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from torch import Tensor
 
 from fmca.arrays import Array
 from fmca.bases.base import Features, indicator_ridge, with_indicators
 from fmca.storage import storable
-from fmca.tables.encoding import Encoded
-from fmca.tables.side import Side
+from fmca.tables.side import Encoded, Side
 
 SCORE_GRID = np.linspace(-5.5, 5.5, 4401)
+# The splines are flat over this many rows at each end. The two or three largest values of x and
+# of u are often the same rows, and a basis that could single them out would find λ = 1.
+TAIL_ROWS = 8
 
 
 @storable
@@ -39,9 +41,13 @@ class Splines(Features):
     @classmethod
     def of(cls, side: Side, intervals: int) -> "Splines":
         """Knots at even ranks, with a few more in the tails."""
-        reach = float(np.abs(side.rows[:, : side.scores]).max(initial=1))
-        warp = 0.8 * ndtr(SCORE_GRID) + 0.2 * (SCORE_GRID / (2 * reach) + 0.5).clip(0, 1)
-        return cls(np.tile(warp, (side.scores, 1)), side.width - side.scores, intervals)
+        scores = side.rows[:, : side.scores]
+        tail = min(TAIL_ROWS, len(scores) // 20)
+        low, high = np.partition(scores, [tail, -1 - tail], axis=0)[[tail, -1 - tail], :, None]
+        usual = ndtri(1 - (tail + 0.5) / len(scores))  # So a rare flag keeps its two values.
+        grid = SCORE_GRID.clip(np.minimum(low, -usual), np.maximum(high, usual))
+        warps = 0.8 * _from_0_to_1(ndtr(grid)) + 0.2 * _from_0_to_1(grid)
+        return cls(warps, side.width - side.scores, intervals)
 
     def __call__(self, rows: Encoded) -> Any:
         count, size = len(self.warps), self.intervals + 3
@@ -69,3 +75,7 @@ class Splines(Features):
         blocks = [block / self.intervals] * len(self.warps)
         matrix: Tensor = torch.block_diag(*blocks, indicator_ridge(self.indicators, level).diag())
         return matrix
+
+
+def _from_0_to_1(rising: Array) -> Array:
+    return np.asarray((rising - rising[:, :1]) / (rising[:, -1:] - rising[:, :1]))

@@ -55,6 +55,11 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     for command in (measure, transform):
+        command.add_argument(
+            "--groups",
+            metavar="COL",
+            help="labels rows that belong together, such as a subject's; with a lag, each a series",
+        )
         form = command.add_argument_group("only where the file is ambiguous")
         form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
         form.add_argument("--encoding", help="like cp1251")

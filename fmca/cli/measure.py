@@ -2,6 +2,7 @@
 
 import json
 import logging
+import textwrap
 from argparse import Namespace
 from typing import Any
 
@@ -9,13 +10,15 @@ import numpy as np
 import pandas as pd
 import torch
 
+from fmca.arrays import Index
 from fmca.cli.destinations import check_destination
+from fmca.console import data_warnings
 from fmca.core.decomposition import decompose
 from fmca.core.moments import Moments
 from fmca.errors import require_integer
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.estimators.independence import independence_test
-from fmca.tables.encoding import past_windows
+from fmca.tables.series import Timeline, group_codes
 from fmca.tables.table_files import read_table
 
 log = logging.getLogger(__name__)
@@ -27,50 +30,55 @@ def run(arguments: Namespace) -> None:
     require_integer("--seed", arguments.seed, 0, 2**32 - 1)
     check_destination(arguments.plot, [arguments.file], (".png", ".pdf", ".svg"))
     check_destination(arguments.save, [arguments.file, *filter(None, [arguments.plot])])
-    form = {name: getattr(arguments, name) for name in ("decimal", "encoding", "sheet")}
-    table = read_table(arguments.file, (arguments.x, arguments.u), **form)
-    frame = table.complete()
-    x, u = (frame[names] for names in table.groups)
-    dropped = len(table.frame) - len(frame)
-    if dropped:
-        joined = " The series is joined across the gaps." if arguments.lag else ""
-        log.warning("Dropped %d incomplete rows of %d.%s", dropped, len(table.frame), joined)
-    if not arguments.lag and (both := [name for name in x if name in u]):
-        log.warning(
-            "%r is on both sides, so the dependence is perfect. Did you mean --lag?", both[0]
-        )
-
-    model = FMCA(arguments.components, random_state=arguments.seed, lag=arguments.lag).fit(x, u)
+    with data_warnings(shown=arguments.json) as cautions:
+        form = {name: getattr(arguments, name) for name in ("decimal", "encoding", "sheet")}
+        chosen = [arguments.x, arguments.u, *filter(None, [arguments.groups])]
+        table = read_table(arguments.file, chosen, **form)
+        frame, lag = table.complete(), arguments.lag
+        x, u = (frame[names] for names in table.groups[:2])
+        groups = group_codes(frame[table.groups[2]], len(frame)) if arguments.groups else None
+        dropped = len(table.frame) - len(frame)
+        if dropped:
+            joined = " The series is joined across the gaps." if lag else ""
+            log.warning("Dropped %d incomplete rows of %d.%s", dropped, len(table.frame), joined)
+        if not lag and (both := [name for name in x if name in u]):
+            log.warning(
+                "%r is on both sides, so the dependence is perfect. Did you mean --lag?", both[0]
+            )
+        model = FMCA(arguments.components, random_state=arguments.seed, lag=lag).fit(x, u, groups)
+        test = independence_test(x, u, arguments.seed, lag=lag, groups=groups)
+    timeline = Timeline.of(len(frame), groups)
     result = {
         "spectrum": model.spectrum_.tolist(),
         "spectrum_interval": model.spectrum_interval_.tolist(),
         "tsd": model.tsd_,
         "max_correlation": model.max_correlation_,
-        "linear_correlation": linear_correlation(x, u, arguments.lag or 0),
-        "pvalue": independence_test(x, u, arguments.seed, lag=arguments.lag).pvalue,
+        "linear_correlation": linear_correlation(x, u, lag or 0, timeline),
+        "pvalue": test.pvalue,
         "rows": len(frame),
         "rows_dropped": dropped,
         "solver": model.solver_,
+        "warnings": cautions,
     }
-    copies = len(frame) - (arguments.lag or 0) - model.n_samples_
-    if copies:
-        log.warning("%d rows are copies of others, and count once.", copies)
     print(json.dumps(result) if arguments.json else _report(result, model, x, u), flush=True)
     if arguments.save:
         model.save(arguments.save)
     if arguments.plot:
-        _plot(arguments, model, x, u)
+        _plot(arguments, model, x, u, groups)
 
 
-def linear_correlation(x: pd.DataFrame, u: pd.DataFrame, lag: int) -> float | None:
+def linear_correlation(
+    x: pd.DataFrame, u: pd.DataFrame, lag: int, timeline: Timeline
+) -> float | None:
     """The first canonical correlation of the numeric columns: |Pearson's r| for one a side."""
     sides = [side.select_dtypes("number").to_numpy(float) for side in (x, u)]
     if not (sides[0].size and sides[1].size):
         return None
     f, g = (side - np.median(side, axis=0) for side in sides)
     f, g = (side / (np.abs(side).max(0) + 1e-300) for side in (f, g))
-    f = past_windows(f, lag) if lag else f
-    moments = Moments.of(torch.from_numpy(f), torch.from_numpy(g[lag:]))
+    if lag:
+        f, g = timeline.windows(f, lag), g[timeline.with_past(lag)]
+    moments = Moments.of(torch.from_numpy(f), torch.from_numpy(g))
     return decompose(moments, components=2).spectrum[1].sqrt().item()
 
 
@@ -113,18 +121,25 @@ def _report(result: dict[str, Any], model: FMCA, x: pd.DataFrame, u: pd.DataFram
             + ("none: a side has no numbers" if linear is None else f"{linear:.3f}"),
             f"total dependence     {model.tsd_:.3f} nats (TSD)",
             f"p-value              {pvalue:.2g}: {verdict}",
+            *("\n" + textwrap.fill(f"Warning: {text}", 88) for text in result["warnings"]),
         ]
     )
 
 
-def _plot(arguments: Namespace, model: FMCA, x: pd.DataFrame, u: pd.DataFrame) -> None:
+def _plot(
+    arguments: Namespace, model: FMCA, x: pd.DataFrame, u: pd.DataFrame, groups: Index | None
+) -> None:
     from fmca.plots.measurement import draw_measurement  # matplotlib is slow to import.
 
     lag, last = arguments.lag or 0, slice(-50_000, None)
-    f_hat, g_hat = model.transform(x.iloc[last], u.iloc[last])
-    shown_x = x.iloc[last].shift(1).add_suffix(", previous row") if lag else x.iloc[last]
+    x, u, groups = x.iloc[last], u.iloc[last], None if groups is None else groups[last]
+    f_hat, g_hat = model.transform(x, u, groups=groups)
+    timeline = Timeline.of(len(x), groups)
+    rows = timeline.with_past(lag)
+    before = timeline.order[np.flatnonzero(timeline.age >= lag) - 1]
+    shown_x = x.iloc[before].add_suffix(", previous row") if lag else x.iloc[rows]
     sides = [
-        ({name: side[name].to_numpy()[lag:] for name in side}, bases[lag:])
-        for side, bases in ((shown_x, f_hat), (u.iloc[last], g_hat))
+        ({name: side[name].to_numpy() for name in side}, bases[rows])
+        for side, bases in ((shown_x, f_hat), (u.iloc[rows], g_hat))
     ]
     draw_measurement(arguments.plot, model.spectrum_, model.spectrum_interval_, sides[0], sides[1])

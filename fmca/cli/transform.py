@@ -14,6 +14,7 @@ import torch
 from fmca.cli.destinations import check_destination
 from fmca.data.pictures import picture_files, read_pictures
 from fmca.errors import InputError
+from fmca.estimators.estimator import FMCA
 from fmca.estimators.loading import load
 from fmca.files import write_atomically
 from fmca.tables.table_files import read_table
@@ -48,13 +49,16 @@ def _named(bases: Any, index: Any = None) -> pd.DataFrame:
 def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     """An incomplete row gets an empty row, so that the output lines up with the input."""
     form = {name: getattr(arguments, name) for name in ("decimal", "encoding", "sheet")}
-    table = read_table(arguments.file, [model._column_names() or ["*"]], **form)
+    names = model._column_names()
+    if arguments.groups and not isinstance(model, FMCA):
+        raise InputError("a run's model takes no groups. Leave --groups out.")
+    chosen = [names or ["*"], *filter(None, [arguments.groups])]
+    table = read_table(arguments.file, chosen, **form)
     rows = table.complete()
-    bases = model.transform(
-        rows.to_numpy()
-        if not model._column_names()
-        else rows.set_axis(model._column_names(), axis=1)
-    )
+    grouping = table.groups[1] if arguments.groups else []
+    x = rows[[name for name in table.groups[0] if names or name not in grouping]]
+    options = {"groups": rows[grouping]} if grouping else {}
+    bases = model.transform(x.set_axis(names, axis=1) if names else x.to_numpy(), **options)
     if len(rows) < len(table.frame):
         log.warning("%d incomplete rows are left empty.", len(table.frame) - len(rows))
     return _named(bases, rows.index).reindex(table.frame.index)

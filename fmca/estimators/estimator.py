@@ -1,6 +1,7 @@
 """The estimator."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,21 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 from tqdm import tqdm
 
+from fmca.arrays import Index
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError, require_choice, require_integer
-from fmca.estimators.model import SpectralModel, after_gap
+from fmca.estimators.model import SpectralModel
 from fmca.estimators.seeds import seed_from, stored_seed
 from fmca.inference.crossfit import Pair
+from fmca.inference.folds import split
 from fmca.inference.intervals import bracketed_spectrum
+from fmca.inference.prepare import prepare
 from fmca.inference.readout import Readout
-from fmca.inference.sample import Sample, prepare
+from fmca.inference.sample import Sample
 from fmca.inference.solve import SOLVERS, solve
-from fmca.tables.columns import as_columns
-from fmca.tables.side import Side
+from fmca.tables.columns import Columns, as_columns
+from fmca.tables.series import Timeline, group_codes
+from fmca.tables.side import Encoded, Side
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +54,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         spectrum_interval_: their 95% intervals, (n_components, 2).
         solver_: ``"closed_form"`` or ``"neural"``, whichever was used.
         basis_: the kind of basis, in words.
-        n_samples_: the rows used, after copied rows were set aside.
+        n_samples_: the rows used: all, but for those of a series that have no past.
 
     Example:
         >>> x = np.random.default_rng(0).uniform(-1, 1, 2000)
@@ -70,14 +75,19 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.n_components, self.solver, self.random_state = n_components, solver, random_state
         self.lag, self.networks, self.verbose = lag, networks, verbose
 
-    def fit(self, X: Any, y: Any = None, *, U: Any = None) -> "FMCA":
-        """Fit to paired rows. The second side is U, which scikit-learn calls ``y``."""
+    def fit(self, X: Any, y: Any = None, groups: Any = None, *, U: Any = None) -> "FMCA":
+        """Fit to paired rows. The second side is U, which scikit-learn calls ``y``.
+
+        ``groups`` has a label for each row, the same for rows that belong together: a subject, a
+        school, a recording. With a lag, each group is a series of its own.
+        """
         given = y if U is None else U
         self._check_settings(given)
         x, u = as_columns(X, "X"), as_columns(given, "U")
         seed = seed_from(self.random_state)
-        sample, encoders = prepare(x, u, self.lag, np.random.default_rng(seed))
-        sample = _with_a_column(sample)
+        rng = np.random.default_rng(seed)
+        sample, encoders = prepare(x, u, self.lag, group_codes(groups, len(x)), rng)
+        sample = split(replace(sample, x=_padded(sample.x), u=_padded(sample.u)), rng)
         components = max(self.n_components, MIN_SEARCHED)
         bar = tqdm(
             bar_format="fitting, {elapsed}: {desc}", delay=3, leave=False, disable=not self.verbose
@@ -89,15 +99,16 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 bar.update()
 
             trial = solve(sample, components, self.solver, self.networks, seed, tried)
-            spectrum = bracketed_spectrum(trial, sample)
+            refit = trial.refit()
+            spectrum = bracketed_spectrum(trial, refit, sample)
             self._readout = Readout.fit(trial.pairs[0][0], sample, u)
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
-        self._bases = _arranged(trial.refit(), spectrum.order[kept], self._features, sample)
+        self._bases = _arranged(refit, spectrum.order[kept], self._features, sample)
         self.spectrum_ = np.append(1.0, spectrum.values[kept])
         self.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals[kept]])
         self.solver_ = "neural" if trial.name.startswith("neural") else "closed_form"
-        self.basis_, self.n_samples_ = trial.name, len(sample)
+        self.basis_, self.n_samples_ = trial.name, len(sample) if sample.serial else len(x)
         self.n_features_in_, self._n_features_out = len(x.values), self.n_components
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
         return self
@@ -109,40 +120,52 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             raise AttributeError("X had no column names")
         return np.array(self._encoders[0].names, dtype=object)
 
-    def transform(self, X: Any, U: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, groups: Any = None, *, U: Any = None) -> Any:
+        """Fit, and give the bases f̂(X)."""
+        return self.fit(X, y, groups, U=U).transform(X, groups=groups)
+
+    def transform(self, X: Any, U: Any = None, *, groups: Any = None) -> Any:
         """The orthonormal bases f̂(X), constant first; with ``U``, the pair (f̂(X), ĝ(U)).
 
-        Bases that a side with few values cannot have are 0. With a lag, the first rows are NaN.
+        Bases that a side with few values cannot have are 0. With a lag, the first rows of the
+        series, or of each of the ``groups``, have no past: they are NaN.
         """
-        return super().transform(X, U)
+        return super().transform(_grouped(X, groups), U)
 
-    def predict(self, X: Any) -> NDArray[Any]:
-        """E[u | x], or the class, in U's shape. With a lag, the first rows have no past: NaN."""
-        rows = self._encode(0, X)
-        predicted = self._readout(self._features[0], rows)
-        if not self._encoders[0].lag:
-            return predicted
-        kind = float if predicted.dtype.kind == "f" else object
-        padded: NDArray[Any] = np.full((len(X), *predicted.shape[1:]), np.nan, kind)
-        padded[len(X) - len(rows) :] = predicted
-        return padded
+    def score(self, X: Any, y: Any = None, *, U: Any = None, groups: Any = None) -> float:
+        """2 E_joint[r] - E_product[r²] for the density ratio r; ``groups`` as for ``transform``.
+
+        Higher is better, and 1 is what assuming independence scores.
+        """
+        return super().score(_grouped(X, groups), y, U=U)
+
+    def predict(self, X: Any, *, groups: Any = None) -> NDArray[Any]:
+        """E[u | x], or the class, in U's shape. Rows with no past are NaN, as in ``transform``."""
+        x = _grouped(X, groups)
+        rows, places = self._encode(0, x)
+        return _placed(self._readout(self._features[0], rows), places, len(x))
 
     def _f_hat(self, X: Any) -> Tensor:
-        rows = self._encode(0, X)
-        f_hat = self._features[0].times(rows, self._bases[0].weight, self._bases[0].bias)
-        return after_gap(f_hat, len(X)) if self._encoders[0].lag else f_hat
+        return self._bases_of(0, as_columns(X, "X"))
 
     def _g_hat(self, U: Any) -> Tensor:
-        rows = self._encode(1, U)
-        return self._features[1].times(rows, self._bases[1].weight, self._bases[1].bias)
+        return self._bases_of(1, as_columns(U, "U"))
+
+    def _bases_of(self, side: int, columns: Columns) -> Tensor:
+        rows, places = self._encode(side, columns)
+        bases = self._features[side].times(rows, self._bases[side].weight, self._bases[side].bias)
+        return torch.from_numpy(_placed(bases.numpy(), places, len(columns)))
 
     def _column_names(self) -> list[str] | None:
         return self._encoders[0].names
 
-    def _encode(self, side: int, data: Any) -> NDArray[np.float32]:
+    def _encode(self, side: int, columns: Columns) -> tuple[Encoded, Index | None]:
+        """The encoded rows, and with a lag the places of the rows that they are the past of."""
         check_is_fitted(self, "spectrum_")
         encoder = self._encoders[side]
-        return _padded(Side(encoder.encode(data), encoder.scores)).rows
+        timeline = Timeline.of(len(columns), columns.groups) if encoder.lag else None
+        rows = _padded(Side(encoder.encode(columns, timeline), encoder.scores)).rows
+        return rows, timeline and timeline.with_past(encoder.lag)
 
     def _spectrum(self) -> Tensor:
         check_is_fitted(self, "spectrum_")
@@ -179,8 +202,19 @@ def _padded(side: Side) -> Side:
     return side if side.width else Side(np.zeros((len(side.rows), 1), np.float32), 0)
 
 
-def _with_a_column(sample: Sample) -> Sample:
-    return Sample(_padded(sample.x), _padded(sample.u), sample.source, sample.memory)
+def _grouped(X: Any, groups: Any) -> Columns:
+    x = as_columns(X, "X")
+    return x if groups is None else replace(x, groups=group_codes(groups, len(x)))
+
+
+def _placed(results: NDArray[Any], places: Index | None, rows: int) -> NDArray[Any]:
+    """One result for each of ``rows``: NaN for those that are not among the ``places``."""
+    if places is None:
+        return results
+    kind = float if results.dtype.kind == "f" else object
+    padded: NDArray[Any] = np.full((rows, *results.shape[1:]), np.nan, kind)
+    padded[places] = results
+    return padded
 
 
 def _arranged(

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from fmca import storage
+from fmca.arrays import Array, Index
 from fmca.bases.kmeans import BASIS_REACH
 from fmca.core.balance import imbalance
 from fmca.core.loss import FMCALoss
@@ -20,7 +21,9 @@ from fmca.data.quadrature import table_spectrum
 from fmca.errors import InputError, require_integer
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.estimators.seeds import seed_from, stored_seed
+from fmca.inference.prepare import in_time_order
 from fmca.tables.columns import Columns, as_columns, require_same_length
+from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000
@@ -28,7 +31,7 @@ SOFT_STEPS = 300
 
 
 class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
-    """Split a chain's space into a few states, from pairs of now and next, with no grid.
+    """Split a chain's space into a few states, with no grid.
 
     Points whose futures look alike have like bases, so the states are clusters in the space of
     the leading bases. Soft states are a softmax of those bases, trained on the FMCA cost.
@@ -37,39 +40,59 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         n_states: how many states.
         soft: whether a point belongs to each state with a probability.
         random_state: seeds the folds and the clusters.
+        lag: how many rows one transition spans.
 
     Attributes:
         transition_matrix_: row i holds the probabilities of the next state from state i.
             States are numbered from the commonest down.
-        spectrum_: the chain's leading ``n_states`` eigenvalues, on held-out rows.
+        spectrum_: the chain's leading ``n_states`` eigenvalues, on held-out rows. For a
+            reversible chain, each is the square of an eigenvalue of the transfer operator.
+        timescales_: -lag / log √λ for each eigenvalue but the constant's: in how many rows each
+            process relaxes, slowest first.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> wells = np.cumsum(rng.random(20_000) < 0.05) % 2  # It relaxes in 9.5 rows.
+        >>> model = MarkovAggregation(2).fit(rng.normal(10 * wells))
+        >>> model.transition_matrix_.round(2)
+        array([[0.95, 0.05],
+               [0.05, 0.95]])
+        >>> bool(9 < model.timescales_[0] < 10)
+        True
     """
 
-    def __init__(self, n_states: int = 6, soft: bool = False, random_state: Any = 0) -> None:
-        self.n_states, self.soft, self.random_state = n_states, soft, random_state
+    def __init__(
+        self, n_states: int = 6, soft: bool = False, random_state: Any = 0, *, lag: int = 1
+    ) -> None:
+        self.n_states, self.soft, self.random_state, self.lag = n_states, soft, random_state, lag
 
-    def fit(self, X_now: Any, X_next: Any) -> "MarkovAggregation":
-        """Fit to transitions. Both arguments have the same columns."""
+    def fit(self, X_now: Any, X_next: Any = None) -> "MarkovAggregation":
+        """Fit to trajectories, or to transitions.
+
+        Args:
+            X_now: a trajectory, as (rows,) or (rows, columns) in time order, or a list of them.
+                With ``X_next``, the points at which transitions start, in any order.
+            X_next: the points at which they end, ``lag`` rows later, in the same columns.
+        """
         require_integer("n_states", self.n_states, 2, MAX_COMPONENTS)
-        now, later = as_columns(X_now, "X_now"), as_columns(X_next, "X_next")
-        require_same_length(len(now), len(later))
-        if len(now.values) != len(later.values):
-            raise InputError(
-                f"X_now has {len(now.values)} columns and X_next has {len(later.values)}. "
-                "Give both in the same space."
-            )
+        now, later, runs = self._transitions(X_now, X_next)
         later = _like(later, now.names)
         seed = seed_from(self.random_state)
-        self._model = FMCA(self.n_states, random_state=seed).fit(now, later)
+        serial = runs is not None or in_time_order(now, later)
+        self._model = FMCA(self.n_states, random_state=seed, lag=0 if serial else None)
+        self._model.fit(now, later, runs)
         self.spectrum_ = self._model.spectrum_
         some = np.random.default_rng(seed).permutation(len(now))[:CLUSTERED_ROWS]
-        bases, next_bases = self._bases(_rows(now, some)), self._bases(_rows(later, some))
-        if len(bases.round(decimals=6).unique(dim=0)) < self.n_states:
+        bases, next_bases = self._bases(now.rows(some)), self._bases(later.rows(some))
+        # A state that is only ever entered occurs among the later points alone.
+        points = torch.cat([side[: CLUSTERED_ROWS // 2] for side in (bases, next_bases)])
+        if len(points.round(decimals=6).unique(dim=0)) < self.n_states:
             raise InputError(
                 f"the data has fewer than {self.n_states} distinct points. Lower n_states."
             )
         # Where like futures go with like pasts, the bases of both place the borders better.
         options = (
-            _cluster(bases, self.n_states, used, seed) for used in (self.n_states, bases.shape[1])
+            _cluster(points, self.n_states, used, seed) for used in (self.n_states, bases.shape[1])
         )
         self._weight = max(
             options, key=lambda weight: _dependence(bases @ weight, next_bases @ weight)
@@ -80,12 +103,19 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         same, across = np.zeros((2, self.n_states, self.n_states))
         for start in range(0, len(now), BLOCK):
             block = slice(start, start + BLOCK)
-            p, q = (self._memberships(self._bases(_rows(side, block))) for side in (now, later))
+            p, q = (self._memberships(self._bases(side.rows(block))) for side in (now, later))
             same, across = same + (p.T @ p).numpy(), across + (p.T @ q).numpy()
         # Regressing next on now gives plain counts for hard states, and undoes soft ones' overlap.
         matrix = np.linalg.lstsq(same, across)[0].clip(min=1e-12)
+        matrix += np.diag(same.diagonal() == 0)  # A state that is never left absorbs.
         self.transition_matrix_ = matrix / matrix.sum(1, keepdims=True)
         return self
+
+    @property
+    def timescales_(self) -> Array:
+        """In rows, slowest first."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(2 * self.lag / np.abs(np.log(self.spectrum_[1:])))
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Each point's probability of each state; 0 or 1 unless the states are soft."""
@@ -96,12 +126,11 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         """Each point's likeliest state."""
         return np.asarray(self.predict_proba(X).argmax(1))
 
-    def score(self, X_now: Any, X_next: Any) -> float:
+    def score(self, X_now: Any, X_next: Any = None) -> float:
         """The score of the chain's density ratio at rank ``n_states``; see ``FMCA.score``."""
         check_is_fitted(self, "transition_matrix_")
-        return self._model.score(
-            X_now, _like(as_columns(X_next, "X_next"), self._model._column_names())
-        )
+        now, later, _ = self._transitions(X_now, X_next)
+        return self._model.score(now, _like(later, self._model._column_names()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, atomically. ``fmca.load`` reads it."""
@@ -111,9 +140,24 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         storage.save(path, {"model": type(self).__name__, "attributes": attributes})
 
     def _restore(self, attributes: dict[str, Any]) -> None:
-        self.__dict__.update(attributes)
+        self.__dict__.update({"lag": 1} | attributes)  # Format 1 has no lag.
         self._model = FMCA()
         self._model._restore(attributes["_model"])
+
+    def _transitions(self, X_now: Any, X_next: Any) -> tuple[Columns, Columns, Index | None]:
+        """The starts, the ends, and for trajectories the number of each transition's own."""
+        require_integer("lag", self.lag, 1)
+        if X_next is None:
+            return transitions(X_now, self.lag)
+        require_rows(X_now, "X_now")
+        now, later = as_columns(X_now, "X_now"), as_columns(X_next, "X_next")
+        require_same_length(len(now), len(later))
+        if len(now.values) != len(later.values):
+            raise InputError(
+                f"X_now has {len(now.values)} columns and X_next has {len(later.values)}. "
+                "Give both in the same space."
+            )
+        return now, later, None
 
     def _bases(self, points: Columns) -> Tensor:
         """f̂ and ĝ of the same points, the second without its constant."""
@@ -135,10 +179,6 @@ def _like(points: Columns, names: list[str] | None) -> Columns:
     return Columns(points.side, ordered.values, names if same else None)
 
 
-def _rows(columns: Columns, index: Any) -> Columns:
-    return Columns(columns.side, [values[index] for values in columns.values], columns.names)
-
-
 def _cluster(bases: Tensor, states: int, used: int, seed: int) -> Tensor:
     """k-means on the first ``used`` bases, as weights: the nearest centre has the top logit."""
     with warnings.catch_warnings(action="ignore"):
@@ -152,12 +192,16 @@ def _dependence(now: Tensor, later: Tensor) -> tuple[int, float]:
     """How many states the logits use, and then Σ λᵢ of the chain between them."""
     table = np.zeros((now.shape[1],) * 2)
     np.add.at(table, (now.argmax(1).numpy(), later.argmax(1).numpy()), 1)
-    return int(table.any(1).sum()), float(table_spectrum(table, len(table)).sum())
+    return int((table + table.T).any(1).sum()), float(table_spectrum(table, len(table)).sum())
+
+
+def _states_used(weight: Tensor, *sides: Tensor) -> int:
+    return sum(len((side @ weight).argmax(1).unique()) for side in sides)
 
 
 def _soften(weight: Tensor, now: Tensor, later: Tensor, seed: int) -> Tensor:
     """Descend the FMCA cost from the clusters. Only weights that leave no state empty are kept."""
-    generator = torch.Generator().manual_seed(seed)
+    generator, used = torch.Generator().manual_seed(seed), _states_used(weight, now, later)
     with torch.inference_mode(False), torch.enable_grad():
         trained = torch.nn.Parameter(3 * weight.clone())
         optimizer = torch.optim.Adam([trained], lr=0.05)
@@ -168,6 +212,6 @@ def _soften(weight: Tensor, now: Tensor, later: Tensor, seed: int) -> Tensor:
             optimizer.zero_grad()
             (loss(p, q) + 0.1 * imbalance(p, q)).backward()
             optimizer.step()
-            if step % 20 == 0 and len((now @ trained).argmax(1).unique()) == weight.shape[1]:
+            if step % 20 == 0 and _states_used(trained, now, later) >= used:
                 weight = trained.detach().clone()
     return weight

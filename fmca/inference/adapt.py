@@ -17,8 +17,7 @@ from fmca.bases.kernel import Kernel
 from fmca.bases.projected import Projected, bent, project
 from fmca.bases.splines import SCORE_GRID, Splines
 from fmca.core.decomposition import Bases
-from fmca.tables.encoding import Encoded
-from fmca.tables.side import Side
+from fmca.tables.side import Encoded, Side
 
 MAX_COLUMNS = 300
 MAX_DIRECTIONS = 12
@@ -81,11 +80,9 @@ def _warp(own: Fitted, weights: Tensor) -> NDArray[np.float64]:
     change = (
         own.values(SCORE_GRID[:, None].astype(np.float32)).diff(dim=0).square() @ weights
     ).numpy()
-    ranks = np.diff(ndtr(SCORE_GRID))
-    steepness = np.append(0, np.cumsum(change * ranks / (ranks + 2e-4) ** 2))
-    return np.asarray(
-        0.5 * Splines.of(own.side, 1).warps + 0.5 * steepness / (steepness[-1] + 1e-300)
-    )
+    ranks, even = np.diff(ndtr(SCORE_GRID)), Splines.of(own.side, 1).warps
+    steepness = np.append(0, np.cumsum(change * ranks / (ranks + 2e-4) ** 2 * (np.diff(even) > 0)))
+    return np.asarray(0.5 * even + 0.5 * steepness / (steepness[-1] + 1e-300))
 
 
 def _directions(own: Fitted, weights: Tensor) -> NDArray[np.float32]:
@@ -96,8 +93,9 @@ def _directions(own: Fitted, weights: Tensor) -> NDArray[np.float32]:
     energy, axes = (part.flip(-1) for part in torch.linalg.eigh(slopes @ slopes.T))
     share = (energy / energy[0].clamp(min=1e-300)).clamp(min=0)
     count = int((share > 0.04).sum().clamp(1, MAX_DIRECTIONS))
-    scaled = axes[:, :count] * share[:count].clamp(min=0.04) ** 0.25
-    return np.pad(scaled.float().numpy(), ((0, 2 * side.scores), (0, 0)))
+    scaled = (axes[:, :count] * share[:count].clamp(min=0.04) ** 0.25).float().numpy()
+    spread = (side.rows @ scaled[:, 0]).std() or 1  # The bases expect a score's spread, 1.
+    return np.pad(scaled / spread, ((0, 2 * side.scores), (0, 0)))
 
 
 def _refined(

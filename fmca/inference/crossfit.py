@@ -1,4 +1,4 @@
-"""Cross-fitting: bases fitted on four folds and measured on the fifth, for each fold in turn."""
+"""Cross-fitting: bases fitted on all folds but one and measured on that one, for each in turn."""
 
 import functools
 import operator
@@ -11,15 +11,16 @@ import torch
 from torch import Tensor
 
 from fmca.bases.base import Features, block_rows
-from fmca.core.decomposition import Decomposition, decompose
-from fmca.core.linalg import add_ridge, cholesky, whiten
+from fmca.core.decomposition import Bases, Decomposition, decompose
+from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
-from fmca.inference.sample import FOLDS, Sample
-from fmca.tables.encoding import Encoded
+from fmca.inference.sample import Sample
+from fmca.tables.side import Encoded
 
 Pair = tuple[Features, Features]
 
-MIN_FOLD_ROWS = 8
+ROWS_PER_BASIS = 8  # Later bases than the rows can bear count as 0.
+MIN_EFFECTIVE_ROWS = 30  # A slow series still needs a basis that fits it.
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class Trial:
         levels: of the penalty on each side.
         fits: each fold's decomposition, fitted on the other folds.
         total: the moments of the first fold's features over all rows.
-        held_out: each fold's correlation of each pair of bases, the constant aside.
-        fitted: the mean of the same correlations on the rows that they were fitted on.
-        score: the sum of the held-out eigenvalues, each less what chance could give.
+        held: each fold's sums of f̂², ĝ² and f̂ĝ over its own rows, as (folds, 3, bases).
+        held_out: the correlation of each pair of bases from those sums, the constant aside.
+        fitted: the same correlations on the rows that the bases were fitted on.
+        score: the dependence that the held-out correlations show; see ``score_of``.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Trial:
     levels: tuple[int, int]
     fits: Sequence[Decomposition]
     total: Moments
+    held: Tensor
     held_out: Tensor
     fitted: Tensor
     score: float
@@ -56,12 +59,13 @@ class CrossFit:
 
     def __init__(self, name: str, pairs: Sequence[Pair], sample: Sample, components: int) -> None:
         """``pairs`` has one pair of features for all folds, or one for each."""
-        self.name, self.components, self.rows = name, components, sample.effective_rows
-        self.pairs = list(pairs) * (FOLDS // len(pairs))
+        self.name, self.components, self.rows = name, components, worth(sample)
+        folds = len(sample.folds())
+        self.pairs = list(pairs) * (folds // len(pairs))
         self.shared = len(pairs) == 1
         if self.shared:
             self.held = fold_moments(pairs[0], sample)
-            self.totals = [functools.reduce(operator.add, self.held)] * FOLDS
+            self.totals = [functools.reduce(operator.add, self.held)] * folds
         else:
             self.held, self.totals = [], []
             for fold, pair in enumerate(pairs):
@@ -71,32 +75,64 @@ class CrossFit:
 
     def at(self, levels: tuple[int, int]) -> Trial:
         """Solve each fold."""
-        fits, held_out, fitted = [], [], []
+        fits, sums, fitted = [], [], []
         penalties = _penalties(self.pairs[0], levels)
         for pair, held, total in zip(self.pairs, self.held, self.totals, strict=True):
             rest = total - held
             fit = decompose(
                 rest, penalties if self.shared else _penalties(pair, levels), self.components
             )
-            fits.append(fit)
-            held_out.append(torch.stack(basis_moments(fit, held)))
-            fitted.append(basis_moments(fit, rest)[2].diagonal()[1:])
-        correlations = _correlations(torch.stack(held_out), self.held[0].count)
+            # Gram-Schmidt is done again on all rows, so that no dependence is counted twice. It
+            # looks at one side at a time, so the held-out pairing stays unseen.
+            seen, unseen = (torch.stack(basis_moments(fit, part)) for part in (rest, held))
+            whole = (seen * rest.count + unseen * held.count) / total.count
+            f, g = (cholesky(add_ridge(side, 1e-9)).inverse().T for side in whole[:2])
+            fits.append(Decomposition(fit.spectrum, _mixed(fit.f, f), _mixed(fit.g, g)))
+            left, right = torch.stack([f, g, f]), torch.stack([f, g, g])
+            sums.append(held.count * (left * (unseen @ right)).sum(1)[:, 1:])
+            fitted.append(seen[2].diagonal()[1:])
+        held_sums, count = torch.stack(sums), self.totals[0].count
+        held_out = pooled(held_sums.sum(0), count)
+        held_out[max(int(count) // ROWS_PER_BASIS, 1) :] = 0
         return Trial(
             self.name,
             self.pairs,
             levels,
             fits,
             self.totals[0],
-            correlations,
+            held_sums,
+            held_out,
             torch.stack(fitted).mean(0),
-            score_of(correlations.mean(0), self.rows),
+            score_of(held_out, self.rows),
         )
 
 
+def worth(sample: Sample) -> float:
+    """The independent rows that a sample counts as when bases are compared."""
+    return max(sample.effective_rows, min(MIN_EFFECTIVE_ROWS, len(sample)))
+
+
+def pooled(sums: Tensor, rows: float) -> Tensor:
+    """Correlations from the held-out sums of f̂², ĝ² and f̂ĝ.
+
+    The sums of all folds are added before they are normalised, and none is centred by itself: a
+    fold may hold one regime, or lack a rare class. A basis that is flat on new rows has only
+    memorised the others, so its variance counts as at least half of what it should be.
+    """
+    return sums[2] / sums[:2].clamp(min=rows / 2).prod(0).sqrt()
+
+
 def score_of(correlations: Tensor, rows: float) -> float:
-    """Σ λᵢ, where an eigenvalue counts only as far as it exceeds two standard errors of 0."""
-    return (correlations.clamp(min=0).square() - 4 / rows).clamp(min=0).sum().item()
+    """-Σ log(1 - λᵢ), where a term counts only as far as it exceeds two standard errors of 0.
+
+    On this scale chance moves a large eigenvalue no more than a small one.
+    """
+    terms = -torch.log1p(-correlations.clamp(0, 1).square() * 0.995)
+    return (terms - 4 / rows).clamp(min=0).sum().item()
+
+
+def _mixed(bases: Bases, matrix: Tensor) -> Bases:
+    return Bases(bases.weight @ matrix, bases.bias @ matrix)
 
 
 def basis_moments(fit: Decomposition, moments: Moments) -> tuple[Tensor, Tensor, Tensor]:
@@ -110,25 +146,6 @@ def basis_moments(fit: Decomposition, moments: Moments) -> tuple[Tensor, Tensor,
 
     f, g = (w_f, s_f, b_f), (w_g, s_g, b_g)
     return second(moments.ff, f, f), second(moments.gg, g, g), second(moments.fg, f, g)
-
-
-def _correlations(moments: Tensor, fold_rows: float) -> Tensor:
-    """From each fold's three basis moments, each fold's correlations.
-
-    Gram-Schmidt is done again on the held-out rows, so that no dependence is counted twice. A
-    fold can bear that for a third as many bases as it has rows; the later ones count as 0.
-    """
-    if fold_rows < MIN_FOLD_ROWS:  # Too few to normalise a fold by itself.
-        ff, gg, fg = moments.diagonal(dim1=2, dim2=3)[..., 1:].unbind(1)
-        correlations = fg / (ff.mean(0) * gg.mean(0)).sqrt().clamp(min=1e-12)
-    else:
-        whitened = (
-            whiten(fg, cholesky(add_ridge(ff, 1e-9)), cholesky(add_ridge(gg, 1e-9)))
-            for ff, gg, fg in moments
-        )
-        correlations = torch.stack([matrix.diagonal()[1:] for matrix in whitened])
-    correlations[:, max(int(fold_rows) // 3, 1) :] = 0
-    return correlations
 
 
 def _penalties(pair: Pair, levels: tuple[int, int]) -> tuple[Tensor, Tensor]:

@@ -1,18 +1,36 @@
-"""From a cross-fitted trial to the spectrum and its 95% intervals."""
+"""From a cross-fitted trial to the spectrum and its 95% intervals.
 
-import math
+All is worked out on correlations, the square roots of the eigenvalues. Fitted bases are worse than
+the true ones, so a held-out correlation errs low: chance is all that the lower end allows for. The
+upper end also allows for what the bases miss.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from fmca.arrays import Array
+from fmca.arrays import Array, Index, Mask
+from fmca.core.decomposition import Decomposition
+from fmca.errors import warn
 from fmca.inference.crossfit import Trial
+from fmca.inference.missed import missed_dependence
+from fmca.inference.prepare import ENOUGH_REGIMES, FEW_REGIMES, has_few_regimes
 from fmca.inference.sample import Sample
+from fmca.inference.spread import Spread, spread_of
 
-SPREAD_ROWS = 20_000  # A fold, for the standard errors.
+TAIL = 0.025  # The chance that either end of an interval is wrong.
+CLEAR = 0.001  # The same for calling a correlation more than chance, since bases are picked.
+# Near 0 a cross-fitted correlation has twice the usual variance, so about √2 times the error.
+NEAR_ZERO = 1.5
+TIED_ERRORS = 3  # Correlations that are this many standard errors apart may be equal.
+# The next three are set by simulation: the least that cover each of λ₂ to λ₁₀ on known answers.
+OWN_OVERFIT = 0.65  # Of a basis's gap between fitted and held-out rows, added to its upper end.
+EARLIER_OVERFIT = 1.2  # Of the gaps of all bases up to it, from λ₃ on.
+EARLIER_TAILS = 2.0  # Of each earlier basis's reliance on a few far rows.
+ROWS_PER_CARRIER = 3  # A basis with normal tails rests on a third of the rows, or more.
+MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
+MISSED_MUCH = 0.05  # Of an eigenvalue. From here on the user is told.
 
 
 @dataclass(frozen=True)
@@ -21,50 +39,94 @@ class Spectrum:
 
     values: Array
     intervals: Array
-    order: NDArray[np.intp]
+    order: Index
 
 
-def bracketed_spectrum(trial: Trial, sample: Sample) -> Spectrum:
-    """Square the held-out correlations, and bracket them.
-
-    Fitted bases are a little worse than the true ones, so a held-out correlation errs low, and
-    a fitted one errs high by about as much. The interval runs from the held-out correlation less
-    its sampling error to the midpoint of the two plus that error.
-    """
-    held_out, fitted = trial.held_out.mean(0).numpy(), trial.fitted.numpy()
-    error, degrees = _standard_errors(trial, sample)
-    # A heavy-tailed basis's outliers can hide its error, which near 0 is never below this.
-    error = np.maximum(error, (fitted > 1e-9) * (1 - held_out**2) ** 2 / math.sqrt(len(sample)))
-    held_out = held_out * (fitted > 1e-9)
-    usual, strict = stdtrit(degrees, [0.975, 0.999])
+def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Spectrum:
+    """Square the held-out correlations, and bracket them. Warn if they may mislead."""
+    fitted = trial.fitted.numpy()
+    held_out = trial.held_out.numpy() * (fitted > 1e-9)
+    spread = spread_of(trial, refit, sample)
     # A basis may move ahead of those fitted before it only if chance cannot explain its lead.
-    clear = held_out > strict * error
+    clear = held_out > _quantile(spread, CLEAR) * spread.error
     values = np.where(clear, held_out, np.minimum.accumulate(held_out)).clip(0, 1)
-    leads = values > np.minimum.accumulate(values)
-    low = values - np.where(leads, strict, usual) * error
-    # Near 0 a cross-fitted correlation has twice the variance, and its basis was picked from many.
-    low *= values > 1.5 * strict * error
-    high = np.maximum((held_out + fitted) / 2, held_out).clip(min=0) + usual * error
     order = np.argsort(-values, kind="stable")
-    bounds = np.stack([-np.sort(-low), -np.sort(-high)], axis=1).clip(0, 1)
-    return Spectrum(values[order] ** 2, bounds**2, order)
+    below, above = _ties(values, spread.error, clear)
+    low = _lower_ends(values, spread, below)
+    high = _upper_ends(held_out, fitted, spread, above)
+    if sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
+        high += _inherited(values, fitted - held_out, spread, sample.effective_rows)
+    high = np.minimum.accumulate(high) ** 2 + _missed(trial, refit, sample)
+    high[_possible(fitted, sample) :] = 0
+    leading = order[0]
+    regimes = spread.carriers[leading] if values[leading] > 0.5 else np.inf
+    if sample.serial and regimes < ENOUGH_REGIMES and not has_few_regimes(sample):
+        warn(FEW_REGIMES)
+    values = values[order] ** 2
+    return Spectrum(values, np.stack([low**2, high.clip(values, 1)], axis=1), order)
 
 
-def _standard_errors(trial: Trial, sample: Sample) -> tuple[Array, int]:
-    """From each held-out row's influence on the correlation, summed in blocks for a series."""
-    sides: list[list[torch.Tensor]] = [[], []]
-    for fold, pair, fit in zip(sample.folds(), trial.pairs, trial.fits, strict=True):
-        rows = sample[fold][:SPREAD_ROWS]
-        for kept, features, bases, side in zip(
-            sides, pair, (fit.f, fit.g), (rows.x, rows.u), strict=True
-        ):
-            kept.append(features.times(side.rows, bases.weight[:, 1:], bases.bias[1:]))
-    f, g = (torch.cat(parts) for parts in sides)
-    f, g = (side / side.square().mean(0).sqrt().clamp(min=1e-12) for side in (f, g))
-    influence = f * g - (f * g).mean(0) * (f.square() + g.square()) / 2
-    block = 1
-    if sample.memory is not None:
-        block = max(int(min(max(5 * sample.memory, math.sqrt(len(f))), len(f) / 10)), 1)
-    blocks = len(f) // block
-    sums = influence[: blocks * block].view(blocks, block, -1).sum(1)
-    return (sums.var(0) / block / len(sample)).sqrt().numpy(), blocks - 1
+def _quantile(spread: Spread, chance: Array | float) -> Array:
+    return np.asarray(stdtrit(np.maximum(spread.carriers - 1, 1), 1 - chance))
+
+
+def _ties(values: Array, error: Array, clear: Mask) -> tuple[Index, Index]:
+    """For each basis, how many may have its correlation and came out below it, and above it.
+
+    The largest of several equal correlations errs high and the smallest low, so each end of an
+    interval shares its chance of being wrong among them. Both counts include the basis itself.
+    """
+    lead = values[:, None] - values
+    tied = (np.abs(lead) < TIED_ERRORS * np.hypot(error[:, None], error)) & clear & clear[:, None]
+    return 1 + (tied & (lead > 0)).sum(1), 1 + (tied & (lead < 0)).sum(1)
+
+
+def _lower_ends(values: Array, spread: Spread, ties: Index) -> Array:
+    """On Fisher's scale, since the error of a correlation shrinks as it nears 1."""
+    r = values.clip(max=1 - 1e-9)
+    low = np.tanh(np.arctanh(r) - _quantile(spread, TAIL / ties) * spread.error / (1 - r**2))
+    # When all of n units agree the error is 0, yet a share of up to -log(chance) / n may not.
+    low *= (1 + np.log(TAIL / ties) / spread.carriers).clip(min=0)
+    low *= values > NEAR_ZERO * _quantile(spread, CLEAR) * spread.error
+    return -np.sort(-low.clip(min=0))
+
+
+def _upper_ends(held_out: Array, fitted: Array, spread: Spread, ties: Index) -> Array:
+    """A fit that is better on its own rows than on new ones would gain from more rows."""
+    centre = held_out.clip(min=0) + OWN_OVERFIT * (fitted - held_out).clip(min=0)
+    return -np.sort(-(centre + _quantile(spread, TAIL / ties) * spread.error))
+
+
+def _inherited(values: Array, overfit: Array, spread: Spread, rows: float) -> Array:
+    """What each basis may miss beyond its own error.
+
+    Later eigenfunctions are rougher than earlier ones, and reach further into the tails, past the
+    last rows of the sample. So each falls short by the shortfalls of all before it.
+    """
+    thinnest = np.minimum.accumulate(spread.carriers)
+    tails = (thinnest**-0.5 - (rows / ROWS_PER_CARRIER) ** -0.5).clip(min=0)
+    size = -np.sort(-values)
+    rough = EARLIER_OVERFIT * np.cumsum(size * overfit.clip(min=0))
+    return np.append(0, EARLIER_TAILS * np.cumsum(size * tails)[:-1] + rough[1:])
+
+
+def _missed(trial: Trial, refit: Decomposition, sample: Sample) -> float:
+    """The most that the residuals show any eigenvalue to lack. It may belong to any of them."""
+    missed, error = missed_dependence(trial.pairs[0], refit, sample)
+    shown = missed > MISSED_ERRORS * error
+    if (missed[shown] > MISSED_MUCH).any():
+        warn(
+            "the spectrum is only a lower bound: rows that are alike on one side agree on the "
+            "other more than the fitted bases explain. Give more rows, or fewer columns."
+        )
+        return 1.0
+    return float((missed + MISSED_ERRORS * error)[shown].max(initial=0))
+
+
+def _possible(fitted: Array, sample: Sample) -> int:
+    """How many eigenvalues after the first can exceed 0: a side with n values has n - 1."""
+    if (fitted > 1e-9).all():
+        return len(fitted)
+    rows = sample.thinned(2000)
+    distinct = min(len(np.unique(side.rows, axis=0)) for side in (rows.x, rows.u))
+    return max(distinct - 1, int((fitted > 1e-9).sum()))

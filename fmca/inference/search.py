@@ -4,20 +4,25 @@ import logging
 from collections.abc import Callable, Iterable, Sequence
 
 from fmca.bases.base import Features
+from fmca.bases.cells import Cells
 from fmca.bases.kernel import Kernel
 from fmca.bases.patches import Patches
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.splines import Splines
+from fmca.bases.unranked import Unranked, Values
 from fmca.core.decomposition import Bases
 from fmca.inference.adapt import Fitted, adapter, can_adapt
-from fmca.inference.crossfit import CrossFit, Pair, Trial
+from fmca.inference.crossfit import CrossFit, Pair, Trial, worth
 from fmca.inference.sample import Sample
 from fmca.tables.side import Side
 
 log = logging.getLogger(__name__)
 
+Maker = Callable[[Side, int], Features | None]
+
 MAX_ADDITIVE_WIDTH = 700
 MAX_PATCH_DIMENSIONS = 3
+MAX_UNRANKED_SCORES = 64
 
 
 class Search:
@@ -30,7 +35,7 @@ class Search:
     def __init__(self, sample: Sample, components: int, tried: Callable[[str], object]) -> None:
         """``tried`` is told the name of each basis, to show progress."""
         self.sample, self.components, self.tried = sample, components, tried
-        self.margin = 6 / sample.effective_rows
+        self.margin = 6 / worth(sample)
         self.fineness = 1 if self._has_joint() else 2  # Of adapted bases.
         self.best: Trial | None = None
 
@@ -76,6 +81,31 @@ class Search:
         if self._has_joint() and self.is_low_dimensional():
             self._ladder("patches", self._patches, (n for n in (128, 384) if 20 * n <= rows), 1)
 
+    def unranked_bases(self) -> None:
+        """Cells and smooth bases on the values, for several columns or for one with a gap."""
+        sides, rows = (self.sample.x, self.sample.u), len(self.sample)
+        if not 0 < max(side.scores for side in sides) <= MAX_UNRANKED_SCORES:
+            return
+        values = {id(side): Values.of(side) for side in sides}
+        if not any(s.scores > 1 or values[id(s)].has_a_gap() for s in sides):
+            return
+        plain = {id(side): Side(values[id(side)](side.rows), side.scores) for side in sides}
+
+        def unranked(make: Maker) -> Maker:
+            def maker(side: Side, size: int) -> Features | None:
+                inner = make(plain[id(side)], size)
+                return inner and Unranked(values[id(side)], inner)
+
+            return maker
+
+        sizes = (n for n in (2, 4, 8, 16, 48, 144) if 5 * n <= rows)
+        self._ladder("cells", unranked(self._cells), sizes, 4)
+        if not self._has_joint():
+            self._ladder("splines of values", unranked(self._splines), (24, 72, 200), 1)
+        elif self.is_low_dimensional():
+            sizes = (n for n in (128, 384) if 20 * n <= rows)
+            self._ladder("patches of values", unranked(self._patches), sizes, 1)
+
     def finer_bases(self) -> None:
         """The sparse bases that only many rows can support."""
         rows = len(self.sample)
@@ -109,7 +139,7 @@ class Search:
     def _ladder(
         self,
         name: str,
-        make: Callable[[Side, int], Features | None],
+        make: Maker,
         sizes: Iterable[int],
         at_least: int,
         start: int = 0,
@@ -145,9 +175,12 @@ class Search:
             else Splines.of(side, max(count // 8, self.components))
         )
 
+    def _cells(self, side: Side, count: int) -> Features:
+        return Cells.of(side, count) if side.scores else Polynomials.of(side, 0)
+
     def _adapt(self, trial: Trial) -> Trial:
         """Each fold adapts by itself, so that its held-out rows stay unseen."""
-        spectrum = trial.held_out.mean(0).clamp(0, 0.99).square()
+        spectrum = trial.held_out.clamp(0, 0.99).square()
         clear = (spectrum >= min(1.5 * self.margin, spectrum.max().item())).nonzero()[:, 0]
         makers = []
         for fold, (pair, fit) in enumerate(zip(trial.pairs, trial.fits, strict=True)):

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from torch import nn
 
-from fmca.inference.crossfit import CrossFit, Pair, Trial, score_of
+from fmca.inference.crossfit import CrossFit, Pair, Trial, pooled, score_of, worth
 from fmca.inference.neural import train_pair
-from fmca.inference.sample import FOLDS, Sample
+from fmca.inference.sample import Sample
 from fmca.inference.search import Search
 
 SOLVERS = ("auto", "closed_form", "neural")
@@ -27,19 +27,23 @@ def solve(
     search = Search(sample.thinned(SEARCH_ROWS), components, tried)
     closed_form = solver == "closed_form" or (solver == "auto" and networks is None)
 
+    folds = len(sample.folds())
+
     def train(fold: int, to_beat: float = 0) -> Pair:
-        tried(f"neural, fold {fold + 1} of {FOLDS}")
+        tried(f"neural, fold {fold + 1} of {folds}")
         rows = sample.thinned(NEURAL_ROWS).without(fold)
         return train_pair(rows, components + 2, networks, seed + fold, to_beat)
 
     if closed_form:
         search.fixed_bases()
         search.adapted_bases(search.result())
+        search.unranked_bases()
     may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
     if not closed_form or (solver == "auto" and may_hide):
-        first = train(0, search.result().score if closed_form else 0)
+        found = search.result().held_out.clamp(min=0).square().sum().item() if closed_form else 0
+        first = train(0, found)
         if not closed_form or _rivals(first, search):
-            neural = search.offer("neural", [first, *map(train, range(1, FOLDS))])
+            neural = search.offer("neural", [first, *map(train, range(1, folds))])
             if networks is None:
                 search.adapted_bases(neural)
 
@@ -56,7 +60,8 @@ def solve(
 
 def _rivals(pair: Pair, search: Search) -> bool:
     """Whether networks trained without the first fold beat the closed form on that fold."""
-    rows = search.sample.effective_rows / FOLDS
     neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0))
-    scores = [score_of(trial.held_out[0], rows) for trial in (neural, search.result())]
+    held = search.sample.folds()[0].stop
+    rows = worth(search.sample) * held / len(search.sample)
+    scores = [score_of(pooled(trial.held[0], held), rows) for trial in (neural, search.result())]
     return scores[0] > scores[1] + 6 / rows

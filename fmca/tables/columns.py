@@ -1,7 +1,7 @@
 """From the analyst's arrays, tensors and DataFrames to checked columns."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fmca.arrays import Index
 from fmca.errors import InputError, nearest
 
 MAX_COLUMNS = 2000
@@ -26,6 +27,7 @@ class Columns:
         names: the columns' names, if they had any.
         flat: whether the data was one-dimensional.
         integer: whether every column had an integer type.
+        groups: the number of each row's series, if there are several.
     """
 
     side: str
@@ -33,9 +35,15 @@ class Columns:
     names: list[str] | None
     flat: bool = False
     integer: bool = False
+    groups: Index | None = None
 
     def __len__(self) -> int:
         return len(self.values[0])
+
+    def rows(self, index: Any) -> "Columns":
+        """Some of the rows."""
+        groups = None if self.groups is None else self.groups[index]
+        return replace(self, values=[values[index] for values in self.values], groups=groups)
 
     def describe(self, index: int) -> str:
         """How a message names a column."""
@@ -51,7 +59,8 @@ class Columns:
                         f"The nearest it has: {nearest(name, self.names)}."
                     )
             if names != self.names:
-                return Columns(self.side, [self.values[self.names.index(n)] for n in names], names)
+                values = [self.values[self.names.index(name)] for name in names]
+                return replace(self, values=values, names=names)
         if len(self.values) != count:
             raise InputError(
                 f"{self.side} has {len(self.values)} features, but FMCA is expecting {count} "

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from fmca.arrays import Array
 from fmca.errors import InputError
 from fmca.storage import storable
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
-
-Encoded = NDArray[np.float32]
+from fmca.tables.series import Timeline
+from fmca.tables.side import Encoded, Side
 
 MAX_KNOTS = 20_000  # Past this many distinct values, ranks are interpolated between quantiles.
 MAX_LEVELS = 500
@@ -116,8 +117,24 @@ class Encoder:
         """How many encoded columns there are."""
         return self.scores + sum(len(code.levels) for code in self.categorical) * max(self.lag, 1)
 
-    def encode(self, data: Any) -> Encoded:
-        """Encode new data. With a lag, the first ``lag`` rows have no past and give no row."""
+    def side_of(self, rows: Encoded) -> Side:
+        """Encoded rows, with what their columns are."""
+        return Side(rows, self.scores, tuple((code.scores, code.values) for code in self.numeric))
+
+    def in_steps(self, rows: Encoded) -> Array:
+        """Rows encoded without a lag, as one number a column, in which the finest step is 1."""
+        columns, start = [], len(self.numeric)
+        for code, scores in zip(self.numeric, rows.T, strict=False):
+            values = np.interp(scores, code.scores.astype(np.float32), code.values)
+            columns.append((values - code.values[0]) / np.diff(code.values).min())
+        for levels in self.categorical:
+            count = len(levels.levels)
+            columns.append(rows[:, start : start + count] @ np.arange(1.0, count + 1))
+            start += count
+        return np.array(columns).reshape(len(columns), len(rows)).T.clip(max=1e100)
+
+    def encode(self, data: Any, timeline: Timeline | None = None) -> Encoded:
+        """Encode new data. With a lag, only rows with a past give a row, in the timeline's order."""
         columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):
@@ -135,7 +152,10 @@ class Encoder:
             parts.append(
                 np.equal.outer(levels(labels), range(len(levels.levels))).astype(np.float32)
             )
-        return self.windows(np.concatenate(parts, axis=1) if len(parts) > 1 else scores)
+        rows = np.concatenate(parts, axis=1) if len(parts) > 1 else scores
+        if timeline is None:
+            return self.windows(rows)
+        return self.windows(rows[timeline.order])[timeline.age[self.lag :] >= self.lag]
 
     def windows(self, rows: Encoded) -> Encoded:
         """Apply the lag to rows encoded without it, keeping the scores first."""

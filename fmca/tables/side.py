@@ -1,20 +1,30 @@
 """One side of the data, encoded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from fmca.tables.encoding import Encoded
+import numpy as np
+from numpy.typing import NDArray
+
+from fmca.arrays import Array
+
+Encoded = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
 class Side:
-    """Encoded rows. The first ``scores`` columns are normal scores, and the rest indicators."""
+    """Encoded rows. The first ``scores`` columns are normal scores, and the rest indicators.
+
+    ``origins`` has, for each numeric column, its scores and the values that they stand for. With a
+    lag there are more scores than origins, which then repeat.
+    """
 
     rows: Encoded
     scores: int
+    origins: tuple[tuple[Array, Array], ...] = ()
 
     def __getitem__(self, index: Any) -> "Side":
-        return Side(self.rows[index], self.scores)
+        return replace(self, rows=self.rows[index])
 
     @property
     def width(self) -> int:

@@ -1,0 +1,42 @@
+"""Cells around k-means centres."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.cluster import kmeans_plusplus
+from torch import Tensor
+
+from fmca.arrays import Array
+from fmca.bases.base import Features, with_indicators
+from fmca.bases.kmeans import POINTS_PER_CELL, lloyd, nearest_centre
+from fmca.storage import storable
+from fmca.tables.side import Encoded, Side
+
+MIN_CELL_ROWS = 5  # An outlier or two on both sides would be a cell with λ = 1.
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Cells(Features):
+    """The indicator of the nearest centre. Where there are clusters, a few of these are exact."""
+
+    centres: Array
+
+    @classmethod
+    def of(cls, side: Side, count: int) -> "Cells":
+        """The centres start far apart, so that a small, distant cluster gets one."""
+        step = max(len(side.rows) // max(POINTS_PER_CELL * count, 4000), 1)
+        points = side.rows[::step].astype(np.float64)
+        start = kmeans_plusplus(points, min(count, len(points)), random_state=0)[0]
+        centres = lloyd(points, np.unique(start, axis=0))
+        sizes = np.bincount(nearest_centre(centres, points), minlength=len(centres))
+        return cls(centres[sizes >= min(MIN_CELL_ROWS, sizes.max())])
+
+    def __call__(self, rows: Encoded) -> Any:
+        cells = nearest_centre(self.centres, rows)[:, None]
+        return with_indicators(np.ones(cells.shape), cells, len(self.centres), rows[:, :0])
+
+    def penalty(self, level: int) -> Tensor:
+        return torch.full((len(self.centres),), 1e-2 / len(self.centres), dtype=torch.float64)

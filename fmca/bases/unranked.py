@@ -1,0 +1,79 @@
+"""Bases on the values themselves. Ranks close the gaps between clusters, and values keep them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+from torch import Tensor
+
+from fmca.arrays import Array
+from fmca.bases.base import Features
+from fmca.storage import storable
+from fmca.tables.side import Encoded, Side
+
+REACH = 5.0  # In standard deviations. Values beyond it are brought in.
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Turns normal scores back into standardised values, and leaves indicators as they are.
+
+    Attributes:
+        count: how many of the columns are scores.
+        scores: for each numeric column, ascending scores. With a lag, the columns repeat.
+        values: what those stand for.
+    """
+
+    count: int
+    scores: list[Array]
+    values: list[Array]
+
+    @classmethod
+    def of(cls, side: Side) -> "Values":
+        standard = []
+        for (scores, values), column in zip(side.origins, side.rows.T, strict=False):
+            values = (values - np.median(values)) / np.ptp(values)
+            for _ in range(3):  # Each round shrinks what outliers add to the spread.
+                seen = np.interp(column[:5000], scores, values)
+                values = ((values - seen.mean()) / (seen.std() or 1)).clip(-REACH, REACH)
+            standard.append(values.round(7))
+        return cls(side.scores, [scores for scores, _ in side.origins], standard)
+
+    def __call__(self, rows: Encoded) -> Encoded:
+        result = rows.copy()
+        for place in range(self.count):
+            column = place % len(self.scores)
+            result[:, place] = np.interp(rows[:, place], self.scores[column], self.values[column])
+        return result
+
+    def has_a_gap(self) -> bool:
+        """Whether some column has a stretch far emptier than others on both sides of it."""
+        for scores, values in zip(self.scores, self.values, strict=True):
+            cuts = np.linspace(0, 1, int(np.clip(len(scores) // 25, 8, 40)) + 1)
+            widths = np.diff(np.interp(cuts, ndtr(scores), values))
+            before, after = np.minimum.accumulate(widths), np.minimum.accumulate(widths[::-1])[::-1]
+            if len(scores) > 20 and (widths > 4 * np.maximum(before, after)).any():
+                return True
+        return False
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Unranked(Features):
+    """Another basis, on standardised values in place of scores."""
+
+    values: Values
+    inner: Features
+
+    @property
+    def levels(self) -> int:  # type: ignore[override]
+        """Those of the inner basis."""
+        return self.inner.levels
+
+    def __call__(self, rows: Encoded) -> Any:
+        return self.inner(self.values(rows))
+
+    def penalty(self, level: int) -> Tensor:
+        return self.inner.penalty(level)

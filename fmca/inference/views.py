@@ -1,0 +1,88 @@
+"""The fixed bases of the independence test, from coarse to fine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.special import ndtr
+from torch import Tensor
+
+from fmca.core.linalg import cholesky
+from fmca.tables.side import Side
+
+MAX_FEATURES = 48  # Of one kind.
+MAX_WAVES = 24  # Of a single column.
+SCORE_REACH = 2.5  # Scores are clipped to this, so that no single row decides.
+CENTRES = 200
+
+
+@dataclass(frozen=True)
+class Views:
+    """One side's features, and the ways to look at them.
+
+    Attributes:
+        features: centred and of unit length, as (rows, features).
+        weights: how much each feature counts in each view, as (views, features). The first view
+            is the monotone one: the columns' normal scores, as they are.
+        joint: whether the side has several numeric columns.
+    """
+
+    features: Tensor
+    weights: Tensor
+    joint: bool = False
+
+
+def views_of(side: Side, rng: np.random.Generator) -> Views:
+    """Scores and waves of the ranks, and for several columns Gaussian bumps too."""
+    rows = torch.from_numpy(side.rows)
+    scores = rows[:, : side.scores].clamp(-SCORE_REACH, SCORE_REACH)
+    angles = torch.from_numpy(np.pi * ndtr(side.rows[:, : side.scores]))
+    most = max(min(MAX_FEATURES, len(rows) // 6), 2)
+    if side.width == side.scores == 1:
+        waves = torch.cos(angles * torch.arange(2, min(most, MAX_WAVES) + 1))
+        return _nested(_orthonormal(torch.cat([scores, waves], 1)), [1, 2, 4, 8, 14, MAX_WAVES])
+    plain = torch.cat([scores, rows[:, side.scores :]], dim=1)
+    components, variances = _principal(plain, 2 * MAX_FEATURES)
+    linear = _nested(components, [3, side.width])
+    kinds = [Views(components, torch.cat([variances[None] / variances[0], linear.weights]))]
+    if 0 < 2 * side.scores <= most:
+        waves = torch.cat([torch.cos(k * angles) for k in range(1, most // side.scores + 1)], dim=1)
+        kinds.append(_nested(_orthonormal(waves), [2 * side.scores, 4 * side.scores, most]))
+    if side.scores or rows[:1000].sum(1).max() > 1:
+        centres = plain[rng.choice(len(plain), min(len(plain), CENTRES), replace=False)]
+        bumps = torch.cdist(plain, centres).square_().div_(-plain.var(0).sum()).exp_()
+        kinds.append(_nested(_principal(bumps, 2 * most)[0], [8, 20, most, 2 * most]))
+    return Views(
+        torch.cat([kind.features for kind in kinds], dim=1),
+        torch.block_diag(*(kind.weights for kind in kinds)),
+        joint=side.scores > 1,
+    )
+
+
+def strengths(cross: Tensor, x: Views, u: Views) -> Tensor:
+    """Σ λᵢ for each pair of views, from a stack of the features' cross products, as (stack, pairs)."""
+    return (x.weights @ (cross.square_() @ u.weights.T)).flatten(1).double()
+
+
+def _nested(features: Tensor, lengths: list[int]) -> Views:
+    """A view for each leading run of the features."""
+    count = features.shape[1]
+    ends = torch.tensor(sorted({min(length, count) for length in lengths}))
+    return Views(features, (torch.arange(count) < ends[:, None]).float())
+
+
+def _principal(features: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The leading principal components, at unit length, and their variances."""
+    features = features - features.mean(0)
+    variances, axes = torch.linalg.eigh((features.T @ features).double())
+    variances = variances.clamp(min=1e-30)
+    kept = (variances > 1e-5 * variances[-1]).nonzero()[:, 0].flip(0)[:count]
+    scaled: Tensor = axes[:, kept] / variances[kept].sqrt()
+    return features @ scaled.float(), variances[kept].float()
+
+
+def _orthonormal(features: Tensor) -> Tensor:
+    """Gram-Schmidt in order. A feature that adds nothing new all but vanishes."""
+    centred = features - features.mean(0)
+    gram = (centred.T @ centred).double() + 1e-4 * len(centred) * torch.eye(centred.shape[1])
+    return centred @ cholesky(gram).inverse().T.float()

@@ -1,0 +1,66 @@
+"""Which rows belong together, and which follow each other in time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fmca.arrays import Index
+from fmca.errors import InputError
+from fmca.tables.columns import as_columns
+
+
+def group_codes(groups: Any, rows: int) -> Index | None:
+    """A number for each row's group, from 0. With several columns, a group is a combination."""
+    if groups is None:
+        return None
+    if isinstance(groups, str):
+        raise InputError(f"groups is the text {groups!r}. Give the column: frame[{groups!r}].")
+    columns = as_columns(groups, "groups")
+    if len(columns) != rows:
+        raise InputError(
+            f"groups has {len(columns)} labels for {rows} rows. Give one label for each row."
+        )
+    # Whole numbers past 2⁵³, such as long identifiers, would merge as floats.
+    labels = [np.asarray(groups).ravel()] if columns.flat and columns.integer else columns.values
+    codes = np.zeros(rows, np.intp)
+    for values in labels:
+        codes = pd.factorize(codes * rows + pd.factorize(values)[0])[0]
+    return codes
+
+
+def places_within(runs: Index) -> Index:
+    """Each row's position, from 0, in its run of equal numbers."""
+    starts = np.flatnonzero(np.diff(runs, prepend=runs[:1] - 1))
+    return np.arange(len(runs)) - starts.repeat(np.diff(starts, append=len(runs)))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Rows as one or more unbroken series.
+
+    Attributes:
+        order: the rows, series by series, each in time order.
+        age: for each of those, how many rows of its series come before it.
+    """
+
+    order: Index
+    age: Index
+
+    @classmethod
+    def of(cls, rows: int, groups: Index | None) -> "Timeline":
+        """Each group is a series, in the order of its rows. Groups may be interleaved."""
+        groups = np.zeros(rows, np.intp) if groups is None else groups
+        order = np.argsort(groups, kind="stable")
+        return cls(order, places_within(groups[order]))
+
+    def with_past(self, lag: int) -> Index:
+        """The rows that have ``lag`` rows before them in their series."""
+        return self.order[self.age >= lag]
+
+    def windows(self, values: NDArray[Any], lag: int) -> NDArray[Any]:
+        """For each row with a past, the ``lag`` rows before it side by side, newest first."""
+        places = np.flatnonzero(self.age >= lag)
+        return np.hstack([values[self.order[places - back]] for back in range(1, lag + 1)])
