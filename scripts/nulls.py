@@ -97,7 +97,11 @@ def _recordings(count: int, shortest: int, longest: int, lag: int | None) -> Nul
 
 
 def _series(memory: float, rows: int, lag: int, shape: Callable[[Array], Any] = np.asarray) -> Null:
-    return Null(lambda rng: (*shape(autoregressive(rng, memory, 2, rows)), {"lag": lag}))
+    def draw(rng: Generator) -> tuple[Any, Any, dict[str, Any]]:
+        x, u = shape(autoregressive(rng, memory, 2, rows))
+        return x, u, {"lag": lag}
+
+    return Null(draw)
 
 
 def _own_past(rng: Generator) -> tuple[Any, Any, dict[str, Any]]:

@@ -9,9 +9,10 @@ import fmca
 from fmca.arrays import Array
 from fmca.evaluation.spectrum import spectrum_error
 from scripts.measuring import Report, ratio
-from scripts.suite import suite
+from scripts.suite import smooth_cases, suite
 
 ROWS = 10_000
+EXACT = 1e-9  # The rounding error of a true spectrum.
 
 
 def _ours(x: Array, u: Array) -> Array:
@@ -22,7 +23,7 @@ def against_peers(draws: int = 1) -> Report:
     """The error of λ₂ to λ₆, and the time of a fit."""
     from scripts.peers import PEERS
 
-    methods, cases = {"FMCA": _ours, **PEERS}, suite()
+    methods, cases = {"FMCA": _ours, **PEERS}, smooth_cases()
     errors, seconds = ({name: np.zeros((len(cases), draws)) for name in methods} for _ in range(2))
     _ours(*cases["gaussian"].sample(100, np.random.default_rng(0)))
     for place, case in enumerate(cases.values()):
@@ -66,38 +67,41 @@ def against_peers(draws: int = 1) -> Report:
     return report
 
 
-def coverage(draws: int = 20, slow_draws: int = 2) -> Report:
-    """How often λ₂'s interval holds the truth, and how wide it is."""
+def coverage(draws: int = 60, slow_draws: int = 20) -> Report:
+    """How often each interval holds the truth, and how wide λ₂'s is."""
     report = Report(
         "Intervals",
-        "λ₂'s 95% interval on samples of 10,000 rows. The needed width is twice the 95th "
-        "percentile of the estimate's error.",
-        ["distribution", "draws", "covered", "mean width", "needed width"],
+        "95% intervals on samples of 10,000 rows. *Covered* is the share of draws whose interval "
+        "holds the truth. The needed width is twice the 95th percentile of the estimate's error; "
+        "where the truth is 0 that error is all but 0, and no ratio is given. The constants of "
+        "the intervals were set on other draws of these distributions.",
+        ["distribution", "draws", "λ₂ covered", "worst of λ₃ to λ₁₀", "λ₂'s width", "÷ needed"],
     )
-    everywhere = []
+    everywhere, ratios = [], {}
     for name, case in suite().items():
-        covered, widths, misses = [], [], []
-        for draw in range(slow_draws if "columns" in name else draws):
-            model = fmca.FMCA(verbose=False).fit(
-                *case.sample(ROWS, np.random.default_rng(100 + draw))
-            )
-            low, high = model.spectrum_interval_[1]
-            covered.append(low <= case.spectrum[1] <= high)
-            widths.append(high - low)
-            misses.append(abs(model.spectrum_[1] - case.spectrum[1]))
-        everywhere += covered
-        report.rows.append(
-            [
-                name,
-                str(len(covered)),
-                f"{np.mean(covered):.0%}",
-                f"{np.mean(widths):.4f}",
-                f"{2 * np.quantile(misses, 0.95):.4f}",
-            ]
-        )
+        count = slow_draws if "columns" in name or "clusters" in name or "mixed" in name else draws
+        samples = (case.sample(ROWS, np.random.default_rng(100 + draw)) for draw in range(count))
+        models = [fmca.FMCA(lag=case.lag, verbose=False).fit(*sample) for sample in samples]
+        low, high = np.array([model.spectrum_interval_[1:].T for model in models]).swapaxes(0, 1)
+        covered = (low <= case.spectrum[1:] + EXACT) & (case.spectrum[1:] - EXACT <= high)
+        everywhere.append(covered.mean(0))
+        width = np.mean(high[:, 0] - low[:, 0])
+        if case.spectrum[1] > EXACT:
+            errors = [abs(model.spectrum_[1] - case.spectrum[1]) for model in models]
+            ratios[name] = width / (2 * np.quantile(errors, 0.95))
+        shares = (f"{share:.0%}" for share in (everywhere[-1][0], everywhere[-1][1:].min()))
+        excess = f"{ratios[name]:.2f}" if name in ratios else ""
+        report.rows.append([name, str(count), *shares, f"{width:.4f}", excess])
+    shares_by_index = np.mean(everywhere, axis=0)
     report.target(
-        "Covers in 90% of draws",
-        np.mean(everywhere) >= 0.9,
-        f"{np.mean(everywhere):.1%} of {len(everywhere)}",
+        "Each of λ₂ to λ₁₀ is covered in 90% of draws, over all distributions",
+        shares_by_index.min() >= 0.9,
+        ", ".join(f"{share:.0%}" for share in shares_by_index),
+    )
+    middle, widest = np.median(list(ratios.values())), max(ratios, key=ratios.__getitem__)
+    report.target(
+        "λ₂'s intervals are at most 1.5× the needed width, in the median distribution",
+        bool(middle <= 1.5),
+        f"{middle:.2f}×; the widest is {ratios[widest]:.2f}×, on {widest}",
     )
     return report

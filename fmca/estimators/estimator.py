@@ -165,7 +165,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         encoder = self._encoders[side]
         timeline = Timeline.of(len(columns), columns.groups) if encoder.lag else None
         rows = _padded(Side(encoder.encode(columns, timeline), encoder.scores)).rows
-        return rows, timeline and timeline.with_past(encoder.lag)
+        return rows, None if timeline is None else timeline.with_past(encoder.lag)
 
     def _spectrum(self) -> Tensor:
         check_is_fitted(self, "spectrum_")

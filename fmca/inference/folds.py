@@ -1,4 +1,4 @@
-"""Splitting a sample into folds: what belongs together stays together, and what is rare is spread."""
+"""Folds in which what belongs together stays together, and what is rare is spread."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ BLOCKS = 20  # Of a series. With several in each fold, a slow regime is both lea
 
 
 def split(sample: Sample, rng: np.random.Generator) -> Sample:
-    """The same rows, sorted into folds. A unit, which is never divided, is a row, group or block."""
+    """The same rows, sorted into folds. A unit (a row, group or block) is never divided."""
     rarity, column = _rarity(sample)
     if sample.serial and not has_whole_series(sample, FOLDS):
         # Blocks are shorter where the series is far from its usual values.
@@ -45,7 +45,7 @@ def has_whole_series(sample: Sample, count: int) -> bool:
 
 
 def _dealt(turn: Index, rng: np.random.Generator) -> Index:
-    """Each unit's fold. In the order ``turn``, each round of units goes one to a fold, at random."""
+    """Each unit's fold. In the order ``turn``, each round of units is dealt at random."""
     count = min(FOLDS, len(turn))
     rounds = np.tile(np.arange(count), (-(-len(turn) // count), 1))
     fold = np.empty_like(turn)

@@ -35,7 +35,8 @@ def between(
     stratum = stratum[by_stratum]
 
     def means(side: Views) -> Views:
-        sums = within_groups(group_sums(side.features[rows], group[rows])[by_stratum], stratum)
+        totals = group_sums(side.features[rows].numpy(), group[rows])
+        sums = within_groups(totals[by_stratum], stratum)
         power = group_sums(np.square(sums).mean(1), stratum) / np.bincount(stratum)
         scaled = sums / np.sqrt(power[stratum, None] + 1e-9 * power.max() + 1e-30)
         return replace(side, features=torch.from_numpy(scaled).float())

@@ -4,7 +4,10 @@ If f̂ held all that x says about ĝ, then what f̂ leaves of ĝ would be noise.
 have like residuals, x says more, and their covariance is the part of the eigenvalue that is missed.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from fmca.arrays import Array, Mask
@@ -32,10 +35,10 @@ def missed_dependence(pair: Pair, fit: Decomposition, sample: Sample) -> tuple[A
     return terms.mean(0), terms.std(0) * np.sqrt(2 * rows.memory / len(terms))
 
 
-def _alike(points: Array, own: Array, other: Array, asking: Mask) -> Array:
+def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask) -> Array:
     """For each asking row, its residual times the mean residual of its neighbours."""
     residual = other - own @ np.linalg.lstsq(own.T @ own, own.T @ other)[0]
     points = points + 1e-4 * np.random.default_rng(0).random(points.shape)  # Breaks ties.
-    ranks = range(1, min(NEIGHBOURS, np.sum(~asking)) + 1)
+    ranks = range(1, min(NEIGHBOURS, int(np.sum(~asking))) + 1)
     near = KDTree(points[~asking], balanced_tree=False).query(points[asking], ranks)[1]
     return np.asarray(residual[asking] * residual[~asking][near].mean(1))

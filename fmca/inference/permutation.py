@@ -1,4 +1,4 @@
-"""The permutation test: which pairings of the rows are as likely as the data, if it is independent."""
+"""The permutation test: which pairings of the rows are as likely as independent data."""
 
 from dataclasses import replace
 
@@ -40,7 +40,10 @@ def permutation_test(
 def _in_groups(x: Views, u: Views, sample: Sample, rng: np.random.Generator) -> tuple[float, float]:
     """The tests between and within the groups share the level (Bonferroni)."""
     group = np.unique(np.asarray(sample.group), return_inverse=True)[1]
-    inner_x, inner_u = (replace(s, rows=within_groups(s.rows, group)) for s in (sample.x, sample.u))
+    inner_x, inner_u = (
+        replace(s, rows=within_groups(s.rows, group).astype(np.float32))
+        for s in (sample.x, sample.u)
+    )
     inner = replace(sample, x=inner_x, u=inner_u)
     serial = sample.serial or looks_like_a_series(inner)
     tables = (test(x, u, group, serial, rng) for test in (between, within))

@@ -64,4 +64,4 @@ def _rivals(pair: Pair, search: Search) -> bool:
     held = search.sample.folds()[0].stop
     rows = worth(search.sample) * held / len(search.sample)
     scores = [score_of(pooled(trial.held[0], held), rows) for trial in (neural, search.result())]
-    return scores[0] > scores[1] + 6 / rows
+    return bool(scores[0] > scores[1] + 6 / rows)

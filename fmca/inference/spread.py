@@ -63,7 +63,7 @@ def spread_of(trial: Trial, refit: Decomposition, sample: Sample) -> Spread:
         least = memory / len(rows)
     else:
         variance, carriers = _summed(influence, weight, rows.group)
-        least = 1 / len(rows)
+        least = np.full(len(variance), 1 / len(rows))
     # A heavy-tailed basis's outliers can hide its error, which near 0 is never below this.
     variance = (
         np.maximum(variance, (1 - correlation**2) ** 4 * least) * (trial.fitted > 1e-9).numpy()

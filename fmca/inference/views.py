@@ -60,7 +60,7 @@ def views_of(side: Side, rng: np.random.Generator) -> Views:
 
 
 def strengths(cross: Tensor, x: Views, u: Views) -> Tensor:
-    """Σ λᵢ for each pair of views, from a stack of the features' cross products, as (stack, pairs)."""
+    """Σ λᵢ for each pair of views, as (stack, pairs), from a stack of cross products."""
     return (x.weights @ (cross.square_() @ u.weights.T)).flatten(1).double()
 
 

@@ -134,7 +134,7 @@ class Encoder:
         return np.array(columns).reshape(len(columns), len(rows)).T.clip(max=1e100)
 
     def encode(self, data: Any, timeline: Timeline | None = None) -> Encoded:
-        """Encode new data. With a lag, only rows with a past give a row, in the timeline's order."""
+        """Encode new data. With a lag, only rows with a past remain, in the timeline's order."""
         columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):

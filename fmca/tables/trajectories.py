@@ -22,13 +22,13 @@ def transitions(trajectories: Any, lag: int) -> tuple[Columns, Columns, Index]:
             "columns. If each row is a trajectory, give list(X)."
         )
     first = runs[0]
-    for number, run in enumerate(runs):
+    for place, run in enumerate(runs):
         if len(run.values) != len(first.values):
             raise InputError(
-                f"trajectory {number} has {len(run.values)} columns, and the first has "
+                f"trajectory {place} has {len(run.values)} columns, and the first has "
                 f"{len(first.values)}. Give all in the same space."
             )
-        runs[number] = run.matching(len(first.values), first.names)
+        runs[place] = run.matching(len(first.values), first.names)
     columns = [np.concatenate(parts) for parts in zip(*(run.values for run in runs), strict=True)]
     points = Columns("X", columns, first.names)
     number = np.arange(len(runs)).repeat([len(run) for run in runs])

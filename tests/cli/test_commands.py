@@ -14,7 +14,7 @@ from pytest import approx
 
 import fmca
 from fmca.cli.main import main
-from fmca.data import table_rows
+from fmca.tables import table_rows
 from tests.helpers import run
 
 RNG = np.random.default_rng(0)

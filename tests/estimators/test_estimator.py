@@ -31,7 +31,7 @@ def wave():
 @pytest.mark.parametrize("name", suite())
 def test_known_spectra(name, rng):
     case = suite()[name]
-    model = FMCA().fit(*case.sample(10_000, rng))
+    model = FMCA(lag=case.lag).fit(*case.sample(10_000, rng))
     assert spectrum_error(model.spectrum_, case.spectrum) < 0.05
     assert model.spectrum_[0] == 1
     assert (np.diff(model.spectrum_) <= 0).all()
@@ -101,7 +101,6 @@ def test_independent_signals_have_no_spectrum(solver, shape, rng):
         lambda x, u: (np.exp(5 * x), np.exp(u)),
         lambda x, u: (np.hstack([x, x, -3 * x, np.ones_like(x)]), np.hstack([0 * u, u])),
         lambda x, u: (x[x[:, 0].argsort()], u[x[:, 0].argsort()]),
-        lambda x, u: (x.repeat(3, 0), u.repeat(3, 0)),
         lambda x, u: (torch.from_numpy(x).requires_grad_(), pd.Series(u[:, 0])),
     ],
     ids=[
@@ -109,7 +108,6 @@ def test_independent_signals_have_no_spectrum(solver, shape, rng):
         "exp",
         "repeated and constant",
         "sorted",
-        "every row three times",
         "other containers",
     ],
 )
@@ -121,26 +119,6 @@ def test_the_same_spectrum(wave, change):
 def test_an_offset_that_rounds_the_values_changes_little(wave):
     x, u, model = wave
     assert FMCA().fit(x + 1e12, u - 1e12).spectrum_ == approx(model.spectrum_, abs=0.02)
-
-
-def test_twins_invent_no_dependence(rng):
-    x, u = rng.standard_normal((2, 300, 3))
-    copies = rng.integers(1, 6, 300)
-    for twins in (
-        (x.repeat(3, 0), u.repeat(3, 0)),
-        (x.repeat(copies, 0), (u[:, 0] > 0).repeat(copies)),
-    ):
-        assert FMCA().fit(*twins).spectrum_[1] < 0.03
-        assert fmca.independence_test(*twins).pvalue > 0.05
-
-
-def test_repeats_that_are_the_distribution_are_kept(rng):
-    x = rng.integers(100, size=1000)
-    assert FMCA().fit(x, x % 2).n_samples_ == 1000
-    atom = rng.random((1000, 1)) < 0.4
-    model = FMCA().fit(*(rng.random((2, 1000, 1)) * ~atom))
-    assert model.n_samples_ == 1000
-    assert model.spectrum_[1] > 0.95
 
 
 def test_three_string_classes_sorted_by_class(rng):

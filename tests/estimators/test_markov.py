@@ -7,6 +7,7 @@ from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
 import fmca
 from fmca import MarkovAggregation
+from scripts.nulls import autoregressive
 
 PLANTED = np.array(
     [[0.7, 0.2, 0.05, 0.05], [0.1, 0.6, 0.2, 0.1], [0.1, 0.1, 0.7, 0.1], [0.25, 0.05, 0.1, 0.6]]
@@ -59,6 +60,40 @@ def test_a_chain_in_one_dimension(rng):
     path = 3 * wells + 0.3 * rng.standard_normal(5000)
     assert MarkovAggregation(2).fit(path[:-1], path[1:]).transition_matrix_ == approx(
         np.array([[0.9, 0.1], [0.1, 0.9]]), abs=0.02
+    )
+
+
+@pytest.mark.parametrize("lag", [1, 3])
+def test_trajectories_give_the_timescale_at_any_lag(lag, rng):
+    runs = list(autoregressive(rng, 0.9, 40, 200))
+    model = MarkovAggregation(2, lag=lag).fit(runs)
+    assert model.spectrum_[1] == approx(0.81**lag, abs=0.04)
+    assert model.timescales_ == approx([-1 / np.log(0.9)], rel=0.15)
+    frames = [pd.DataFrame({"position": run}) for run in runs]
+    assert MarkovAggregation(2, lag=lag).fit(frames).spectrum_ == approx(model.spectrum_)
+
+
+def test_no_transition_joins_two_trajectories(rng):
+    runs = [
+        np.full(size, state)
+        for size, state in zip(rng.integers(10, 15, 60), "ab" * 30, strict=True)
+    ]
+    assert MarkovAggregation(2).fit(runs).transition_matrix_ == approx(np.eye(2), abs=1e-6)
+
+
+def test_trajectories_given_as_transitions_are_refused_with_the_way_to_give_them(rng):
+    runs = autoregressive(rng, 0.9, 20, 100)
+    with pytest.raises(ValueError, match=r"list of trajectories.*fit\(\[first"):
+        MarkovAggregation(2).fit([a[:-1] for a in runs], [a[1:] for a in runs])
+
+
+def test_a_state_that_is_only_entered_absorbs(rng):
+    now = rng.choice(["well", "ill"], 2000, p=[0.7, 0.3])
+    later = np.where((now == "ill") & (rng.random(2000) < 0.4), "gone", now)
+    model = MarkovAggregation(3).fit(now, later)
+    order = model.predict(["well", "ill", "gone"])
+    assert model.transition_matrix_[order][:, order] == approx(
+        np.array([[1, 0, 0], [0, 0.6, 0.4], [0, 0, 1]]), abs=0.05
     )
 
 

@@ -1,0 +1,40 @@
+import warnings
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from fmca import FMCA
+from scripts.suite import gaussian, one_factor, suite, twisted
+
+
+def covers(model, truth):
+    low, high = model.spectrum_interval_.T
+    return (low <= truth + 1e-9) & (truth - 1e-9 <= high)
+
+
+def test_later_eigenvalues_are_covered_too():
+    case = gaussian(0.86)
+    fits = (FMCA().fit(*case.sample(10_000, np.random.default_rng(seed))) for seed in range(20))
+    assert np.mean([covers(model, case.spectrum) for model in fits], axis=0).min() >= 0.85
+
+
+def test_clusters_keep_their_gaps(rng):
+    case = suite()["four clusters"]
+    model = FMCA().fit(*case.sample(10_000, rng))
+    assert model.spectrum_[1:5] == approx([0.81, 0.81, 0.81, 0], abs=0.02)
+    assert covers(model, case.spectrum).all()
+
+
+@pytest.mark.parametrize("case", [twisted(gaussian(0.8, 3)), one_factor(25)], ids=["twist", "25"])
+def test_imperfect_bases_cover_or_warn(case, rng):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = FMCA().fit(*case.sample(5000, rng))
+    assert covers(model, case.spectrum).all() or "lower bound" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_seed_changes_little(seed):
+    model = FMCA(4, random_state=seed).fit(*gaussian(0.8).sample(1000, np.random.default_rng(0)))
+    assert model.spectrum_interval_[1] == approx([0.60, 0.67], abs=0.025)
+    assert model.spectrum_[2] == approx(0.41, abs=0.04)
