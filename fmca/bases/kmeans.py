@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 POINTS_PER_CELL = 40
 ROUNDS = 8
 BLOCK = 2048
-TREE_DIMENSIONS = 3  # In more, a matrix product is faster than a tree.
+# With more dimensions or fewer centres, a matrix product is faster than a tree.
+TREE_DIMENSIONS, TREE_CENTRES = 3, 150
 # Bases are clipped to this before they are clustered. One that marks a rare, isolated spot is huge
 # there, and would take a state for itself.
 BASIS_REACH = 6
@@ -37,8 +39,11 @@ def lloyd(points: NDArray[np.float64], start: NDArray[np.float64]) -> NDArray[np
 
 def nearest_centre(centres: NDArray[np.float64], points: NDArray[Any]) -> NDArray[np.intp]:
     """Each point's cell."""
-    if centres.shape[1] > TREE_DIMENSIONS:
-        half = np.square(centres).sum(1) / 2
+    if centres.shape[1] > TREE_DIMENSIONS or len(centres) <= TREE_CENTRES:
+        # In torch, as NumPy's threads would go on spinning beside torch's.
+        axes = torch.tensor(centres).T
+        half = axes.square().sum(0) / 2
         blocks = (points[start : start + BLOCK] for start in range(0, len(points) or 1, BLOCK))
-        return np.concatenate([(block @ centres.T - half).argmax(1) for block in blocks])
+        nearness = (torch.addmm(-half, torch.tensor(b, dtype=axes.dtype), axes) for b in blocks)
+        return np.concatenate([block.numpy().argmax(1) for block in nearness])
     return np.asarray(KDTree(centres).query(points, workers=-1 if len(points) > 10_000 else 1)[1])

@@ -65,33 +65,37 @@ class CrossFit:
         self.shared = len(pairs) == 1
         if self.shared:
             self.held = fold_moments(pairs[0], sample)
-            self.totals = [functools.reduce(operator.add, self.held)] * folds
+            totals = [functools.reduce(operator.add, self.held)] * folds
         else:
-            self.held, self.totals = [], []
+            self.held, totals = [], []
             for fold, pair in enumerate(pairs):
                 parts = fold_moments(pair, sample)
                 self.held.append(parts[fold])
-                self.totals.append(functools.reduce(operator.add, parts))
+                totals.append(functools.reduce(operator.add, parts))
+        self.total = totals[0]
+        self.rests = [total - held for total, held in zip(totals, self.held, strict=True)]
 
     def at(self, levels: tuple[int, int]) -> Trial:
         """Solve each fold."""
-        fits, sums, fitted = [], [], []
+        fits, seen_parts, unseen_parts = [], [], []
         penalties = _penalties(self.pairs[0], levels)
-        for pair, held, total in zip(self.pairs, self.held, self.totals, strict=True):
-            rest = total - held
+        for pair, held, rest in zip(self.pairs, self.held, self.rests, strict=True):
             fit = decompose(
                 rest, penalties if self.shared else _penalties(pair, levels), self.components
             )
-            # Gram-Schmidt is done again on all rows, so that no dependence is counted twice. It
-            # looks at one side at a time, so the held-out pairing stays unseen.
-            seen, unseen = (torch.stack(basis_moments(fit, part)) for part in (rest, held))
-            whole = (seen * rest.count + unseen * held.count) / total.count
-            f, g = (cholesky(add_ridge(side, 1e-9)).inverse().T for side in whole[:2])
-            fits.append(Decomposition(fit.spectrum, _mixed(fit.f, f), _mixed(fit.g, g)))
-            left, right = torch.stack([f, g, f]), torch.stack([f, g, g])
-            sums.append(held.count * (left * (unseen @ right)).sum(1)[:, 1:])
-            fitted.append(seen[2].diagonal()[1:])
-        held_sums, count = torch.stack(sums), self.totals[0].count
+            fits.append(fit)
+            seen_parts.append(torch.stack(basis_moments(fit, rest)))
+            unseen_parts.append(held.count * torch.stack(basis_moments(fit, held)))
+        seen, unseen, count = torch.stack(seen_parts), torch.stack(unseen_parts), self.total.count
+        shares = torch.tensor([rest.count / count for rest in self.rests], dtype=seen.dtype)
+        # Gram-Schmidt is done again on all rows, so that no dependence is counted twice. It looks
+        # at one side at a time, so the held-out pairing stays unseen.
+        mixing = _whitening((seen * shares[:, None, None, None] + unseen / count)[:, :2])
+        fits = [
+            Decomposition(fit.spectrum, _mixed(fit.f, f), _mixed(fit.g, g))
+            for fit, (f, g) in zip(fits, mixing, strict=True)
+        ]
+        held_sums = (mixing[:, [0, 1, 0]] * (unseen @ mixing[:, [0, 1, 1]])).sum(2)[..., 1:]
         held_out = pooled(held_sums.sum(0), count)
         held_out[max(int(count) // ROWS_PER_BASIS, 1) :] = 0
         return Trial(
@@ -99,10 +103,10 @@ class CrossFit:
             self.pairs,
             levels,
             fits,
-            self.totals[0],
+            self.total,
             held_sums,
             held_out,
-            torch.stack(fitted).mean(0),
+            seen[:, 2].mean(0).diagonal()[1:],
             score_of(held_out, self.rows),
         )
 
@@ -129,6 +133,16 @@ def score_of(correlations: Tensor, rows: float) -> float:
     """
     terms = -torch.log1p(-correlations.clamp(0, 1).square() * 0.995)
     return (terms - 4 / rows).clamp(min=0).sum().item()
+
+
+def _whitening(moments: Tensor) -> Tensor:
+    """For a stack of second moments, the triangular matrices that make each the identity."""
+    eye = torch.eye(moments.shape[-1], dtype=moments.dtype)
+    upper, failed = torch.linalg.cholesky_ex(moments + 1e-9 * eye, upper=True)
+    for place in map(tuple, failed.nonzero().tolist()):
+        upper[place] = cholesky(add_ridge(moments[place], 1e-9)).T
+    inverse: Tensor = torch.linalg.solve_triangular(upper, eye, upper=True)
+    return inverse
 
 
 def _mixed(bases: Bases, matrix: Tensor) -> Bases:

@@ -7,6 +7,7 @@ have like residuals, x says more, and their covariance is the part of the eigenv
 from typing import Any
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -37,7 +38,9 @@ def missed_dependence(pair: Pair, fit: Decomposition, sample: Sample) -> tuple[A
 
 def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask) -> Array:
     """For each asking row, its residual times the mean residual of its neighbours."""
-    residual = other - own @ np.linalg.lstsq(own.T @ own, own.T @ other)[0]
+    # In torch, as NumPy's threads would go on spinning beside torch's.
+    f, g = torch.from_numpy(own), torch.from_numpy(other)
+    residual = (g - f @ torch.linalg.lstsq(f.T @ f, f.T @ g, driver="gelsd").solution).numpy()
     points = points + 1e-4 * np.random.default_rng(0).random(points.shape)  # Breaks ties.
     ranks = range(1, min(NEIGHBOURS, int(np.sum(~asking))) + 1)
     near = KDTree(points[~asking], balanced_tree=False).query(points[asking], ranks)[1]

@@ -23,6 +23,9 @@ Maker = Callable[[Side, int], Features | None]
 MAX_ADDITIVE_WIDTH = 700
 MAX_PATCH_DIMENSIONS = 3
 MAX_UNRANKED_SCORES = 64
+# The share of the best score that 16 cells, and then 144, must reach for finer bases to be tried.
+# Where there are gaps, as in a swiss roll, they reach 0.6 and 1.2; on a Gaussian, 0.4 and 0.7.
+CELLS_PROMISE = 0.4, 0.8
 
 
 class Search:
@@ -79,7 +82,7 @@ class Search:
                 "kernel", lambda side, sharp: self._kernel(side, count, sharp), (1, 2, 4, 8), 2
             )
         if self._has_joint() and self.is_low_dimensional():
-            self._ladder("patches", self._patches, (n for n in (128, 384) if 20 * n <= rows), 1)
+            self._ladder("patches", self._patches, _borne((128, 384), 20, rows), 1)
 
     def unranked_bases(self) -> None:
         """Cells and smooth bases on the values, for several columns or for one with a gap."""
@@ -98,19 +101,26 @@ class Search:
 
             return maker
 
-        sizes = (n for n in (2, 4, 8, 16, 48, 144) if 5 * n <= rows)
-        self._ladder("cells", unranked(self._cells), sizes, 4)
+        to_beat = self.result().score
+        found = self._ladder("cells", unranked(self._cells), _borne((2, 4, 8, 16), 5, rows), 4)
+        if found <= CELLS_PROMISE[0] * to_beat:
+            return
+        found = max(
+            found, self._ladder("cells", unranked(self._cells), _borne((48, 144), 5, rows), 1)
+        )
+        if found < CELLS_PROMISE[1] * to_beat:
+            return
         if not self._has_joint():
             self._ladder("splines of values", unranked(self._splines), (24, 72, 200), 1)
         elif self.is_low_dimensional():
-            sizes = (n for n in (128, 384) if 20 * n <= rows)
+            sizes = _borne((128, 384), 20, rows)
             self._ladder("patches of values", unranked(self._patches), sizes, 1)
 
     def finer_bases(self) -> None:
         """The sparse bases that only many rows can support."""
         rows = len(self.sample)
         if self._has_joint() and self.is_low_dimensional():
-            sizes = (n for n in (256, 768, 2048) if 100 * n <= rows)
+            sizes = _borne((256, 768, 2048), 100, rows)
             self._ladder("patches", self._patches, sizes, 2, start=1)
         else:
             self._ladder("splines", self._splines, (8, 24, 72, 200), 1)
@@ -143,17 +153,19 @@ class Search:
         sizes: Iterable[int],
         at_least: int,
         start: int = 0,
-    ) -> None:
-        """Try ``at_least`` of the sizes, since fine structure is invisible to coarse bases."""
+    ) -> float:
+        """The best score of the sizes. ``at_least`` are tried, as coarse ones miss fine detail."""
         previous = 0.0
         for step, size in enumerate(sizes, start=1):
             f, g = make(self.sample.x, size), make(self.sample.u, size)
             if f is None or g is None:
-                return
+                break
             score = self.offer(name, [(f, g)], start).score
-            if step >= at_least and score < previous * 1.003 + self.margin:
-                return
+            stalled = step >= at_least and score < previous * 1.003 + self.margin
             previous = max(previous, score)
+            if stalled:
+                break
+        return previous
 
     def _splines(self, side: Side, intervals: int) -> Features | None:
         needed = self.components // max(side.scores, 1)
@@ -214,6 +226,11 @@ class Search:
     def _beats(self, trial: Trial, rival: Trial, share: float = 1) -> bool:
         """Whether a trial leads by more than chance. A first finding takes a larger lead."""
         return trial.score > max(rival.score + share * self.margin, 3 * self.margin)
+
+
+def _borne(sizes: Iterable[int], rows_each: int, rows: int) -> list[int]:
+    """The sizes for which there are enough rows."""
+    return [size for size in sizes if rows_each * size <= rows]
 
 
 def _is_joint(side: Side) -> bool:
