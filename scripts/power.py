@@ -91,7 +91,7 @@ def power(draws: int = 300) -> Report:
         samples = [sample(ROWS, np.random.default_rng(draw)) for draw in range(draws)]
         with warnings.catch_warnings(action="ignore"):
             rates = [np.mean([test(x, u) <= 0.05 for x, u in samples]) for test in tests.values()]
-        leads[name] = rates[0] - max(rates[1:])
+        leads[name] = float(rates[0] - max(rates[1:]))
         report.rows.append([name, *(f"{rate:.2f}" for rate in rates)])
     worst, least = min(leads.values()), min(leads[name] for name in NONLINEAR)
     report.target(

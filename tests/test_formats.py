@@ -17,14 +17,18 @@ from fmca.runs.record import Record
 from tests.helpers import ROOT, result_of, train
 
 STORED = ROOT / "tests" / "fixtures" / "format1"
-EXPECTED = json.loads((STORED / "expected.json").read_text())
+EXPECTED = {
+    f"{folder.name}/{name}": case
+    for folder in sorted(STORED.parent.glob("format*"))
+    for name, case in json.loads((folder / "expected.json").read_text()).items()
+}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_stored_models_give_their_stored_answers(name):
     case = EXPECTED[name]
     rows = pd.DataFrame(case["rows"]) if isinstance(case["rows"], dict) else np.array(case["rows"])
-    assert getattr(fmca.load(STORED / name), case["method"])(rows) == approx(
+    assert getattr(fmca.load(STORED.parent / name), case["method"])(rows) == approx(
         np.array(case["answer"]), abs=1e-3
     )
 
@@ -40,10 +44,10 @@ def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path):
 def test_newer_formats_get_a_clear_message(tmp_path):
     (tmp_path / "checkpoints").mkdir()
     torch.save({"format": 2}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
-    safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "2"})
+    safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "3"})
     (tmp_path / "record.json").write_text('{"format": 2}')
     for read in (fmca.load, Record.read, last_good_checkpoint):
-        with pytest.raises(ValueError, match=r"format 2, newer.*Upgrade fmca"):
+        with pytest.raises(ValueError, match=r"format [23], newer.*Upgrade fmca"):
             read(tmp_path)
 
 

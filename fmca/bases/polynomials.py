@@ -9,14 +9,12 @@ import torch
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
-from fmca.bases.base import (
-    Features,
-    indicator_ridge,
-)
+from fmca.bases.base import Features, indicator_ridge
 from fmca.storage import storable
 from fmca.tables.side import Encoded, Side
 
-TAIL_ROWS = 0.8
+# The rows of each tail that lie beyond the reach: this share of them, within these bounds.
+TAIL_SHARE, TAIL_ROWS = 0.003, (0.8, 3)
 
 
 @storable
@@ -54,7 +52,7 @@ class Polynomials(Features):
             side.width - side.scores,
             degree,
             waves,
-            -float(ndtri(TAIL_ROWS / len(side.rows))),
+            -float(ndtri(np.clip(TAIL_SHARE * len(side.rows), *TAIL_ROWS) / len(side.rows))),
         )
 
     def _terms(self) -> list[tuple[int, ...]]:

@@ -109,6 +109,17 @@ def test_incomplete_rows_are_counted_and_stay_empty_in_the_transform(command, tm
     assert bases.basis_1.isna().tolist() == [False] * 120 + [True, False, True]
 
 
+def test_warnings_reach_the_report_and_groups_settle_them(command):
+    x, u = RNG.normal(size=(2, 30)).repeat(10, 1) + 0.3 * RNG.normal(size=(2, 300))
+    pd.DataFrame({"x": x, "u": u, "who": np.arange(300) // 10}).to_csv("subjects.csv", index=False)
+    measure = ["measure", "subjects.csv", "--x", "x", "--u", "u"]
+    assert "Warning: Neighbouring rows resemble" in command(*measure)
+    (warning,) = json.loads(command(*measure, "--json"))["warnings"]
+    assert "--groups" in warning
+    grouped = json.loads(command(*measure, "--json", "--groups", "who"))
+    assert (grouped["warnings"], grouped["spectrum_interval"][1][0]) == ([], 0)
+
+
 def test_a_single_column_series_with_decimal_commas(command, tmp_path):
     series = np.sin(0.7 * np.arange(300)).round(4)
     (tmp_path / "series.csv").write_text("level\n" + "\n".join(map(str, series)).replace(".", ","))

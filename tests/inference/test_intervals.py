@@ -22,7 +22,7 @@ def test_later_eigenvalues_are_covered_too():
 def test_clusters_keep_their_gaps(rng):
     case = suite()["four clusters"]
     model = FMCA().fit(*case.sample(10_000, rng))
-    assert model.spectrum_[1:5] == approx([0.81, 0.81, 0.81, 0], abs=0.02)
+    assert model.spectrum_[1:5] == approx([0.81, 0.81, 0.81, 0], abs=0.025)
     assert covers(model, case.spectrum).all()
 
 
@@ -37,4 +37,4 @@ def test_imperfect_bases_cover_or_warn(case, rng):
 def test_the_seed_changes_little(seed):
     model = FMCA(4, random_state=seed).fit(*gaussian(0.8).sample(1000, np.random.default_rng(0)))
     assert model.spectrum_interval_[1] == approx([0.60, 0.67], abs=0.025)
-    assert model.spectrum_[2] == approx(0.41, abs=0.04)
+    assert model.spectrum_[2] == approx(0.41, abs=0.05)

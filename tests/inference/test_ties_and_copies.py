@@ -66,7 +66,8 @@ def test_a_group_for_each_row_says_that_repeats_are_real(rng):
 
 def test_repeats_that_are_the_distribution_are_no_copies(rng):
     x = rng.integers(100, size=1000)
-    assert FMCA().fit(x, x % 2).spectrum_[1] > 0.95
+    assert FMCA().fit(x, x // 20 % 2).spectrum_[1] > 0.95
+    assert independence_test(x, x).pvalue < 0.01
     atom = rng.random((1000, 1)) < 0.4
     assert FMCA().fit(*(rng.random((2, 1000, 1)) * ~atom)).spectrum_[1] > 0.95
     a, b = rng.standard_normal((2, 3000))
