@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -38,7 +39,12 @@ def data_warnings(shown: bool = True) -> Iterator[list[str]]:
                     print(f"warning: {message}", file=sys.stderr, flush=True)
 
         warnings.showwarning = show
-        yield texts
+        try:
+            yield texts
+        except InputError:  # No report will show them now, and one may be the cause.
+            for text in () if shown else texts:
+                print(f"warning: {text}", file=sys.stderr, flush=True)
+            raise
 
 
 def print_error(message: object) -> None:
@@ -48,10 +54,18 @@ def print_error(message: object) -> None:
 
 @contextlib.contextmanager
 def reporting_errors() -> Iterator[None]:
-    """Exit with 2 on bad input, with 1 on work that failed, and with 130 on Ctrl-C."""
+    """Exit with 2 on bad input, 1 on work that failed, 130 on Ctrl-C and 141 on a closed pipe."""
     try:
-        with data_warnings():
-            yield
+        try:
+            with data_warnings():
+                yield
+        finally:
+            sys.stdout.flush()
+    except (
+        BrokenPipeError
+    ):  # The reader has gone, as in `| head`. Python would flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
     except (InputError, RunError) as error:
         print_error(error)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,3 +7,6 @@ u: ???
 decimal: null
 encoding: null
 sheet: null
+na: null  # what means missing, in place of NA and the like
+no_header: false
+time: null  # the column that orders a series, and shows its gaps

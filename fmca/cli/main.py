@@ -17,10 +17,16 @@ def main() -> None:
         del sys.argv[1]
         import_module("fmca.runs.main").main()
         return
-    arguments = _parser().parse_args()
     show_messages()
     with reporting_errors():
+        arguments = _parser().parse_args(_joined(sys.argv[1:]))
         import_module(f"fmca.cli.{arguments.command}").run(arguments)
+
+
+def _joined(arguments: list[str]) -> list[str]:
+    """Write ``--na -9,-99`` as one argument, or argparse takes the values for an option."""
+    rest = iter(arguments)
+    return [f"--na={next(rest, '')}" if argument == "--na" else argument for argument in rest]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -29,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     measure = commands.add_parser("measure", help="the dependence between columns of a table")
-    measure.add_argument("file", type=Path, help="a CSV, TSV, Parquet or Excel file with a header")
+    measure.add_argument("file", type=Path, help="a CSV, TSV, Parquet or Excel file, zipped or not")
     measure.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
     measure.add_argument("--u", required=True, metavar="COLS", help="the other side")
     measure.add_argument(
@@ -60,8 +66,22 @@ def _parser() -> argparse.ArgumentParser:
             metavar="COL",
             help="labels rows that belong together, such as a subject's; with a lag, each a series",
         )
+        command.add_argument(
+            "--time",
+            metavar="COL",
+            help="the rows are a series: order them by this column, and find its gaps",
+        )
         form = command.add_argument_group("only where the file is ambiguous")
         form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+        form.add_argument(
+            "--na",
+            action="append",
+            metavar="VALUES",
+            help="comma-separated texts or numbers that mean missing, in place of NA, NaN and NULL",
+        )
+        form.add_argument(
+            "--no-header", action="store_true", help="the first row is data; columns count from 1"
+        )
         form.add_argument("--encoding", help="like cp1251")
         form.add_argument("--sheet", help="the Excel sheet")
 

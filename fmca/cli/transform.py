@@ -12,12 +12,11 @@ import pandas as pd
 import torch
 
 from fmca.cli.destinations import check_destination
+from fmca.cli.reading import read_file
 from fmca.data.pictures import picture_files, read_pictures
 from fmca.errors import InputError
-from fmca.estimators.estimator import FMCA
 from fmca.estimators.loading import load
 from fmca.files import write_atomically
-from fmca.tables.table_files import read_table
 
 log = logging.getLogger(__name__)
 
@@ -48,20 +47,25 @@ def _named(bases: Any, index: Any = None) -> pd.DataFrame:
 
 def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     """An incomplete row gets an empty row, so that the output lines up with the input."""
-    form = {name: getattr(arguments, name) for name in ("decimal", "encoding", "sheet")}
-    names = model._column_names()
-    if arguments.groups and not isinstance(model, FMCA):
-        raise InputError("a run's model takes no groups. Leave --groups out.")
-    chosen = [names or ["*"], *filter(None, [arguments.groups])]
-    table = read_table(arguments.file, chosen, **form)
-    rows = table.complete()
-    grouping = table.groups[1] if arguments.groups else []
-    x = rows[[name for name in table.groups[0] if names or name not in grouping]]
-    options = {"groups": rows[grouping]} if grouping else {}
-    bases = model.transform(x.set_axis(names, axis=1) if names else x.to_numpy(), **options)
-    if len(rows) < len(table.frame):
-        log.warning("%d incomplete rows are left empty.", len(table.frame) - len(rows))
-    return _named(bases, rows.index).reindex(table.frame.index)
+    encoder, names = model._encoder(), model._column_names()
+    lag = encoder.lag if encoder else 0
+    coded = [names[levels.column] for levels in encoder.categorical] if names else []
+    others = [name for name in names if name not in coded] if names else ["*"]
+    choices = [choice for choice in (coded, others) if choice]
+    table = read_file(arguments, choices, lag, labels=[0] * bool(coded))
+    found = [name for chosen in table.chosen[: len(choices)] for name in chosen]
+    if not names:
+        marks = {name for chosen in table.chosen[len(choices) :] for name in chosen}
+        found = [name for name in found if name not in marks]
+    elif len(found) != len(names):
+        raise InputError(f"several columns of {arguments.file} spell one name. Rename them.")
+    timeline = table.timeline
+    x = table.frame[found].iloc[timeline.order]
+    bases = model.transform(x.set_axis(coded + others if names else range(len(found)), axis=1))
+    bases[timeline.age < lag] = np.nan  # Those windows would span a gap, or two groups.
+    if table.dropped:
+        log.warning("%d incomplete rows are left empty.", table.dropped)
+    return _named(bases, x.index).reindex(table.lines)
 
 
 def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:

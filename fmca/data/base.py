@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from fmca.arrays import Array as Array  # Users' own data sets import it from here.
+from fmca.arrays import Index
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Data:
         counts: what the reader kept and dropped, for the record.
         encoders: for x and u, what turns the user's raw columns into these tensors.
         in_order: all rows in their order, where that may be time.
+        age: for each of those, how many come before it since the last gap; None without gaps.
     """
 
     train: Rows
@@ -64,6 +66,7 @@ class Data:
     counts: dict[str, int] = field(default_factory=dict)
     encoders: tuple[Any, Any] = (None, None)
     in_order: Rows | None = None
+    age: Index | None = None
 
     def fingerprint(self) -> str:
         """A short hash of every value."""
@@ -79,9 +82,11 @@ class Dataset:
 
     Attributes:
         offers: what references may ask of it: "pairs", "images", "labels", "series".
+        asked: those of them that the run's reference needs.
     """
 
     offers: frozenset[str] = frozenset()
+    asked: frozenset[str] = frozenset()
 
     def load(self, seed: int) -> Data:
         """Read or draw the rows."""

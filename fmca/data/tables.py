@@ -1,16 +1,21 @@
 """The user's own table as a data set."""
 
-from collections.abc import Sequence
+import logging
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from fmca.data.base import Data, Dataset, Rows
 from fmca.errors import InputError
-from fmca.tables.columns import as_columns
 from fmca.tables.encoding import Encoder
-from fmca.tables.table_files import read_table
+from fmca.tables.names import Choice
+from fmca.tables.review import review
+from fmca.tables.selection import read_selection
+from fmca.tables.table_files import Form
+
+log = logging.getLogger(__name__)
 
 MIN_ROWS = 20
 
@@ -21,10 +26,11 @@ class TableSet(Dataset):
     offers = frozenset({"pairs", "series"})
 
     def __init__(
-        self, path: str, x: str | Sequence[str], u: str | Sequence[str], **options: str | None
+        self, path: str, x: Choice, u: Choice, time: str | None = None, **form: Any
     ) -> None:
-        """``options`` are those of ``read_table``."""
-        self.path, self.groups, self.options = Path(str(path)).expanduser(), (x, u), options
+        """``time`` names the column that orders the rows. ``form`` is as in ``Form``."""
+        self.path, self.choices, self.time = Path(str(path)).expanduser(), (x, u), time
+        self.form = Form(**form)
 
     def is_at_hand(self) -> bool:
         """Whether the file exists."""
@@ -32,20 +38,23 @@ class TableSet(Dataset):
 
     def load(self, seed: int) -> Data:
         """The complete rows."""
-        table = read_table(self.path, self.groups, **self.options)
-        frame = table.complete()
-        if len(frame) < MIN_ROWS:
+        table = read_selection(
+            self.path, self.choices, self.form, time=self.time, windows="series" in self.asked
+        )
+        if len(table.frame) < MIN_ROWS:
             raise InputError(
-                f"{self.path} has {len(frame)} complete rows. Give at least {MIN_ROWS}."
+                f"{self.path} has {len(table.frame)} complete rows. Give at least {MIN_ROWS}."
             )
-        sides = [
-            as_columns(frame[names], side) for names, side in zip(table.groups, "XU", strict=True)
-        ]
+        if table.dropped:
+            log.warning("Dropped %d incomplete rows of %d.", table.dropped, len(table.lines))
+        sides = table.side(0, "X"), table.side(1, "U")
         f, g = (Encoder.fit(side) for side in sides)
         if not (f.width and g.width):
             raise InputError("every column of one side is constant. Choose columns that vary.")
+        for encoder, side in zip((f, g), sides, strict=True):
+            review(encoder, side)
         rows = Rows(torch.from_numpy(f.encode(sides[0])), torch.from_numpy(g.encode(sides[1])))
         order = torch.from_numpy(np.random.default_rng(seed).permutation(len(rows)))
         cut = len(rows) // 5
-        counts = {"rows": len(frame), "rows_dropped": len(table.frame) - len(frame)}
-        return Data(rows[order[cut:]], rows[order[:cut]], counts, (f, g), in_order=rows)
+        counts = {"rows": len(table.frame), "rows_dropped": table.dropped}
+        return Data(rows[order[cut:]], rows[order[:cut]], counts, (f, g), rows, table.timeline.age)

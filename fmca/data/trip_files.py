@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from fmca.errors import InputError, nearest
 from fmca.tables import layout
-from fmca.tables.cells import undecorated
+from fmca.tables.names import matches
+from fmca.tables.number_text import undecorated
+from fmca.tables.sources import Source
 
 # Start longitude and latitude, then end longitude and latitude: TLC from 2010, TLC in 2009, Azure.
 KNOWN_NAMES = (
@@ -60,22 +62,23 @@ def read_trips(
 
 
 def _open(path: Path, choices: list[tuple[str, ...]]) -> Iterator[pd.DataFrame]:
-    kind = layout.kind_of(path)
-    if kind == "parquet":
-        names = pyarrow.parquet.read_schema(path).names
-        return _parquet_blocks(path, [names[place] for place in _places(path, names, choices)])
-    if kind != "text":
-        raise InputError(f"{path} is a zip or Excel file. Unpack it, or save it as CSV or Parquet.")
-    found = layout.sniff(path, [*itertools.chain(*choices), ZONE])
-    return _text_blocks(path, found, _places(path, found.names, choices))
+    source = Source.at(path)
+    if source.kind == "parquet":
+        with source.whole() as file:
+            names = pyarrow.parquet.read_schema(file).names
+        return _parquet_blocks(source, [names[place] for place in _places(path, names, choices)])
+    if source.kind != "text":
+        raise InputError(f"{path} is an Excel file. Save it as CSV or Parquet.")
+    found = layout.sniff(source, [*itertools.chain(*choices), ZONE])
+    return _text_blocks(source, found, _places(path, found.header.names, choices))
 
 
 def _places(path: Path, names: list[str], choices: list[tuple[str, ...]]) -> list[int]:
-    found = [[layout.matches(name, names) for name in choice] for choice in choices]
+    found = [[matches(name, names) for name in choice] for choice in choices]
     best = max(range(len(choices)), key=lambda i: sum(map(bool, found[i])))
     if all(found[best]):
         return [places[0] for places in found[best]]
-    if layout.matches(ZONE, names):
+    if matches(ZONE, names):
         raise InputError(f"{path.name} has zone numbers ({ZONE}) but no coordinates.\n{WHERE}")
     missing = choices[best][found[best].index([])]
     raise InputError(
@@ -84,20 +87,23 @@ def _places(path: Path, names: list[str], choices: list[tuple[str, ...]]) -> lis
     )
 
 
-def _parquet_blocks(path: Path, names: list[str]) -> Iterator[pd.DataFrame]:
-    with pyarrow.parquet.ParquetFile(path) as file:
+def _parquet_blocks(source: Source, names: list[str]) -> Iterator[pd.DataFrame]:
+    with source.whole() as stream, pyarrow.parquet.ParquetFile(stream) as file:
         for batch in file.iter_batches(BLOCK, columns=names):
             yield batch.to_pandas(ignore_metadata=True)[names]
 
 
-def _text_blocks(path: Path, found: layout.Layout, places: list[int]) -> Iterator[pd.DataFrame]:
-    with io.TextIOWrapper(layout.open_bytes(path), found.encoding, "replace") as text:
-        for _ in itertools.islice(layout.split_rows(text, found.separator), found.header):
-            pass
+def _text_blocks(source: Source, found: layout.Layout, places: list[int]) -> Iterator[pd.DataFrame]:
+    with source.open() as file:
+        text = io.TextIOWrapper(file, found.encoding, "replace")
+        for _ in range(found.start):
+            text.readline()
         blocks = pd.read_csv(
             text,
             sep=found.separator,
             skipinitialspace=found.separator != "\t",
+            header=None,
+            names=range(len(found.header.names)),
             usecols=places,
             index_col=False,  # Some months have more cells in their rows than in their header.
             chunksize=BLOCK,

@@ -25,7 +25,10 @@ from fmca.inference.readout import Readout
 from fmca.inference.sample import Sample
 from fmca.inference.solve import SOLVERS, solve
 from fmca.tables.columns import Columns, as_columns
-from fmca.tables.series import Timeline, group_codes
+from fmca.tables.containers import check_alignment
+from fmca.tables.encoding import Encoder
+from fmca.tables.pairs import paired
+from fmca.tables.series import Timeline, group_codes, unbroken
 from fmca.tables.side import Encoded, Side
 
 log = logging.getLogger(__name__)
@@ -37,7 +40,8 @@ MIN_SEARCHED = 10  # Fewer components are a prefix of these, so they do not chan
 class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """The spectrum of the dependence between X and U, measured on held-out rows.
 
-    X and U are arrays, tensors or DataFrames, with numeric and categorical columns.
+    X and U are arrays, tensors, or frames of pandas, polars or Arrow. Their columns hold numbers,
+    dates, times or labels.
 
     Args:
         n_components: how many eigenvalues and bases, the constant's λ₁ = 1 included.
@@ -46,6 +50,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         random_state: seeds the folds and the networks.
         lag: None for independent rows. For a series in time order, each row of U is paired with
             the ``lag`` rows of X before it, or with the same row if 0, and folds are blocks.
+            A row with a missing value is then a gap, which no window spans.
         networks: your own modules (f, g) for the neural solver. They are copied, not changed.
         verbose: show progress once a fit has taken a few seconds.
 
@@ -83,10 +88,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         """
         given = y if U is None else U
         self._check_settings(given)
-        x, u = as_columns(X, "X"), as_columns(given, "U")
+        x, u, codes = paired(X, given, groups, self.lag)
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
-        sample, encoders = prepare(x, u, self.lag, group_codes(groups, len(x)), rng)
+        sample, encoders = prepare(x, u, self.lag, codes, rng)
         sample = split(replace(sample, x=_padded(sample.x), u=_padded(sample.u)), rng)
         components = max(self.n_components, MIN_SEARCHED)
         bar = tqdm(
@@ -109,7 +114,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals[kept]])
         self.solver_ = "neural" if trial.name.startswith("neural") else "closed_form"
         self.basis_, self.n_samples_ = trial.name, len(sample) if sample.serial else len(x)
-        self.n_features_in_, self._n_features_out = len(x.values), self.n_components
+        self.n_features_in_, self._n_features_out = len(x.typed), self.n_components
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
         return self
 
@@ -127,45 +132,54 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     def transform(self, X: Any, U: Any = None, *, groups: Any = None) -> Any:
         """The orthonormal bases f̂(X), constant first; with ``U``, the pair (f̂(X), ĝ(U)).
 
-        Bases that a side with few values cannot have are 0. With a lag, the first rows of the
-        series, or of each of the ``groups``, have no past: they are NaN.
+        Bases that a side with few values cannot have are 0. With a lag, a row is NaN if it has no
+        past: at the start of the series or of each of the ``groups``, and at and after a gap.
         """
-        return super().transform(_grouped(X, groups), U)
+        check_alignment(X=X, U=U)
+        return super().transform(self._grouped(X, groups), U)
 
     def score(self, X: Any, y: Any = None, *, U: Any = None, groups: Any = None) -> float:
         """2 E_joint[r] - E_product[r²] for the density ratio r; ``groups`` as for ``transform``.
 
         Higher is better, and 1 is what assuming independence scores.
         """
-        return super().score(_grouped(X, groups), y, U=U)
+        check_alignment(X=X, U=y if U is None else U)
+        return super().score(self._grouped(X, groups), y, U=U)
 
     def predict(self, X: Any, *, groups: Any = None) -> NDArray[Any]:
         """E[u | x], or the class, in U's shape. Rows with no past are NaN, as in ``transform``."""
-        x = _grouped(X, groups)
+        x = self._grouped(X, groups)
         rows, places = self._encode(0, x)
         return _placed(self._readout(self._features[0], rows), places, len(x))
 
     def _f_hat(self, X: Any) -> Tensor:
-        return self._bases_of(0, as_columns(X, "X"))
+        return self._bases_of(0, self._grouped(X))
 
     def _g_hat(self, U: Any) -> Tensor:
-        return self._bases_of(1, as_columns(U, "U"))
+        return self._bases_of(1, as_columns(U, "U", gaps=self.lag is not None))
+
+    def _grouped(self, X: Any, groups: Any = None) -> Columns:
+        x = as_columns(X, "X", gaps=self.lag is not None)
+        return x if groups is None else replace(x, series=group_codes(groups, len(x)))
 
     def _bases_of(self, side: int, columns: Columns) -> Tensor:
         rows, places = self._encode(side, columns)
         bases = self._features[side].times(rows, self._bases[side].weight, self._bases[side].bias)
         return torch.from_numpy(_placed(bases.numpy(), places, len(columns)))
 
-    def _column_names(self) -> list[str] | None:
-        return self._encoders[0].names
+    def _encoder(self) -> Encoder:
+        return self._encoders[0]
 
     def _encode(self, side: int, columns: Columns) -> tuple[Encoded, Index | None]:
-        """The encoded rows, and with a lag the places of the rows that they are the past of."""
+        """The encoded rows, and for a series the places of the rows that they stand for."""
         check_is_fitted(self, "spectrum_")
-        encoder = self._encoders[side]
-        timeline = Timeline.of(len(columns), columns.groups) if encoder.lag else None
-        rows = _padded(Side(encoder.encode(columns, timeline), encoder.scores)).rows
-        return rows, None if timeline is None else timeline.with_past(encoder.lag)
+        encoder, timeline, places = self._encoders[side], None, None
+        if self.lag is not None or encoder.lag:
+            complete = columns.matching(encoder.count, encoder.names).complete()
+            timeline = Timeline.of(complete.sum(), unbroken(complete, columns.series)[complete])
+            places = np.flatnonzero(complete)[timeline.with_past(encoder.lag)]
+            columns = columns.rows(complete)
+        return _padded(Side(encoder.encode(columns, timeline), encoder.scores)).rows, places
 
     def _spectrum(self) -> Tensor:
         check_is_fitted(self, "spectrum_")
@@ -202,15 +216,12 @@ def _padded(side: Side) -> Side:
     return side if side.width else Side(np.zeros((len(side.rows), 1), np.float32), 0)
 
 
-def _grouped(X: Any, groups: Any) -> Columns:
-    x = as_columns(X, "X")
-    return x if groups is None else replace(x, groups=group_codes(groups, len(x)))
-
-
 def _placed(results: NDArray[Any], places: Index | None, rows: int) -> NDArray[Any]:
     """One result for each of ``rows``: NaN for those that are not among the ``places``."""
     if places is None:
         return results
+    if len(places) == rows:
+        return results[np.argsort(places)]
     kind = float if results.dtype.kind == "f" else object
     padded: NDArray[Any] = np.full((rows, *results.shape[1:]), np.nan, kind)
     padded[places] = results

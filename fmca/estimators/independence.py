@@ -8,8 +8,7 @@ import numpy as np
 from fmca.estimators.seeds import seed_from
 from fmca.inference.permutation import permutation_test
 from fmca.inference.prepare import prepare
-from fmca.tables.columns import as_columns
-from fmca.tables.series import group_codes
+from fmca.tables.pairs import paired
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def independence_test(
         True
     """
     rng = np.random.default_rng(seed_from(random_state))
-    x, u = as_columns(X, "X"), as_columns(U, "U")
-    sample, _ = prepare(x, u, lag, group_codes(groups, len(x)), rng, copies_once=True)
+    x, u, codes = paired(X, U, groups, lag)
+    sample, _ = prepare(x, u, lag, codes, rng, copies_once=True)
     shared = [any(np.array_equal(a, b) for a in x.values) for b in u.values] if lag else []
     return IndependenceResult(*permutation_test(sample, lag or 0, shared, rng))

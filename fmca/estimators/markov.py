@@ -18,11 +18,12 @@ from fmca.bases.kmeans import BASIS_REACH
 from fmca.core.balance import imbalance
 from fmca.core.loss import FMCALoss
 from fmca.data.quadrature import table_spectrum
-from fmca.errors import InputError, require_integer
+from fmca.errors import DataWarning, InputError, require_integer, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.estimators.seeds import seed_from, stored_seed
 from fmca.inference.prepare import in_time_order
 from fmca.tables.columns import Columns, as_columns, require_same_length
+from fmca.tables.containers import check_alignment
 from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
@@ -152,9 +153,10 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         require_rows(X_now, "X_now")
         now, later = as_columns(X_now, "X_now"), as_columns(X_next, "X_next")
         require_same_length(len(now), len(later))
-        if len(now.values) != len(later.values):
+        check_alignment(X_now=X_now, X_next=X_next)
+        if len(now.typed) != len(later.typed):
             raise InputError(
-                f"X_now has {len(now.values)} columns and X_next has {len(later.values)}. "
+                f"X_now has {len(now.typed)} columns and X_next has {len(later.typed)}. "
                 "Give both in the same space."
             )
         return now, later, None
@@ -162,7 +164,14 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     def _bases(self, points: Columns) -> Tensor:
         """f̂ and ĝ of the same points, the second without its constant."""
         points = _like(points, self._model._column_names())
-        both = torch.cat([self._model._f_hat(points), self._model._g_hat(points)[:, 1:]], dim=1)
+        # A state that is only ever left, or only entered, is known to one side alone.
+        with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+            f_hat = self._model._f_hat(points)
+            doubts = len(caught)
+            g_hat = self._model._g_hat(points)
+        if 0 < doubts < len(caught) and hasattr(self, "transition_matrix_"):
+            warn(str(caught[0].message))
+        both = torch.cat([f_hat, g_hat[:, 1:]], dim=1)
         return both.clamp_(-BASIS_REACH, BASIS_REACH)
 
     def _memberships(self, bases: Tensor) -> Tensor:
@@ -175,8 +184,8 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
 def _like(points: Columns, names: list[str] | None) -> Columns:
     """In the order of ``names``. Next points often have other names: those go by position."""
     same = set(points.names or ()) == set(names or ())
-    ordered = points.matching(len(points.values), names) if same else points
-    return Columns(points.side, ordered.values, names if same else None)
+    ordered = points.matching(len(points.typed), names) if same else points
+    return Columns(points.side, ordered.typed, names if same else None)
 
 
 def _cluster(bases: Tensor, states: int, used: int, seed: int) -> Tensor:

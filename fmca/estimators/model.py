@@ -13,6 +13,8 @@ from fmca.core import dependence
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError
 from fmca.tables.columns import require_same_length
+from fmca.tables.containers import check_alignment
+from fmca.tables.encoding import Encoder
 
 storage.storable(Bases)
 storage.storable(Decomposition)
@@ -31,6 +33,11 @@ class SpectralModel:
 
     def _column_names(self) -> list[str] | None:
         """The names of X's columns, if it had any."""
+        encoder = self._encoder()
+        return encoder.names if encoder else None
+
+    def _encoder(self) -> Encoder | None:
+        """What encodes X, if it is a table."""
         return None
 
     def _image_shape(self) -> list[int] | None:
@@ -38,6 +45,7 @@ class SpectralModel:
         return None
 
     def _both(self, X: Any, U: Any) -> tuple[Tensor, Tensor]:
+        check_alignment(X=X, U=U)
         f_hat, g_hat = self._f_hat(X), self._g_hat(U)
         require_same_length(len(f_hat), len(g_hat))
         return f_hat, g_hat

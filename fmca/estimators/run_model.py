@@ -41,8 +41,8 @@ class RunModel(SpectralModel):
     def _g_hat(self, U: Any) -> Tensor:
         return self._bases(1, U, self.decomposition.g)
 
-    def _column_names(self) -> list[str] | None:
-        return self.encoders[0].names if self.encoders[0] else None
+    def _encoder(self) -> Any:
+        return self.encoders[0]
 
     def _image_shape(self) -> list[int] | None:
         return self.shapes[0] if len(self.shapes[0]) == 3 else None

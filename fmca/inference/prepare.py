@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from fmca.arrays import Index
-from fmca.errors import InputError, require_integer, warn
+from fmca.errors import InputError, warn
 from fmca.inference.copies import copy_sets, row_keys
 from fmca.inference.memory import MAX_ROWS, group_memory, looks_like_a_series, series_memory
 from fmca.inference.sample import Sample
-from fmca.tables.columns import Columns, require_same_length
+from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
+from fmca.tables.review import review
 from fmca.tables.series import Timeline
 
 MIN_ROWS = 10
-MAX_LAG = 1000
 ENOUGH_GROUPS = 10
 ENOUGH_REGIMES = 10
 
@@ -38,13 +38,12 @@ def prepare(
     Groups come one after another, and they and a series keep their order. Other rows are shuffled,
     whatever their order was. With ``copies_once``, one row stands for each set of copies.
     """
-    require_same_length(len(x), len(u))
-    if lag is not None:
-        require_integer("lag", lag, 0, MAX_LAG)
-    timeline = Timeline.of(len(x), groups)
+    timeline = Timeline.of(len(x), groups if x.series is None else x.series)
     source = timeline.with_past(lag or 0)
-    _require_rows(len(x), len(source), lag or 0, groups is not None)
+    _require_rows(len(x), len(source), lag or 0)
     encoders = Encoder.fit(x, lag or 0), Encoder.fit(u)
+    for encoder, side in zip(encoders, (x, u), strict=True):
+        review(encoder, side)
     sample = Sample(
         encoders[0].side_of(encoders[0].encode(x, timeline)),
         encoders[1].side_of(encoders[1].encode(u)[source]),
@@ -66,13 +65,13 @@ def in_time_order(x: Columns, u: Columns) -> bool:
     return len(rows) >= MIN_ROWS and looks_like_a_series(Sample(f, g, rows, 0 * rows))
 
 
-def _require_rows(given: int, usable: int, lag: int, grouped: bool) -> None:
+def _require_rows(given: int, usable: int, lag: int) -> None:
     if usable >= MIN_ROWS:
         return
-    if grouped and lag and given >= MIN_ROWS + lag:
+    if lag and given >= MIN_ROWS + lag:
         raise InputError(
-            f"only {usable} rows have {lag} rows of their own group before them, too few to hold "
-            "some out. Lower lag, or give longer series."
+            f"only {usable} rows have {lag} rows before them, in their own group and with no gap. "
+            "That is too few to hold some out. Lower lag, or give longer series."
         )
     raise InputError(
         f"there are {given} rows (n_samples = {given}), too few to hold some out. "

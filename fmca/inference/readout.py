@@ -15,10 +15,13 @@ from fmca.core.moments import Moments
 from fmca.inference.crossfit import moments_of
 from fmca.inference.sample import Sample
 from fmca.storage import storable
+from fmca.tables.column import Column
 from fmca.tables.columns import Columns
-from fmca.tables.encoding import MAX_LEVELS, Encoded
+from fmca.tables.levels import MAX_LEVELS
+from fmca.tables.side import Encoded
 
 MAX_INTEGER_CLASSES = 20
+ROWS_PER_CLASS = 5
 MAX_TARGET_CELLS = 50_000_000
 
 
@@ -50,12 +53,12 @@ class Readout:
     @classmethod
     def fit(cls, features: Features, sample: Sample, u: Columns) -> "Readout":
         """The penalty is the one that is best on held-out folds."""
-        whole = len(u.values) == 1 and u.integer
-        classes = [_classes(values, whole) for values in u.values]
+        whole, columns = len(u.typed) == 1 and u.integer, list(map(_to_predict, u.typed))
+        classes = [_classes(values, whole) for values in columns]
         width = sum(len(labels or [0]) for labels in classes)
         sample = sample.thinned(max(MAX_TARGET_CELLS // width, 1000))
         targets = np.concatenate(
-            [_targets(v[sample.source], c) for v, c in zip(u.values, classes, strict=True)], axis=1
+            [_targets(v[sample.source], c) for v, c in zip(columns, classes, strict=True)], axis=1
         )
         mean, scale = targets.mean(0), targets.std(0) + 1e-300
         standard = ((targets - mean) / scale).astype(np.float32)
@@ -83,6 +86,14 @@ class Readout:
             return columns[0]
         mixed = len({column.dtype.kind for column in columns}) > 1
         return np.stack([column.astype(object) if mixed else column for column in columns], axis=1)
+
+
+def _to_predict(column: Column) -> NDArray[Any]:
+    """Text that is read as whole numbers names classes, if each has several rows."""
+    if column.text is None or (column.values % 1).any():
+        return column.values
+    few = len(np.unique(column.values)) <= min(MAX_LEVELS, len(column.values) / ROWS_PER_CLASS)
+    return column.text if few else column.values
 
 
 def _classes(values: NDArray[Any], whole: bool) -> list[Any] | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from numpy.typing import NDArray
 
 from fmca.plots.style import BLUE, picture
@@ -48,13 +49,18 @@ def _draw_basis(
 ) -> None:
     def explained(name: str) -> float:
         values = pd.Series(columns[name])
-        groups = values if values.dtype.kind not in "iuf" else values.rank(pct=True).mul(12).round()
+        groups = (
+            values if values.dtype.kind not in "iufM" else values.rank(pct=True).mul(12).round()
+        )
         return float(pd.Series(basis).groupby(groups).transform("mean").var())
 
     name = max(columns, key=explained)
     values = columns[name]
-    if values.dtype.kind in "iuf":
+    if values.dtype.kind in "iufM":
         axes.plot(values, basis, ".", color=BLUE, markersize=2, alpha=0.4)
+        if values.dtype.kind == "M":
+            axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=2, maxticks=5))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
     else:
         labels = sorted(pd.Series(values).value_counts().index[:LABELS], key=str)
         for place, label in enumerate(labels):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import torch
 
 from fmca.data.base import Data, Rows
@@ -23,14 +24,17 @@ class Lag(Paired):
         """Cut the windows, and hold out the last fifth of the series."""
         series = data.in_order
         assert series is not None
-        if len(series) < self.lag + 20:
+        age = np.arange(len(series)) if data.age is None else data.age
+        whole = torch.from_numpy(np.flatnonzero(age[self.lag :] >= self.lag))  # Spans no gap.
+        if len(whole) < 20:
             raise InputError(
-                f"{len(series)} rows are too few for {self.lag} lags. Lower reference.lag."
+                f"{len(series)} rows are too few for {self.lag} lags, or have too many gaps. "
+                "Lower reference.lag."
             )
         encoder = replace(data.encoders[0], lag=self.lag)
         rows = Rows(
             torch.from_numpy(encoder.windows(series.x.numpy())), present(series.u)[self.lag :]
-        )
+        )[whole]
         cut = len(rows) * 4 // 5
         return replace(
             data, train=rows[:cut], test=rows[cut:], encoders=(encoder, data.encoders[1])

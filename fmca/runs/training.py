@@ -39,6 +39,7 @@ def train(job: Job, snapshots: Sequence[float] = ()) -> Outcome | None:
     config = job.config
     evaluate = function(config["evaluation"])
     dataset = build(config["dataset"])
+    dataset.asked = build(config["reference"]).needs
     data = dataset.load(config["seed"])
     fingerprint = data.fingerprint()
     progress = Progress(job.tracker, config["progress"])

@@ -1,17 +1,16 @@
-"""From the analyst's arrays, tensors and DataFrames to checked columns."""
+"""One side of the analyst's data, as checked and typed columns."""
 
-import numbers
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
 from numpy.typing import NDArray
-from torch import Tensor
 
-from fmca.arrays import Index
+from fmca.arrays import Index, Mask
 from fmca.errors import InputError, nearest
+from fmca.tables.column import Column
+from fmca.tables.containers import as_pandas
 
 MAX_COLUMNS = 2000
 MAX_CELLS = 200_000_000  # Rows times columns, on one side.
@@ -19,66 +18,74 @@ MAX_CELLS = 200_000_000  # Rows times columns, on one side.
 
 @dataclass(frozen=True)
 class Columns:
-    """One side of the data. Numeric columns are float64, and categorical ones hold labels.
+    """One side of the data.
 
     Attributes:
         side: "X" or "U", for messages.
-        values: one array a column.
+        typed: the columns.
         names: the columns' names, if they had any.
         flat: whether the data was one-dimensional.
         integer: whether every column had an integer type.
-        groups: the number of each row's series, if there are several.
+        series: the number of each row's unbroken series, where groups or gaps make several.
     """
 
     side: str
-    values: list[NDArray[Any]]
+    typed: list[Column]
     names: list[str] | None
     flat: bool = False
     integer: bool = False
-    groups: Index | None = None
+    series: Index | None = None
 
     def __len__(self) -> int:
-        return len(self.values[0])
+        return len(self.typed[0].values)
+
+    @property
+    def values(self) -> list[NDArray[Any]]:
+        """One array a column: float64 for a quantity, and objects for labels."""
+        return [column.values for column in self.typed]
+
+    def complete(self) -> Mask:
+        """Which rows have every value."""
+        missing = np.zeros(len(self), bool)
+        for column in self.typed:
+            missing |= column.missing
+        return ~missing
 
     def rows(self, index: Any) -> "Columns":
         """Some of the rows."""
-        groups = None if self.groups is None else self.groups[index]
-        return replace(self, values=[values[index] for values in self.values], groups=groups)
+        series = None if self.series is None else self.series[index]
+        return replace(self, typed=[column[index] for column in self.typed], series=series)
 
     def describe(self, index: int) -> str:
         """How a message names a column."""
-        return f"column {self.names[index]!r}" if self.names else f"column {index}"
+        return f"column {repr(self.names[index]) if self.names else index} of {self.side}"
 
     def matching(self, count: int, names: list[str] | None) -> "Columns":
         """The columns that a model was fitted on: by name if both have names, else by position."""
-        if names and self.names:
+        if names and self.names and names != self.names:
+            by_name = dict(zip(self.names, self.typed, strict=True))
             for name in names:
-                if name not in self.names:
+                if name not in by_name:
                     raise InputError(
                         f"{self.side} lacks the column {name!r}, which the model was fitted on. "
                         f"The nearest it has: {nearest(name, self.names)}."
                     )
-            if names != self.names:
-                values = [self.values[self.names.index(name)] for name in names]
-                return replace(self, values=values, names=names)
-        if len(self.values) != count:
+                if self.names.count(name) > 1:
+                    raise InputError(f"{self.side} has two columns named {name!r}. Rename one.")
+            return replace(self, typed=[by_name[name] for name in names], names=names)
+        if len(self.typed) != count:
             raise InputError(
-                f"{self.side} has {len(self.values)} features, but FMCA is expecting {count} "
+                f"{self.side} has {len(self.typed)} features, but FMCA is expecting {count} "
                 "features as input. Reshape your data to the columns that it was fitted on."
             )
         return self
 
 
-def as_columns(data: Any, side: str) -> Columns:
-    """Split into columns, and refuse what is missing, infinite or too large."""
+def as_columns(data: Any, side: str, gaps: bool = False) -> Columns:
+    """Type the columns. Refuse what is infinite, too large or, but with ``gaps``, missing."""
     if isinstance(data, Columns):
         return data
-    if scipy.sparse.issparse(data):
-        raise InputError(f"{side} is sparse, which is not supported. Pass {side}.toarray().")
-    if isinstance(data, Tensor):
-        data = data.detach().cpu()
-        data = (data.double() if data.is_floating_point() else data).numpy()
-    data = data if isinstance(data, pd.DataFrame | pd.Series) else _as_array(data, side)
+    data = as_pandas(data, side)
     frame = pd.DataFrame(data, copy=False)
     rows, count = frame.shape
     if not rows or not count:
@@ -89,51 +96,21 @@ def as_columns(data: Any, side: str) -> Columns:
             f"{side} has {rows:,} rows of {count:,} columns. The limits are {MAX_COLUMNS:,} "
             f"columns and {MAX_CELLS:,} values a side. Use fewer rows, or reduce the columns first."
         )
-    named = all(isinstance(name, str) for name in frame.columns)
+    named = all(isinstance(name, str) for name in frame.columns) and any(frame.columns)
     integer = all(dtype.kind in "iu" for dtype in frame.dtypes)
     columns = Columns(side, [], list(frame.columns) if named else None, data.ndim == 1, integer)
     for index in range(count):
-        columns.values.append(
-            _checked(frame.iloc[:, index], f"{columns.describe(index)} of {side}")
-        )
+        name = columns.describe(index)
+        column = Column.of(frame.iloc[:, index], name)
+        if not gaps:
+            _refuse(column.missing, name, "NaN, or a missing or masked value,")
+        if column.values.dtype != object:
+            _refuse(np.isinf(column.values), name, "infinity")
+        columns.typed.append(column)
     return columns
 
 
-def _as_array(data: Any, side: str) -> Any:
-    if isinstance(data, pd.Categorical | pd.Index):
-        return pd.Series(data)
-    try:
-        array = np.asarray(data)
-    except ValueError as error:
-        raise InputError(f"the rows of {side} differ in length. Give a table.") from error
-    if array.dtype.kind in "US" and isinstance(data, list | tuple):
-        array = np.asarray(data, dtype=object)  # Or numbers beside text would become text.
-    if array.ndim not in (1, 2):
-        raise InputError(f"{side} has shape {array.shape}. Reshape it to (rows, columns).")
-    return array
-
-
-def _checked(column: pd.Series, name: str) -> NDArray[Any]:
-    if column.dtype.kind == "c":
-        raise InputError(f"Complex data not supported: split {name} into real and imaginary parts.")
-    _refuse(column.isna().to_numpy(), name, "NaN")
-    if column.dtype.kind in "mM":
-        zero = pd.Timedelta(0) if column.dtype.kind == "m" else pd.Timestamp(0, tz=column.dt.tz)
-        column = (column - zero).dt.total_seconds()
-    if column.dtype == object:
-        kinds = set(map(type, column))
-        if bool not in kinds and all(issubclass(kind, numbers.Number) for kind in kinds):
-            column = column.astype(float)
-        elif any(issubclass(kind, float | dict | list) for kind in kinds):
-            raise TypeError(f"{name} is mixed: the argument must be all strings or all numbers.")
-    if column.dtype.kind not in "iuf":
-        return np.asarray(column, dtype=object)
-    values: NDArray[Any] = column.to_numpy(dtype=np.float64)
-    _refuse(np.isinf(values), name, "infinity")
-    return values
-
-
-def _refuse(bad: NDArray[np.bool_], name: str, what: str) -> None:
+def _refuse(bad: Mask, name: str, what: str) -> None:
     if bad.any():
         raise InputError(
             f"{name} has {what} in {bad.sum():,} rows, first at position {bad.argmax()}. "

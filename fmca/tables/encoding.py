@@ -9,15 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from fmca.arrays import Array
-from fmca.errors import InputError
+from fmca.arrays import Array, Index
+from fmca.errors import InputError, warn
 from fmca.storage import storable
+from fmca.tables.column import numbers_of
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
+from fmca.tables.levels import MAX_RARE, Levels
 from fmca.tables.series import Timeline
 from fmca.tables.side import Encoded, Side
 
 MAX_KNOTS = 20_000  # Past this many distinct values, ranks are interpolated between quantiles.
-MAX_LEVELS = 500
 
 
 @storable
@@ -49,28 +50,6 @@ class Scores:
 
 @storable
 @dataclass(frozen=True)
-class Levels:
-    """A categorical column's indicators. A rare or unseen label has none."""
-
-    column: int
-    levels: list[str]
-
-    @classmethod
-    def of(cls, column: int, data: NDArray[Any]) -> "Levels":
-        counts = pd.Series(data).astype(str).value_counts(sort=False).sort_index()
-        return cls(column, sorted(counts[counts > 1].nlargest(MAX_LEVELS).index))
-
-    def __call__(self, data: NDArray[Any]) -> NDArray[np.intp]:
-        """The place of each label among the levels, or -1."""
-        codes, labels = pd.factorize(pd.Series(data).astype(str))
-        places = {level.casefold(): i for i, level in enumerate(self.levels)}
-        places |= {level: i for i, level in enumerate(self.levels)}
-        found = [places.get(label, places.get(label.casefold(), -1)) for label in labels]
-        return np.asarray(np.array(found, dtype=np.intp)[codes])
-
-
-@storable
-@dataclass(frozen=True)
 class Encoder:
     """Encodes one side: first the numeric columns' scores, then the indicators.
 
@@ -87,14 +66,14 @@ class Encoder:
     @classmethod
     def fit(cls, columns: Columns, lag: int = 0) -> "Encoder":
         """Learn the ranks and the levels."""
-        encoder = cls(columns.side, len(columns.values), columns.names, [], [], lag)
+        encoder = cls(columns.side, len(columns.typed), columns.names, [], [], lag)
         seen = set()
         for index, data in enumerate(columns.values):
             code = Levels.of(index, data) if data.dtype == object else Scores.of(index, data)
-            if isinstance(code, Levels) and not code.levels and len(columns.values) == 1:
+            if isinstance(code, Levels) and not code.levels and len(columns.typed) == 1:
                 raise InputError(
-                    f"{columns.describe(index)} of {columns.side} is text in which no value "
-                    "repeats, like an identifier. Leave it out, or convert it to numbers."
+                    f"{columns.describe(index)} is text in which no value repeats, like an "
+                    "identifier. Leave it out, or convert it to numbers."
                 )
             varies = np.ptp(code(data)) > 0 if isinstance(code, Levels) else len(code.values) > 1
             if varies and (key := _pattern(code(data))) not in seen:
@@ -138,20 +117,11 @@ class Encoder:
         columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):
-            if columns.values[code.column].dtype == object:
-                raise InputError(
-                    f"{columns.describe(code.column)} of {self.side} is text, and was numeric when "
-                    "the model was fitted. Convert it to numbers."
-                )
-            scores[:, place] = code(columns.values[code.column])
+            scores[:, place] = code(_quantity(columns, code.column))
         parts = [scores]
         for levels in self.categorical:
-            labels = columns.values[levels.column]
-            if labels.dtype != object and (labels % 1 == 0).all():
-                labels = labels.astype(np.int64)  # So that 3.0 finds the level "3".
-            parts.append(
-                np.equal.outer(levels(labels), range(len(levels.levels))).astype(np.float32)
-            )
+            places = _places(levels, columns)
+            parts.append(np.equal.outer(places, range(len(levels.levels))).astype(np.float32))
         rows = np.concatenate(parts, axis=1) if len(parts) > 1 else scores
         if timeline is None:
             return self.windows(rows)
@@ -163,6 +133,35 @@ class Encoder:
             return rows
         parts = np.split(rows, [len(self.numeric)], axis=1)
         return np.concatenate([past_windows(part, self.lag) for part in parts], axis=1)
+
+
+def _quantity(columns: Columns, place: int) -> Array:
+    """A column that was a quantity in the fit, even if it now comes as text or as booleans."""
+    values = columns.typed[place].values
+    if values.dtype != object:
+        return values
+    codes, labels = pd.factorize(values)
+    numbers = numbers_of(labels)
+    if np.isnan(numbers).any():
+        raise InputError(
+            f"{columns.describe(place)} is text, such as {str(labels[np.isnan(numbers)][0])!r}, "
+            "and was numeric when the model was fitted. Convert it to numbers."
+        )
+    return np.asarray(numbers[codes])
+
+
+def _places(levels: Levels, columns: Columns) -> Index:
+    """Each row's level, with a warning for labels that the fit never saw."""
+    labels = columns.typed[levels.column].as_given
+    places = levels(labels)
+    lost = labels[places < 0]
+    if len(levels.rare) < MAX_RARE and len(unseen := lost[levels.unseen(lost)]):
+        warn(
+            f"{len(unseen):,} of the {len(labels):,} rows of {columns.describe(levels.column)} "
+            f"have a label that the model has never seen, such as {str(unseen[0])[:80]!r}. They "
+            "count as none of its labels. Check their spelling, or fit again with them."
+        )
+    return places
 
 
 def _pattern(codes: NDArray[Any]) -> bytes:

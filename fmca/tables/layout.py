@@ -1,24 +1,23 @@
-"""How a table was saved: its encoding, its separator, and which row is the header."""
+"""How a text table was saved: its encoding, its separator, and where its rows start."""
 
 import codecs
 import csv
-import fnmatch
-import gzip
 import io
 import itertools
-import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO
+from typing import Any
 
 import charset_normalizer
 
 from fmca.errors import InputError
+from fmca.tables import header as headers
+from fmca.tables.header import Header
+from fmca.tables.names import canonical
+from fmca.tables.sources import Source
 
-HEAD_BYTES = 1_000_000
-HEAD_ROWS = 200
+HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
+LINES_BELOW = 200
 SEPARATORS = ("\t", ";", ",", "|", " ")
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,117 +27,118 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 CODE_PAGES = (
-    "cp1252",
-    "utf-8",
-    "cp1250",
-    "cp1251",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gb18030",
-    "cp949",
+    *("cp1252", "utf-8", "cp1250", "cp1251", "mac_roman"),
+    *("cp850", "cp932", "gb18030", "cp949"),
 )
-KINDS = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A text table's form. ``header`` counts the rows above the names."""
+    """A text table's form. ``start`` counts the lines above its rows, the header's too."""
 
     encoding: str
     separator: str
-    header: int
-    names: list[str]
+    start: int
+    header: Header
 
 
-def kind_of(path: Path) -> str:
-    """One of ``KINDS``, or "text": by the file's first bytes, and not by its name."""
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the path.")
-    if not path.is_file():
-        raise InputError(f"{path} is not a plain file. Give a CSV, TSV, Parquet or Excel file.")
-    with path.open("rb") as file:
-        return KINDS.get(file.read(4), "text")
-
-
-def open_bytes(path: Path) -> IO[bytes]:
-    """The file's bytes, through gzip if it is compressed."""
-    with path.open("rb") as file:
-        compressed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if compressed else path.open("rb")  # type: ignore[return-value]
-
-
-def split_rows(lines: IO[str], separator: str) -> Iterator[list[str]]:
-    """The cells of each row."""
+def split_rows(lines: Iterable[str], separator: str) -> Any:
+    """A reader of each row's cells. Where spaces separate them, so do tabs."""
+    if separator == " ":
+        lines = (line.replace("\t", " ") for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
 
 
-def canonical(name: object) -> str:
-    """A column's name, less what differs between two spellings of it: case and spacing."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold().replace("\ufeff", "")
-    return re.sub(r"[\s_\u200b-]+", "_", text.strip()).strip("_") or text.strip()
-
-
-def matches(pattern: str, names: Sequence[str]) -> list[int]:
-    """The columns that a name or a pattern like ``fou_*`` selects. An exact name wins."""
-    wanted, spelled = canonical(pattern), [canonical(name) for name in names]
-    return (
-        [i for i, name in enumerate(names) if name == pattern]
-        or [i for i, name in enumerate(spelled) if name == wanted]
-        or [i for i, name in enumerate(spelled) if name and fnmatch.fnmatchcase(name, wanted)]
-    )
-
-
-def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[int, int]:
-    """The first row with the most wanted names, and then the most words; and how many it has."""
-    some = wanted[:30]
-
-    def merit(index: int) -> tuple[int, int]:
-        words = [cell for cell in rows[index] if re.search(r"[^\d\s.,+\-eE]|^[eE]", cell)]
-        cells = words if any("*" in name for name in some) and words else rows[index]
-        return sum(bool(matches(name, cells)) for name in some), len(words)
-
-    best = max(range(min(len(rows), 50)), key=merit)
-    return best, merit(best)[0]
-
-
-def sniff(path: Path, wanted: Sequence[str], encoding: str | None = None) -> Layout:
+def sniff(
+    source: Source, wanted: Sequence[str], encoding: str | None = None, no_header: bool = False
+) -> Layout:
     """Find the layout in which the header has the wanted names, and the rows have its width."""
-    try:
-        with open_bytes(path) as file:
-            head = file.read(HEAD_BYTES)
+    for size in HEAD_BYTES:
+        with source.open() as file:
+            head = file.read(size)
         encoding = encoding or _encoding(head, wanted)
+        lines = _lines(source, head, encoding)
+        options = _of_data(lines, encoding) if no_header else _of_names(lines, wanted, encoding)
+        best = max(options, key=_merit, default=None)
+        sure = best and best.header.fits and (best.header.found or best.header.is_data or no_header)
+        if sure or len(head) < size:
+            break
+    if best is None:
+        raise InputError(f"{source.path} has no rows that can be read. Check its quotes.")
+    headers.require_names(source.path, best.header)
+    return best
+
+
+def _merit(layout: Layout) -> tuple[int, ...]:
+    """Any text splits at its spaces, so they must earn their place."""
+    header, merit = layout.header, list(layout.header.merit)
+    if layout.separator == " " and not (header.found or header.is_data):
+        merit[2] -= 1 if header.names[:1] != ["1"] else 0
+    return tuple(merit)
+
+
+def _lines(source: Source, head: bytes, encoding: str) -> list[str]:
+    try:
         text = head.decode(encoding, errors="replace")
-    except LookupError as error:
+    except (LookupError, UnicodeError) as error:
         raise InputError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from error
-    except (gzip.BadGzipFile, EOFError) as error:
-        raise InputError(f"{path} is a damaged gzip file. Fetch or make it again.") from error
     if not text.strip():
-        raise InputError(f"{path} is empty. Give a table with a header and rows.")
+        raise InputError(f"{source.path} is empty. Give a table with a header and rows.")
     if text.rstrip("\0").count("\0") > 2:
-        raise InputError(f"{path} is not a table. Give a CSV, TSV, Parquet or Excel file.")
-    options = []
-    for separator in SEPARATORS:
-        try:
-            rows = list(
-                itertools.islice(split_rows(io.StringIO(text, newline=""), separator), HEAD_ROWS)
-            )
-        except csv.Error:
-            continue
-        header, found = find_header(rows, wanted)
-        names = [name.strip() for name in rows[header]]
-        width = _width(names)
-        body = [row for row in rows[header + 1 :] if _width(row)]
-        agree = sum(_width(row) <= width <= len(row) for row in body) > 0.8 * len(body)
-        merit = (found, agree, min(width, 2) if separator != " " or found else 0)
-        options.append((merit, Layout(encoding, separator, header, names[:width])))
-    if not options:
-        raise InputError(f"{path} has a quote that is never closed. Mend it.")
-    return max(options, key=lambda option: option[0])[1]
+        raise InputError(f"{source.path} is not a table. Give a CSV, TSV, Parquet or Excel file.")
+    return list(itertools.islice(io.StringIO(text, newline=""), 2_000_000))
 
 
-def _width(cells: Sequence[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+def _first_rows(
+    lines: list[str], wanted: Sequence[str]
+) -> Iterator[tuple[int, int, str, list[str]]]:
+    """For each line that may start the table and each separator: its span, and its cells."""
+    for line in headers.likely_lines(lines, wanted):
+        for separator in SEPARATORS:
+            reader = split_rows(lines[line : line + LINES_BELOW], separator)
+            try:
+                row = next(reader)
+            except csv.Error:
+                continue
+            if headers.width_of(row):
+                yield line, line + reader.line_num, separator, row
+
+
+def _below(lines: list[str], start: int, separator: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    reader = split_rows(lines[start : start + LINES_BELOW], separator)
+    try:
+        for row in reader:
+            rows += [row] if row else []
+            if len(rows) > headers.BODY_ROWS and not headers.COMMENT.match(
+                rows[-headers.BODY_ROWS][0]
+            ):
+                break
+    except csv.Error:
+        pass
+    return rows
+
+
+def _of_names(lines: list[str], wanted: Sequence[str], encoding: str) -> Iterator[Layout]:
+    """Only the rows with the most wanted names are judged further."""
+    rows = [
+        (headers.count_found(names, wanted), start, separator, names, place > 0)
+        for _, start, separator, row in _first_rows(lines, wanted)
+        for place, names in enumerate(headers.spellings(row))
+    ]
+    most = max((row[0] for row in rows), default=0)
+    for found, start, own, names, remark in rows:
+        if found == most and names:
+            # NumPy writes its header as it was typed, whatever separates the numbers.
+            for separator in (own, *SEPARATORS) if remark and len(names) > 1 else (own,):
+                header = headers.judge(names, _below(lines, start, separator), wanted, remark)
+                yield Layout(encoding, separator, start, header)
+
+
+def _of_data(lines: list[str], encoding: str) -> Iterator[Layout]:
+    for line, end, separator, row in _first_rows(lines, []):
+        header = headers.judge_as_data(row, _below(lines, end, separator))
+        yield Layout(encoding, separator, line, header)
 
 
 def _encoding(head: bytes, wanted: Sequence[str]) -> str:

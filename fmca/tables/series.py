@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fmca.arrays import Index
+from fmca.arrays import Index, Mask
 from fmca.errors import InputError
 from fmca.tables.columns import as_columns
+from fmca.tables.containers import as_pandas
 
 
 def group_codes(groups: Any, rows: int) -> Index | None:
@@ -23,12 +24,19 @@ def group_codes(groups: Any, rows: int) -> Index | None:
         raise InputError(
             f"groups has {len(columns)} labels for {rows} rows. Give one label for each row."
         )
-    # Whole numbers past 2⁵³, such as long identifiers, would merge as floats.
-    labels = [np.asarray(groups).ravel()] if columns.flat and columns.integer else columns.values
-    codes = np.zeros(rows, np.intp)
-    for values in labels:
-        codes = pd.factorize(codes * rows + pd.factorize(values)[0])[0]
+    # As they were given: long identifiers would merge as floats, and so would "1.1" and "1.10".
+    frame, codes = pd.DataFrame(as_pandas(groups, "groups")), np.zeros(rows, np.intp)
+    for place in range(frame.shape[1]):
+        codes = pd.factorize(codes * rows + pd.factorize(frame.iloc[:, place])[0])[0]
     return codes
+
+
+def unbroken(complete: Mask, groups: Index | None) -> Index:
+    """A number for each row's series, where groups are apart and an incomplete row ends one."""
+    groups = np.zeros(len(complete), np.intp) if groups is None else groups
+    order, series = np.argsort(groups, kind="stable"), np.empty_like(groups)
+    series[order] = groups[order] + np.cumsum(~complete[order])
+    return series
 
 
 def places_within(runs: Index) -> Index:

@@ -1,11 +1,9 @@
-"""Reading chosen columns from a CSV, TSV, Parquet or Excel file."""
+"""Reading chosen columns from a CSV, TSV, Parquet or Excel file: bytes, rows, cells, columns."""
 
-import csv
 import itertools
-import zipfile
-import zlib
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,111 +11,176 @@ import pandas as pd
 import pyarrow
 import pyarrow.parquet
 
-from fmca.errors import InputError, nearest
-from fmca.tables import layout
-from fmca.tables.cells import parse_columns
-from fmca.tables.table_rows import collect, excel_rows, require_values, text_rows
+from fmca.arrays import Array
+from fmca.errors import InputError, require_choice
+from fmca.tables import date_text, missing
+from fmca.tables.cells import TEXT, parse_columns
+from fmca.tables.column import Column
+from fmca.tables.excel import excel_rows
+from fmca.tables.layout import sniff
+from fmca.tables.names import Choice, parts_of, select
+from fmca.tables.sources import MAX_TEXT_BYTES, Source, reporting_damage
+from fmca.tables.table_rows import collect, require_values, text_rows
+
+log = logging.getLogger(__name__)
+
+MAX_CLOCKS = 3  # Columns of dates that are read to check a series' order.
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a user may have to say of how a file was saved.
+
+    Attributes:
+        decimal: "." or ",".
+        encoding: of a text file.
+        sheet: of an Excel file.
+        na: the texts and numbers that mean "no value", in place of the usual ones.
+        no_header: whether the first row is data. The columns are then named 1, 2 and so on.
+    """
+
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    na: Choice | None = None
+    no_header: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            require_choice("decimal", self.decimal, ".,")
+
+    @property
+    def codes(self) -> list[str] | None:
+        """``na`` as a list."""
+        return None if self.na is None else parts_of(self.na)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The columns to read.
+
+    Attributes:
+        choices: names and patterns.
+        labels: those of the choices that stay text, unless another choice has them too.
+        time: the one of the choices that orders the rows.
+        series: whether an empty row is a missing one, and the order of dates matters.
+    """
+
+    choices: Sequence[Choice]
+    labels: Sequence[int] = ()
+    time: int | None = None
+    series: bool = False
 
 
 @dataclass(frozen=True)
 class Table:
-    """The chosen columns, typed, one row for each row of data in the file. NaN is "no value".
+    """The chosen columns, one row for each row of data in the file.
 
     Attributes:
-        frame: the columns.
-        groups: for each group of patterns that was asked for, the names that it selected.
+        frame: the typed columns by line number, with NaN for "no value".
+        chosen: for each choice, the names that it selected.
+        blanks: how many cells of each column were empty.
+        clocks: for a series, each reading of each column of dates, in seconds.
     """
 
     frame: pd.DataFrame
-    groups: list[list[str]]
-
-    def complete(self) -> pd.DataFrame:
-        """The rows with every value. Columns of whole numbers come as integers."""
-        frame = self.frame.dropna()
-        if len(frame) == 0:
-            emptiest = self.frame.isna().sum().idxmax()
-            cause = (
-                f"{emptiest!r} is the emptiest column" if len(self.frame) else "there are no rows"
-            )
-            raise InputError(f"no row has a value in every chosen column: {cause}. Choose others.")
-        numbers = frame.select_dtypes(float)
-        whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
-        return frame.astype(dict.fromkeys(numbers.columns[whole], "int64"))
+    chosen: list[list[str]]
+    blanks: pd.Series
+    clocks: dict[str, Array] = field(default_factory=dict)
 
 
-def read_table(
-    path: Path,
-    groups: Sequence[str | Sequence[str]],
-    *,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Table:
-    """Read the columns that each group selects: names and patterns, listed or comma-separated."""
-    wanted = [part for group in groups for part in _parts(group)]
-    kind = layout.kind_of(path)
-    try:
-        if kind == "parquet":
-            return _read_parquet(path, groups, decimal)
-        if kind == "text":
-            names, rows = text_rows(path, wanted, encoding)
-        else:
-            names, rows = excel_rows(path, kind, wanted, sheet)
-        chosen = [_select(group, names, path) for group in groups]
-        places = list(dict.fromkeys(itertools.chain(*chosen)))
-        frame = parse_columns(collect(path, names, rows, places), decimal)
-    except (csv.Error, EOFError, zlib.error, zipfile.BadZipFile, pyarrow.ArrowException) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Save it again.") from error
-    return Table(frame, [[names[place] for place in group] for group in chosen])
+def read_table(path: Path, request: Request, form: Form) -> Table:
+    """Read and type the columns."""
+    source = Source.at(path)
+    if source.kind == "parquet":
+        with reporting_damage(path, pyarrow.ArrowException, ValueError, OverflowError):
+            return _of_parquet(source, request, form)
+    wanted = [part for choice in request.choices for part in parts_of(choice)]
+    if source.kind == "text":
+        with source.open(MAX_TEXT_BYTES):  # Refuses at once a file that states its size.
+            layout = sniff(source, wanted, form.encoding, form.no_header)
+        header, rows = layout.header, text_rows(source, layout)
+    else:
+        header, rows = excel_rows(source, wanted, form.sheet, form.no_header)
+    names = header.names
+    chosen = [select(choice, names, path) for choice in request.choices]
+    if header.row_names:
+        log.info("The header has no name for the first column, which is read as row names.")
+    places, dated = list(dict.fromkeys(itertools.chain(*chosen))), []
+    if request.series and request.time is None:
+        head = list(itertools.islice(rows, 20))
+        rows, dated = itertools.chain(head, rows), _dated([row for _, row in head], len(names))
+    cells = collect(path, names, rows, places + dated, request.series)
+    table = _typed(cells.iloc[:, : len(places)], _named(chosen, names), request, form)
+    clocks = _clocks(cells.iloc[:, len(places) :].loc[table.frame.index])
+    return replace(table, clocks=clocks)
 
 
-def _parts(group: str | Sequence[str]) -> list[str]:
-    parts = group.split(",") if isinstance(group, str) else map(str, group)
-    return [part.strip() for part in parts if part.strip()]
+def _named(chosen: list[list[int]], names: list[str]) -> list[list[str]]:
+    return [[names[place] for place in places] for places in chosen]
 
 
-def _select(group: str | Sequence[str], names: list[str], path: Path) -> list[int]:
-    """A name with a comma in it is found whole before the list is split."""
-    if isinstance(group, str) and "," in group:
-        parts, pieces = [], group.split(",")
-        while pieces:
-            sizes = range(len(pieces), 1, -1)
-            size = next((n for n in sizes if layout.matches(",".join(pieces[:n]), names)), 1)
-            parts.append(",".join(pieces[:size]))
-            pieces = pieces[size:]
-        group = parts
-    places: list[int] = []
-    for pattern in _parts([group] if isinstance(group, str) else group):
-        found = layout.matches(pattern, names)
-        if not found:
-            raise InputError(
-                f"{path} has no column {pattern!r}. The nearest: {nearest(pattern, names)}."
-            )
-        for place in found:
-            if names.count(names[place]) > 1:
-                raise InputError(f"{path} has two columns named {names[place]!r}. Rename one.")
-        places += found
-    if not places:
-        raise InputError(
-            "no column was named. Give names or patterns, like height,weight or 'fou_*'."
-        )
-    return list(dict.fromkeys(places))
+def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form: Form) -> Table:
+    typed = {name for i, names in enumerate(chosen) if i not in request.labels for name in names}
+    parsed = [name for name in cells if name in typed]
+    blank = missing.blanks(cells, form.codes)
+    lines = missing.without_units(cells[parsed], blank[parsed])
+    if len(lines) < len(cells):
+        cells, blank = cells.loc[lines], blank.loc[lines]
+    times = [] if request.time is None else [n for n in chosen[request.time] if n in parsed]
+    frame = parse_columns(missing.without_notes(cells[parsed], blank[parsed], times), form.decimal)
+    for name in cells:
+        if name not in typed:
+            frame[name] = cells[name].mask(blank[name])
+        if form.na is None and frame[name].dtype.kind not in "fmM":
+            missing.warn_of_lost_labels(cells[name])
+    return Table(missing.without_codes(frame, form.codes), chosen, blank.sum())
 
 
-def _read_parquet(path: Path, groups: Sequence[str | Sequence[str]], decimal: str | None) -> Table:
-    with pyarrow.parquet.ParquetFile(path) as file:
+def _dated(rows: list[list[str]], width: int) -> list[int]:
+    """The places of the first columns whose cells look like dates."""
+    whole = [row[:width] for row in rows if len(row) >= width]
+    cells = pd.Series(itertools.chain(*whole), dtype=TEXT).str.strip().str.lower()
+    dates = date_text.is_time(cells, date_text.DATE).to_numpy(bool).reshape(len(whole), width)
+    return [int(place) for place in np.flatnonzero(2 * dates.sum(0) > len(whole))[:MAX_CLOCKS]]
+
+
+def _clocks(cells: pd.DataFrame) -> dict[str, Array]:
+    clocks = {}
+    for name, column in cells.items():
+        for place, times in enumerate(date_text.readings(column.fillna("").str.lower())):
+            clocks[f"the column {name!r}" + ", month first," * place] = Column.of(times, "").values
+    return clocks
+
+
+def _of_parquet(source: Source, request: Request, form: Form) -> Table:
+    path, types = source.path, pyarrow.types
+    if form.no_header:
+        raise InputError(f"{path} is a Parquet file, whose columns have names. Drop --no-header.")
+    with source.whole() as stream, pyarrow.parquet.ParquetFile(stream) as file:
         names = file.schema_arrow.names
-        chosen = [[names[place] for place in _select(group, names, path)] for group in groups]
+        chosen = _named([select(choice, names, path) for choice in request.choices], names)
         columns = list(dict.fromkeys(itertools.chain(*chosen)))
+        dated = [
+            column.name
+            for column in file.schema_arrow
+            if request.series and (types.is_date(column.type) or types.is_timestamp(column.type))
+        ][:MAX_CLOCKS]
         require_values(path, file.metadata.num_rows * len(columns))
-        table = file.read(columns)
-    for field in table.schema:
-        if pyarrow.types.is_nested(field.type):
-            raise InputError(f"column {field.name!r} of {path} holds lists. Give one value a cell.")
+        table = file.read(list(dict.fromkeys(columns + dated)))
+    table.validate(full=True)
+    for column in table.schema:
+        if types.is_nested(column.type):
+            raise InputError(
+                f"column {column.name!r} of {path} holds lists. Give one value a cell."
+            )
     frame = table.to_pandas(ignore_metadata=True, date_as_object=False)
     frame.index += 1
-    text = [name for name in columns if frame[name].dtype.kind not in "iuf"]
-    frame[text] = parse_columns(
-        frame[text].astype("string[pyarrow]").fillna("").apply(lambda c: c.str.strip()), decimal
-    )
-    return Table(frame.replace([np.inf, -np.inf], np.nan), chosen)
+    clocks = {f"the column {name!r}": Column.of(frame[name], "").values for name in dated}
+    labels = {name for i in request.labels for name in chosen[i]}
+    text = [name for name in columns if frame[name].dtype.kind not in "iufmM" or name in labels]
+    cells = {name: frame[name].astype(TEXT).fillna("").str.strip() for name in text}
+    parsed = _typed(pd.DataFrame(cells, frame.index), chosen, request, form).frame
+    frame = missing.without_codes(frame[columns].drop(columns=text), form.codes)
+    frame = frame.replace([np.inf, -np.inf], np.nan).join(parsed)[columns]
+    return Table(frame, chosen, frame.isna().sum(), clocks)

@@ -1,125 +1,155 @@
-"""The rows of a text or Excel table, as text, with their line numbers."""
+"""The rows of a text table, with their line numbers, and the chosen cells of any table's rows."""
 
+import csv
 import io
 import itertools
 import logging
-import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO
 
+import numpy as np
 import pandas as pd
 
-from fmca.errors import InputError, nearest
-from fmca.tables import layout
-from fmca.tables.cells import is_blank
+from fmca.errors import InputError
+from fmca.tables.cells import TEXT
+from fmca.tables.header import is_comment, width_of
+from fmca.tables.layout import Layout, split_rows
+from fmca.tables.sources import MAX_TEXT_BYTES, Source
 
 log = logging.getLogger(__name__)
 
-MAX_TEXT_BYTES = 2 * 10**9
-MAX_EXCEL_BYTES = 500 * 10**6  # Unpacked.
 MAX_VALUES = 100_000_000  # Rows times chosen columns.
+MAX_LINE = 10_000_000  # Characters.
+MAX_EMPTY = 2_000_000  # Rows in a run. Excel may pad a sheet to a million.
+BLOCK_VALUES = 200_000
+UNKNOWN = "\x1f"  # Fills a row that counts as incomplete. It is stripped like a space.
 TOTALS = {"total", "totals", "sum", "grand total", "mean", "average"}
 
 NumberedRows = Iterator[tuple[int, list[str]]]
 
 
-def text_rows(
-    path: Path, wanted: list[str], encoding: str | None
-) -> tuple[list[str], NumberedRows]:
-    """The header's names, and the rows below it, read as they are asked for."""
-    _require_size(path, path.stat().st_size, MAX_TEXT_BYTES)
-    found = layout.sniff(path, wanted, encoding)
-
-    def rows() -> NumberedRows:
+def text_rows(source: Source, layout: Layout) -> NumberedRows:
+    """The rows below the header, read as they are asked for."""
+    width, separator = len(layout.header.names), layout.separator
+    with source.open(MAX_TEXT_BYTES) as file:
         # A stray byte far down the file stays a distinct character, so labels stay distinct.
-        with io.TextIOWrapper(
-            layout.open_bytes(path), found.encoding, "backslashreplace", ""
-        ) as text:
-            numbered = enumerate(layout.split_rows(text, found.separator), start=1)
-            yield from itertools.islice(numbered, found.header + 1, None)
-
-    return found.names, rows()
-
-
-def excel_rows(
-    path: Path, kind: str, wanted: list[str], sheet: str | None
-) -> tuple[list[str], NumberedRows]:
-    """The named sheet, or the one that has the wanted columns."""
-    size = path.stat().st_size
-    if kind == "xlsx":
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-    _require_size(path, size, MAX_EXCEL_BYTES)
-    try:
-        book = pd.ExcelFile(path, engine="openpyxl" if kind == "xlsx" else "xlrd")
-    except Exception as error:  # The two engines raise a dozen kinds between them.
-        raise InputError(
-            f"{path} is not a readable Excel file. Save it as .xlsx or CSV."
-        ) from error
-
-    def cells(name: str, count: int | None) -> list[list[str]]:
-        frame = pd.read_excel(book, name, header=None, dtype=object, na_filter=False, nrows=count)
-        return [[str(cell) for cell in row] for row in frame.itertuples(index=False)] or [[""]]
-
-    with book:
-        if sheet is not None and sheet not in book.sheet_names:
+        text = io.TextIOWrapper(file, layout.encoding, "backslashreplace", "")
+        lines = itertools.islice(_lines(source.path, text), layout.start, None)
+        reader, line = split_rows(lines, separator), layout.start + 1
+        try:
+            for row in reader:
+                following = layout.start + reader.line_num + 1
+                if following > line + 1 and _swallows_rows(row, width, separator):
+                    raise csv.Error
+                if separator == " " and 0 < width_of(row) < width and not is_comment(row, width):
+                    row = [UNKNOWN] * width  # There is no telling which of its cells are missing.
+                yield line, row
+                line = following
+        except csv.Error as error:
             raise InputError(
-                f"{path} has no sheet {sheet!r}. The nearest: {nearest(sheet, book.sheet_names)}."
-            )
-        titles = book.sheet_names if sheet is None else [sheet]
-        headers = {title: layout.find_header(cells(title, 50), wanted) for title in titles}
-        most = max(found for _, found in headers.values())
-        best = [title for title in titles if headers[title][1] == most]
-        if len(best) > 1 and most:
+                f"line {line} of {source.path} opens a quote that is not closed in that cell, or "
+                f"has a cell of more than {csv.field_size_limit():,} characters. Mend it."
+            ) from error
+        except UnicodeError as error:
             raise InputError(
-                f"the sheets {best} of {path} all have these columns. Choose with --sheet."
+                f"{source.path} is not in {layout.encoding}. Give --encoding."
+            ) from error
+
+
+def _lines(path: Path, text: IO[str]) -> Iterator[str]:
+    while line := text.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise InputError(
+                f"{path} has a line of more than {MAX_LINE:,} characters. Give one row a line."
             )
-        rows, header = cells(best[0], None), headers[best[0]][0]
-    return [name.strip() for name in rows[header]], enumerate(rows[header + 1 :], start=header + 2)
+        yield line
 
 
-def collect(path: Path, names: list[str], rows: NumberedRows, places: list[int]) -> pd.DataFrame:
-    """The chosen cells as text, less empty rows, comments, repeats of the header and totals."""
-    width, blocks, count = len(names), [], 0
-    columns = [names[place] for place in places]
-    totals, last = [], 0
-    while block := list(itertools.islice(rows, 50_000)):
-        lines, cells = [], []
-        for line, row in block:
-            if len(row) != width or not row[0] or row[0][0] in "# \x1a":
-                filled = [cell for cell in row if cell.strip(" \t\x1a\0")]
-                is_note = len(row) < width and filled and filled[0].startswith("#")
-                if not filled or is_note:
-                    continue
-                if any(cell.strip() for cell in row[width:]):
+def _swallows_rows(row: list[str], width: int, separator: str) -> bool:
+    """Whether a cell of several lines holds what look like whole rows of the table."""
+    inner = [line for cell in row for line in cell.splitlines()[1:] if line.strip()]
+    whole = sum(
+        line.count(separator) == width - 1 and any(map(str.isdigit, line)) for line in inner
+    )
+    return whole > max(len(inner) / 2, 1) or (whole > 0 and len(row) != width)
+
+
+@dataclass
+class _Notes:
+    """What collecting the rows has seen, by line number."""
+
+    empty: int = 0
+    totals: list[int] = field(default_factory=list)
+    last: int = 0
+
+
+def collect(
+    path: Path, names: list[str], rows: NumberedRows, places: list[int], series: bool
+) -> pd.DataFrame:
+    """The chosen cells as text, less comments, repeats of the header and a last row of totals.
+
+    A row of empty cells is left out too, but in a ``series`` or a single column, where it is a
+    missing value.
+    """
+    columns, notes = [names[place] for place in places], _Notes()
+    chosen = _chosen(path, len(names), rows, places, series, notes)
+    blocks, count = [pd.DataFrame(columns=range(len(places)), dtype=TEXT)], 0
+    while block := dict(itertools.islice(chosen, BLOCK_VALUES // len(places) + 1)):
+        require_values(path, count := count + len(block) * len(places))
+        blocks.append(pd.DataFrame(list(block.values()), list(block), dtype=TEXT))
+    frame = pd.concat(blocks[1:] or blocks).set_axis(columns, axis=1)
+    if notes.empty:
+        log.info("%d empty rows are left out.", notes.empty)
+    if notes.totals == [notes.last]:
+        log.info("Line %d holds totals, and is left out.", notes.last)
+        frame = frame.drop(notes.last)
+    if names[0] != "1" and (repeats := (frame == pd.Series(columns, columns)).all(axis=1)).any():
+        log.info("%d rows repeat the header, and are left out.", repeats.sum())
+        frame = frame[~repeats]
+    return _without_spacing(frame) if len(names) == 1 else frame
+
+
+def _chosen(
+    path: Path, width: int, rows: NumberedRows, places: list[int], series: bool, notes: _Notes
+) -> NumberedRows:
+    pending: list[int] = []
+    for line, row in rows:
+        if len(row) != width or not row[0] or row[0][0] in "#%/!; \x1a\0":
+            if not any(cell.strip(" \t\x1a\0") for cell in row):
+                if row or width == 1:
+                    pending.append(line)
+                if len(pending) > MAX_EMPTY or line - notes.last > 2 * MAX_EMPTY:
                     raise InputError(
-                        f"line {line} of {path} has {len(row)} cells, and the header has {width}. "
-                        "Put quotes around cells that contain the separator."
+                        f"{path} has over {MAX_EMPTY:,} empty rows together. Cut them."
                     )
-                row = row + [""] * (width - len(row))
-            lines.append(line)
-            cells.append([row[place].strip() for place in places])
-            last = line
-            if row[0].strip(" :").lower() in TOTALS:
-                totals.append(line)
-        count += len(cells) * len(places)
-        require_values(path, count)
-        blocks.append(pd.DataFrame(cells, lines, columns, dtype="string[pyarrow]"))
-    frame = pd.concat(blocks) if blocks else pd.DataFrame(columns=columns, dtype="string[pyarrow]")
-    if totals == [last]:
-        log.info("Line %d holds totals, and is left out.", last)
-        frame = frame.drop(last)
-    frame = frame[~(frame == pd.Series(columns, columns)).all(axis=1)]
-    # Blank the rest of an incomplete row, so that a footnote in it is not taken for a bad number.
-    return frame.mask(frame.apply(is_blank).any(axis=1), "", axis=0) if len(frame) else frame
+                continue
+            if is_comment(row, width):
+                continue
+            if any(cell.strip() for cell in row[width:]):
+                raise InputError(
+                    f"line {line} of {path} has {len(row)} cells, and the header has {width}. "
+                    "Put quotes around cells that contain the separator, or name every column."
+                )
+            row = row + [""] * (width - len(row))
+        if pending:
+            if width == 1 or (series and notes.last):
+                yield from ((empty, [""] * len(places)) for empty in pending)
+            elif notes.last:
+                notes.empty += len(pending)
+            pending = []
+        notes.last = line
+        if row[0].strip(" :").lower() in TOTALS:
+            notes.totals.append(line)
+        yield line, [row[place].strip() for place in places]
+    yield from ((empty, [""]) for empty in pending if width == 1)
 
 
-def _require_size(path: Path, size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(
-            f"{path} holds {size / 1e6:,.0f} MB, past the limit of {limit / 1e6:,.0f} MB for its "
-            "kind. Save it as Parquet, or keep fewer rows."
-        )
+def _without_spacing(column: pd.DataFrame) -> pd.DataFrame:
+    """Empty lines only at the ends, or after every value, are spacing and not missing values."""
+    filled = np.flatnonzero(column.iloc[:, 0] != "")
+    return column.iloc[filled] if set(np.unique(np.diff(filled))) in ({1}, {2}, set()) else column
 
 
 def require_values(path: Path, count: int) -> None:

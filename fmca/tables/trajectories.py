@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fmca.arrays import Index
 from fmca.errors import InputError, warn
 from fmca.tables.columns import Columns, as_columns
+from fmca.tables.containers import as_pandas
+from fmca.tables.series import unbroken
 
 SHORTEST_RUN = 10  # A flat list with fewer values is more likely a row than a trajectory.
 
@@ -15,29 +18,40 @@ HOW = "Give several trajectories as one argument, a list of arrays: fit([first, 
 
 def transitions(trajectories: Any, lag: int) -> tuple[Columns, Columns, Index]:
     """Each point, the point ``lag`` rows later in the same trajectory, and that one's number."""
-    runs = [as_columns(run, "X") for run in _separate(trajectories)]
-    if len(runs) == 1 and len(runs[0].values) > len(runs[0]):
-        warn(
-            f"this is read as one trajectory of {len(runs[0]):,} rows in {len(runs[0].values):,} "
-            "columns. If each row is a trajectory, give list(X)."
-        )
+    runs = [pd.DataFrame(as_pandas(run, "X")) for run in _separate(trajectories)]
     first = runs[0]
-    for place, run in enumerate(runs):
-        if len(run.values) != len(first.values):
-            raise InputError(
-                f"trajectory {place} has {len(run.values)} columns, and the first has "
-                f"{len(first.values)}. Give all in the same space."
-            )
-        runs[place] = run.matching(len(first.values), first.names)
-    columns = [np.concatenate(parts) for parts in zip(*(run.values for run in runs), strict=True)]
-    points = Columns("X", columns, first.names)
-    number = np.arange(len(runs)).repeat([len(run) for run in runs])
-    now = np.flatnonzero(number[:-lag] == number[lag:])
+    if len(runs) == 1 and first.shape[1] > len(first) > 0:
+        warn(
+            f"this is read as one trajectory of {len(first):,} rows in {first.shape[1]:,} columns. "
+            "If each row is a trajectory, give list(X)."
+        )
+    joined = pd.concat([_like(first, run, place) for place, run in enumerate(runs)])
+    points = as_columns(joined, "X", gaps=True)
+    number, complete = np.arange(len(runs)).repeat([len(run) for run in runs]), points.complete()
+    series = unbroken(complete, number)
+    now = np.flatnonzero((series[:-lag] == series[lag:]) & complete[:-lag])
     if not len(now):
-        raise InputError(f"no trajectory has more than lag = {lag} rows. Lower lag.")
+        raise InputError(f"no trajectory has more than lag = {lag} rows without a gap. Lower lag.")
     if short := sum(len(run) <= lag for run in runs):
         warn(f"{short:,} trajectories have no more than lag = {lag} rows, and are left out.")
+    if not complete.all():
+        warn(
+            f"{np.sum(~complete):,} rows have a missing value, and are left out as gaps: no "
+            "transition spans one. To use those rows, fill them."
+        )
     return points.rows(now), points.rows(now + lag), number[now]
+
+
+def _like(first: pd.DataFrame, run: pd.DataFrame, place: int) -> pd.DataFrame:
+    """With the first trajectory's columns: by name if it has the same names, else by position."""
+    if run.shape[1] != first.shape[1]:
+        raise InputError(
+            f"trajectory {place} has {run.shape[1]} columns, and the first has {first.shape[1]}. "
+            "Give all in the same space."
+        )
+    if run.columns.is_unique and set(run.columns) == set(first.columns):
+        return run[first.columns]
+    return run.set_axis(first.columns, axis=1)
 
 
 def require_rows(points: Any, name: str) -> None:

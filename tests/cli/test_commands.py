@@ -14,7 +14,7 @@ from pytest import approx
 
 import fmca
 from fmca.cli.main import main
-from fmca.tables import table_rows
+from fmca.tables import sources
 from tests.helpers import run
 
 RNG = np.random.default_rng(0)
@@ -170,7 +170,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(command, tmp_path, content, 
 
 def test_a_file_past_the_limit_is_refused_unread(command, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(table_rows.MAX_TEXT_BYTES + 10**6)
+        file.truncate(sources.MAX_TEXT_BYTES + 10**6)
     assert "past the limit" in command("measure", "huge.csv", *COLUMNS, status=2)
 
 

@@ -113,6 +113,7 @@ def test_independent_signals_have_no_spectrum(solver, shape, rng):
         "other containers",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* left out, as")
 def test_the_same_spectrum(wave, change):
     x, u, model = wave
     assert FMCA().fit(*change(x, u)).spectrum_ == approx(model.spectrum_, abs=1e-9)
@@ -143,7 +144,8 @@ def test_categorical_columns_act_together(rng):
 
 
 def test_a_constant_side_has_no_dependence(rng):
-    assert FMCA(3).fit(rng.random(50), np.ones(50)).spectrum_.tolist() == [1, 0, 0]
+    with pytest.warns(fmca.DataWarning, match="constant"):
+        assert FMCA(3).fit(rng.random(50), np.ones(50)).spectrum_.tolist() == [1, 0, 0]
 
 
 def test_independent_persistent_series_are_not_called_dependent():

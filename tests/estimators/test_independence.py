@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fmca import independence_test
+from fmca import DataWarning, independence_test
 from scripts.suite import gaussian, suite
 from tests.inference.rates import pvalues
 
@@ -33,4 +33,5 @@ def test_a_weak_monotone_signal_is_found_nearly_as_often_as_by_its_correlation()
 
 
 def test_a_constant_is_independent_of_anything():
-    assert independence_test(np.ones(20), np.arange(20)).pvalue == 1
+    with pytest.warns(DataWarning, match="constant"):
+        assert independence_test(np.ones(20), np.arange(20)).pvalue == 1

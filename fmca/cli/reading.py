@@ -1,0 +1,24 @@
+"""From the command line's arguments to the rows of its file."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+from fmca.tables.names import Choice
+from fmca.tables.selection import Selection, read_selection
+from fmca.tables.table_files import Form
+
+
+def read_file(
+    arguments: Namespace, choices: Sequence[Choice], lag: int, labels: Sequence[int] = ()
+) -> Selection:
+    """The complete rows of the ``choices``, of which those at the places ``labels`` stay text."""
+    na = None if arguments.na is None else ",".join(arguments.na)
+    return read_selection(
+        arguments.file,
+        choices,
+        Form(arguments.decimal, arguments.encoding, arguments.sheet, na, arguments.no_header),
+        labels=labels,
+        groups=arguments.groups,
+        time=arguments.time,
+        windows=lag > 0,
+    )

@@ -1,0 +1,94 @@
+"""From whatever holds the analyst's data to one kind of frame."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import narwhals.stable.v1 as nw
+import numpy as np
+import pandas as pd
+import pyarrow
+import scipy.sparse
+from torch import Tensor
+
+from fmca.errors import InputError, warn
+
+
+def as_pandas(data: Any, side: str) -> pd.DataFrame | pd.Series:
+    """A frame, or for one-dimensional data a series. Masked values become missing ones."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data)
+    if scipy.sparse.issparse(data):
+        raise InputError(f"{side} is sparse, which is not supported. Pass {side}.toarray().")
+    if isinstance(data, Tensor):
+        if data.is_sparse:
+            raise InputError(f"{side} is sparse, which is not supported. Pass {side}.to_dense().")
+        data = data.detach().cpu()
+        data = (data.double() if data.is_floating_point() else data).numpy()
+    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        data = {name: data[name] for name in data.dtype.names}
+    if isinstance(data, Mapping):
+        return _of_mapping(data, side)
+    if isinstance(data, pyarrow.Array):
+        data = pyarrow.chunked_array([data])
+    if isinstance(data, pyarrow.RecordBatch):
+        data = pyarrow.Table.from_batches([data])
+    table = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(table, nw.LazyFrame):
+        raise InputError(f"{side} is a lazy frame, which holds no rows yet. Pass {side}.collect().")
+    if isinstance(table, nw.DataFrame | nw.Series):
+        return table.to_pandas()
+    return _of_array(data, side)
+
+
+def _of_mapping(data: Mapping[Any, Any], side: str) -> pd.DataFrame:
+    columns = {name: as_pandas(column, side) for name, column in data.items()}
+    if len({column.shape for column in columns.values()}) > 1 or any(
+        column.ndim > 1 for column in columns.values()
+    ):
+        raise InputError(f"the columns of {side} differ in shape. Give one value a row in each.")
+    check_alignment(**{f"{side}[{name!r}]": column for name, column in data.items()})
+    return pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
+
+
+def _of_array(data: Any, side: str) -> pd.DataFrame | pd.Series:
+    listed = isinstance(data, list | tuple)
+    masked = np.ma.isMaskedArray(data) or (listed and any(map(np.ma.isMaskedArray, data)))
+    try:
+        array = np.ma.array(data) if masked else np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"the rows of {side} differ in length. Give a table.") from error
+    if array.dtype.kind in "US" and listed and not masked:
+        array = np.asarray(data, dtype=object)  # Or numbers beside text would become text.
+    if array.ndim not in (1, 2):
+        raise InputError(f"{side} has shape {array.shape}. Reshape it to (rows, columns).")
+    values = np.asarray(array)
+    if not values.dtype.isnative:  # As FITS and netCDF files give them; pandas takes no other.
+        values = values.astype(values.dtype.newbyteorder())
+    table = (pd.Series if values.ndim == 1 else pd.DataFrame)(values, copy=False)
+    return table.mask(np.ma.getmaskarray(array)) if np.ma.is_masked(array) else table
+
+
+def index_of(data: Any) -> pd.Index | None:
+    """The labels of the rows, which only pandas has."""
+    return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
+
+
+def check_alignment(**sides: Any) -> None:
+    """Warn if two sides hold the same rows, by their index, in different orders.
+
+    One that is merely shifted or numbered afresh is taken to be paired by position on purpose.
+    """
+    indexed = [(name, rows) for name, data in sides.items() if (rows := index_of(data)) is not None]
+    for name, other in indexed[1:]:
+        first = indexed[0][1]
+        if first.nlevels != other.nlevels or first.equals(other):
+            continue
+        shared, same = first[first.isin(other)], other[other.isin(first)]
+        if 2 * len(shared) > len(first) and not shared.unique().equals(same.unique()):
+            warn(
+                f"the index of {name} has the labels of {indexed[0][0]}'s in another order, and "
+                f"rows are paired by position. To pair them by label, give {name}.loc"
+                f"[{indexed[0][0]}.index]; if position is meant, reset each side's index."
+            )

@@ -1,0 +1,102 @@
+"""Dates, months, clock times and durations as they are written. All text here is in lower case."""
+
+import warnings
+
+import pandas as pd
+
+YEAR, MONTH = r"(?:1[6-9]|2[0-2])\d\d", r"(?:0?[1-9]|1[0-2])"
+NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+DAY_AND_MONTH = r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(?:\d\d|\d{4})(?:[ t,].*)?"
+WEEK = rf"({YEAR})-?w(\d\d?)"
+# Each period, and how to write its first day.
+PERIODS = (
+    (rf"({YEAR})(?:[-/]|[- ]?m)({MONTH})", r"\1-\2-1"),
+    (rf"({MONTH})[-/]({YEAR})", r"\2-\1-1"),
+    (rf"({YEAR})[- ]({NAME})", r"1 \2 \1"),
+    (rf"({NAME})[- /']+(\d\d|\d{{4}})", r"1 \1 \2"),
+    (rf"({YEAR}-\d\d-\d\d)/{YEAR}-\d\d-\d\d", r"\1"),
+    *((rf"({YEAR})[- ]?q{q}", rf"\1-{3 * q - 2}-1") for q in range(1, 5)),
+    *((rf"q{q}[- /]?({YEAR})", rf"\1-{3 * q - 2}-1") for q in range(1, 5)),
+)
+DATE = "|".join(
+    [
+        rf"\d{{4}}[-/.](?:\d{{1,2}}|{NAME})[-/.]\d{{1,2}}(?:[ t].*)?",
+        r"\d{8}[t ]\d\d.*",
+        DAY_AND_MONTH,
+        rf"(?:[a-z]+,? )?\d{{1,2}}(?:st|nd|rd|th|\.)?[-/ ]?{NAME}[-/, ]*\d{{2,4}}(?:[ t,].*)?",
+        rf"(?:[a-z]+,? )?{NAME}[-/ ]+\d{{1,2}}\b.*\b\d{{4}}\b.*",
+        WEEK,
+        *(pattern for pattern, _ in PERIODS),
+    ]
+)
+CLOCK = r"(-?)(\d{1,6}):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?(?:([ap])\.?m\.?)?"
+DURATION = r"-?\d+ days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?|pt?(?:[\d.]+[dhms]t?)+"
+ANY_TIME = f"{DATE}|{CLOCK}|{DURATION}"
+MAX_LENGTH = 64  # Longer text is no date, and would be slow to try.
+
+
+def is_time(text: pd.Series, pattern: str = ANY_TIME) -> pd.Series:
+    """Which cells are written as a date, a clock time or a duration."""
+    return text.where(text.str.len() <= MAX_LENGTH, "").str.fullmatch(f"(?:{pattern})")
+
+
+def readings(text: pd.Series) -> list[pd.Series]:
+    """The times that these cells may be, with NaT where a cell is none, such as 30 February.
+
+    There are two readings if the day and the month could be either way round.
+    """
+    codes, distinct = pd.factorize(text)
+    cells = pd.Series(distinct)
+    found = _dates(cells) if is_time(cells, DATE).mean() > 0.5 else [_durations(cells)]
+    return [times.iloc[codes].set_axis(text.index) for times in found]
+
+
+def _dates(text: pd.Series) -> list[pd.Series]:
+    text = text.where(is_time(text, DATE), "")
+    if text.str.fullmatch(WEEK).any():
+        mondays = text.str.replace(f"^{WEEK}$", r"\1-\2-1", regex=True)
+        return [pd.to_datetime(mondays, format="%G-%V-%u", errors="coerce")]
+    if (text.str.len() <= 21).all():
+        for pattern, first_day in PERIODS:
+            text = text.str.replace(f"^{pattern}$", first_day, regex=True)
+    numeric = text.str.fullmatch(DAY_AND_MONTH)
+    if not numeric.any():
+        return [_parsed(text)]
+    fields = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?"
+    day_first, month_first = (
+        _parsed(text.str.replace(fields, order, regex=True)).mask(
+            numeric & ~text.str.match(rf"{skipped}{MONTH}\D")
+        )
+        for order, skipped in ((r"\2/\1/", r"\d+[-/.] ?"), (r"\1/\2/", ""))
+    )
+    fewest = min(day_first.isna().sum(), month_first.isna().sum())
+    found = [times for times in (day_first, month_first) if times.isna().sum() == fewest]
+    return found[:1] if day_first.equals(month_first) else found
+
+
+def _parsed(text: pd.Series) -> pd.Series:
+    """In UTC. Cells that lack the first one's format are read one by one, which is slow."""
+    text = text.str.upper()
+    form = "ISO8601" if text.str.match(r"\d{4}[-/.]\d").all() else None
+    with warnings.catch_warnings(action="ignore"):
+        times = pd.to_datetime(text, format=form, errors="coerce", utc=True).dt.as_unit("us")
+        if (failed := times.isna() & (text != "")).any():
+            rest = pd.to_datetime(text[failed], format="mixed", errors="coerce", utc=True)
+            times = times.mask(failed, rest.dt.as_unit("us"))
+    return times.dt.tz_localize(None)
+
+
+def _durations(text: pd.Series) -> pd.Series:
+    """A clock time is the duration since midnight."""
+    fields = text.str.extract(f"^{CLOCK}$").replace("", None)
+    hours, minutes, seconds = (fields[place].astype(float) for place in (1, 2, 3))
+    hours = hours.where(fields[5].isna(), hours % 12 + 12 * fields[5].isin(["p"]))
+    total, short = 3600 * hours + 60 * minutes + seconds.fillna(0), seconds.isna()
+    if (fields[4].notna() & short).any() or ((hours[short] > 24).any() and not short.all()):
+        total = total.mask(short, total / 60)  # Minutes and seconds, as in 59:07.5.
+    total += fields[4].str.replace(",", ".").astype(float).fillna(0)
+    total = total.mask(fields[0].notna(), -total)
+    spelled = text.where(is_time(text, DURATION), "").astype(object)
+    spelled = spelled.mask(spelled.str.startswith("p"), spelled.str.upper())
+    total = total.fillna(pd.to_timedelta(spelled, errors="coerce").dt.total_seconds())
+    return pd.to_timedelta(total, unit="s", errors="coerce")

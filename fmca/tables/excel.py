@@ -1,0 +1,135 @@
+"""The rows of an Excel sheet, as text."""
+
+import contextlib
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import openpyxl
+import xlrd
+
+from fmca.errors import InputError, nearest
+from fmca.tables import header as headers
+from fmca.tables.header import Header
+from fmca.tables.sources import MAX_HELD_BYTES, Source, require_size
+from fmca.tables.table_rows import NumberedRows
+
+Sheet = Callable[[], Iterator[list[str]]]
+
+HEAD_CELLS = (20_000, 2_000_000)  # The second is read if the first is all preamble.
+MAX_ROWS = 1_048_576  # Excel's own.
+
+
+def excel_rows(
+    source: Source, wanted: Sequence[str], sheet: str | None, no_header: bool
+) -> tuple[Header, NumberedRows]:
+    """Of the named sheet, or of the one that has the wanted columns."""
+    with _readable(source):
+        sheets = _xlsx_sheets(source) if source.kind == "xlsx" else _xls_sheets(source)
+        if sheet is not None and sheet not in sheets:
+            raise InputError(
+                f"{source.path} has no sheet {sheet!r}. The nearest: {nearest(sheet, sheets)}."
+            )
+        for cells in HEAD_CELLS:
+            titles = sheets if sheet is None else [sheet]
+            heads = {title: _header(sheets[title], cells, wanted, no_header) for title in titles}
+            found = {title: head for title, head in heads.items() if head}
+            if no_header or any(header.found or header.is_data for header, _ in found.values()):
+                break
+    if not found:
+        raise InputError(f"{source.path} is empty. Give a table with a header and rows.")
+    most = max(header.merit[:2] for header, _ in found.values())
+    best = [title for title in found if found[title][0].merit[:2] == most]
+    if len(best) > 1 and most[0]:
+        raise InputError(
+            f"the sheets {best} of {source.path} all have these columns. Choose with --sheet."
+        )
+    header, start = found[best[0]]
+    headers.require_names(source.path, header)
+
+    def rows() -> NumberedRows:
+        width = len(header.names)
+        with _readable(source):
+            for line, row in itertools.islice(enumerate(sheets[best[0]](), start=1), start, None):
+                yield line, row[:width] or [""]  # Notes beside a table are no part of it.
+
+    return header, rows()
+
+
+def _header(
+    sheet: Sheet, cells: int, wanted: Sequence[str], no_header: bool
+) -> tuple[Header, int] | None:
+    """The likeliest header among the first rows, and the number of rows down to it."""
+    rows: list[list[str]] = []
+    for row in sheet():
+        rows.append(row[: headers.width_of(row)])
+        if (cells := cells - len(row) - 1) < 0 and len(rows) > 2 * headers.BODY_ROWS:
+            break
+    options = []
+    for line in headers.likely_lines([" ".join(row) for row in rows], wanted):
+        row, following = rows[line], rows[line + 1 : line + 1 + 2 * headers.BODY_ROWS]
+        width = max(map(len, [row, *following])) if no_header else len(row)
+        row, *below = ((cells + [""] * (width - len(cells)))[:width] for cells in [row, *following])
+        if no_header:
+            options.append((headers.judge_as_data(row, below), line))
+        else:
+            options.append(
+                (headers.judge([n.strip() for n in row], below, wanted, False), line + 1)
+            )
+    return max(options, key=lambda option: option[0].merit, default=None)
+
+
+@contextlib.contextmanager
+def _readable(source: Source) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # The two libraries raise a dozen kinds between them.
+        raise InputError(
+            f"{source.path} is not a readable Excel file. Save it as .xlsx or CSV."
+        ) from error
+
+
+def _xlsx_sheets(source: Source) -> dict[str, Sheet]:
+    file = source.whole()
+    with zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    require_size(source.path, size, MAX_HELD_BYTES)
+
+    def reader(sheet: Any) -> Sheet:
+        sheet.reset_dimensions()  # The stated ones may be wrong, or take in a million empty rows.
+        return lambda: (
+            ["" if value is None else str(value) for value in row]
+            for row in itertools.islice(sheet.iter_rows(values_only=True), MAX_ROWS)
+        )
+
+    book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    return {sheet.title: reader(sheet) for sheet in book.worksheets}
+
+
+def _xls_sheets(source: Source) -> dict[str, Sheet]:
+    with source.open(MAX_HELD_BYTES) as file:
+        book = xlrd.open_workbook(
+            file_contents=file.read(), logfile=io.StringIO(), ragged_rows=True
+        )
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return str(moment.time() if cell.value < 1 else moment)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return str(bool(cell.value))
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            return str(cell.value).removesuffix(".0")
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else str(cell.value)
+
+    def reader(sheet: Any) -> Sheet:
+        return lambda: (list(map(text, row)) for row in sheet.get_rows())
+
+    return {sheet.name: reader(sheet) for sheet in book.sheets()}

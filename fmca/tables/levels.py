@@ -1,0 +1,66 @@
+"""The labels of a categorical column, and how new ones find them."""
+
+import unicodedata
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fmca.arrays import Index, Mask
+from fmca.storage import storable
+from fmca.tables.column import numbers_of
+
+MAX_LEVELS = 500
+MAX_RARE = 10_000
+
+
+@storable
+@dataclass(frozen=True)
+class Levels:
+    """A categorical column's indicators. A rare or unseen label has none.
+
+    Attributes:
+        column: its place.
+        levels: the commonest labels that repeat, as text.
+        rare: checksums of the other labels, to tell them from ones that were never seen.
+    """
+
+    column: int
+    levels: list[str]
+    rare: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    @classmethod
+    def of(cls, column: int, data: NDArray[Any]) -> "Levels":
+        counts = pd.Series(data).astype(str).value_counts(sort=False).sort_index()
+        common = counts[counts > 1].nlargest(MAX_LEVELS).index
+        return cls(column, sorted(common), _checksums(counts.index.difference(common)[:MAX_RARE]))
+
+    def __call__(self, data: NDArray[Any]) -> Index:
+        """The place of each label among the levels, or -1.
+
+        A label that is no level as it stands may be one in another case or type: 3.0 finds "03",
+        1 finds True, and a date finds its text.
+        """
+        codes, labels = pd.factorize(pd.Series(data).astype(str))
+        places = pd.Index(self.levels, dtype=object).get_indexer(labels)
+        for key in (_spellings, numbers_of):
+            if len(lost := np.flatnonzero(places < 0)) and self.levels:
+                known = {value: place for place, value in enumerate(key(self.levels))}
+                places[lost] = [known.get(value, -1) for value in key(labels[lost])]
+        return np.asarray(places[codes])
+
+    def unseen(self, data: NDArray[Any]) -> Mask:
+        """Which of these labels, none of which has a level, the fit never saw."""
+        codes, labels = pd.factorize(pd.Series(data).astype(str))
+        return np.asarray(~np.isin(_checksums(labels), self.rare)[codes])
+
+
+def _spellings(labels: Any) -> list[str]:
+    return [" ".join(unicodedata.normalize("NFC", label).casefold().split()) for label in labels]
+
+
+def _checksums(labels: Any) -> NDArray[np.int64]:
+    return np.array([zlib.crc32(text.encode(errors="replace")) for text in labels], np.int64)

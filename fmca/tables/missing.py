@@ -1,0 +1,69 @@
+"""Which cells of a file hold no value, and which of its rows are no data."""
+
+import logging
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from fmca.errors import warn
+from fmca.tables.cells import is_quantity
+
+log = logging.getLogger(__name__)
+
+USUAL = ("na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", "\\n", "nat")
+MAY_BE_LABELS = ("na", "n/a", "nan", "null", "nat")  # Namibia, sodium, "not applicable", names.
+ROWS_UNDER_UNITS = 20
+
+
+def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
+    """Which cells are empty, or are one of the texts ``na``, whatever their case."""
+    texts = ["", *(USUAL if na is None else (text.lower() for text in na))]
+    return pd.DataFrame({name: cells[name].str.lower().isin(texts) for name in cells}, cells.index)
+
+
+def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
+    """Blank the numbers among ``na``, however they were written: -200 finds -200.0."""
+    codes = pd.to_numeric(pd.Series(na or [], dtype=object), errors="coerce").dropna().tolist()
+    for name in frame.select_dtypes("number", exclude="timedelta") if codes else ():
+        column = frame[name]
+        exact = pd.Series(codes).astype(column.dtype if column.dtype.kind == "f" else float)
+        frame[name] = column.mask(column.isin(exact))
+    return frame
+
+
+def without_units(cells: pd.DataFrame, blank: pd.DataFrame) -> pd.Index:
+    """The lines of data: all, but a first one that has text above every column of numbers."""
+    head = cells.head(ROWS_UNDER_UNITS).mask(blank.head(ROWS_UNDER_UNITS)).iloc[:, :50]
+    if len(head) < ROWS_UNDER_UNITS / 2:
+        return cells.index
+    quantity = head.apply(is_quantity)
+    measured = quantity.iloc[1:].all() & (head.iloc[1:].nunique() > ROWS_UNDER_UNITS / 4)
+    first = quantity.iloc[0][measured & head.iloc[0].notna()]
+    if first.empty or first.any():
+        return cells.index
+    shown = head.iloc[0][first.index[0]][:40]
+    log.warning("Line %d has text above the numbers (%r), and is left out.", cells.index[0], shown)
+    return cells.index[1:]
+
+
+def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str]) -> pd.DataFrame:
+    """The cells, with NA for the blank ones and for the rest of their rows, which may be footnotes.
+
+    In the columns ``kept``, a cell stays if a complete row has one of its form.
+    """
+    incomplete = blank.any(axis=1)
+    result = cells.mask(incomplete, axis=0) if incomplete.any() else cells
+    for name in kept if incomplete.any() else ():
+        form = cells[name].str.replace(r"\d+", "0", regex=True)
+        result[name] = cells[name].where(form.isin(form[~incomplete].unique()) & ~blank[name])
+    return result
+
+
+def warn_of_lost_labels(cells: pd.Series) -> None:
+    """For a column of labels, in which the usual texts for "no value" may be labels too."""
+    lost = cells[cells.str.lower().isin(MAY_BE_LABELS)]
+    if len(lost):
+        warn(
+            f"{len(lost):,} rows have {lost.iloc[0]!r} in the column {cells.name!r}, and count as "
+            "missing. If it is a label, keep it with --na '', or list what does mean missing."
+        )

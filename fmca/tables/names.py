@@ -1,0 +1,69 @@
+"""Finding columns by the names and patterns that a user types."""
+
+import fnmatch
+import functools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from fmca.errors import InputError, nearest
+
+Choice = str | Sequence[str]  # Names and patterns, listed or comma-separated.
+
+
+@functools.lru_cache(50_000)
+def _spelling(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "")
+    return re.sub(r"[\s_\u200b-]+", "_", text.strip()).strip("_") or text.strip()
+
+
+def canonical(name: object) -> str:
+    """A column's name, less what differs between two spellings of it: case and spacing."""
+    return _spelling(str(name))
+
+
+def matches(pattern: str, names: Sequence[str]) -> list[int]:
+    """The columns that a name or a pattern like ``fou_*`` selects. An exact name wins."""
+    if pattern in names:
+        return [i for i, name in enumerate(names) if name == pattern]
+    wanted, spelled = canonical(pattern), list(map(_spelling, names))
+    if wanted in spelled or not set(wanted) & set("*?["):
+        return [i for i, name in enumerate(spelled) if name == wanted]
+    return [i for i, name in enumerate(spelled) if name and fnmatch.fnmatchcase(name, wanted)]
+
+
+def parts_of(choice: Choice) -> list[str]:
+    """Each name or pattern by itself."""
+    listed = isinstance(choice, Sequence) and not isinstance(choice, str)
+    parts = map(str, choice) if listed else str(choice).split(",")
+    return [part.strip() for part in parts if part.strip()]
+
+
+def select(choice: Choice, names: list[str], path: Path) -> list[int]:
+    """The chosen places. A name with a comma in it is found whole before a list is split."""
+    if isinstance(choice, str):
+        longest = 1 + max((name.count(",") for name in names), default=0)
+        parts, pieces = [], choice.split(",")
+        while pieces:
+            sizes = range(min(len(pieces), longest), 1, -1)
+            size = next((n for n in sizes if matches(",".join(pieces[:n]), names)), 1)
+            parts.append(",".join(pieces[:size]))
+            pieces = pieces[size:]
+        choice = parts
+    places: list[int] = []
+    counts = Counter(names)
+    for pattern in parts_of(choice):
+        if not (found := matches(pattern, names)):
+            shown = nearest(pattern, (name[:80] for name in names[:5000]))
+            raise InputError(f"{path} has no column {pattern!r}. The nearest: {shown}.")
+        for place in found:
+            if counts[names[place]] > 1:
+                raise InputError(f"{path} has two columns named {names[place]!r}. Rename one.")
+        places += found
+    if not places:
+        raise InputError(
+            "no column was named. Give names or patterns, like height,weight or 'fou_*'."
+        )
+    return list(dict.fromkeys(places))

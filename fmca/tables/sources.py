@@ -1,0 +1,149 @@
+"""A table file's bytes, out of gzip, bzip2, xz or zip, and within the limits on size."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from fmca.errors import InputError
+
+MAX_TEXT_BYTES = 2 * 10**9  # Unpacked.
+MAX_HELD_BYTES = 500 * 10**6  # Of what is read into memory: Excel, or compressed Parquet.
+KINDS = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+TABLES = {".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xls"}
+UNPACKERS: dict[tuple[bytes, ...], Any] = {
+    (b"\x1f\x8b",): gzip.open,
+    tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
+    (b"\xfd7zXZ\0",): lzma.open,
+}
+# What the unpackers raise on a damaged file, besides an OSError that has no number.
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a table's bytes are.
+
+    Attributes:
+        path: the file.
+        member: the table's name in it, if it is a zip archive.
+        kind: one of ``KINDS``, or "text": by the first bytes, and not by the name.
+    """
+
+    path: Path
+    member: str | None = None
+    kind: str = "text"
+
+    @classmethod
+    def at(cls, path: Path) -> "Source":
+        """Find the table in a file."""
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+        if not path.is_file():
+            raise InputError(f"{path} is not a plain file. Give a CSV, TSV, Parquet or Excel file.")
+        with path.open("rb") as file:
+            zipped = file.read(2) == b"PK" and file.read(2) in (b"\x03\x04", b"\x05\x06")
+        source = cls(path, _member(path) if zipped else None)
+        with source.open() as file:
+            return replace(source, kind=KINDS.get(file.read(4), "text"))
+
+    @contextlib.contextmanager
+    def open(self, limit: int | None = None) -> Iterator[IO[bytes]]:
+        """The unpacked bytes. A file whose size is not stated in it is refused once it is past."""
+        with reporting_damage(self.path), contextlib.ExitStack() as stack:
+            file: Any = stack.enter_context(self.path.open("rb"))
+            size = self.path.stat().st_size
+            if self.member is not None:
+                archive = stack.enter_context(zipfile.ZipFile(file))
+                size = archive.getinfo(self.member).file_size
+                file = stack.enter_context(archive.open(self.member))
+            start = file.read(10)
+            require_size(self.path, size, limit)
+            if start.startswith(b"\x1f\x8b") and self.member is None and size > 18:
+                file.seek(-4, io.SEEK_END)  # gzip ends with the unpacked size, modulo 2³².
+                stated = int.from_bytes(file.read(4), "little")
+                require_size(self.path, stated * (stated < 1100 * size), limit)  # Or it is cut.
+            file.seek(0)
+            for marks, unpack in UNPACKERS.items():
+                if start.startswith(marks):
+                    file = io.BufferedReader(
+                        _Limited(stack.enter_context(unpack(file)), self.path, limit)
+                    )
+            yield file
+
+    def whole(self) -> IO[bytes]:
+        """A file that can be read in any order, as Parquet and Excel need."""
+        with self.path.open("rb") as file:
+            if self.member is None and file.read(4) in KINDS:
+                return self.path.open("rb")
+        with self.open(MAX_HELD_BYTES) as unpacked:
+            return io.BytesIO(unpacked.read())
+
+
+class _Limited(io.RawIOBase):
+    def __init__(self, file: IO[bytes], path: Path, limit: int | None) -> None:
+        self.file, self.path, self.limit, self.count = file, path, limit, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.file.read(len(buffer))
+        buffer[: len(data)] = data
+        self.count += len(data)
+        require_size(self.path, self.count, self.limit)
+        return len(data)
+
+
+@contextlib.contextmanager
+def reporting_damage(path: Path, *more: type[Exception]) -> Iterator[None]:
+    """Turn a reader's complaints about a file, and any ``more``, into a message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (*DAMAGE, OSError, *more) as error:
+        if isinstance(error, PermissionError):
+            raise
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise InputError(f"{path} is damaged or cut short ({cause}). Save it again.") from error
+
+
+def require_size(path: Path, size: int, limit: int | None) -> None:
+    """Refuse a file that unpacks to too much."""
+    if limit is not None and size > limit:
+        raise InputError(
+            f"{path} holds at least {size / 1e6:,.0f} MB, past the limit of {limit / 1e6:,.0f} MB "
+            "for its kind. Save it as Parquet, uncompressed by zip or gzip, or keep fewer rows."
+        )
+
+
+def _member(path: Path) -> str | None:
+    """The one table of a zip archive; None if the archive is itself an Excel file."""
+    with reporting_damage(path, ValueError), zipfile.ZipFile(path) as archive:
+        members = {info.filename: info for info in archive.infolist()}
+    if "[Content_Types].xml" in members:
+        return None
+    if "mimetype" in members:
+        raise InputError(f"{path} is an OpenDocument file. Save it as .xlsx or CSV.")
+    files = [
+        name
+        for name in members
+        if not name.endswith("/")
+        and not name.startswith("__MACOSX")
+        and not PurePosixPath(name).name.lower().startswith((".", "readme", "licen"))
+    ]
+    tables = [name for name in files if PurePosixPath(name).suffix.lower() in TABLES] or files
+    if len(tables) != 1:
+        listed = f" ({', '.join(map(repr, tables[:5]))})" if tables else ""
+        raise InputError(f"{path} holds {len(tables)} tables{listed}. Unpack it, and give one.")
+    if members[tables[0]].flag_bits & 1:
+        raise InputError(f"{path} is locked with a password. Unpack it, and give the table.")
+    return tables[0]

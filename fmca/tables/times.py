@@ -1,0 +1,56 @@
+"""What the times of a series' rows say of their order and their gaps."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fmca.arrays import Array, Index
+from fmca.errors import warn
+
+DAY = 86_400
+GAP = 1.5  # Usual steps. Months, and days on which the clocks change, vary by less.
+REGULAR = 0.75  # The share of usual steps from which the others count as gaps without being asked.
+MIN_WORKDAYS = 10
+
+
+def steps_of(times: Array, groups: Index) -> Array:
+    """The time from each row to the next, in usual steps; NaN where the next starts a group.
+
+    The rows come group by group. In daily data without weekends, Monday is one step after Friday.
+    """
+    steps = np.diff(times).astype(float)
+    steps[np.diff(groups) != 0] = np.nan
+    sizes = np.abs(steps[np.nan_to_num(steps) != 0])
+    if not len(sizes):
+        return steps
+    usual = np.quantile(sizes, 0.25, method="lower")
+    if usual == DAY and len(times) >= MIN_WORKDAYS and np.abs(times).max() < 1e12:
+        days = (times // DAY).astype(np.int64).astype("datetime64[D]")
+        if np.is_busday(days).all():
+            return np.where(np.isnan(steps), np.nan, np.busday_count(days[:-1], days[1:]))
+    return np.asarray(steps / usual)
+
+
+def check_order(clocks: Mapping[str, Array], groups: Index | None, fix: str) -> None:
+    """Warn if the rows of a series are out of order, or skip some, by every one of the ``clocks``.
+
+    Each has a name for the message, and a time or NaN for each row. One in order is enough, as
+    the others may be dates of something else.
+    """
+    faults = []
+    for name, times in clocks.items():
+        series = np.zeros(len(times), np.intp) if groups is None else groups
+        order = np.argsort(series, kind="stable")
+        order = order[~np.isnan(times[order])]
+        steps = steps_of(times[order], series[order])
+        back, forth, gaps = np.sum(steps < 0), np.sum(steps > 0), np.sum(steps > GAP)
+        if back > forth:
+            faults.append(f"{name} runs backwards, so the rows before each one are its future.")
+        elif back:
+            faults.append(f"{name} goes back in {back:,} places, so the rows are not one series.")
+        elif 0 < gaps <= (1 - REGULAR) * forth:
+            faults.insert(0, f"{name} skips rows in {gaps:,} places, and windows span those gaps.")
+        elif forth:
+            return
+    if faults:
+        warn(f"{faults[0]} {fix}")
