@@ -98,10 +98,17 @@ def coverage(draws: int = 60, slow_draws: int = 20) -> Report:
         shares_by_index.min() >= 0.9,
         ", ".join(f"{share:.0%}" for share in shares_by_index),
     )
-    middle, widest = np.median(list(ratios.values())), max(ratios, key=ratios.__getitem__)
+    low = [name for name, shares in zip(suite(), everywhere, strict=True) if shares.min() < 0.9]
+    report.target("The same on each distribution by itself", not low, _but_for(low))
+    middle, wide = np.median(list(ratios.values())), [n for n in ratios if ratios[n] > 1.5]
     report.target(
-        "λ₂'s intervals are at most 1.5× the needed width, in the median distribution",
+        "λ₂'s intervals are at most 1.5× the needed width, on the median distribution",
         bool(middle <= 1.5),
-        f"{middle:.2f}×; the widest is {ratios[widest]:.2f}×, on {widest}",
+        f"{middle:.2f}×",
     )
+    report.target("The same on each distribution by itself", not wide, _but_for(wide))
     return report
+
+
+def _but_for(names: list[str]) -> str:
+    return f"not on {len(names)}: {'; '.join(names)}" if names else "on all"

@@ -92,7 +92,11 @@ def _directions(own: Fitted, weights: Tensor) -> NDArray[np.float32]:
     slopes = (slopes * weights.sqrt()).flatten(1)
     energy, axes = (part.flip(-1) for part in torch.linalg.eigh(slopes @ slopes.T))
     share = (energy / energy[0].clamp(min=1e-300)).clamp(min=0)
-    count = int((share > 0.04).sum().clamp(1, MAX_DIRECTIONS))
+    # Bases on a few directions follow no more than those: any others come from the bends.
+    most = (
+        own.features.directions.shape[1] if isinstance(own.features, Projected) else MAX_DIRECTIONS
+    )
+    count = int((share > 0.04).sum().clamp(1, most))
     scaled = (axes[:, :count] * share[:count].clamp(min=0.04) ** 0.25).float().numpy()
     spread = (side.rows @ scaled[:, 0]).std() or 1  # The bases expect a score's spread, 1.
     return np.pad(scaled / spread, ((0, 2 * side.scores), (0, 0)))

@@ -28,6 +28,7 @@ TIED_ERRORS = 3  # Correlations that are this many standard errors apart may be 
 OWN_OVERFIT = 0.65  # Of a basis's gap between fitted and held-out rows, added to its upper end.
 EARLIER_OVERFIT = 1.2  # Of the gaps of all bases up to it, from λ₃ on.
 EARLIER_TAILS = 2.0  # Of each earlier basis's reliance on a few far rows.
+SMALL_ALLOWANCE = 0.1  # Of a correlation. Up to here, what a basis inherits is added in full.
 ROWS_PER_CARRIER = 3  # A basis with normal tails rests on a third of the rows, or more.
 MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
 MISSED_MUCH = 0.05  # Of an eigenvalue. From here on the user is told.
@@ -55,7 +56,7 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     low = _lower_ends(values, spread, below)
     high = _upper_ends(held_out, fitted, spread, above)
     if sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
-        high += _inherited(values, fitted - held_out, spread, sample.effective_rows)
+        high = _widened(high, _inherited(values, fitted - held_out, spread, sample.effective_rows))
     high = np.minimum.accumulate(high) ** 2 + _missed(trial, refit, sample)
     high[_possible(fitted, sample) :] = 0
     leading = order[0]
@@ -86,7 +87,7 @@ def _lower_ends(values: Array, spread: Spread, ties: Index) -> Array:
     r = values.clip(max=1 - 1e-9)
     low = np.tanh(np.arctanh(r) - _quantile(spread, TAIL / ties) * spread.error / (1 - r**2))
     # When all of n units agree the error is 0, yet a share of up to -log(chance) / n may not.
-    low *= (1 + np.log(TAIL / ties) / spread.carriers).clip(min=0)
+    low = np.minimum(low, r * (1 + np.log(TAIL / ties) / spread.carriers))
     low *= values > NEAR_ZERO * _quantile(spread, CLEAR) * spread.error
     return -np.sort(-low.clip(min=0))
 
@@ -108,6 +109,15 @@ def _inherited(values: Array, overfit: Array, spread: Spread, rows: float) -> Ar
     size = -np.sort(-values)
     rough = EARLIER_OVERFIT * np.cumsum(size * overfit.clip(min=0))
     return np.append(0, EARLIER_TAILS * np.cumsum(size * tails)[:-1] + rough[1:])
+
+
+def _widened(high: Array, inherited: Array) -> Array:
+    """What lies in unseen tails is taken to fade at least half as fast as a Gaussian's spectrum."""
+    widened, fading = high.copy(), min(high[0], 1) ** 0.5
+    for i in range(1, len(high)):
+        ceiling = max(widened[i - 1] * fading, high[i] + min(inherited[i], SMALL_ALLOWANCE))
+        widened[i] = min(high[i] + inherited[i], ceiling, widened[i - 1])
+    return widened
 
 
 def _missed(trial: Trial, refit: Decomposition, sample: Sample) -> float:

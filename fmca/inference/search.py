@@ -23,6 +23,7 @@ Maker = Callable[[Side, int], Features | None]
 MAX_ADDITIVE_WIDTH = 700
 MAX_PATCH_DIMENSIONS = 3
 MAX_UNRANKED_SCORES = 64
+MAX_ADAPTATIONS = 5
 # The share of the best score that 16 cells, and then 144, must reach for finer bases to be tried.
 # Where there are gaps, as in a swiss roll, they reach 0.6 and 1.2; on a Gaussian, 0.4 and 0.7.
 CELLS_PROMISE = 0.4, 0.8
@@ -127,7 +128,7 @@ class Search:
 
     def adapted_bases(self, trial: Trial) -> None:
         """Adapt to a fit, then to the adapted fit, for as long as that helps."""
-        for _ in range(5):
+        for _ in range(MAX_ADAPTATIONS):
             if trial.score < 3 * self.margin or not any(
                 map(can_adapt, (self.sample.x, self.sample.u))
             ):
