@@ -32,6 +32,7 @@ DATE = "|".join(
 CLOCK = r"(-?)(\d{1,6}):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?(?:([ap])\.?m\.?)?"
 DURATION = r"-?\d+ days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?|pt?(?:[\d.]+[dhms]t?)+"
 ANY_TIME = f"{DATE}|{CLOCK}|{DURATION}"
+CHECKED = 100  # Cells.
 MAX_LENGTH = 64  # Longer text is no date, and would be slow to try.
 
 
@@ -75,15 +76,23 @@ def _dates(text: pd.Series) -> list[pd.Series]:
 
 
 def _parsed(text: pd.Series) -> pd.Series:
-    """In UTC. Cells that lack the first one's format are read one by one, which is slow."""
+    """In UTC. Cells are read one by one, which is slow, where the first one's format fails.
+
+    pandas can guess that format wrongly, as from "17 Sep 1986 18:44:09", so it is checked.
+    """
+
+    def read(cells: pd.Series, form: str | None) -> pd.Series:
+        with warnings.catch_warnings(action="ignore"):
+            times = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
+        return times.dt.tz_localize(None).dt.as_unit("us")
+
     text = text.str.upper()
-    form = "ISO8601" if text.str.match(r"\d{4}[-/.]\d").all() else None
-    with warnings.catch_warnings(action="ignore"):
-        times = pd.to_datetime(text, format=form, errors="coerce", utc=True).dt.as_unit("us")
-        if (failed := times.isna() & (text != "")).any():
-            rest = pd.to_datetime(text[failed], format="mixed", errors="coerce", utc=True)
-            times = times.mask(failed, rest.dt.as_unit("us"))
-    return times.dt.tz_localize(None)
+    times = read(text, "ISO8601" if text.str.match(r"\d{4}[-/.]\d").all() else None)
+    some = times.dropna().iloc[:: max(times.count() // CHECKED, 1)]
+    if not some.equals(read(text[some.index], "mixed")):
+        return read(text, "mixed")
+    failed = times.isna() & (text != "")
+    return times.mask(failed, read(text[failed], "mixed")) if failed.any() else times
 
 
 def _durations(text: pd.Series) -> pd.Series:

@@ -76,9 +76,8 @@ def _header(
         if no_header:
             options.append((headers.judge_as_data(row, below), line))
         else:
-            options.append(
-                (headers.judge([n.strip() for n in row], below, wanted, False), line + 1)
-            )
+            names, above = [name.strip() for name in row], rows[line - 1] if line else []
+            options.append((headers.judge(names, above, below, wanted), line + 1))
     return max(options, key=lambda option: option[0].merit, default=None)
 
 

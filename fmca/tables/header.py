@@ -113,18 +113,32 @@ def count_found(names: Row, wanted: Sequence[str]) -> int:
     return sum(bool(matches(name, words if "*" in name else names)) for name in wanted[:MOST_NAMES])
 
 
-def judge(names: list[str], below: Sequence[Row], wanted: Sequence[str], remark: bool) -> Header:
-    """Read ``names``, which may come from a ``remark``, as the header of the rows ``below``."""
+def judge(
+    names: list[str], above: Row, below: Sequence[Row], wanted: Sequence[str], remark: int = 0
+) -> Header:
+    """Read ``names`` as the header. ``remark`` is its line number if it had a comment mark.
+
+    Of two readings that are otherwise alike, the likelier is the one nearer to the data.
+    """
     body = [row for row in below if width_of(row) and not is_comment(row, len(names))][:BODY_ROWS]
     row_names = _has_row_names(len(names), body)
     names = [""] * row_names + names
-    fitting = [width_of(row) <= len(names) <= len(row) for row in body]
-    fits, found = sum(fitting) > 0.8 * len(body) > 0, count_found(names, wanted)
-    is_data = fits and _is_data(names, [r for r, fit in zip(body, fitting, strict=True) if fit])
-    leads = bool(body) and fitting[0] and width_of(body[0]) > len(names) / 2
-    words = sum(bool(WORD.search(name)) for name in names)
-    merit = (found, fits, min(len(names), 2), not row_names, not is_data, not remark, words, leads)
+    fitting = [row for row in body if width_of(row) <= len(names) <= len(row)]
+    fits, found = len(fitting) > 0.8 * len(body) > 0, count_found(names, wanted)
+    if names[:1] == ["#"]:  # The heading of row numbers, or else a comment mark.
+        fits = fits and all(row[0].strip().isdecimal() for row in fitting)
+    words = _words(names)
+    in_table = width_of(above) == len(names) and words <= _words(above) < len(names)
+    is_data = fits and (_is_data(names, fitting) or (in_table and _is_data(above, fitting)))
+    leads = bool(fitting) and fitting[0] is body[0] and width_of(body[0]) > len(names) / 2
+    if leads and found and 2 * _words(body[0]) > len(names) > 1 and "*" not in "".join(wanted):
+        leads = count_found([cell.strip() for cell in body[0]], wanted) < found
+    merit = (found, fits, min(len(names), 2), not row_names, not remark, words, leads, remark)
     return Header(names, found, fits, is_data, row_names, merit)
+
+
+def _words(row: Row) -> int:
+    return sum(bool(WORD.search(cell)) for cell in row)
 
 
 def judge_as_data(row: Row, below: Sequence[Row]) -> Header:
@@ -184,11 +198,13 @@ def _is_like(name: str, cells: Sequence[str]) -> bool | None:
         whole = name.isdecimal() and sum(cell.isdecimal() for cell in cells) == 0 and value > 1
         reach = 3 * (high - low) + 1
         return not whole and low - reach <= value <= high + reach
-    if cells.count(name) > 2 and name:
+    if name and not DIGITS.search(name) and 2 * sum(map(_has_digits, cells)) > len(cells):
+        return False
+    if name and cells.count(name) > 2:
         return True
-    shapes = {DIGITS.sub("0", cell) for cell in cells if not WORD.search(cell)}
-    return (
-        DIGITS.sub("0", name) in shapes
-        if len(shapes - {""}) and name and DIGITS.search(name)
-        else None
-    )
+    shapes = {DIGITS.sub("0", cell) for cell in cells if cell and not WORD.search(cell)}
+    return DIGITS.sub("0", name) in shapes if shapes and _has_digits(name) else None
+
+
+def _has_digits(cell: str) -> bool:
+    return bool(DIGITS.search(cell))

@@ -34,12 +34,21 @@ CODE_PAGES = (
 
 @dataclass(frozen=True)
 class Layout:
-    """A text table's form. ``start`` counts the lines above its rows, the header's too."""
+    """A text table's form.
+
+    Attributes:
+        encoding: of its text.
+        separator: of its rows' cells.
+        start: how many lines lie above its rows, the header's too.
+        header: its names.
+        borrowed: whether the names have another separator than the rows.
+    """
 
     encoding: str
     separator: str
     start: int
     header: Header
+    borrowed: bool = False
 
 
 def split_rows(lines: Iterable[str], separator: str) -> Any:
@@ -53,6 +62,8 @@ def sniff(
     source: Source, wanted: Sequence[str], encoding: str | None = None, no_header: bool = False
 ) -> Layout:
     """Find the layout in which the header has the wanted names, and the rows have its width."""
+    wanted = [name for name in wanted if name != "*"]  # Any line of words has that.
+    wanted = [] if no_header else wanted
     for size in HEAD_BYTES:
         with source.open() as file:
             head = file.read(size)
@@ -60,7 +71,9 @@ def sniff(
         lines = _lines(source, head, encoding)
         options = _of_data(lines, encoding) if no_header else _of_names(lines, wanted, encoding)
         best = max(options, key=_merit, default=None)
-        sure = best and best.header.fits and (best.header.found or best.header.is_data or no_header)
+        sure = (
+            best and best.header.fits and (best.header.found or best.header.is_data or not wanted)
+        )
         if sure or len(head) < size:
             break
     if best is None:
@@ -70,11 +83,12 @@ def sniff(
 
 
 def _merit(layout: Layout) -> tuple[int, ...]:
-    """Any text splits at its spaces, so they must earn their place."""
-    header, merit = layout.header, list(layout.header.merit)
-    if layout.separator == " " and not (header.found or header.is_data):
-        merit[2] -= 1 if header.names[:1] != ["1"] else 0
-    return tuple(merit)
+    """Any text splits at its spaces, so they count for less than another separator."""
+    header, spaces = layout.header, layout.separator == " "
+    first, fits, columns, *rest = header.merit
+    if spaces and not (header.found or header.is_data or header.names[:1] == ["1"]):
+        columns -= 1
+    return first, fits, columns, not layout.borrowed, not (spaces and columns > 1), *rest
 
 
 def _lines(source: Source, head: bytes, encoding: str) -> list[str]:
@@ -122,17 +136,19 @@ def _below(lines: list[str], start: int, separator: str) -> list[list[str]]:
 def _of_names(lines: list[str], wanted: Sequence[str], encoding: str) -> Iterator[Layout]:
     """Only the rows with the most wanted names are judged further."""
     rows = [
-        (headers.count_found(names, wanted), start, separator, names, place > 0)
-        for _, start, separator, row in _first_rows(lines, wanted)
+        (headers.count_found(names, wanted), line, start, separator, names, place > 0)
+        for line, start, separator, row in _first_rows(lines, wanted)
         for place, names in enumerate(headers.spellings(row))
     ]
     most = max((row[0] for row in rows), default=0)
-    for found, start, own, names, remark in rows:
+    for found, line, start, own, names, remark in rows:
         if found == most and names:
             # NumPy writes its header as it was typed, whatever separates the numbers.
             for separator in (own, *SEPARATORS) if remark and len(names) > 1 else (own,):
-                header = headers.judge(names, _below(lines, start, separator), wanted, remark)
-                yield Layout(encoding, separator, start, header)
+                above = [*_below(lines[max(line - 1, 0) : line], 0, separator), []][0]
+                below = _below(lines, start, separator)
+                header = headers.judge(names, above, below, wanted, start * remark)
+                yield Layout(encoding, separator, start, header, separator != own)
 
 
 def _of_data(lines: list[str], encoding: str) -> Iterator[Layout]:

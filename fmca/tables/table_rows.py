@@ -14,7 +14,7 @@ import pandas as pd
 
 from fmca.errors import InputError
 from fmca.tables.cells import TEXT
-from fmca.tables.header import is_comment, width_of
+from fmca.tables.header import WORD, is_comment, width_of
 from fmca.tables.layout import Layout, split_rows
 from fmca.tables.sources import MAX_TEXT_BYTES, Source
 
@@ -82,6 +82,7 @@ class _Notes:
 
     empty: int = 0
     totals: list[int] = field(default_factory=list)
+    repeats: list[int] = field(default_factory=list)
     last: int = 0
 
 
@@ -94,7 +95,7 @@ def collect(
     missing value.
     """
     columns, notes = [names[place] for place in places], _Notes()
-    chosen = _chosen(path, len(names), rows, places, series, notes)
+    chosen = _chosen(path, names, rows, places, series, notes)
     blocks, count = [pd.DataFrame(columns=range(len(places)), dtype=TEXT)], 0
     while block := dict(itertools.islice(chosen, BLOCK_VALUES // len(places) + 1)):
         require_values(path, count := count + len(block) * len(places))
@@ -105,16 +106,18 @@ def collect(
     if notes.totals == [notes.last]:
         log.info("Line %d holds totals, and is left out.", notes.last)
         frame = frame.drop(notes.last)
-    if names[0] != "1" and (repeats := (frame == pd.Series(columns, columns)).all(axis=1)).any():
-        log.info("%d rows repeat the header, and are left out.", repeats.sum())
-        frame = frame[~repeats]
+    # In a lone column of words, the name may be one of the labels.
+    if notes.repeats and (len(names) > 1 or frame.iloc[:, 0].str.contains(r"\d").mean() > 0.5):
+        log.info("%d rows repeat the header, and are left out.", len(notes.repeats))
+        frame = frame.drop(notes.repeats)
     return _without_spacing(frame) if len(names) == 1 else frame
 
 
 def _chosen(
-    path: Path, width: int, rows: NumberedRows, places: list[int], series: bool, notes: _Notes
+    path: Path, names: list[str], rows: NumberedRows, places: list[int], series: bool, notes: _Notes
 ) -> NumberedRows:
     pending: list[int] = []
+    width, worded = len(names), any(map(WORD.search, names))
     for line, row in rows:
         if len(row) != width or not row[0] or row[0][0] in "#%/!; \x1a\0":
             if not any(cell.strip(" \t\x1a\0") for cell in row):
@@ -142,8 +145,15 @@ def _chosen(
         notes.last = line
         if row[0].strip(" :").lower() in TOTALS:
             notes.totals.append(line)
+        elif row[width - 1].strip() == names[-1] and worded and _repeats(row, names):
+            notes.repeats.append(line)
         yield line, [row[place].strip() for place in places]
     yield from ((empty, [""]) for empty in pending if width == 1)
+
+
+def _repeats(row: list[str], names: list[str]) -> bool:
+    """Whether a row is the header again, as in files that were joined."""
+    return [cell.strip(" \t\ufeff") for cell in row[: len(names)]] == names
 
 
 def _without_spacing(column: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 import gzip
 import io
 import json
+import os
 import re
+import subprocess
 import sys
 import unicodedata
 
@@ -14,8 +16,10 @@ from pytest import approx
 
 import fmca
 from fmca.cli.main import main
+from fmca.data.tables import TableSet
+from fmca.references.lag import Lag
 from fmca.tables import sources
-from tests.helpers import run
+from tests.helpers import ROOT, run
 
 RNG = np.random.default_rng(0)
 SIZE = RNG.uniform(-2000, 2000, 120).round(2)
@@ -27,6 +31,7 @@ FRAME = pd.DataFrame(
     }
 )
 CLEAN = FRAME.to_csv(index=False)
+MAIN = "from fmca.cli.main import main; main()"
 COLUMNS = ["--x", "Größe,kind", "--u", "y_*"]
 
 
@@ -120,6 +125,73 @@ def test_warnings_reach_the_report_and_groups_settle_them(command):
     assert (grouped["warnings"], grouped["spectrum_interval"][1][0]) == ([], 0)
 
 
+def test_the_report_says_how_each_column_was_read(command):
+    months = pd.period_range("2000-01", periods=120, freq="M")[SIZE.argsort().argsort()]
+    FRAME.assign(month=months, one=1).to_csv("months.csv", index=False)
+    printed = command(
+        "measure", "months.csv", "--x", "month,kind,one", "--u", "y_1", "--plot", "p.png"
+    )
+    assert "x: month (date), kind (2 labels), one (unused: constant)\nu: y_1 (number)" in printed
+    assert "maximal correlation  0.9" in printed
+
+
+def test_codes_in_a_new_file_find_their_labels(command, tmp_path):
+    codes = np.resize(["01", "02", "1", "XX"], 120)
+    FRAME.assign(code=codes, y_1=np.arange(120) % 4 + SIZE / 1e4).sample(
+        frac=1, random_state=0
+    ).to_csv("fit.csv")
+    command("measure", "fit.csv", "--x", "code", "--u", "y_1", "--save", "model")
+    (tmp_path / "new.csv").write_text("code\n01\n02\n1\n")
+    bases = pd.read_csv(io.StringIO(command("transform", "model", "new.csv"))).to_numpy()
+    assert bases == approx(fmca.load("model").transform(codes[:3]))
+    assert len(np.unique(bases, axis=0)) == 3
+
+
+def test_a_code_for_missing_values_is_named_and_can_be_listed(command):
+    x, u = np.where(np.arange(200) % 50, RNG.standard_normal((2, 200)), -200)
+    pd.DataFrame({"x": x, "u": u}).to_csv("codes.csv", index=False)
+    measure = ["measure", "codes.csv", "--x", "x", "--u", "u", "--json"]
+    assert "--na=-200" in json.loads(command(*measure))["warnings"][0]
+    result = json.loads(command(*measure, "--na", "-200,-999"))
+    assert (result["rows_dropped"], result["warnings"], result["spectrum_interval"][1][0]) == (
+        4,
+        [],
+        0,
+    )
+
+
+def test_time_orders_a_series_and_no_window_spans_its_gaps(command):
+    x, noise = np.random.default_rng(1).standard_normal((2, 300))
+    days = pd.date_range("2020-01-01", periods=300)
+    frame = pd.DataFrame({"date": days, "x": x, "u": np.roll(x, 1) + 0.3 * noise})
+    frame.drop(range(5, 300, 6))[::-1].to_csv("newest.csv", index=False)
+    measure = ["measure", "newest.csv", "--x", "x", "--u", "u", "--lag", 1, "--json"]
+    assert "runs backwards" in json.loads(command(*measure))["warnings"][0]
+    result = json.loads(command(*measure, "--time", "date", "--save", "model"))
+    assert (result["spectrum"][1], result["gaps"]) == (approx(0.92, abs=0.03), 49)
+    bases = pd.read_csv(io.StringIO(command("transform", "model", "newest.csv", "--time", "date")))
+    expected = fmca.load("model").transform(frame.x.mask(frame.index % 6 == 5))
+    assert bases.to_numpy() == approx(expected[frame.index % 6 != 5][::-1], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [ROOT / "train.py", "--help"],
+        ["-c", MAIN, "--help"],
+        ["-c", MAIN, "measure", "clean.csv", *COLUMNS, "--save", "model"],
+    ],
+    ids=["train", "help", "measure"],
+)
+def test_a_closed_pipe_ends_quietly_and_loses_nothing(command, tmp_path, arguments):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([sys.executable, *arguments], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.stderr, done.returncode in (0, 141)) == (b"", True)
+    assert (tmp_path / "model").exists() == ("--save" in arguments)
+
+
 def test_a_single_column_series_with_decimal_commas(command, tmp_path):
     series = np.sin(0.7 * np.arange(300)).round(4)
     (tmp_path / "series.csv").write_text("level\n" + "\n".join(map(str, series)).replace(".", ","))
@@ -211,3 +283,10 @@ def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path, c
     assert (
         pd.read_csv(io.StringIO(command("transform", "lag", "clean.csv"))).basis_1.isna().sum() == 3
     )
+
+
+def test_train_cuts_no_window_across_a_gap(command, tmp_path):
+    FRAME.assign(y_1=FRAME.y_1.mask(FRAME.index % 10 == 9)).to_csv("gaps.csv", index=False)
+    data = TableSet("gaps.csv", "y_1", "y_1").load(0)
+    windows = Lag(3).prepare(data, 0)
+    assert len(windows.train) + len(windows.test) == 12 * (9 - 3)
