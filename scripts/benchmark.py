@@ -21,6 +21,7 @@ BENCHMARKS = {
     "timescales": "timescales.timescales",
     "tables": "real_tables.real_tables",
     "rows": "scale.rows",
+    "reading": "reading.reading",
     "trips": "scale.trips",
     "cost": "cost.cost",
     "steps": "steps.steps",

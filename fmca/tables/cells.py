@@ -1,6 +1,7 @@
 """From the text in a table's cells to numbers, dates and labels."""
 
 import logging
+import unicodedata
 from typing import Any
 
 import pandas as pd
@@ -113,11 +114,22 @@ def _odd(cells: pd.Series, line: int, kind: str) -> InputError:
     )
 
 
+def spelling(label: str) -> str:
+    """A label, less what differs between two typings of it: case, width, spacing, a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".\0")
+
+
 def _labels(cells: pd.Series) -> pd.Series:
-    """Words that differ only in case or spacing are one label. Codes like Aa and AA are not."""
+    """Words that differ only in spelling are one label. Codes like Aa and AA are not."""
     cells = cells.str.normalize("NFC").str.replace("[\\s\u00a0]+", " ", regex=True)
-    folded = cells.str.casefold()
-    key = folded.where(folded.str.fullmatch("(?:.{3,}|no)", na=False), cells)
-    if key.nunique() < cells.nunique():
-        log.info("Labels of %r that differ only in letter case count as one.", cells.name)
-    return cells.groupby(key).transform("first")
+    first: dict[str, str] = {}
+    labels = {}
+    for label in cells.dropna().unique().tolist():
+        key = spelling(label)
+        labels[label] = first.setdefault(key if len(key) > 2 or key == "no" else label, label)
+    if len(first) == len(labels):
+        return cells
+    log.info(
+        "Labels of %r that differ only in case, width or a full stop count as one.", cells.name
+    )
+    return cells.map(labels).astype(TEXT)

@@ -63,7 +63,9 @@ def is_comment(row: Row, width: int) -> bool:
 def likely_lines(lines: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """The first lines, those that mention the wanted names, and those where a preamble may end."""
     filled = (i for i, line in enumerate(lines) if line.strip(" \t\r\n,;"))
-    plain, run, chosen = 0, [], []
+    plain = 0
+    run: list[int] = []
+    chosen: list[int] = []
     for i in filled:
         if len(chosen) < MOST_LINES:
             chosen.append(i)

@@ -6,7 +6,8 @@ import io
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import charset_normalizer
 
@@ -18,6 +19,8 @@ from fmca.tables.sources import Source
 
 HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
 LINES_BELOW = 200
+JUDGED_CHARACTERS = 200_000
+MAX_LINE = 10_000_000  # Characters.
 SEPARATORS = ("\t", ";", ",", "|", " ")
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +52,16 @@ class Layout:
     start: int
     header: Header
     borrowed: bool = False
+
+
+def lines_of(path: Path, text: IO[str]) -> Iterator[str]:
+    """Each line. One that is too long is refused before it fills the memory."""
+    while line := text.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise InputError(
+                f"{path} has a line of more than {MAX_LINE:,} characters. Give one row a line."
+            )
+        yield line
 
 
 def split_rows(lines: Iterable[str], separator: str) -> Any:
@@ -100,14 +113,15 @@ def _lines(source: Source, head: bytes, encoding: str) -> list[str]:
         raise InputError(f"{source.path} is empty. Give a table with a header and rows.")
     if text.rstrip("\0").count("\0") > 2:
         raise InputError(f"{source.path} is not a table. Give a CSV, TSV, Parquet or Excel file.")
-    return list(itertools.islice(io.StringIO(text, newline=""), 2_000_000))
+    return list(itertools.islice(lines_of(source.path, io.StringIO(text, newline="")), 2_000_000))
 
 
 def _first_rows(
     lines: list[str], wanted: Sequence[str]
 ) -> Iterator[tuple[int, int, str, list[str]]]:
     """For each line that may start the table and each separator: its span, and its cells."""
-    for line in headers.likely_lines(lines, wanted):
+    likely = headers.likely_lines(lines, wanted)
+    for line in likely[: len(_within(lines[line] for line in likely))]:
         for separator in SEPARATORS:
             reader = split_rows(lines[line : line + LINES_BELOW], separator)
             try:
@@ -118,9 +132,19 @@ def _first_rows(
                 yield line, line + reader.line_num, separator, row
 
 
+def _within(lines: Iterable[str]) -> list[str]:
+    """The first lines: all, but of very long ones only a few."""
+    kept, size = [], 0
+    for line in lines:
+        kept.append(line)
+        if (size := size + len(line)) > JUDGED_CHARACTERS and len(kept) > 3:
+            break
+    return kept
+
+
 def _below(lines: list[str], start: int, separator: str) -> list[list[str]]:
     rows: list[list[str]] = []
-    reader = split_rows(lines[start : start + LINES_BELOW], separator)
+    reader = split_rows(_within(lines[start : start + LINES_BELOW]), separator)
     try:
         for row in reader:
             rows += [row] if row else []

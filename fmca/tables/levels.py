@@ -1,6 +1,5 @@
 """The labels of a categorical column, and how new ones find them."""
 
-import unicodedata
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from fmca.arrays import Index, Mask
 from fmca.storage import storable
+from fmca.tables.cells import spelling
 from fmca.tables.column import numbers_of
 
 MAX_LEVELS = 500
@@ -59,7 +59,7 @@ class Levels:
 
 
 def _spellings(labels: Any) -> list[str]:
-    return [" ".join(unicodedata.normalize("NFC", label).casefold().split()) for label in labels]
+    return list(map(spelling, labels))
 
 
 def _checksums(labels: Any) -> NDArray[np.int64]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from fmca.errors import warn
-from fmca.tables.cells import is_quantity
+from fmca.tables.cells import TEXT, is_quantity
 
 log = logging.getLogger(__name__)
 
@@ -32,16 +32,22 @@ def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame
 
 
 def without_units(cells: pd.DataFrame, blank: pd.DataFrame) -> pd.Index:
-    """The lines of data: all, but a first one that has text above every column of numbers."""
+    """The lines of data: all, but a first one that is all text, above a column of numbers."""
     head = cells.head(ROWS_UNDER_UNITS).mask(blank.head(ROWS_UNDER_UNITS)).iloc[:, :50]
     if len(head) < ROWS_UNDER_UNITS / 2:
         return cells.index
-    quantity = head.apply(is_quantity)
-    measured = quantity.iloc[1:].all() & (head.iloc[1:].nunique() > ROWS_UNDER_UNITS / 4)
-    first = quantity.iloc[0][measured & head.iloc[0].notna()]
-    if first.empty or first.any():
+    first = head.iloc[0].dropna().astype(TEXT)
+    if is_quantity(first).any():
         return cells.index
-    shown = head.iloc[0][first.index[0]][:40]
+    under = head.iloc[1:][first.index]
+    measured = (
+        name
+        for name in under
+        if under[name].nunique() > ROWS_UNDER_UNITS / 4 and is_quantity(under[name]).all()
+    )
+    if (name := next(measured, None)) is None:
+        return cells.index
+    shown = first[name][:40]
     log.warning("Line %d has text above the numbers (%r), and is left out.", cells.index[0], shown)
     return cells.index[1:]
 

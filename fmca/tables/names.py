@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fmca.errors import InputError, nearest
+from fmca.tables.columns import MAX_COLUMNS
 
 Choice = str | Sequence[str]  # Names and patterns, listed or comma-separated.
 
@@ -66,4 +67,10 @@ def select(choice: Choice, names: list[str], path: Path) -> list[int]:
         raise InputError(
             "no column was named. Give names or patterns, like height,weight or 'fou_*'."
         )
-    return list(dict.fromkeys(places))
+    places = list(dict.fromkeys(places))
+    if len(places) > MAX_COLUMNS:
+        raise InputError(
+            f"{len(places):,} columns of {path} are chosen, past the limit of {MAX_COLUMNS:,} a "
+            "side. Choose fewer."
+        )
+    return places

@@ -147,6 +147,7 @@ def _times(columns: pd.DataFrame) -> Array:
     times = np.sum([column.values for column in typed], axis=0)
     known = times[~np.isnan(times)]
     if kinds == ["number"] and ((known % 1 == 0) & (known > 16e6) & (known < 23e6)).all():
-        days = pd.to_datetime(pd.Series(times), format="%Y%m%d", errors="coerce")  # As 20240131.
+        digits = pd.Series(times).map("{:.0f}".format)  # As 20240131.
+        days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
         return Column.of(days, "").values if days.count() == len(known) else times
     return np.asarray(times)

@@ -23,7 +23,7 @@ UNPACKERS: dict[tuple[bytes, ...], Any] = {
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
     (b"\xfd7zXZ\0",): lzma.open,
 }
-# What the unpackers raise on a damaged file, besides an OSError that has no number.
+# What the unpackers raise on a damaged file, besides an OSError.
 DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -105,13 +105,12 @@ class _Limited(io.RawIOBase):
 @contextlib.contextmanager
 def reporting_damage(path: Path, *more: type[Exception]) -> Iterator[None]:
     """Turn a reader's complaints about a file, and any ``more``, into a message."""
+    complaints: tuple[type[Exception], ...] = (*DAMAGE, OSError, *more)
     try:
         yield
-    except InputError:
+    except (InputError, PermissionError):
         raise
-    except (*DAMAGE, OSError, *more) as error:
-        if isinstance(error, PermissionError):
-            raise
+    except complaints as error:
         cause = str(error).strip().partition("\n")[0][:200]
         raise InputError(f"{path} is damaged or cut short ({cause}). Save it again.") from error
 
@@ -121,7 +120,7 @@ def require_size(path: Path, size: int, limit: int | None) -> None:
     if limit is not None and size > limit:
         raise InputError(
             f"{path} holds at least {size / 1e6:,.0f} MB, past the limit of {limit / 1e6:,.0f} MB "
-            "for its kind. Save it as Parquet, uncompressed by zip or gzip, or keep fewer rows."
+            "for its kind. Save it as a plain Parquet file, or keep fewer rows."
         )
 
 

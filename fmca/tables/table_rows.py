@@ -7,7 +7,6 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -15,13 +14,12 @@ import pandas as pd
 from fmca.errors import InputError
 from fmca.tables.cells import TEXT
 from fmca.tables.header import WORD, is_comment, width_of
-from fmca.tables.layout import Layout, split_rows
+from fmca.tables.layout import Layout, lines_of, split_rows
 from fmca.tables.sources import MAX_TEXT_BYTES, Source
 
 log = logging.getLogger(__name__)
 
 MAX_VALUES = 100_000_000  # Rows times chosen columns.
-MAX_LINE = 10_000_000  # Characters.
 MAX_EMPTY = 2_000_000  # Rows in a run. Excel may pad a sheet to a million.
 BLOCK_VALUES = 200_000
 UNKNOWN = "\x1f"  # Fills a row that counts as incomplete. It is stripped like a space.
@@ -36,7 +34,7 @@ def text_rows(source: Source, layout: Layout) -> NumberedRows:
     with source.open(MAX_TEXT_BYTES) as file:
         # A stray byte far down the file stays a distinct character, so labels stay distinct.
         text = io.TextIOWrapper(file, layout.encoding, "backslashreplace", "")
-        lines = itertools.islice(_lines(source.path, text), layout.start, None)
+        lines = itertools.islice(lines_of(source.path, text), layout.start, None)
         reader, line = split_rows(lines, separator), layout.start + 1
         try:
             for row in reader:
@@ -56,15 +54,6 @@ def text_rows(source: Source, layout: Layout) -> NumberedRows:
             raise InputError(
                 f"{source.path} is not in {layout.encoding}. Give --encoding."
             ) from error
-
-
-def _lines(path: Path, text: IO[str]) -> Iterator[str]:
-    while line := text.readline(MAX_LINE):
-        if len(line) == MAX_LINE:
-            raise InputError(
-                f"{path} has a line of more than {MAX_LINE:,} characters. Give one row a line."
-            )
-        yield line
 
 
 def _swallows_rows(row: list[str], width: int, separator: str) -> bool:

@@ -73,6 +73,10 @@ SAVED = {
     "quoted decimal comma": FRAME.to_csv(index=False, decimal=",").encode(),
     "thousands": FRAME.assign(Größe=[f"${v:,.2f}" for v in SIZE]).to_csv(index=False).encode(),
     "case": CLEAN.upper().replace("RED", "Red", 7).encode(),
+    "full stops and wide letters": CLEAN.replace(",red,", ",red.,", 30)
+    .replace(",red.", ",ｒｅｄ", 9)
+    .replace("ｒｅｄ", "red", 1)
+    .encode(),
     "empty rows": CLEAN.replace("\n", "\n\n,,\n", 9).encode(),
     "title and total": f"Größe of things,,\nMade in 2020\n\n{CLEAN}Total,,17\n".encode(),
     "index and spaces": FRAME.to_csv(sep="|").replace("|", " | ").encode(),

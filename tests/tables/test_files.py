@@ -99,7 +99,7 @@ HEADERLESS = {
 @pytest.mark.parametrize("name", HEADERLESS)
 def test_a_missing_header_is_named_and_no_row_is_lost(name, read):
     for choices in (["1", "2"], ["*"]):
-        with pytest.raises(InputError, match="no header.*--no-header"):
+        with pytest.raises(InputError, match=r"no header.*--no-header"):
             read(HEADERLESS[name], choices)
     expected = (DIGITS if name == "digits" else FRAME).to_numpy()[:, :2]
     assert read(HEADERLESS[name], ["1", "2"], no_header=True).frame.to_numpy() == approx(expected)
@@ -160,9 +160,10 @@ def test_na_lists_what_is_missing(save, read):
         (zipped(a=CSV)[:-30], "damaged"),
         (gzip.compress(CSV.encode())[:-30], "damaged"),
         (zipped(mimetype="ods", content=""), "OpenDocument"),
+        ("x,u" + "," * 10**7, "more than 10,000,000 characters"),
         ("x,u\n1,\n2,\n,\n3,\n", "'u' is the emptiest"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_cannot_be_read_is_named(content, message, read):
     with pytest.raises(InputError, match=message):
@@ -221,7 +222,7 @@ def test_time_orders_the_rows_and_finds_the_gaps(times, read):
     table = read(both.to_csv(), options={"time": "t", "groups": "who", "windows": True})
     assert table.frame.x.tolist() == frame.dropna().x.tolist() * 2
     assert (table.gaps, table.dropped) == (6, 2)
-    with pytest.raises(InputError, match="have the same time.*--groups"):
+    with pytest.raises(InputError, match=r"have the same time.*--groups"):
         read(both.to_csv(), options={"time": "t", "windows": True})
 
 
