@@ -54,7 +54,8 @@ def excel_rows(
         width = len(header.names)
         with _readable(source):
             for line, row in itertools.islice(enumerate(sheets[best[0]](), start=1), start, None):
-                yield line, row[:width] or [""]  # Notes beside a table are no part of it.
+                # Notes beside a table are no part of it.
+                yield line, row[:width] + [""] * (width - len(row))
 
     return header, rows()
 

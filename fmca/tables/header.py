@@ -55,9 +55,10 @@ def is_comment(row: Row, width: int) -> bool:
     rest = row[0][mark.end() :]
     if row[0].strip().upper().startswith(("#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME")):
         return False
-    return len(row) != width or (
-        "#" in mark[0] and (not rest or (" " in mark[0] and rest[0].isalpha()))
-    )
+    spaced = not rest or mark[0].endswith(" ")
+    if len(row) == width or width_of(row) == width:
+        return "#" in mark[0] and spaced and not rest[:1].isdigit()
+    return spaced or len(row) == 1 or width_of(row) > width
 
 
 def likely_lines(lines: Sequence[str], wanted: Sequence[str]) -> list[int]:

@@ -70,6 +70,7 @@ class _Notes:
     """What collecting the rows has seen, by line number."""
 
     empty: int = 0
+    comments: int = 0
     totals: list[int] = field(default_factory=list)
     repeats: list[int] = field(default_factory=list)
     last: int = 0
@@ -92,6 +93,8 @@ def collect(
     frame = pd.concat(blocks[1:] or blocks).set_axis(columns, axis=1)
     if notes.empty:
         log.info("%d empty rows are left out.", notes.empty)
+    if notes.comments:
+        log.info("%d comment lines among the rows are left out.", notes.comments)
     if notes.totals == [notes.last]:
         log.info("Line %d holds totals, and is left out.", notes.last)
         frame = frame.drop(notes.last)
@@ -118,6 +121,7 @@ def _chosen(
                     )
                 continue
             if is_comment(row, width):
+                notes.comments += 1
                 continue
             if any(cell.strip() for cell in row[width:]):
                 raise InputError(

@@ -182,6 +182,13 @@ def test_the_limits_hold_for_what_is_unpacked(pack, read, monkeypatch):
             read(pack(content))
 
 
+def test_a_value_that_starts_like_a_comment_is_kept(read):
+    frame = FRAME.assign(noise=None).set_axis([f"#{n}" for n in range(60)]).reset_index()
+    text = frame.to_csv(index=False)
+    for content in (text, text.replace(",\n", "\n"), text.replace(",\n", ",,\n"), excel(frame)):
+        assert read(content).frame.x.tolist() == FRAME.x.tolist()
+
+
 def test_a_short_row_between_spaces_is_incomplete_and_not_shifted(read):
     table = read(FRAME.to_csv(sep=" ", index=False) + "  0.5 0.7\n")
     assert (len(table.frame), table.dropped) == (60, 1)
