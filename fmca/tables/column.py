@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fmca.arrays import Array, Mask
 from fmca.errors import InputError
 from fmca.tables.cells import FEW_LABELS, quantities
+from fmca.tables.number_text import NO_NUMBER
 
 NUMBER, DATE, TIME, LABELS = "number", "date", "time", "labels"
 TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -140,5 +141,9 @@ def _of_text(objects: NDArray[Any]) -> Column | None:
     texts = pd.Series(distinct).astype(str)
     if repeated and texts.str.fullmatch(r"0\d+").any():
         return None
-    typed = quantities(texts)
-    return None if typed is None else replace(Column.of(typed, "")[codes], text=objects)
+    # Among values that hardly repeat, "NA" and the like cannot be labels.
+    absent = texts.str.strip().str.lower().isin(NO_NUMBER) & (not repeated)
+    if absent.all() or (typed := quantities(texts[~absent])) is None:
+        return None
+    typed = typed.set_axis(texts.index[~absent]).reindex(texts.index)
+    return replace(Column.of(typed, "")[codes], text=objects)

@@ -17,6 +17,8 @@ def as_pandas(data: Any, side: str) -> pd.DataFrame | pd.Series:
     """A frame, or for one-dimensional data a series. Masked values become missing ones."""
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
+    if isinstance(data, pd.MultiIndex):
+        return data.to_frame(index=False)
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(data)
     if scipy.sparse.issparse(data):

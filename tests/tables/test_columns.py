@@ -120,8 +120,9 @@ def test_every_vector_is_one_flat_column(make):
         pa.array(COUNT, mask=COUNT < 9),
         DAYS.mask(COUNT < 9),
         pd.arrays.BooleanArray(COUNT > 99, COUNT < 9),
+        np.where(COUNT < 9, "NA", NOISE.astype(str)),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_masked_and_null_values_are_missing(column):
     with pytest.raises(ValueError, match="masked value, in 9 rows"):
