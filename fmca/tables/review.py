@@ -52,7 +52,7 @@ def review(encoder: Encoder, columns: Columns) -> None:
         log.warning("%s text, and read as numbers or times.", _listed(columns, read))
     for levels in encoder.categorical:
         lost = np.sum(levels(columns.typed[levels.column].values) < 0)
-        if lost > len(columns) / 5:
+        if lost > len(columns) / 2:
             warn(
                 f"{lost:,} of the {len(columns):,} rows of {columns.describe(levels.column)} have "
                 f"a label that occurs once, or is not among the {MAX_LEVELS} commonest, and such "
