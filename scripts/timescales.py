@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+import torch
 from deeptime import data
 from deeptime.clustering import KMeans
 from deeptime.markov.msm import MaximumLikelihoodMSM
@@ -70,7 +71,9 @@ def timescales(draws: int = 3) -> Report:
         ["system", "truth", *methods],
     )
     for name, system in SYSTEMS.items():
+        threads = torch.get_num_threads()
         paths, truths = zip(*map(system, range(1, draws + 1)), strict=True)
+        torch.set_num_threads(threads)  # deeptime's n_jobs=1 holds for the whole process.
         row, errors = [name, _listed(truths[0])], []
         for method in methods.values():
             start = time.perf_counter()

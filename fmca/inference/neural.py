@@ -44,11 +44,12 @@ def train_pair(
     outputs: int,
     networks: tuple[nn.Module, nn.Module] | None,
     seed: int,
-    to_beat: float,
+    to_beat: float | None,
 ) -> tuple[Learned, Learned]:
     """Train on most of the rows, and keep the weights that do best on the rest.
 
-    Training is given up if the sum of eigenvalues is still below ``to_beat`` after ``TRIAL_STEPS``.
+    ``to_beat`` is a rival's sum of eigenvalues. Training is given up if it is still behind that
+    after ``TRIAL_STEPS``, or has found no more than chance gives after twice as many.
     """
     cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
     with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
@@ -75,7 +76,7 @@ def _descend(
     train: tuple[Tensor, Tensor],
     check: tuple[Tensor, Tensor],
     lr: float,
-    to_beat: float,
+    to_beat: float | None,
 ) -> None:
     """Adam on the cost. What is checked and kept is a running average of the weights."""
     (f, g), (x, u) = pair, train
@@ -88,7 +89,8 @@ def _descend(
     pair.train()
     for step in range(1, MAX_STEPS + 1):
         index = torch.randint(len(x), (batch,))
-        cost = loss(f(x[index]), g(u[index]))
+        f_out, g_out = f(x[index]), g(u[index])
+        cost, outputs = loss(f_out, g_out), f_out.shape[1]
         if not cost.isfinite():
             break
         optimizer.zero_grad()
@@ -101,8 +103,12 @@ def _descend(
             stale = 0 if score > best * 1.005 + 2 / len(check[0]) else stale + 1
             if score > best:
                 best, kept = score, copy.deepcopy(average.state_dict())
-            if stale >= PATIENCE + step // (4 * every) or (step >= TRIAL_STEPS and best < to_beat):
+            if stale >= PATIENCE + step // (4 * every):
                 break
+            if to_beat is not None and step >= TRIAL_STEPS:
+                chance = 2 * outputs / len(check[0])  # Four times what independent rows score.
+                if best < to_beat or (step >= 2 * TRIAL_STEPS and best < chance):
+                    break
     pair.load_state_dict(kept or average.state_dict())
     pair.eval()
 

@@ -29,7 +29,7 @@ def solve(
 
     folds = len(sample.folds())
 
-    def train(fold: int, to_beat: float = 0) -> Pair:
+    def train(fold: int, to_beat: float | None = None) -> Pair:
         tried(f"neural, fold {fold + 1} of {folds}")
         rows = sample.thinned(NEURAL_ROWS).without(fold)
         return train_pair(rows, components + 2, networks, seed + fold, to_beat)
@@ -40,8 +40,8 @@ def solve(
         search.unranked_bases()
     may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
     if not closed_form or (solver == "auto" and may_hide):
-        found = search.result().held_out.clamp(min=0).square().sum().item() if closed_form else 0
-        first = train(0, found)
+        found = search.result().held_out.clamp(min=0).square().sum() if closed_form else None
+        first = train(0, None if found is None else found.item())
         if not closed_form or _rivals(first, search):
             neural = search.offer("neural", [first, *map(train, range(1, folds))])
             if networks is None:
