@@ -1,1 +1,1 @@
-"""Benchmarks. ``python -m scripts.benchmark`` runs them."""
+"""Tools for development. ``python -m scripts.benchmark`` runs the benchmarks."""

@@ -49,7 +49,7 @@ def main() -> None:
         module, function = BENCHMARKS[name].split(".")
         machine, start = describe_machine(), time.monotonic()
         try:
-            report = getattr(import_module(f"scripts.{module}"), function)()
+            report = getattr(import_module(f"scripts.benchmarks.{module}"), function)()
         except InputError as error:
             print_error(f"skipped {name}: {error}")
             continue

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from fmca.core.dependence import total_dependence
-from fmca.data.quadrature import table_spectrum
+from fmca.core.quadrature import table_spectrum
 from fmca.errors import InputError, require_integer
 from fmca.evaluation.sampled import Estimate
 

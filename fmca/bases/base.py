@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from fmca.arrays import Array
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 
 class Features:

@@ -12,7 +12,7 @@ from fmca.arrays import Array
 from fmca.bases.base import Features, with_indicators
 from fmca.bases.kmeans import POINTS_PER_CELL, lloyd, nearest_centre
 from fmca.storage import storable
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 MIN_CELL_ROWS = 5  # An outlier or two on both sides would be a cell with λ = 1.
 

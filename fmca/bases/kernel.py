@@ -9,7 +9,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features
 from fmca.storage import storable
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 
 @storable

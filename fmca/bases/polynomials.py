@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features, indicator_ridge
 from fmca.storage import storable
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 # The rows of each tail that lie beyond the reach: this share of them, within these bounds.
 TAIL_SHARE, TAIL_ROWS = 0.003, (0.8, 3)

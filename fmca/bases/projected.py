@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features
 from fmca.storage import storable
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 
 @storable

@@ -12,7 +12,7 @@ from torch import Tensor
 from fmca.arrays import Array
 from fmca.bases.base import Features, indicator_ridge, with_indicators
 from fmca.storage import storable
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 SCORE_GRID = np.linspace(-5.5, 5.5, 4401)
 # The splines are flat over this many rows at each end. The two or three largest values of x and

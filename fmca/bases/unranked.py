@@ -10,7 +10,7 @@ from torch import Tensor
 from fmca.arrays import Array
 from fmca.bases.base import Features
 from fmca.storage import storable
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 REACH = 5.0  # In standard deviations. Values beyond it are brought in.
 

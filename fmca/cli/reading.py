@@ -3,9 +3,9 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
-from fmca.tables.names import Choice
-from fmca.tables.selection import Selection, read_selection
-from fmca.tables.table_files import Form
+from fmca.tables.files.names import Choice
+from fmca.tables.files.reading import Form
+from fmca.tables.files.selection import Selection, read_selection
 
 
 def read_file(

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from scipy.special import eval_hermitenorm
 
+from fmca.core.quadrature import quadrature_spectrum
 from fmca.data.base import Array, Data, Dataset, Rows
-from fmca.data.quadrature import quadrature_spectrum
 from fmca.errors import InputError, require_integer, require_number
 
 

@@ -11,9 +11,9 @@ from PIL import Image
 from torch import Tensor
 
 from fmca.data.base import Data, Rows
-from fmca.data.conform import conform_picture
 from fmca.data.images import ImageSet
 from fmca.errors import InputError, require_integer
+from fmca.networks.conform import conform_picture
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ import torch
 from fmca.data.base import Data, Dataset, Rows
 from fmca.errors import InputError
 from fmca.tables.encoding import Encoder
-from fmca.tables.names import Choice
+from fmca.tables.files.names import Choice
+from fmca.tables.files.reading import Form
+from fmca.tables.files.selection import read_selection
 from fmca.tables.review import review
-from fmca.tables.selection import read_selection
-from fmca.tables.table_files import Form
 
 log = logging.getLogger(__name__)
 

@@ -13,10 +13,10 @@ import pyarrow.parquet
 from numpy.typing import NDArray
 
 from fmca.errors import InputError, nearest
-from fmca.tables import layout
-from fmca.tables.names import matches
+from fmca.tables.files import layout
+from fmca.tables.files.names import matches
+from fmca.tables.files.sources import Source
 from fmca.tables.number_text import undecorated
-from fmca.tables.sources import Source
 
 # Start longitude and latitude, then end longitude and latitude: TLC from 2010, TLC in 2009, Azure.
 KNOWN_NAMES = (

@@ -16,20 +16,20 @@ from fmca.arrays import Index
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.model import SpectralModel
-from fmca.estimators.seeds import seed_from, stored_seed
 from fmca.inference.crossfit import Pair
 from fmca.inference.folds import split
 from fmca.inference.intervals import bracketed_spectrum
 from fmca.inference.prepare import prepare
 from fmca.inference.readout import Readout
 from fmca.inference.sample import Sample
+from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import check_alignment
+from fmca.tables.design import Encoded, Side
 from fmca.tables.encoding import Encoder
 from fmca.tables.pairs import paired
 from fmca.tables.series import Timeline, group_codes, unbroken
-from fmca.tables.side import Encoded, Side
 
 log = logging.getLogger(__name__)
 

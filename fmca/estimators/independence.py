@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fmca.estimators.seeds import seed_from
 from fmca.inference.permutation import permutation_test
 from fmca.inference.prepare import prepare
+from fmca.inference.seeds import seed_from
 from fmca.tables.pairs import paired
 
 

@@ -14,7 +14,7 @@ from fmca import storage
 from fmca.errors import InputError
 from fmca.estimators.estimator import FMCA
 from fmca.estimators.markov import MarkovAggregation
-from fmca.estimators.run_model import RUN_MODEL, RunModel
+from fmca.runs.model import RUN_MODEL, RunModel
 
 MODELS: dict[str, type] = {model.__name__: model for model in (FMCA, MarkovAggregation, RunModel)}
 

@@ -17,11 +17,11 @@ from fmca.arrays import Array, Index
 from fmca.bases.kmeans import BASIS_REACH
 from fmca.core.balance import imbalance
 from fmca.core.loss import FMCALoss
-from fmca.data.quadrature import table_spectrum
+from fmca.core.quadrature import table_spectrum
 from fmca.errors import DataWarning, InputError, require_integer, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
-from fmca.estimators.seeds import seed_from, stored_seed
 from fmca.inference.prepare import in_time_order
+from fmca.inference.seeds import seed_from, stored_seed
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.trajectories import require_rows, transitions

@@ -17,7 +17,7 @@ from fmca.bases.kernel import Kernel
 from fmca.bases.projected import Projected, bent, project
 from fmca.bases.splines import SCORE_GRID, Splines
 from fmca.core.decomposition import Bases
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 MAX_COLUMNS = 300
 MAX_DIRECTIONS = 12

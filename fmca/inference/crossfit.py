@@ -15,7 +15,7 @@ from fmca.core.decomposition import Bases, Decomposition, decompose
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
 from fmca.inference.sample import Sample
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 Pair = tuple[Features, Features]
 

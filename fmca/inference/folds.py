@@ -6,7 +6,7 @@ import numpy as np
 
 from fmca.arrays import Array, Index
 from fmca.inference.sample import Sample
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 FOLDS = 5
 BLOCKS = 20  # Of a series. With several in each fold, a slow regime is both learnt and measured.

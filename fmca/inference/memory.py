@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fmca.arrays import Array, Index
 from fmca.inference.sample import Sample
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 50

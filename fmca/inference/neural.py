@@ -15,7 +15,7 @@ from fmca.errors import InputError
 from fmca.inference.sample import Sample
 from fmca.networks.mlp import MLP
 from fmca.storage import storable
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 CHECK_EVERY = 50
 PATIENCE = 7  # Checks without progress.

@@ -17,8 +17,8 @@ from fmca.inference.sample import Sample
 from fmca.storage import storable
 from fmca.tables.column import Column
 from fmca.tables.columns import Columns
+from fmca.tables.design import Encoded
 from fmca.tables.levels import MAX_LEVELS
-from fmca.tables.side import Encoded
 
 MAX_INTEGER_CLASSES = 20
 ROWS_PER_CLASS = 5

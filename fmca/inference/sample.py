@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmca.arrays import Index
-from fmca.tables.side import Side
+from fmca.tables.design import Side
 
 
 @dataclass(frozen=True)

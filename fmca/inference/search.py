@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fmca.bases.base import Features
 from fmca.bases.cells import Cells
 from fmca.bases.kernel import Kernel
-from fmca.bases.patches import Patches
+from fmca.bases.partition import Patches
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
@@ -14,7 +14,7 @@ from fmca.core.decomposition import Bases
 from fmca.inference.adapt import Fitted, adapter, can_adapt
 from fmca.inference.crossfit import CrossFit, Pair, Trial, worth
 from fmca.inference.sample import Sample
-from fmca.tables.side import Side
+from fmca.tables.design import Side
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from fmca.inference.memory import MAX_ROWS, autocorrelation, some_columns
 from fmca.inference.sample import Sample
 from fmca.inference.shuffles import BUNDLES, by_bundles, by_shifts, shift_step
 from fmca.inference.views import Views
-from fmca.tables.side import Encoded
+from fmca.tables.design import Encoded
 
 MIN_CYCLES = 6
 CLOCKWORK = 0.97  # The autocorrelation, one period on, of a month or an hour of the day.

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from fmca.core.linalg import cholesky
-from fmca.tables.side import Side
+from fmca.tables.design import Side
 
 MAX_FEATURES = 48  # Of one kind.
 MAX_WAVES = 24  # Of a single column.

@@ -13,7 +13,6 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.core.loss import FMCALoss
 from fmca.errors import InputError
-from fmca.estimators.run_model import RUN_MODEL, RunModel
 from fmca.evaluation.base import Outcome, Trained
 from fmca.hardware import best_device_type, has_bfloat16
 from fmca.modules.base import FMCAModule
@@ -23,6 +22,7 @@ from fmca.runs import processes
 from fmca.runs.checkpoints import AtomicCheckpointIO, Checkpoints, last_good_checkpoint
 from fmca.runs.config import Config, build, function
 from fmca.runs.job import Job
+from fmca.runs.model import RUN_MODEL, RunModel
 from fmca.runs.progress import Progress
 from fmca.runs.snapshots import Snapshots
 

@@ -14,9 +14,9 @@ from fmca.errors import InputError, warn
 from fmca.storage import storable
 from fmca.tables.column import numbers_of
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
+from fmca.tables.design import Encoded, Side
 from fmca.tables.levels import MAX_RARE, Levels
 from fmca.tables.series import Timeline
-from fmca.tables.side import Encoded, Side
 
 MAX_KNOTS = 20_000  # Past this many distinct values, ranks are interpolated between quantiles.
 

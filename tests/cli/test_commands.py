@@ -18,7 +18,7 @@ import fmca
 from fmca.cli.main import main
 from fmca.data.tables import TableSet
 from fmca.references.lag import Lag
-from fmca.tables import sources
+from fmca.tables.files import sources
 from tests.helpers import ROOT, run
 
 RNG = np.random.default_rng(0)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from fmca.core.quadrature import quadrature_spectrum
 from fmca.data.distributions import Check, Gauss, SineWave, Spiral, normal
-from fmca.data.quadrature import quadrature_spectrum
 
 ALL = pytest.mark.parametrize(
     "distribution", [Gauss(), Check(), SineWave(), Spiral()], ids=lambda d: type(d).__name__

@@ -10,10 +10,10 @@ import torchvision
 from PIL import Image
 
 from fmca.data import download
-from fmca.data.conform import conform_images
 from fmca.data.images import Downloaded
 from fmca.data.pictures import ImageFolder
 from fmca.errors import InputError
+from fmca.networks.conform import conform_images
 
 PIXELS = np.arange(12 * 28 * 28).astype(np.uint8).reshape(12, 28, 28)
 

@@ -18,8 +18,8 @@ import fmca
 from fmca import FMCA
 from fmca.data.distributions import Gauss, SineWave
 from fmca.evaluation.spectrum import spectrum_error
-from scripts import real_tables
-from scripts.suite import suite
+from scripts.benchmarks import real_tables
+from scripts.benchmarks.suite import suite
 
 FEW_ROWS_CARRY = {"rare classes": 0.1, "strong gaussian": 0.1}  # 30 rows, and the far tails.
 

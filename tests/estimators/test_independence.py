@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fmca import DataWarning, independence_test
-from scripts.suite import gaussian, suite
+from scripts.benchmarks.suite import gaussian, suite
 from tests.inference.rates import pvalues
 
 NULLS = {

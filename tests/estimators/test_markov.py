@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
 import fmca
 from fmca import MarkovAggregation
-from scripts.nulls import autoregressive
+from scripts.benchmarks.nulls import autoregressive
 
 PLANTED = np.array(
     [[0.7, 0.2, 0.05, 0.05], [0.1, 0.6, 0.2, 0.1], [0.1, 0.1, 0.7, 0.1], [0.25, 0.05, 0.1, 0.6]]

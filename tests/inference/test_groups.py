@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from fmca import FMCA, DataWarning, independence_test
-from scripts.nulls import autoregressive, nulls
+from scripts.benchmarks.nulls import autoregressive, nulls
 from tests.inference.rates import holds_its_level, pvalues
 
 GROUPED = [name for name in nulls() if any(word in name for word in ("subj", "schools", "record"))]

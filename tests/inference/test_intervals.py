@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from fmca import FMCA
-from scripts.suite import gaussian, one_factor, suite, twisted
+from scripts.benchmarks.suite import gaussian, one_factor, suite, twisted
 
 
 def covers(model, truth):

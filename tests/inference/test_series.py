@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from fmca import FMCA, DataWarning, independence_test
-from scripts.nulls import autoregressive, nulls
+from scripts.benchmarks.nulls import autoregressive, nulls
 from tests.inference.rates import holds_its_level, pvalues
 
 TIME = np.arange(600)

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from fmca import FMCA, DataWarning, independence_test
-from scripts.nulls import COLUMNS, nulls
+from scripts.benchmarks.nulls import COLUMNS, nulls
 from tests.inference.rates import holds_its_level, pvalues
 
 TIED = ["zero-inflated and digits, 200 rows", "amounts and rare flag, 5,000 rows"]

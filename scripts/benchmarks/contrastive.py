@@ -13,7 +13,7 @@ from fmca.modules.batches import PairDataModule
 from fmca.references.base import present
 from fmca.runs.config import build, compose
 from fmca.runs.training import build_module
-from scripts.measuring import Report, ratio
+from scripts.benchmarks.measuring import Report, ratio
 
 # None stands for FMCA's own cost.
 LOSSES = {

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from fmca import FMCA, DataWarning, MarkovAggregation, independence_test
-from scripts.nulls import autoregressive
+from scripts.benchmarks.nulls import autoregressive
 
 
 @pytest.fixture

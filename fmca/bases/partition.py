@@ -14,7 +14,7 @@ from fmca.arrays import Array
 from fmca.bases.base import Features, sparse_rows, with_indicators
 from fmca.bases.kmeans import kmeans_centres
 from fmca.storage import storable
-from fmca.tables.side import Encoded, Side
+from fmca.tables.design import Encoded, Side
 
 
 @storable

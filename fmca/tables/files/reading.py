@@ -13,14 +13,15 @@ import pyarrow.parquet
 
 from fmca.arrays import Array
 from fmca.errors import InputError, require_choice
-from fmca.tables import date_text, missing
+from fmca.tables import date_text
 from fmca.tables.cells import TEXT, parse_columns
 from fmca.tables.column import Column
-from fmca.tables.excel import excel_rows
-from fmca.tables.layout import sniff
-from fmca.tables.names import Choice, parts_of, select
-from fmca.tables.sources import MAX_TEXT_BYTES, Source, reporting_damage
-from fmca.tables.table_rows import collect, require_values, text_rows
+from fmca.tables.files import missing
+from fmca.tables.files.excel import excel_rows
+from fmca.tables.files.layout import sniff
+from fmca.tables.files.names import Choice, parts_of, select
+from fmca.tables.files.rows import collect, require_values, text_rows
+from fmca.tables.files.sources import MAX_TEXT_BYTES, Source, reporting_damage
 
 log = logging.getLogger(__name__)
 

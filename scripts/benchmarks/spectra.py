@@ -8,8 +8,8 @@ import torch
 import fmca
 from fmca.arrays import Array
 from fmca.evaluation.spectrum import spectrum_error
-from scripts.measuring import Report, ratio
-from scripts.suite import smooth_cases, suite
+from scripts.benchmarks.measuring import Report, ratio
+from scripts.benchmarks.suite import smooth_cases, suite
 
 ROWS = 10_000
 EXACT = 1e-9  # The rounding error of a true spectrum.
@@ -21,7 +21,7 @@ def _ours(x: Array, u: Array) -> Array:
 
 def against_peers(draws: int = 1) -> Report:
     """The error of λ₂ to λ₆, and the time of a fit."""
-    from scripts.peers import PEERS
+    from scripts.benchmarks.peers import PEERS
 
     methods, cases = {"FMCA": _ours, **PEERS}, smooth_cases()
     errors, seconds = ({name: np.zeros((len(cases), draws)) for name in methods} for _ in range(2))

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fmca.tables.selection import read_selection
-from fmca.tables.table_files import Form
-from scripts.measuring import Report
+from fmca.tables.files.reading import Form
+from fmca.tables.files.selection import read_selection
+from scripts.benchmarks.measuring import Report
 
 SLACK = 1.5  # Times a tenfold time, for caches and for sorting.
 

@@ -5,7 +5,7 @@ import statistics
 import torch
 
 import fmca
-from scripts.measuring import Report, ratio, side_by_side
+from scripts.benchmarks.measuring import Report, ratio, side_by_side
 
 
 def cost() -> Report:

@@ -11,8 +11,8 @@ from fmca.core.decomposition import decompose, held_out_spectrum
 from fmca.core.moments import Moments
 from fmca.data.distributions import Gauss
 from fmca.evaluation.spectrum import spectrum_error
-from scripts.measuring import Report, ratio, side_by_side
-from scripts.plain import plain_mlp, plain_step
+from scripts.benchmarks.measuring import Report, ratio, side_by_side
+from scripts.benchmarks.plain import plain_mlp, plain_step
 
 
 def recipe(count: int = 1000) -> Report:

@@ -13,9 +13,9 @@ import pandas as pd
 
 from fmca.errors import InputError
 from fmca.tables.cells import TEXT
-from fmca.tables.header import WORD, is_comment, width_of
-from fmca.tables.layout import Layout, lines_of, split_rows
-from fmca.tables.sources import MAX_TEXT_BYTES, Source
+from fmca.tables.files.header import WORD, is_comment, width_of
+from fmca.tables.files.layout import Layout, lines_of, split_rows
+from fmca.tables.files.sources import MAX_TEXT_BYTES, Source
 
 log = logging.getLogger(__name__)
 

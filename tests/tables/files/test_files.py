@@ -11,9 +11,10 @@ from pytest import approx
 
 from fmca import DataWarning
 from fmca.errors import InputError
-from fmca.tables import sources, table_files, table_rows
-from fmca.tables.selection import read_selection
-from fmca.tables.table_files import Form
+from fmca.tables.files import reading, sources
+from fmca.tables.files import rows as file_rows
+from fmca.tables.files.reading import Form
+from fmca.tables.files.selection import read_selection
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(RNG.standard_normal((60, 3)).round(3), columns=["x", "u", "noise"])
@@ -174,7 +175,7 @@ def test_what_cannot_be_read_is_named(content, message, read):
     "pack", [lambda b: zipped(t=b), gzip.compress, bz2.compress, lzma.compress]
 )
 def test_the_limits_hold_for_what_is_unpacked(pack, read, monkeypatch):
-    for module in (table_files, table_rows):
+    for module in (reading, file_rows):
         monkeypatch.setattr(module, "MAX_TEXT_BYTES", 50_000)
     monkeypatch.setattr(sources, "MAX_HELD_BYTES", 1000)
     for content in ((CSV + BODY * 100).encode(), FRAME.to_parquet()):

@@ -12,10 +12,10 @@ import openpyxl
 import xlrd
 
 from fmca.errors import InputError, nearest
-from fmca.tables import header as headers
-from fmca.tables.header import Header
-from fmca.tables.sources import MAX_HELD_BYTES, Source, require_size
-from fmca.tables.table_rows import NumberedRows
+from fmca.tables.files import header as headers
+from fmca.tables.files.header import Header
+from fmca.tables.files.rows import NumberedRows
+from fmca.tables.files.sources import MAX_HELD_BYTES, Source, require_size
 
 Sheet = Callable[[], Iterator[list[str]]]
 

@@ -12,8 +12,8 @@ from fmca.hardware import has_bfloat16
 from fmca.modules.batches import Pair
 from fmca.runs.config import Config, compose
 from fmca.runs.training import build_module
-from scripts.measuring import Report, ratio, side_by_side
-from scripts.plain import Step, plain_mlp, plain_resnet, plain_step
+from scripts.benchmarks.measuring import Report, ratio, side_by_side
+from scripts.benchmarks.plain import Step, plain_mlp, plain_resnet, plain_step
 
 
 def tuned_step(config: Config, sample: Pair) -> Step:

@@ -12,7 +12,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 import fmca
 from fmca.arrays import Array
-from scripts.measuring import Report
+from scripts.benchmarks.measuring import Report
 
 ROWS, CELLS = 50_000, 100
 

@@ -5,9 +5,9 @@ import pytest
 
 from fmca.errors import InputError
 from fmca.tables.columns import as_columns
-from fmca.tables.selection import read_selection
-from fmca.tables.table_files import Form
-from tests.tables.dialects import damaged, pick, random_table, saved
+from fmca.tables.files.reading import Form
+from fmca.tables.files.selection import read_selection
+from tests.tables.files.dialects import damaged, pick, random_table, saved
 from tests.tables.test_columns import CONTAINERS
 
 

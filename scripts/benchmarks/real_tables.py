@@ -12,7 +12,7 @@ from fmca.core.moments import Moments
 from fmca.data.base import data_folder
 from fmca.errors import InputError
 from fmca.tables.encoding import past_windows
-from scripts.measuring import Report
+from scripts.benchmarks.measuring import Report
 
 
 def _table(name: str) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from fmca.data.taxi import Taxi
 from fmca.data.trip_files import KNOWN_NAMES
 from fmca.runs.provenance import peak_memory_gb
 from fmca.runs.record import Record
-from scripts.measuring import Report
+from scripts.benchmarks.measuring import Report
 
 IMPORT = "import time; start = time.perf_counter(); import fmca; print(time.perf_counter() - start)"
 

@@ -8,10 +8,10 @@ from torch import Tensor
 
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.data.base import Array, as_inputs
-from fmca.data.conform import conform_images
 from fmca.errors import InputError
 from fmca.estimators.model import SpectralModel, after_gap
 from fmca.networks.base import Network
+from fmca.networks.conform import conform_images
 
 RUN_MODEL = "model.fmca"
 

@@ -12,10 +12,10 @@ from typing import IO, Any
 import charset_normalizer
 
 from fmca.errors import InputError
-from fmca.tables import header as headers
-from fmca.tables.header import Header
-from fmca.tables.names import canonical
-from fmca.tables.sources import Source
+from fmca.tables.files import header as headers
+from fmca.tables.files.header import Header
+from fmca.tables.files.names import canonical
+from fmca.tables.files.sources import Source
 
 HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
 LINES_BELOW = 200

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fmca.errors import InputError
-from fmca.tables.names import canonical, matches
+from fmca.tables.files.names import canonical, matches
 
 Row = Sequence[str]
 

@@ -13,8 +13,8 @@ from fmca.runs.config import Config, build, compose
 from fmca.runs.job import Job
 from fmca.runs.tracking import CSVTracker
 from fmca.runs.training import train
-from scripts.measuring import Report, ratio
-from scripts.steps import tuned_step
+from scripts.benchmarks.measuring import Report, ratio
+from scripts.benchmarks.steps import tuned_step
 
 TURN, ROUNDS = 10, 5
 BRIEF_EVALUATION = {

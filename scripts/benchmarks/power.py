@@ -11,9 +11,9 @@ from scipy.stats import binom
 import fmca
 from fmca.arrays import Array
 from fmca.data.distributions import Check, Gauss, SineWave, Spiral
-from scripts.measuring import Report
-from scripts.nulls import nulls
-from scripts.suite import Sampler
+from scripts.benchmarks.measuring import Report
+from scripts.benchmarks.nulls import nulls
+from scripts.benchmarks.suite import Sampler
 
 ROWS = 200
 

@@ -11,9 +11,9 @@ from fmca.arrays import Array, Index, Mask
 from fmca.errors import InputError
 from fmca.tables.column import LABELS, Column
 from fmca.tables.columns import Columns, as_columns
-from fmca.tables.names import Choice
+from fmca.tables.files.names import Choice
+from fmca.tables.files.reading import Form, Request, Table, read_table
 from fmca.tables.series import Timeline, group_codes, unbroken
-from fmca.tables.table_files import Form, Request, Table, read_table
 from fmca.tables.times import GAP, check_order, steps_of
 
 IN_ORDER = "Give --time with that column, and --groups if there are several series."

@@ -1,0 +1,1 @@
+"""Reading a table file, one way: bytes, rows, cells, typed columns."""

@@ -1,0 +1,1 @@
+"""The benchmarks, and the peers and test data that they use."""
