@@ -22,6 +22,7 @@ from fmca.errors import InputError
 from fmca.files import require_format, write_atomically
 
 FORMAT = 2  # Format 1 lacks some classes and arguments, and opens as it is.
+RUN_MODEL = "model.fmca"  # In a run's folder.
 
 _CLASSES: dict[str, type] = {}
 _T = TypeVar("_T")
@@ -29,7 +30,7 @@ _T = TypeVar("_T")
 
 def storable(cls: type[_T]) -> type[_T]:
     """Let a dataclass, or a network built from plain arguments, into model files."""
-    _CLASSES[cls.__name__] = cls
+    _CLASSES[_stored_name(cls)] = cls
     if issubclass(cls, nn.Module):
         build = cls.__init__
 
@@ -42,6 +43,11 @@ def storable(cls: type[_T]) -> type[_T]:
 
         cls.__init__ = remember_arguments  # type: ignore[method-assign]
     return cls
+
+
+def _stored_name(cls: type) -> str:
+    """A class that is renamed gives its earlier name as ``stored_as``, so the format stays."""
+    return str(vars(cls).get("stored_as", cls.__name__))
 
 
 def save(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
@@ -84,7 +90,7 @@ def _pack(value: Any, tensors: dict[str, Tensor]) -> Any:
         return {"dict": {key: _pack(item, tensors) for key, item in value.items()}}
     if isinstance(value, list | tuple):
         return [_pack(item, tensors) for item in value]
-    name = type(value).__name__
+    name = _stored_name(type(value))
     if isinstance(value, nn.Module):
         weights = _pack(value.state_dict(), tensors)
         if _CLASSES.get(name) is not type(value):

@@ -3,6 +3,6 @@
 defaults:
   - /runner/sampling
 method:
-  _target_: fmca.estimators.methods.cross_fitted
+  _target_: fmca.baselines.estimator.cross_fitted
   components: 50
   solver: auto

@@ -3,5 +3,5 @@
 defaults:
   - /runner/aggregation
 method:
-  _target_: fmca.baselines.grids.nystrom
+  _target_: fmca.baselines.grids.grid_nystrom
   cells: 1000

@@ -3,5 +3,5 @@
 defaults:
   - /runner/aggregation
 method:
-  _target_: fmca.estimators.methods.cross_fitted_trips
+  _target_: fmca.baselines.estimator.cross_fitted_trips
   components: 50

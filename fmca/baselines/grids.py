@@ -16,7 +16,7 @@ from fmca.evaluation.factorisation import RANKS, Factorisation, PointMap
 from fmca.evaluation.grid import Grid
 
 
-def nystrom(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
+def grid_nystrom(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
     """The SVD of p(x, u) / √(p(x) p(u)): FMCA's decomposition, on the cells' indicators."""
     grid = _grid(taxi, trips, cells)
     left, singular, right = _leading_svd(grid.normalised(), seed)
@@ -28,6 +28,9 @@ def nystrom(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
         trips.x.numpy(),
         seed,
     )
+
+
+nystrom = grid_nystrom  # The name that configurations of the first release give.
 
 
 def ssc(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:

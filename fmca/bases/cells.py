@@ -12,7 +12,7 @@ from fmca.arrays import Array
 from fmca.bases.base import Features, with_indicators
 from fmca.bases.kmeans import POINTS_PER_CELL, lloyd, nearest_centre
 from fmca.storage import storable
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 MIN_CELL_ROWS = 5  # An outlier or two on both sides would be a cell with λ = 1.
 
@@ -25,7 +25,7 @@ class Cells(Features):
     centres: Array
 
     @classmethod
-    def of(cls, side: Side, count: int) -> "Cells":
+    def of(cls, side: DesignMatrix, count: int) -> "Cells":
         """The centres start far apart, so that a small, distant cluster gets one."""
         step = max(len(side.rows) // max(POINTS_PER_CELL * count, 4000), 1)
         points = side.rows[::step].astype(np.float64)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features
 from fmca.storage import storable
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 
 @storable
@@ -23,7 +23,7 @@ class Kernel(Features):
     levels = 5
 
     @classmethod
-    def of(cls, side: Side, count: int, sharpness: float) -> "Kernel":
+    def of(cls, side: DesignMatrix, count: int, sharpness: float) -> "Kernel":
         """``sharpness`` divides the bandwidth, which starts at the rows' spread."""
         rows = side.rows[:: max(len(side.rows) // (4 * count), 1)]
         first = np.sort(np.unique(rows, axis=0, return_index=True)[1])

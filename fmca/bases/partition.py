@@ -1,4 +1,4 @@
-"""Local patches, for many rows in a few dimensions."""
+"""A partition of unity, for many rows in a few dimensions."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,24 +14,25 @@ from fmca.arrays import Array
 from fmca.bases.base import Features, sparse_rows, with_indicators
 from fmca.bases.kmeans import kmeans_centres
 from fmca.storage import storable
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Patches(Features):
-    """Overlapping smooth patches around k-means centres, which sum to one at every point.
+class PartitionOfUnity(Features):
+    """Overlapping smooth bumps around k-means centres, which sum to one at every point.
 
-    Only a point's few nearest patches are not zero, so thousands cost little more than tens.
+    Only a point's few nearest bumps are not zero, so thousands cost little more than tens.
     """
 
     centres: Array
 
+    stored_as = "Patches"
     levels = 4
     overlap = 8
 
     @classmethod
-    def of(cls, side: Side, count: int) -> "Patches":
+    def of(cls, side: DesignMatrix, count: int) -> "PartitionOfUnity":
         return cls(kmeans_centres(side.rows, count))
 
     def _neighbours(self, points: NDArray[Any]) -> tuple[Array, NDArray[np.intp]]:
@@ -45,7 +46,7 @@ class Patches(Features):
         return with_indicators(*self._neighbours(rows), len(self.centres), rows[:, :0])
 
     def penalty(self, level: int) -> Tensor:
-        """The squared difference between each patch's weight and its neighbours' mean."""
+        """The squared difference between each bump's weight and its neighbours' mean."""
         count = len(self.centres)
         index = self._neighbours(self.centres)[1]
         mean = sparse_rows(np.full(index.shape, 1 / index.shape[1]), index, count)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features, indicator_ridge
 from fmca.storage import storable
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 # The rows of each tail that lie beyond the reach: this share of them, within these bounds.
 TAIL_SHARE, TAIL_ROWS = 0.003, (0.8, 3)
@@ -36,7 +36,7 @@ class Polynomials(Features):
     levels = 5
 
     @classmethod
-    def of(cls, side: Side, at_least: int) -> "Polynomials":
+    def of(cls, side: DesignMatrix, at_least: int) -> "Polynomials":
         def count(degree: int) -> int:
             return math.comb(side.scores + degree, degree) - 1
 

@@ -17,7 +17,7 @@ from fmca.tables.design import Encoded
 @storable
 @dataclass(frozen=True, eq=False)
 class Projected(Features):
-    """Another basis, on a few combinations of the columns of ``bent``."""
+    """Another basis, on a few combinations of the columns of ``cubic_terms``."""
 
     scores: int
     directions: NDArray[np.float32]
@@ -35,7 +35,7 @@ class Projected(Features):
         return self.inner.penalty(level)
 
 
-def bent(rows: Encoded, scores: int) -> Tensor:
+def cubic_terms(rows: Encoded, scores: int) -> Tensor:
     """The columns, and the scores' squares and cubes, as ranks bend a linear mixture a little."""
     z = torch.from_numpy(rows[:, :scores])
     return torch.cat(
@@ -45,4 +45,4 @@ def bent(rows: Encoded, scores: int) -> Tensor:
 
 def project(rows: Encoded, scores: int, directions: NDArray[np.float32]) -> Encoded:
     """The rows' coordinates along the directions."""
-    return (bent(rows, scores) @ torch.from_numpy(directions)).numpy()
+    return (cubic_terms(rows, scores) @ torch.from_numpy(directions)).numpy()

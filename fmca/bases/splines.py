@@ -12,7 +12,7 @@ from torch import Tensor
 from fmca.arrays import Array
 from fmca.bases.base import Features, indicator_ridge, with_indicators
 from fmca.storage import storable
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 SCORE_GRID = np.linspace(-5.5, 5.5, 4401)
 # The splines are flat over this many rows at each end. The two or three largest values of x and
@@ -39,7 +39,7 @@ class Splines(Features):
     levels = 4
 
     @classmethod
-    def of(cls, side: Side, intervals: int) -> "Splines":
+    def of(cls, side: DesignMatrix, intervals: int) -> "Splines":
         """Knots at even ranks, with a few more in the tails."""
         scores = side.rows[:, : side.scores]
         tail = min(TAIL_ROWS, len(scores) // 20)

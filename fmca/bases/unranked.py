@@ -10,7 +10,7 @@ from torch import Tensor
 from fmca.arrays import Array
 from fmca.bases.base import Features
 from fmca.storage import storable
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 REACH = 5.0  # In standard deviations. Values beyond it are brought in.
 
@@ -31,7 +31,7 @@ class Values:
     values: list[Array]
 
     @classmethod
-    def of(cls, side: Side) -> "Values":
+    def of(cls, side: DesignMatrix) -> "Values":
         standard = []
         for (scores, values), column in zip(side.origins, side.rows.T, strict=False):
             values = (values - np.median(values)) / np.ptp(values)

@@ -16,7 +16,7 @@ from fmca.arrays import Index
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.model import SpectralModel
-from fmca.inference.crossfit import Pair
+from fmca.inference.crossfit import FeaturePair
 from fmca.inference.folds import split
 from fmca.inference.intervals import bracketed_spectrum
 from fmca.inference.prepare import prepare
@@ -26,7 +26,7 @@ from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import check_alignment
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Encoder
 from fmca.tables.pairs import paired
 from fmca.tables.series import Timeline, group_codes, unbroken
@@ -179,7 +179,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             timeline = Timeline.of(complete.sum(), unbroken(complete, columns.series)[complete])
             places = np.flatnonzero(complete)[timeline.with_past(encoder.lag)]
             columns = columns.rows(complete)
-        return _padded(Side(encoder.encode(columns, timeline), encoder.scores)).rows, places
+        return _padded(DesignMatrix(encoder.encode(columns, timeline), encoder.scores)).rows, places
 
     def _spectrum(self) -> Tensor:
         check_is_fitted(self, "spectrum_")
@@ -211,9 +211,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         return tags
 
 
-def _padded(side: Side) -> Side:
+def _padded(side: DesignMatrix) -> DesignMatrix:
     """A side of constant columns has none left. One empty indicator gives it λ = 0."""
-    return side if side.width else Side(np.zeros((len(side.rows), 1), np.float32), 0)
+    return side if side.width else DesignMatrix(np.zeros((len(side.rows), 1), np.float32), 0)
 
 
 def _placed(results: NDArray[Any], places: Index | None, rows: int) -> NDArray[Any]:
@@ -229,7 +229,7 @@ def _placed(results: NDArray[Any], places: Index | None, rows: int) -> NDArray[A
 
 
 def _arranged(
-    fit: Decomposition, order: NDArray[np.intp], features: Pair, sample: Sample
+    fit: Decomposition, order: NDArray[np.intp], features: FeaturePair, sample: Sample
 ) -> tuple[Bases, Bases]:
     """Order the bases as their eigenvalues, and fix each pair's sign whatever the seed.
 

@@ -12,11 +12,14 @@ from torch import nn
 import fmca.networks
 from fmca import storage
 from fmca.errors import InputError
-from fmca.estimators.estimator import FMCA
-from fmca.estimators.markov import MarkovAggregation
-from fmca.runs.model import RUN_MODEL, RunModel
 
-MODELS: dict[str, type] = {model.__name__: model for model in (FMCA, MarkovAggregation, RunModel)}
+# Where each kind of model is defined. Only the kind in the file is imported, so that opening an
+# estimator loads nothing of the experiments.
+MODELS = {
+    "FMCA": "fmca.estimators.estimator",
+    "MarkovAggregation": "fmca.estimators.markov",
+    "RunModel": "fmca.runs.model",
+}
 
 
 def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> Any:
@@ -25,13 +28,29 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> An
     Args:
         path: a file written by ``save``, or a run's folder.
         networks: for a model fitted with your own modules, (f, g) built afresh to take the weights.
+
+    Returns:
+        The ``FMCA`` or ``MarkovAggregation`` that was saved, or a run's model, which has
+        ``spectrum_``, ``transform``, ``cdr``, ``density_ratio`` and ``score`` as ``FMCA`` does.
+
+    Raises:
+        ValueError: if the file is missing, damaged, or from a newer release.
+
+    Example:
+        >>> x = np.arange(100.0) * 37 % 100
+        >>> fmca.FMCA(3).fit(x, x).save("model.fmca")
+        >>> fmca.load("model.fmca").spectrum_.round(1)
+        array([1., 1., 1.])
     """
+    # Importing a module marks its classes as storable.
+    import_module("fmca.estimators.estimator")
     for module in pkgutil.iter_modules(fmca.networks.__path__):
-        import_module(f"fmca.networks.{module.name}")  # Each marks its networks as storable.
-    path = Path(path) / RUN_MODEL if Path(path).is_dir() else Path(path)
+        import_module(f"fmca.networks.{module.name}")
+    path = Path(path) / storage.RUN_MODEL if Path(path).is_dir() else Path(path)
     content = storage.load(path, networks)
-    if content.get("model") not in MODELS:
+    kind = content.get("model")
+    if kind not in MODELS:
         raise InputError(f"{path} holds a kind of model that this fmca lacks. Upgrade fmca.")
-    model: Any = object.__new__(MODELS[content["model"]])
+    model: Any = object.__new__(getattr(import_module(MODELS[kind]), kind))
     model._restore(content["attributes"])
     return model

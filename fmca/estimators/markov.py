@@ -15,7 +15,7 @@ from torch import Tensor
 from fmca import storage
 from fmca.arrays import Array, Index
 from fmca.bases.kmeans import BASIS_REACH
-from fmca.core.balance import imbalance
+from fmca.core.aggregation import imbalance
 from fmca.core.loss import FMCALoss
 from fmca.core.quadrature import table_spectrum
 from fmca.errors import DataWarning, InputError, require_integer, warn

@@ -103,8 +103,3 @@ class SpectralModel:
 
     def _restore(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
-
-
-def after_gap(bases: Tensor, rows: int) -> Tensor:
-    """One row of bases for each of ``rows``: NaN for the first of a series, which have no past."""
-    return torch.nn.functional.pad(bases, (0, 0, rows - len(bases), 0), value=np.nan)

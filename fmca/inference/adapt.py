@@ -14,10 +14,10 @@ from torch import Tensor
 
 from fmca.bases.base import Features
 from fmca.bases.kernel import Kernel
-from fmca.bases.projected import Projected, bent, project
+from fmca.bases.projected import Projected, cubic_terms, project
 from fmca.bases.splines import SCORE_GRID, Splines
 from fmca.core.decomposition import Bases
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_COLUMNS = 300
 MAX_DIRECTIONS = 12
@@ -28,7 +28,7 @@ MAX_REFINED = 200  # Parameters of the directions.
 class Fitted:
     """One side of a fit: its rows, its features, and the map from those to its leading bases."""
 
-    side: Side
+    side: DesignMatrix
     features: Features
     bases: Bases
 
@@ -46,7 +46,7 @@ class Fitted:
         return values[0], (values[1:] - values[0]) / step
 
 
-def can_adapt(side: Side) -> bool:
+def can_adapt(side: DesignMatrix) -> bool:
     """Whether a side has something to adapt."""
     return side.scores > 0 and side.width <= MAX_COLUMNS
 
@@ -65,7 +65,7 @@ def adapter(
     settled = isinstance(earlier, Projected) and earlier.directions.shape == directions.shape
     if isinstance(earlier, Projected) and settled:
         directions = _refined(own, earlier, other, spectrum)
-    projected = Side(project(side.rows, side.scores, directions), directions.shape[1])
+    projected = DesignMatrix(project(side.rows, side.scores, directions), directions.shape[1])
     if projected.width == 1:
         warp = Splines.of(projected, intervals).warps
         if isinstance(earlier, Projected) and settled:
@@ -110,7 +110,7 @@ def _refined(
     free = len(directions) if directions.size <= MAX_REFINED else side.width
     if free * directions.shape[1] > MAX_REFINED:
         return directions
-    inputs = bent(side.rows, side.scores)[:, :free].double()
+    inputs = cubic_terms(side.rows, side.scores)[:, :free].double()
     targets, precision = other.values(other.side.rows), 1 / (1 - spectrum)
     stiffness = torch.where(torch.arange(free) < side.width, 10.0, 2000.0).repeat(
         directions.shape[1]

@@ -17,7 +17,7 @@ from fmca.core.moments import Moments
 from fmca.inference.sample import Sample
 from fmca.tables.design import Encoded
 
-Pair = tuple[Features, Features]
+FeaturePair = tuple[Features, Features]
 
 ROWS_PER_BASIS = 8  # Later bases than the rows can bear count as 0.
 MIN_EFFECTIVE_ROWS = 30  # A slow series still needs a basis that fits it.
@@ -40,7 +40,7 @@ class Trial:
     """
 
     name: str
-    pairs: Sequence[Pair]
+    pairs: Sequence[FeaturePair]
     levels: tuple[int, int]
     fits: Sequence[Decomposition]
     total: Moments
@@ -57,7 +57,9 @@ class Trial:
 class CrossFit:
     """The fold moments of one basis, from which any level of penalty is solved without the rows."""
 
-    def __init__(self, name: str, pairs: Sequence[Pair], sample: Sample, components: int) -> None:
+    def __init__(
+        self, name: str, pairs: Sequence[FeaturePair], sample: Sample, components: int
+    ) -> None:
         """``pairs`` has one pair of features for all folds, or one for each."""
         self.name, self.components, self.rows = name, components, worth(sample)
         folds = len(sample.folds())
@@ -162,17 +164,17 @@ def basis_moments(fit: Decomposition, moments: Moments) -> tuple[Tensor, Tensor,
     return second(moments.ff, f, f), second(moments.gg, g, g), second(moments.fg, f, g)
 
 
-def _penalties(pair: Pair, levels: tuple[int, int]) -> tuple[Tensor, Tensor]:
+def _penalties(pair: FeaturePair, levels: tuple[int, int]) -> tuple[Tensor, Tensor]:
     f, g = (side.penalty(min(n, side.levels - 1)) for side, n in zip(pair, levels, strict=True))
     return f, g
 
 
-def fold_moments(pair: Pair, sample: Sample) -> list[Moments]:
+def fold_moments(pair: FeaturePair, sample: Sample) -> list[Moments]:
     """The moments of the features in each fold."""
     return [moments_of(pair, sample.x.rows[fold], sample.u.rows[fold]) for fold in sample.folds()]
 
 
-def moments_of(pair: Pair, x: Encoded, u: Encoded) -> Moments:
+def moments_of(pair: FeaturePair, x: Encoded, u: Encoded) -> Moments:
     """The moments of the features of paired rows, a block at a time."""
     size = (
         len(x)

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from fmca.arrays import Array, Mask
 from fmca.core.decomposition import Decomposition
-from fmca.inference.crossfit import Pair
+from fmca.inference.crossfit import FeaturePair
 from fmca.inference.sample import Sample
 from fmca.inference.spread import bases_on
 
@@ -22,7 +22,7 @@ MAX_DIMENSIONS = 4  # In more columns no row has near neighbours, so the leading
 NEIGHBOURS = 6
 
 
-def missed_dependence(pair: Pair, fit: Decomposition, sample: Sample) -> tuple[Array, Array]:
+def missed_dependence(pair: FeaturePair, fit: Decomposition, sample: Sample) -> tuple[Array, Array]:
     """The part of each eigenvalue that the bases of the two sides miss, and its standard error."""
     rows = sample.thinned(MAX_ROWS)
     f, g = bases_on(rows, pair, fit)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmca.arrays import Index
-from fmca.tables.design import Side
+from fmca.tables.design import DesignMatrix
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Sample:
         memory: how many rows count as one independent row.
     """
 
-    x: Side
-    u: Side
+    x: DesignMatrix
+    u: DesignMatrix
     source: Index
     fold: Index
     group: Index | None = None

@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterable, Sequence
 from fmca.bases.base import Features
 from fmca.bases.cells import Cells
 from fmca.bases.kernel import Kernel
-from fmca.bases.partition import Patches
+from fmca.bases.partition import PartitionOfUnity
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
 from fmca.core.decomposition import Bases
 from fmca.inference.adapt import Fitted, adapter, can_adapt
-from fmca.inference.crossfit import CrossFit, Pair, Trial, worth
+from fmca.inference.crossfit import CrossFit, FeaturePair, Trial, worth
 from fmca.inference.sample import Sample
-from fmca.tables.design import Side
+from fmca.tables.design import DesignMatrix
 
 log = logging.getLogger(__name__)
 
-Maker = Callable[[Side, int], Features | None]
+Maker = Callable[[DesignMatrix, int], Features | None]
 
 MAX_ADDITIVE_WIDTH = 700
 MAX_PATCH_DIMENSIONS = 3
@@ -48,7 +48,7 @@ class Search:
         assert self.best is not None
         return self.best
 
-    def offer(self, name: str, pairs: Sequence[Pair], start: int = 0) -> Trial:
+    def try_basis(self, name: str, pairs: Sequence[FeaturePair], start: int = 0) -> Trial:
         """Cross-fit a basis, lowering its penalty for as long as that helps."""
         self.tried(name)
         fit = CrossFit(name, pairs, self.sample, self.components)
@@ -72,7 +72,7 @@ class Search:
         sides, rows = (self.sample.x, self.sample.u), len(self.sample)
         wanted = self.components - 1
         f, g = (Polynomials.of(side, wanted) for side in sides)
-        self.offer("polynomials", [(f, g)])
+        self.try_basis("polynomials", [(f, g)])
         if any(side.scores for side in sides):
             self._ladder(
                 "splines", self._splines, (8, 24, 72, 200), at_least=2 if self._has_joint() else 3
@@ -93,10 +93,10 @@ class Search:
         values = {id(side): Values.of(side) for side in sides}
         if not any(s.scores > 1 or values[id(s)].has_a_gap() for s in sides):
             return
-        plain = {id(side): Side(values[id(side)](side.rows), side.scores) for side in sides}
+        plain = {id(side): DesignMatrix(values[id(side)](side.rows), side.scores) for side in sides}
 
         def unranked(make: Maker) -> Maker:
-            def maker(side: Side, size: int) -> Features | None:
+            def maker(side: DesignMatrix, size: int) -> Features | None:
                 inner = make(plain[id(side)], size)
                 return inner and Unranked(values[id(side)], inner)
 
@@ -161,34 +161,34 @@ class Search:
             f, g = make(self.sample.x, size), make(self.sample.u, size)
             if f is None or g is None:
                 break
-            score = self.offer(name, [(f, g)], start).score
+            score = self.try_basis(name, [(f, g)], start).score
             stalled = step >= at_least and score < previous * 1.003 + self.margin
             previous = max(previous, score)
             if stalled:
                 break
         return previous
 
-    def _splines(self, side: Side, intervals: int) -> Features | None:
+    def _splines(self, side: DesignMatrix, intervals: int) -> Features | None:
         needed = self.components // max(side.scores, 1)
         too_many = intervals > max(len(side.rows) // 8, 8)
         if too_many or side.scores * intervals > MAX_ADDITIVE_WIDTH:
             return None
         return Splines.of(side, max(intervals, needed))
 
-    def _kernel(self, side: Side, count: int, sharpness: int) -> Features:
+    def _kernel(self, side: DesignMatrix, count: int, sharpness: int) -> Features:
         if _is_joint(side):
             return Kernel.of(side, count, sharpness)
         return Splines.of(side, max(12 * sharpness, self.components))
 
-    def _patches(self, side: Side, count: int) -> Features:
+    def _patches(self, side: DesignMatrix, count: int) -> Features:
         count = max(count, 2 * self.components)
         return (
-            Patches.of(side, count)
+            PartitionOfUnity.of(side, count)
             if _is_joint(side)
             else Splines.of(side, max(count // 8, self.components))
         )
 
-    def _cells(self, side: Side, count: int) -> Features:
+    def _cells(self, side: DesignMatrix, count: int) -> Features:
         return Cells.of(side, count) if side.scores else Polynomials.of(side, 0)
 
     def _adapt(self, trial: Trial) -> Trial:
@@ -214,7 +214,7 @@ class Search:
                 if trial.name.startswith("neural")
                 else "adapted " + ("directions" if self._has_joint() else "splines")
             )
-            return self.offer(name, [(f(fineness), g(fineness)) for f, g in makers], start=1)
+            return self.try_basis(name, [(f(fineness), g(fineness)) for f, g in makers], start=1)
 
         best = at(self.fineness)
         while self._has_joint() and self.fineness < 4:
@@ -234,7 +234,7 @@ def _borne(sizes: Iterable[int], rows_each: int, rows: int) -> list[int]:
     return [size for size in sizes if rows_each * size <= rows]
 
 
-def _is_joint(side: Side) -> bool:
+def _is_joint(side: DesignMatrix) -> bool:
     """Whether a side has columns that may act together, where splines would only add them."""
     if side.scores:
         return side.width > 1

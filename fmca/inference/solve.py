@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from torch import nn
 
-from fmca.inference.crossfit import CrossFit, Pair, Trial, pooled, score_of, worth
+from fmca.inference.crossfit import CrossFit, FeaturePair, Trial, pooled, score_of, worth
 from fmca.inference.neural import train_pair
 from fmca.inference.sample import Sample
 from fmca.inference.search import Search
@@ -29,7 +29,7 @@ def solve(
 
     folds = len(sample.folds())
 
-    def train(fold: int, to_beat: float | None = None) -> Pair:
+    def train(fold: int, to_beat: float | None = None) -> FeaturePair:
         tried(f"neural, fold {fold + 1} of {folds}")
         rows = sample.thinned(NEURAL_ROWS).without(fold)
         return train_pair(rows, components + 2, networks, seed + fold, to_beat)
@@ -43,7 +43,7 @@ def solve(
         found = search.result().held_out.clamp(min=0).square().sum() if closed_form else None
         first = train(0, None if found is None else found.item())
         if not closed_form or _rivals(first, search):
-            neural = search.offer("neural", [first, *map(train, range(1, folds))])
+            neural = search.try_basis("neural", [first, *map(train, range(1, folds))])
             if networks is None:
                 search.adapted_bases(neural)
 
@@ -52,13 +52,13 @@ def solve(
         return best
     whole = Search(sample, components, tried)
     shared = all(pair is best.pairs[0] for pair in best.pairs)
-    whole.offer(best.name, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
+    whole.try_basis(best.name, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
     if closed_form:
         whole.finer_bases()
     return whole.result()
 
 
-def _rivals(pair: Pair, search: Search) -> bool:
+def _rivals(pair: FeaturePair, search: Search) -> bool:
     """Whether networks trained without the first fold beat the closed form on that fold."""
     neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0))
     held = search.sample.folds()[0].stop

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmca.arrays import Array, Index
 from fmca.core.decomposition import Decomposition
-from fmca.inference.crossfit import Pair, Trial
+from fmca.inference.crossfit import FeaturePair, Trial
 from fmca.inference.folds import has_whole_series
 from fmca.inference.memory import autocorrelation, bartlett, group_sums
 from fmca.inference.sample import Sample
@@ -31,7 +31,7 @@ class Spread:
     carriers: Array
 
 
-def bases_on(sample: Sample, pair: Pair, fit: Decomposition) -> tuple[Array, Array]:
+def bases_on(sample: Sample, pair: FeaturePair, fit: Decomposition) -> tuple[Array, Array]:
     """f̂ and ĝ of the rows, without the constant."""
     f, g = (
         features.times(side.rows, bases.weight[:, 1:], bases.bias[1:]).numpy()

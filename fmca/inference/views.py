@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from fmca.core.linalg import cholesky
-from fmca.tables.design import Side
+from fmca.tables.design import DesignMatrix
 
 MAX_FEATURES = 48  # Of one kind.
 MAX_WAVES = 24  # Of a single column.
@@ -32,7 +32,7 @@ class Views:
     joint: bool = False
 
 
-def views_of(side: Side, rng: np.random.Generator) -> Views:
+def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
     """Scores and waves of the ranks, and for several columns Gaussian bumps too."""
     rows = torch.from_numpy(side.rows)
     scores = rows[:, : side.scores].clamp(-SCORE_REACH, SCORE_REACH)

@@ -10,7 +10,7 @@ from torch import Tensor
 from fmca.data.base import Data, Rows
 from fmca.references.base import Draw, Reference
 
-Pair = tuple[Tensor, Tensor]
+Batch = tuple[Tensor, Tensor]
 
 _ORDER, _TRAINING, _PASS = range(3)  # Independent streams of random numbers.
 
@@ -34,7 +34,7 @@ class PairDataModule(LightningDataModule):
 
     def batches(
         self, first_step: int, device: torch.device, rank: int = 0, world_size: int = 1
-    ) -> Iterator[Pair]:
+    ) -> Iterator[Batch]:
         """Training batches without end. An epoch leaves out the rows that fill no whole batch."""
         rows, size = self.data.train.to(device), self.batch_size
         share = slice(size * rank // world_size, size * (rank + 1) // world_size)
@@ -48,14 +48,14 @@ class PairDataModule(LightningDataModule):
                 yield self.reference(rows[index], draw)
             epoch, start = epoch + 1, 0
 
-    def full_pass(self, rows: Rows, device: torch.device, size: int) -> Iterator[Pair]:
+    def full_pass(self, rows: Rows, device: torch.device, size: int) -> Iterator[Batch]:
         """Every row once, in order."""
         for start in range(0, len(rows), size):
             block = rows[start : start + size].to(device)
             draw = self._draw(_PASS, start, len(block), slice(None), device)
             yield self.reference.plain(block, draw)
 
-    def sample(self, size: int = 10_000) -> Pair:
+    def sample(self, size: int = 10_000) -> Batch:
         """Some pairs from all over the training rows, to calibrate networks on."""
         rows = self.data.train[:: max(len(self.data.train) // size, 1)][:size]
         return next(self.full_pass(rows, torch.device("cpu"), size))
@@ -76,7 +76,7 @@ class _Steps:
     def __init__(self, pairs: PairDataModule) -> None:
         self.pairs = pairs
 
-    def __iter__(self) -> Iterator[Pair]:
+    def __iter__(self) -> Iterator[Batch]:
         trainer = self.pairs.trainer
         assert trainer is not None
         yield from self.pairs.batches(

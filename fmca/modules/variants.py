@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from fmca.core.balance import imbalance
+from fmca.core.aggregation import imbalance
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory, build
 

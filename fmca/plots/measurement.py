@@ -13,14 +13,20 @@ from numpy.typing import NDArray
 from fmca.plots.style import BLUE, picture
 from fmca.plots.summary import draw_spectrum
 
-Side = tuple[Mapping[str, NDArray[Any]], NDArray[np.float64]]  # Columns by name, and the bases.
+ColumnsAndBases = tuple[
+    Mapping[str, NDArray[Any]], NDArray[np.float64]
+]  # Columns by name, and the bases.
 
 POINTS = 1500
 LABELS = 12
 
 
 def draw_measurement(
-    path: Path, spectrum: NDArray[np.float64], interval: NDArray[np.float64], x: Side, u: Side
+    path: Path,
+    spectrum: NDArray[np.float64],
+    interval: NDArray[np.float64],
+    x: ColumnsAndBases,
+    u: ColumnsAndBases,
 ) -> None:
     """The spectrum; then each leading pair of bases, on the column that explains it best."""
     count = min(len(spectrum) - 1, 3)

@@ -13,6 +13,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from fmca.errors import InputError, require_integer, require_number
 from fmca.files import read_json, write_json
+from fmca.runs import released
 
 Config = dict[str, Any]
 
@@ -25,12 +26,14 @@ FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent 
 # These say where and how a run is carried out, and not what it computes.
 OPERATIONAL = ("logger", "resume", "checkpoint_seconds", "progress")
 OPERATIONAL_TRAINER = ("accelerator", "devices", "num_nodes", "strategy")
+# What a run uses of these, and of its budget, has been interpolated into the other keys.
+INTERPOLATED = ("paper", "reference_network", "regularization")
 
 
 def compose(overrides: Sequence[str]) -> Config:
     """The configuration of ``python train.py OVERRIDES``."""
     with hydra.initialize_config_dir(str(FOLDER), version_base="1.3"):
-        return resolve(hydra.compose("config", list(overrides)))
+        return resolve(hydra.compose("config", released.with_implied(overrides)))
 
 
 def resolve(config: DictConfig) -> Config:
@@ -46,9 +49,8 @@ def resolve(config: DictConfig) -> Config:
 def identity(config: Config) -> Config:
     """What decides a run's result. Two runs with the same identity and data are the same run."""
     trainer = {k: v for k, v in config["trainer"].items() if k not in OPERATIONAL_TRAINER}
-    kept = {k: v for k, v in config.items() if k not in (*OPERATIONAL, "paper")}
-    # What a run uses of its budget has been interpolated into the other keys.
-    return kept | {"trainer": trainer, "budget": config["budget"]["name"]}
+    kept = {k: v for k, v in config.items() if k not in (*OPERATIONAL, *INTERPOLATED)}
+    return released.comparable(kept | {"trainer": trainer, "budget": config["budget"]["name"]})
 
 
 def function(node: Config) -> Any:
@@ -82,6 +84,7 @@ def check(config: Config) -> None:
     require_number("epsilon", config["epsilon"], 0)
     require_number("beta", config["beta"], 0, below=1)
     require_number("optimizer.lr", config["optimizer"]["lr"], 0)
+    require_number("optimizer.matrix_lr", config["optimizer"].get("matrix_lr", 0), 0)
     require_number("checkpoint_seconds", config["checkpoint_seconds"], 0)
     require_integer("components", config["components"], 2, 4096)
     require_integer("batch_size", config["batch_size"], 2)
@@ -127,7 +130,8 @@ def read_to_run(folder: Path) -> Config:
 @functools.cache
 def _shipped_targets() -> set[str]:
     trees = (OmegaConf.to_container(OmegaConf.load(file)) for file in FOLDER.rglob("*.yaml"))
-    return {value for tree in trees for key, value in _leaves(tree) if key == "_target_"}
+    shipped = {value for tree in trees for key, value in _leaves(tree) if key == "_target_"}
+    return shipped | set(released.MOVED)
 
 
 def _leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:

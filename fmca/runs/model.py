@@ -9,11 +9,9 @@ from torch import Tensor
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.data.base import Array, as_inputs
 from fmca.errors import InputError
-from fmca.estimators.model import SpectralModel, after_gap
+from fmca.estimators.model import SpectralModel
 from fmca.networks.base import Network
 from fmca.networks.conform import conform_images
-
-RUN_MODEL = "model.fmca"
 
 
 class RunModel(SpectralModel):
@@ -36,7 +34,9 @@ class RunModel(SpectralModel):
         self.decomposition, self.spectrum_ = decomposition, spectrum
 
     def _f_hat(self, X: Any) -> Tensor:
-        return after_gap(self._bases(0, X, self.decomposition.f), len(X))
+        bases = self._bases(0, X, self.decomposition.f)
+        without_past = len(X) - len(bases)  # The first rows of a series.
+        return torch.nn.functional.pad(bases, (0, 0, without_past, 0), value=np.nan)
 
     def _g_hat(self, U: Any) -> Tensor:
         return self._bases(1, U, self.decomposition.g)

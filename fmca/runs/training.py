@@ -16,15 +16,16 @@ from fmca.errors import InputError
 from fmca.evaluation.base import Outcome, Trained
 from fmca.hardware import best_device_type, has_bfloat16
 from fmca.modules.base import FMCAModule
-from fmca.modules.batches import Pair, PairDataModule
+from fmca.modules.batches import Batch, PairDataModule
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs import processes
 from fmca.runs.checkpoints import AtomicCheckpointIO, Checkpoints, last_good_checkpoint
 from fmca.runs.config import Config, build, function
 from fmca.runs.job import Job
-from fmca.runs.model import RUN_MODEL, RunModel
+from fmca.runs.model import RunModel
 from fmca.runs.progress import Progress
 from fmca.runs.snapshots import Snapshots
+from fmca.storage import RUN_MODEL
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +80,7 @@ def train(job: Job, snapshots: Sequence[float] = ()) -> Outcome | None:
     return outcome
 
 
-def build_module(config: Config, sample: Pair) -> FMCAModule:
+def build_module(config: Config, sample: Batch) -> FMCAModule:
     """The variant's LightningModule, with its networks initialised from the seed."""
     torch.manual_seed(config["seed"])
     module: FMCAModule = build(
@@ -123,7 +124,7 @@ def _trainer(job: Job, callbacks: list[Any]) -> Trainer:
 
 
 def _save_model(
-    job: Job, module: Any, pairs: PairDataModule, sample: Pair, outcome: Outcome
+    job: Job, module: Any, pairs: PairDataModule, sample: Batch, outcome: Outcome
 ) -> None:
     assert outcome.decomposition is not None
     # Whole images, even where training saw patches of them.

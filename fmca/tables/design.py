@@ -12,7 +12,7 @@ Encoded = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
-class Side:
+class DesignMatrix:
     """Encoded rows. The first ``scores`` columns are normal scores, and the rest indicators.
 
     ``origins`` has, for each numeric column, its scores and the values that they stand for. With a
@@ -23,7 +23,7 @@ class Side:
     scores: int
     origins: tuple[tuple[Array, Array], ...] = ()
 
-    def __getitem__(self, index: Any) -> "Side":
+    def __getitem__(self, index: Any) -> "DesignMatrix":
         return replace(self, rows=self.rows[index])
 
     @property

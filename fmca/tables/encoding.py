@@ -14,7 +14,7 @@ from fmca.errors import InputError, warn
 from fmca.storage import storable
 from fmca.tables.column import numbers_of
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
-from fmca.tables.design import Encoded, Side
+from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.levels import MAX_RARE, Levels
 from fmca.tables.series import Timeline
 
@@ -96,9 +96,11 @@ class Encoder:
         """How many encoded columns there are."""
         return self.scores + sum(len(code.levels) for code in self.categorical) * max(self.lag, 1)
 
-    def side_of(self, rows: Encoded) -> Side:
+    def side_of(self, rows: Encoded) -> DesignMatrix:
         """Encoded rows, with what their columns are."""
-        return Side(rows, self.scores, tuple((code.scores, code.values) for code in self.numeric))
+        return DesignMatrix(
+            rows, self.scores, tuple((code.scores, code.values) for code in self.numeric)
+        )
 
     def in_steps(self, rows: Encoded) -> Array:
         """Rows encoded without a lag, as one number a column, in which the finest step is 1."""

@@ -9,14 +9,14 @@ from torch import Tensor
 from torch.utils.flop_counter import FlopCounterMode
 
 from fmca.hardware import has_bfloat16
-from fmca.modules.batches import Pair
+from fmca.modules.batches import Batch
 from fmca.runs.config import Config, compose
 from fmca.runs.training import build_module
 from scripts.benchmarks.measuring import Report, ratio, side_by_side
 from scripts.benchmarks.plain import Step, plain_mlp, plain_resnet, plain_step
 
 
-def tuned_step(config: Config, sample: Pair) -> Step:
+def tuned_step(config: Config, sample: Batch) -> Step:
     """Our module in a bare loop."""
     module = build_module(config, sample)
     optimizer = module.make_optimizer(module.parameters())

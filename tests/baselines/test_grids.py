@@ -4,7 +4,7 @@ import torch
 from pytest import approx
 from sklearn.metrics import adjusted_rand_score
 
-from fmca.baselines.grids import nmf, nystrom, ssc
+from fmca.baselines.grids import grid_nystrom, nmf, ssc
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
 from fmca.evaluation.grid import Grid, cdr_errors
@@ -24,18 +24,20 @@ def trips(count, rng):
     return Rows(x, u), start
 
 
-@pytest.mark.parametrize("method", [nystrom, ssc, nmf])
+@pytest.mark.parametrize("method", [grid_nystrom, ssc, nmf])
 def test_each_baseline_finds_three_towns_and_their_score(method, rng):
     (train, _), (test, towns) = trips(40_000, rng), trips(20_000, rng)
     found = method(Taxi(), train, 0, cells=20)
     assert adjusted_rand_score(towns, found.regions(3)(test.x.numpy())) == 1
     scores = clipped_scores(found, test)
-    assert (scores[1], scores[4]) == approx((1, 1.98), abs=0.25 if method is not nystrom else 0.04)
+    assert (scores[1], scores[4]) == approx(
+        (1, 1.98), abs=0.25 if method is not grid_nystrom else 0.04
+    )
     assert scores[6] == approx(1.98, abs=0.05)
 
 
 def test_the_cdr_error_of_nystrom_on_its_own_grid_is_the_rest_of_the_spectrum(rng):
     train = trips(5000, rng)[0]
     spectrum = np.linalg.svd(Grid(Taxi(), train, 20).normalised().toarray(), compute_uv=False) ** 2
-    errors = cdr_errors(nystrom(Taxi(), train, 0, cells=20), Taxi(), train, [20])[0]
+    errors = cdr_errors(grid_nystrom(Taxi(), train, 0, cells=20), Taxi(), train, [20])[0]
     assert errors[:3] == approx([np.linalg.norm(spectrum[rank:]) for rank in (1, 2, 4)], abs=1e-3)

@@ -1,0 +1,51 @@
+"""What keeps the overrides and the stored configurations of earlier releases working."""
+
+from collections.abc import Sequence
+from typing import Any
+
+# Each released ``_target_`` that has moved, and where to. The old path stays importable too.
+MOVED = {
+    "fmca.baselines.grids.nystrom": "fmca.baselines.grids.grid_nystrom",
+    "fmca.estimators.methods.cross_fitted": "fmca.baselines.estimator.cross_fitted",
+    "fmca.estimators.methods.cross_fitted_trips": "fmca.baselines.estimator.cross_fitted_trips",
+}
+
+# Keys that a run of the first release lacks, with the value at which they change nothing.
+ADDED: dict[str, dict[str, Any]] = {
+    "dataset": {"na": None, "no_header": False, "time": None},
+    "module": {"reference_network": None},
+}
+
+# The keys that chose g before it had a group of its own.
+CHOOSE_G = ("reference", "budget", "budget.noise_network", "budget.class_network")
+
+
+def comparable(config: dict[str, Any]) -> dict[str, Any]:
+    """The configuration in a form that is the same whichever release composed it."""
+    result = dict(config)
+    for group, node in config.items():
+        if isinstance(node, dict):
+            idle = ADDED.get(group, {})
+            result[group] = {
+                key: MOVED.get(value, value) if key == "_target_" else value
+                for key, value in node.items()
+                if key not in idle or value != idle[key]
+            }
+    return result
+
+
+def with_implied(overrides: Sequence[str]) -> list[str]:
+    """Add ``reference_network=auto`` where the overrides change what g should be.
+
+    An experiment names the g that suits its own reference process and budget. With another
+    process or budget, g follows those, unless the overrides say something of g themselves.
+    """
+    words = list(overrides)
+    pairs = [word.lstrip("+~").partition("=")[::2] for word in words]
+    if any(key.partition(".")[0] in ("reference_network", "resume") for key, _ in pairs):
+        return words
+    for place, (key, value) in enumerate(pairs):
+        keeps_g = key == "budget" and set(value.split(",")) <= {"laptop", "smoke", "paper"}
+        if value and not keeps_g and (key in CHOOSE_G or key.rpartition(".")[0] in CHOOSE_G[2:]):
+            return [*words[: place + 1], "reference_network=auto", *words[place + 1 :]]
+    return words
