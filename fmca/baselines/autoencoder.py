@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from torch import Tensor, nn
 
+from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory
 
@@ -14,9 +15,15 @@ class AutoencoderModule(FMCAModule):
     has_dependence = False
 
     def build_g(
-        self, network: NetworkFactory, u: Tensor, decoder: Callable[..., nn.Module]
+        self,
+        network: NetworkFactory,
+        u: Tensor,
+        decoder: Callable[..., nn.Module],
+        reference_network: NetworkFactory | None = None,
     ) -> nn.Module:
         """There is no g. Pairing the code with itself makes the decomposition whiten it."""
+        if reference_network is not None:
+            raise InputError("an autoencoder has no network g. Drop reference_network.")
         self.decoder = decoder(inputs=self.f.readout.out_features, shape=u.shape[1:])
         return self.f
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import svds
-from sklearn.cluster import KMeans
 from sklearn.decomposition import NMF
 
+from fmca.bases.kmeans import cluster_states
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
 from fmca.errors import require_integer
@@ -44,8 +44,7 @@ def ssc(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
     vectors = left / grid.p_start[:, None] * (grid.p_start > 1e-20)[:, None]
 
     def regions(states: int) -> PointMap:
-        clusters = KMeans(min(states, len(vectors)), n_init=10, random_state=seed)
-        labels = clusters.fit_predict(vectors[:, :states], sample_weight=grid.p_start)
+        labels = cluster_states(vectors[:, :states], states, seed, grid.p_start).labels_
         return lambda points: labels[grid.cell_of(points)]
 
     columns = {rank: slice(rank) for rank in RANKS if rank <= len(singular)}

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from fmca.core.descent import descend
 from fmca.evaluation.sampled import Estimate
 from fmca.modules.optimizers import adam
 from fmca.networks.mlp import MLP
@@ -39,17 +40,19 @@ def mine(
         joint, product = critic(torch.cat(views)).split([len(rows), shifts * len(rows)])
         return joint.mean(), product.flatten().logsumexp(0) - math.log(len(product))
 
-    curve, log_average = torch.empty(steps), None
-    for step in range(steps):
+    curve: list[Tensor] = []
+    log_average = None
+
+    def batch_cost() -> Tensor:
+        nonlocal log_average
         joint, log_mean = terms(pairs[torch.randint(cut, (batch_size,))], shifts=1)
         now = log_mean.detach()
         log_average = now if log_average is None else log_average
         log_average = torch.logaddexp(log_average + math.log(0.9), now + math.log(0.1))
-        optimizer.param_groups[0]["lr"] = lr * min(1, 4 * (1 - step / steps))
-        optimizer.zero_grad()
-        ((log_mean - log_average).exp() - joint).backward()
-        optimizer.step()
-        curve[step] = joint.detach() - now
+        curve.append(joint.detach() - now)
+        return (log_mean - log_average).exp() - joint
+
+    descend(batch_cost, optimizer, steps, schedule=lambda done: min(1, 4 * (1 - done)))
     with torch.no_grad():
         joint, log_mean = terms(pairs[cut:], shifts=min(20, len(pairs) - cut - 1))
-    return Estimate(torch.empty(0), (joint - log_mean).item(), curve)
+    return Estimate(torch.empty(0), (joint - log_mean).item(), torch.tensor(curve))

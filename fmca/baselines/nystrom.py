@@ -1,7 +1,6 @@
 """The Nyström method on samples: the spectrum of a histogram."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from fmca.core.dependence import total_dependence
@@ -16,5 +15,5 @@ def nystrom(x: Tensor, u: Tensor, seed: int, bins: int = 50) -> Estimate:
     if x.shape[1] > 1 or u.shape[1] > 1:
         raise InputError("method=nystrom takes one column a side. Set dataset.dimensions=1.")
     table = np.histogram2d(x[:, 0].numpy(), u[:, 0].numpy(), bins)[0]
-    spectrum = torch.from_numpy(table_spectrum(table, bins))
+    spectrum = table_spectrum(table, bins)
     return Estimate(spectrum, total_dependence(spectrum).item())

@@ -11,6 +11,8 @@ from torch import Tensor
 from fmca.arrays import Array
 from fmca.tables.design import Encoded
 
+SPARSE_WIDTH = 12  # Features for each one that is not 0. Beyond it, sparse products are faster.
+
 
 class Features:
     """A basis. Its features come as a float64 tensor, or as a sparse matrix.
@@ -59,7 +61,7 @@ def with_indicators(
     weights: Array, columns: NDArray[np.intp], width: int, indicators: Encoded
 ) -> Any:
     """A row's few weights, then its indicators; dense unless that would be mostly zeros."""
-    if width > 12 * weights.shape[1]:
+    if width > SPARSE_WIDTH * weights.shape[1]:
         matrix = sparse_rows(weights, columns, width)
         if not indicators.shape[1]:
             return matrix

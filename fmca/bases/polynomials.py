@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.special import ndtr, ndtri
+from numpy.polynomial.hermite_e import hermevander
+from scipy.special import factorial, ndtr, ndtri
 from torch import Tensor
 
 from fmca.bases.base import Features, indicator_ridge
@@ -62,9 +63,8 @@ class Polynomials(Features):
 
     def __call__(self, rows: Encoded) -> Tensor:
         z = rows[:, : self.scores].T.astype(np.float64).clip(-self.reach, self.reach)
-        hermite = [np.ones_like(z), z]
-        for n in range(1, self.degree):
-            hermite.append((z * hermite[n] - math.sqrt(n) * hermite[n - 1]) / math.sqrt(n + 1))
+        norms = np.sqrt(factorial(np.arange(self.degree + 1)))
+        hermite = np.moveaxis(hermevander(z, self.degree) / norms, -1, 0)
         terms = self._terms()
         features = np.ones((len(terms) + self.waves + self.indicators, len(rows)))
         for feature, term in zip(features, terms, strict=False):

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.interpolate import BSpline
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
-from fmca.arrays import Array
+from fmca.arrays import Array, Index
 from fmca.bases.base import Features, indicator_ridge, with_indicators
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
@@ -56,11 +57,8 @@ class Splines(Features):
         below = place.astype(np.intp) + len(SCORE_GRID) * np.arange(count)
         low, high = self.warps.take(below), self.warps.take(below + 1)
         position = (low + (high - low) * (place % 1)) * self.intervals
-        interval = np.minimum(position.astype(np.intp), self.intervals - 1)
-        t = position - interval
-        s, t2, s2 = 1 - t, t * t, (1 - t) ** 2
-        weights = np.stack([s2 * s, 4 - t2 * (6 - 3 * t), 4 - s2 * (6 - 3 * s), t2 * t], axis=2) / 6
-        columns = (interval + size * np.arange(count))[..., None] + np.arange(4)
+        weights, columns = _cubic(position.ravel(), self.intervals)
+        columns = columns.reshape(len(rows), count, 4) + size * np.arange(count)[:, None]
         flat = len(rows), 4 * count
         return with_indicators(
             weights.reshape(flat), columns.reshape(flat), size * count, rows[:, count:]
@@ -75,6 +73,14 @@ class Splines(Features):
         blocks = [block / self.intervals] * len(self.warps)
         matrix: Tensor = torch.block_diag(*blocks, indicator_ridge(self.indicators, level).diag())
         return matrix
+
+
+def _cubic(positions: Array, intervals: int) -> tuple[Array, Index]:
+    """For knots at whole numbers, the four B-splines that are not 0 at each position, and which."""
+    if not len(positions):
+        return positions, positions.astype(np.intp)
+    matrix = BSpline.design_matrix(positions, np.arange(-3.0, intervals + 4), 3, extrapolate=True)
+    return matrix.data, matrix.indices
 
 
 def _from_0_to_1(rising: Array) -> Array:

@@ -13,6 +13,8 @@ from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
 REACH = 5.0  # In standard deviations. Values beyond it are brought in.
+GAP_FACTOR = 4  # A gap is this many times emptier than the stretches around it.
+MIN_DISTINCT = 20  # With fewer values, splines on ranks already keep each apart.
 
 
 @storable
@@ -54,7 +56,10 @@ class Values:
             cuts = np.linspace(0, 1, int(np.clip(len(scores) // 25, 8, 40)) + 1)
             widths = np.diff(np.interp(cuts, ndtr(scores), values))
             before, after = np.minimum.accumulate(widths), np.minimum.accumulate(widths[::-1])[::-1]
-            if len(scores) > 20 and (widths > 4 * np.maximum(before, after)).any():
+            if (
+                len(scores) > MIN_DISTINCT
+                and (widths > GAP_FACTOR * np.maximum(before, after)).any()
+            ):
                 return True
         return False
 

@@ -8,6 +8,8 @@ from fmca.estimators.estimator import FMCA
 
 WIDTH = 88
 LISTED = 6  # More columns than this are counted by how they were read.
+LEVEL = 0.05  # The customary one for a p-value.
+CLEAR_EIGENVALUE = 0.05  # A lower end above this is worth a word, whatever the test says.
 
 
 def report(result: dict[str, Any], model: FMCA) -> str:
@@ -19,8 +21,8 @@ def report(result: dict[str, Any], model: FMCA) -> str:
         f" {result['gaps']:,} gaps, which no window spans." if model.lag and result["gaps"] else ""
     )
     linear, pvalue = result["linear_correlation"], result["pvalue"]
-    verdict = "dependent" if pvalue <= 0.05 else "no evidence of dependence"
-    if pvalue > 0.05 and model.spectrum_interval_[1, 0] > 0.05:
+    verdict = "dependent" if pvalue <= LEVEL else "no evidence of dependence"
+    if pvalue > LEVEL and model.spectrum_interval_[1, 0] > CLEAR_EIGENVALUE:
         verdict = "the test's fixed bases miss what the fit found; trust the interval"
     lines = [
         f"x: {_listed(result['columns']['x'])}{past}",

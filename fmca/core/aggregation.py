@@ -1,14 +1,18 @@
-"""What keeps soft states in use."""
+"""The cost of soft aggregation, where each output is the probability of a state."""
 
 from torch import Tensor
 
+from fmca.core.loss import FMCALoss
 from fmca.core.moments import joint_moments
 
 
-def imbalance(f: Tensor, g: Tensor, all_reduce: bool = False) -> Tensor:
-    """A barrier against empty states, for softmax outputs: -mean log E[pₖ²], on both sides.
+def soft_aggregation_cost(loss: FMCALoss, p: Tensor, q: Tensor, balance: float) -> Tensor:
+    """The FMCA cost of the states' probabilities now and next, and a barrier against empty states.
 
     The cost alone ignores any invertible mixing of the outputs, so it is content with a state
-    that is nowhere the likeliest. E[pₖ²] is large only where state k owns a part of the space.
+    that is nowhere the likeliest. The barrier, of weight ``balance``, is -mean log E[pₖ²] on both
+    sides: E[pₖ²] is large only where state k owns a part of the space.
     """
-    return -(joint_moments(f, g, all_reduce).diagonal() + 1e-8).log().mean()
+    cost: Tensor = loss(p, q)
+    barrier = -(joint_moments(p, q, loss.all_reduce).diagonal() + 1e-8).log().mean()
+    return cost + balance * barrier.to(cost.dtype).to(cost.device)

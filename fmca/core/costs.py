@@ -9,7 +9,17 @@ from fmca.core.linalg import add_ridge, cholesky, whiten
 
 
 def logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
-    """r = logdet R_FG - logdet R_F - logdet R_G, each with εI added. It is Σ log(1 - λᵢ)."""
+    """r = logdet R_FG - logdet R_F - logdet R_G, each with εI added. It is Σ log(1 - λᵢ).
+
+    This is the paper's formula as it stands. Training uses ``fast_logdet_cost``.
+    """
+    r_fg = add_ridge(joint.double(), eps)
+    r_f, r_g = r_fg[:k, :k], r_fg[k:, k:]
+    return r_fg.logdet() - r_f.logdet() - r_g.logdet()
+
+
+def fast_logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
+    """``logdet_cost`` from two Cholesky factors. It also bears singular moments."""
     cost: Tensor = _LogDetCost.apply(joint, k, eps)
     return cost
 
@@ -52,4 +62,4 @@ class _LogDetCost(torch.autograd.Function):
         return slope, None, None
 
 
-COSTS = {"logdet": logdet_cost, "trace": trace_cost}
+COSTS = {"logdet": fast_logdet_cost, "trace": trace_cost}

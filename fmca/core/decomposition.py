@@ -34,12 +34,28 @@ class Decomposition:
     g: Bases
 
 
+def plain_spectrum(moments: Moments, eps: float = 0.0) -> Tensor:
+    """1, and the squared singular values of R_F^(-1/2) P_FG R_G^(-1/2) on centred moments.
+
+    This is the paper's formula as it stands. Everything else uses ``decompose``.
+    """
+
+    def inverse_root(matrix: Tensor) -> Tensor:
+        values, vectors = torch.linalg.eigh(add_ridge(matrix, eps))
+        root: Tensor = vectors * values.rsqrt() @ vectors.T
+        return root
+
+    r_f, r_g, p_fg = moments.covariances()
+    singular = torch.linalg.svdvals(inverse_root(r_f) @ p_fg @ inverse_root(r_g))
+    return pad(singular.square(), (1, 0), value=1.0)
+
+
 def decompose(
     moments: Moments,
     eps: float | tuple[Tensor, Tensor] = 0.0,
     components: int | None = None,
 ) -> Decomposition:
-    """The SVD of R_F^(-1/2) P_FG R_G^(-1/2), with λ = S².
+    """``plain_spectrum`` with its bases, through Cholesky factors, for outputs of any rank.
 
     The constant function is known to be the first basis, so it is put there exactly and the
     rest is solved on centred moments. Past the outputs' rank, eigenvalues and bases are 0.

@@ -47,7 +47,15 @@ class FMCALoss(nn.Module):
         self.filter = MomentFilter(beta)
 
     def forward(self, f_out: Tensor, g_out: Tensor) -> Tensor:
-        """The cost of paired outputs, of shapes (B, K) and (B, L), as a scalar."""
+        """The cost of one batch.
+
+        Args:
+            f_out: the outputs of f, as (B, K).
+            g_out: the outputs of g for the same B pairs, as (B, L).
+
+        Returns:
+            A scalar to descend. It is at most 0, and 0 for uncorrelated outputs of mean 0.
+        """
         if f_out.ndim != 2 or g_out.ndim != 2 or len(f_out) != len(g_out) or not len(f_out):
             raise InputError(
                 f"the outputs have shapes {tuple(f_out.shape)} and {tuple(g_out.shape)}. "

@@ -7,19 +7,19 @@ import torch.distributed as dist
 from torch import Tensor
 
 from fmca.core.linalg import to_double
-from fmca.core.products import mean_outer
+from fmca.core.products import fast_mean_outer
 
 
 def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False, ridge: float = 0.0) -> Tensor:
     """R_FG = [[R_F, P_FG], [P_FGᵀ, R_G]]: second moments, not centred.
 
     With ``all_reduce``, the moments are those of all processes' rows together. They are float64,
-    unless ``ridge``, the ε that the caller will add, lets ``mean_outer`` use float32.
+    unless ``ridge``, the ε that the caller will add, lets ``fast_mean_outer`` use float32.
     """
     rows = torch.cat([f, g], dim=1)
     if not (all_reduce and dist.is_available() and dist.is_initialized()):
-        return mean_outer(rows, len(rows), ridge)
-    sums = mean_outer(rows, 1)
+        return fast_mean_outer(rows, len(rows), ridge)
+    sums = fast_mean_outer(rows, 1)
     totals = torch.cat([sums.detach().flatten(), sums.new_tensor([len(f)])])
     dist.all_reduce(totals)
     # Each process differentiates its own rows only, and DDP then averages the processes'

@@ -12,10 +12,16 @@ MIN_RIDGE_SHARE = 2e-4
 MIN_PRODUCTS = 4_000_000  # Fewer take no time in float64.
 
 
-def mean_outer(rows: Tensor, count: float, ridge: float = 0.0) -> Tensor:
-    """Σ zzᵀ / count over the rows z, in float64.
+def mean_outer(rows: Tensor, count: float) -> Tensor:
+    """Σ zzᵀ / count over the rows z, in float64. Training uses ``fast_mean_outer``."""
+    rows = to_double(rows)
+    return rows.T @ rows / count
 
-    A CPU gives that of a large batch in float32, twice as fast, if the ``ridge`` that will be
+
+def fast_mean_outer(rows: Tensor, count: float, ridge: float = 0.0) -> Tensor:
+    """``mean_outer``, with a cheaper gradient.
+
+    A CPU multiplies a large batch in float32, twice as fast, if the ``ridge`` that will be
     added to the result is far above the rounding.
     """
     if ridge > 0 and rows.numel() * rows.shape[1] >= MIN_PRODUCTS and _has_true_float32(rows):

@@ -42,7 +42,7 @@ class Distribution(Dataset):
 
     def spectrum(self, count: int) -> Array:
         """The first ``count`` true eigenvalues; by quadrature where no closed form is known."""
-        return quadrature_spectrum(self.density, self.box, count)
+        return quadrature_spectrum(self.density, self.box, count).numpy()
 
     def load(self, seed: int) -> Data:
         """Draw both splits."""

@@ -12,16 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 from tqdm import tqdm
 
-from fmca.arrays import Index
-from fmca.core.decomposition import Bases, Decomposition
+from fmca.arrays import Index, TableLike
 from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.model import SpectralModel
-from fmca.inference.crossfit import FeaturePair
 from fmca.inference.folds import split
 from fmca.inference.intervals import bracketed_spectrum
+from fmca.inference.orientation import oriented
 from fmca.inference.prepare import prepare
 from fmca.inference.readout import Readout
-from fmca.inference.sample import Sample
 from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
 from fmca.tables.columns import Columns, as_columns
@@ -80,11 +78,36 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.n_components, self.solver, self.random_state = n_components, solver, random_state
         self.lag, self.networks, self.verbose = lag, networks, verbose
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None, *, U: Any = None) -> "FMCA":
-        """Fit to paired rows. The second side is U, which scikit-learn calls ``y``.
+    def fit(
+        self,
+        X: TableLike,
+        y: TableLike | None = None,
+        groups: TableLike | None = None,
+        *,
+        U: TableLike | None = None,
+    ) -> "FMCA":
+        """Fit to paired rows.
 
-        ``groups`` has a label for each row, the same for rows that belong together: a subject, a
-        school, a recording. With a lag, each group is a series of its own.
+        Args:
+            X: one side, as (rows,) or (rows, columns).
+            y: the other side, U, with as many rows. scikit-learn calls it ``y``.
+            groups: a label for each row, the same for rows that belong together: a subject, a
+                school, a recording. With a lag, each group is a series of its own.
+            U: another name for ``y``.
+
+        Returns:
+            The model, fitted.
+
+        Raises:
+            ValueError: if the data cannot be used. The message names the cause and the fix.
+
+        Warns:
+            DataWarning: if the result may mislead.
+
+        Example:
+            >>> x = np.random.default_rng(0).integers(4, size=400)
+            >>> FMCA(3).fit(x, x % 2).spectrum_.round(2)  # The sides share one bit.
+            array([1., 1., 0.])
         """
         given = y if U is None else U
         self._check_settings(given)
@@ -109,7 +132,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             self._readout = Readout.fit(trial.pairs[0][0], sample, u)
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
-        self._bases = _arranged(refit, spectrum.order[kept], self._features, sample)
+        self._bases = oriented(refit, spectrum.order[kept], self._features, sample)
         self.spectrum_ = np.append(1.0, spectrum.values[kept])
         self.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals[kept]])
         self.solver_ = "neural" if trial.name.startswith("neural") else "closed_form"
@@ -125,29 +148,87 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             raise AttributeError("X had no column names")
         return np.array(self._encoders[0].names, dtype=object)
 
-    def fit_transform(self, X: Any, y: Any = None, groups: Any = None, *, U: Any = None) -> Any:
-        """Fit, and give the bases f̂(X)."""
+    def fit_transform(
+        self,
+        X: TableLike,
+        y: TableLike | None = None,
+        groups: TableLike | None = None,
+        *,
+        U: TableLike | None = None,
+    ) -> Any:
+        """``fit`` with these arguments, and return ``transform(X)``, of (rows, n_components)."""
         return self.fit(X, y, groups, U=U).transform(X, groups=groups)
 
-    def transform(self, X: Any, U: Any = None, *, groups: Any = None) -> Any:
-        """The orthonormal bases f̂(X), constant first; with ``U``, the pair (f̂(X), ĝ(U)).
+    def transform(
+        self, X: TableLike, U: TableLike | None = None, *, groups: TableLike | None = None
+    ) -> Any:
+        """The values of the bases: the functions of each side that carry the dependence.
 
-        Bases that a side with few values cannot have are 0. With a lag, a row is NaN if it has no
-        past: at the start of the series or of each of the ``groups``, and at and after a gap.
+        Args:
+            X: rows with the fitted columns.
+            U: as many rows of the other side, if its bases are wanted too.
+            groups: with a lag, the series that each row belongs to.
+
+        Returns:
+            f̂(X), an array of (rows, n_components); with ``U``, the pair (f̂(X), ĝ(U)). Column 0
+            is the constant 1, and column i goes with ``spectrum_[i]``. Bases that a side with few
+            values cannot have are 0. With a lag, a row is NaN if it has no past: at the start of
+            a series, and at and after a gap.
+
+        Example:
+            >>> x = np.random.default_rng(0).permutation(400) % 4
+            >>> FMCA(2).fit(x, x % 2).transform([0, 1, 2]).round(1)
+            array([[ 1., -1.],
+                   [ 1.,  1.],
+                   [ 1., -1.]])
         """
         check_alignment(X=X, U=U)
         return super().transform(self._grouped(X, groups), U)
 
-    def score(self, X: Any, y: Any = None, *, U: Any = None, groups: Any = None) -> float:
-        """2 E_joint[r] - E_product[r²] for the density ratio r; ``groups`` as for ``transform``.
+    def score(
+        self,
+        X: TableLike,
+        y: TableLike | None = None,
+        *,
+        U: TableLike | None = None,
+        groups: TableLike | None = None,
+    ) -> float:
+        """How well the fitted density ratio r describes these rows.
 
-        Higher is better, and 1 is what assuming independence scores.
+        Args:
+            X: at least two rows with the fitted columns; for a fair score, new ones.
+            y: as many rows of the other side.
+            U: another name for ``y``.
+            groups: with a lag, the series that each row belongs to.
+
+        Returns:
+            2 E_joint[r] - E_product[r²]. Higher is better: assuming independence scores 1, and
+            the true ratio scores Σ λᵢ.
+
+        Example:
+            >>> x = np.random.default_rng(0).integers(4, size=800)
+            >>> round(FMCA().fit(x[:400], x[:400] % 2).score(x[400:], x[400:] % 2), 1)
+            2.0
         """
         check_alignment(X=X, U=y if U is None else U)
         return super().score(self._grouped(X, groups), y, U=U)
 
-    def predict(self, X: Any, *, groups: Any = None) -> NDArray[Any]:
-        """E[u | x], or the class, in U's shape. Rows with no past are NaN, as in ``transform``."""
+    def predict(self, X: TableLike, *, groups: TableLike | None = None) -> NDArray[Any]:
+        """Predict U: its mean given x for a quantity, and the likeliest class for labels.
+
+        Args:
+            X: rows with the fitted columns.
+            groups: with a lag, the series that each row belongs to.
+
+        Returns:
+            An array of (rows,) or (rows, columns), as U was. Rows with no past are NaN, as in
+            ``transform``.
+
+        Example:
+            >>> x = np.random.default_rng(0).uniform(-1, 1, 2000)
+            >>> FMCA().fit(x, x**2).predict([-0.8, 0.5]).round(2)
+            array([0.64, 0.25])
+        """
         x = self._grouped(X, groups)
         rows, places = self._encode(0, x)
         return _placed(self._readout(self._features[0], rows), places, len(x))
@@ -226,23 +307,3 @@ def _placed(results: NDArray[Any], places: Index | None, rows: int) -> NDArray[A
     padded: NDArray[Any] = np.full((rows, *results.shape[1:]), np.nan, kind)
     padded[places] = results
     return padded
-
-
-def _arranged(
-    fit: Decomposition, order: NDArray[np.intp], features: FeaturePair, sample: Sample
-) -> tuple[Bases, Bases]:
-    """Order the bases as their eigenvalues, and fix each pair's sign whatever the seed.
-
-    The sign makes f̂ covary positively with a sum of exponentials of x's columns. That function
-    is neither even nor odd, so a basis is orthogonal to it only by accident.
-    """
-    columns = torch.from_numpy(np.append(0, order + 1))
-    rows = sample.thinned(20_000).x.rows
-    f_hat = features[0].times(rows, fit.f.weight[:, columns], fit.f.bias[columns])
-    probe = torch.from_numpy(rows).double().exp() @ (
-        1 / torch.arange(1.0, rows.shape[1] + 1).double()
-    )
-    signs = torch.where((probe - probe.mean()) @ f_hat < 0, -1.0, 1.0)
-    signs[0] = 1
-    f, g = (Bases(b.weight[:, columns] * signs, b.bias[columns] * signs) for b in (fit.f, fit.g))
-    return f, g

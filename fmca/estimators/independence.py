@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fmca.arrays import TableLike
 from fmca.inference.permutation import permutation_test
 from fmca.inference.prepare import prepare
 from fmca.inference.seeds import seed_from
@@ -25,7 +26,12 @@ class IndependenceResult:
 
 
 def independence_test(
-    X: Any, U: Any, random_state: Any = 0, *, lag: int | None = None, groups: Any = None
+    X: TableLike,
+    U: TableLike,
+    random_state: Any = 0,
+    *,
+    lag: int | None = None,
+    groups: TableLike | None = None,
 ) -> IndependenceResult:
     """Test whether X and U are independent.
 

@@ -37,9 +37,13 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> An
         ValueError: if the file is missing, damaged, or from a newer release.
 
     Example:
-        >>> x = np.arange(100.0) * 37 % 100
-        >>> fmca.FMCA(3).fit(x, x).save("model.fmca")
-        >>> fmca.load("model.fmca").spectrum_.round(1)
+        >>> import tempfile
+        >>> import numpy as np
+        >>> x = np.random.default_rng(0).integers(3, size=100)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fmca.FMCA(3).fit(x, x).save(f"{folder}/model.fmca")
+        ...     model = fmca.load(f"{folder}/model.fmca")
+        >>> model.spectrum_.round(1)
         array([1., 1., 1.])
     """
     # Importing a module marks its classes as storable.

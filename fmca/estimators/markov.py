@@ -8,27 +8,23 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
-from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from fmca import storage
-from fmca.arrays import Array, Index
+from fmca.arrays import Array, Index, TableLike
 from fmca.bases.kmeans import BASIS_REACH
-from fmca.core.aggregation import imbalance
-from fmca.core.loss import FMCALoss
-from fmca.core.quadrature import table_spectrum
 from fmca.errors import DataWarning, InputError, require_integer, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.inference.prepare import in_time_order
 from fmca.inference.seeds import seed_from, stored_seed
+from fmca.inference.states import hard_states, soft_states
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000
-SOFT_STEPS = 300
 
 
 class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
@@ -67,13 +63,19 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.n_states, self.soft, self.random_state, self.lag = n_states, soft, random_state, lag
 
-    def fit(self, X_now: Any, X_next: Any = None) -> "MarkovAggregation":
+    def fit(self, X_now: TableLike, X_next: TableLike | None = None) -> "MarkovAggregation":
         """Fit to trajectories, or to transitions.
 
         Args:
             X_now: a trajectory, as (rows,) or (rows, columns) in time order, or a list of them.
                 With ``X_next``, the points at which transitions start, in any order.
             X_next: the points at which they end, ``lag`` rows later, in the same columns.
+
+        Returns:
+            The model, fitted.
+
+        Raises:
+            ValueError: if the data cannot be used. The message names the cause and the fix.
         """
         require_integer("n_states", self.n_states, 2, MAX_COMPONENTS)
         now, later, runs = self._transitions(X_now, X_next)
@@ -91,15 +93,9 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 f"the data has fewer than {self.n_states} distinct points. Lower n_states."
             )
-        # Where like futures go with like pasts, the bases of both place the borders better.
-        options = (
-            _cluster(points, self.n_states, used, seed) for used in (self.n_states, bases.shape[1])
-        )
-        self._weight = max(
-            options, key=lambda weight: _dependence(bases @ weight, next_bases @ weight)
-        )
+        self._weight = hard_states(points, bases, next_bases, self.n_states, seed)
         if self.soft:
-            self._weight = _soften(self._weight, bases, next_bases, seed)
+            self._weight = soft_states(self._weight, bases, next_bases, seed)
         self._weight = self._weight[:, self._memberships(bases).sum(0).argsort(descending=True)]
         same, across = np.zeros((2, self.n_states, self.n_states))
         for start in range(0, len(now), BLOCK):
@@ -118,23 +114,67 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         with np.errstate(divide="ignore"):
             return np.asarray(2 * self.lag / np.abs(np.log(self.spectrum_[1:])))
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
-        """Each point's probability of each state; 0 or 1 unless the states are soft."""
+    def predict_proba(self, X: TableLike) -> NDArray[np.float64]:
+        """Each point's probability of each state.
+
+        Args:
+            X: points, as (rows,) or (rows, columns), in any order.
+
+        Returns:
+            An array of (rows, n_states) whose rows sum to 1. It is 0 or 1 unless ``soft``.
+
+        Example:
+            >>> days = np.random.default_rng(0).choice(["sun", "sun", "rain"], 200).repeat(3)
+            >>> chain = MarkovAggregation(2).fit(days)
+            >>> chain.predict_proba(["sun", "rain"])
+            array([[1., 0.],
+                   [0., 1.]])
+        """
         check_is_fitted(self, "transition_matrix_")
         return self._memberships(self._bases(as_columns(X, "X"))).numpy()
 
-    def predict(self, X: Any) -> NDArray[np.intp]:
-        """Each point's likeliest state."""
+    def predict(self, X: TableLike) -> NDArray[np.intp]:
+        """Each point's likeliest state.
+
+        Args:
+            X: points, as (rows,) or (rows, columns), in any order.
+
+        Returns:
+            An array of (rows,), with states numbered from 0 as in ``transition_matrix_``.
+
+        Example:
+            >>> days = np.random.default_rng(0).choice(["sun", "sun", "rain"], 200).repeat(3)
+            >>> chain = MarkovAggregation(2).fit(days)
+            >>> chain.predict(["rain", "sun"])
+            array([1, 0])
+        """
         return np.asarray(self.predict_proba(X).argmax(1))
 
-    def score(self, X_now: Any, X_next: Any = None) -> float:
-        """The score of the chain's density ratio at rank ``n_states``; see ``FMCA.score``."""
+    def score(self, X_now: TableLike, X_next: TableLike | None = None) -> float:
+        """How well ``n_states`` bases of the chain describe new transitions.
+
+        Args:
+            X_now: trajectories, or the starts of transitions, as for ``fit``.
+            X_next: the ends of those transitions.
+
+        Returns:
+            The score of ``FMCA.score``. Higher is better, and a chain with no memory scores 1.
+
+        Example:
+            >>> days = np.random.default_rng(0).choice(["sun", "rain"], 1000).repeat(3)
+            >>> round(MarkovAggregation(2).fit(days).score(days), 1)  # 1 + (2/3)²
+            1.4
+        """
         check_is_fitted(self, "transition_matrix_")
         now, later, _ = self._transitions(X_now, X_next)
         return self._model.score(now, _like(later, self._model._column_names()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to one file, atomically. ``fmca.load`` reads it."""
+        """Write the model to one file, which ``fmca.load`` opens.
+
+        Args:
+            path: the file. One that is there is replaced only once the new one is whole.
+        """
         check_is_fitted(self, "transition_matrix_")
         seed = stored_seed(self.random_state)
         attributes = vars(self) | {"_model": self._model._stored(), "random_state": seed}
@@ -186,41 +226,3 @@ def _like(points: Columns, names: list[str] | None) -> Columns:
     same = set(points.names or ()) == set(names or ())
     ordered = points.matching(len(points.typed), names) if same else points
     return Columns(points.side, ordered.typed, names if same else None)
-
-
-def _cluster(bases: Tensor, states: int, used: int, seed: int) -> Tensor:
-    """k-means on the first ``used`` bases, as weights: the nearest centre has the top logit."""
-    with warnings.catch_warnings(action="ignore"):
-        clusters = KMeans(states, n_init=10, random_state=seed).fit(bases[:, 1:used].numpy())
-    centres = torch.from_numpy(clusters.cluster_centers_)
-    weight = torch.cat([-0.5 * centres.square().sum(1)[None], centres.T])  # The first basis is 1.
-    return torch.nn.functional.pad(weight, (0, 0, 0, bases.shape[1] - used))
-
-
-def _dependence(now: Tensor, later: Tensor) -> tuple[int, float]:
-    """How many states the logits use, and then Σ λᵢ of the chain between them."""
-    table = np.zeros((now.shape[1],) * 2)
-    np.add.at(table, (now.argmax(1).numpy(), later.argmax(1).numpy()), 1)
-    return int((table + table.T).any(1).sum()), float(table_spectrum(table, len(table)).sum())
-
-
-def _states_used(weight: Tensor, *sides: Tensor) -> int:
-    return sum(len((side @ weight).argmax(1).unique()) for side in sides)
-
-
-def _soften(weight: Tensor, now: Tensor, later: Tensor, seed: int) -> Tensor:
-    """Descend the FMCA cost from the clusters. Only weights that leave no state empty are kept."""
-    generator, used = torch.Generator().manual_seed(seed), _states_used(weight, now, later)
-    with torch.inference_mode(False), torch.enable_grad():
-        trained = torch.nn.Parameter(3 * weight.clone())
-        optimizer = torch.optim.Adam([trained], lr=0.05)
-        loss = FMCALoss(eps=0.1 / weight.shape[1], beta=0.5, all_reduce=False)
-        for step in range(1, SOFT_STEPS + 1):
-            index = torch.randint(len(now), (4096,), generator=generator)
-            p, q = (now[index] @ trained).softmax(1), (later[index] @ trained).softmax(1)
-            optimizer.zero_grad()
-            (loss(p, q) + 0.1 * imbalance(p, q)).backward()
-            optimizer.step()
-            if step % 20 == 0 and _states_used(trained, now, later) >= used:
-                weight = trained.detach().clone()
-    return weight

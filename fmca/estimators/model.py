@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from fmca import storage
-from fmca.arrays import Array
+from fmca.arrays import Array, TableLike
 from fmca.core import dependence
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError
@@ -63,27 +63,72 @@ class SpectralModel:
         """Rényi's maximal correlation, √λ₂."""
         return float(np.sqrt(self.spectrum_[1:2].sum()))
 
-    def transform(self, X: Any, U: Any = None) -> Any:
-        """The orthonormal bases f̂(X), constant first; with ``U``, the pair (f̂(X), ĝ(U))."""
+    def transform(self, X: TableLike, U: TableLike | None = None) -> Any:
+        """The values of the bases: the functions of each side that carry the dependence.
+
+        Args:
+            X: rows, or images, like the fitted ones.
+            U: as many rows of the other side, if its bases are wanted too.
+
+        Returns:
+            f̂(X), an array of (rows, components) whose column 0 is the constant 1; with ``U``,
+            the pair (f̂(X), ĝ(U)).
+        """
         if U is None:
             return self._f_hat(X).numpy()
         return tuple(bases.numpy() for bases in self._both(X, U))
 
-    def cdr(self, X: Any, X2: Any = None) -> Array:
-        """The cross density ratio of each row of ``X`` with each row of ``X2``, or of ``X``."""
+    def cdr(self, X: TableLike, X2: TableLike | None = None) -> Array:
+        """The cross density ratio Σ λᵢ f̂ᵢ(x) f̂ᵢ(x'): how alike two x are in what they say of u.
+
+        Args:
+            X: n rows like the fitted ones.
+            X2: m more of the same side; by default ``X`` again.
+
+        Returns:
+            An array of (n, m). It is 1 everywhere for independent sides.
+
+        Example:
+            >>> from fmca import FMCA
+            >>> x = np.random.default_rng(0).permutation(400) % 4
+            >>> abs(FMCA().fit(x, x % 2).cdr([0], [1, 2]).round(1))  # 0 is like 2, and not like 1.
+            array([[0., 2.]])
+        """
         f_hat = self._f_hat(X)
         other = f_hat if X2 is None else self._f_hat(X2)
         return dependence.cross_density_ratio(self._spectrum(), f_hat, other).numpy()
 
-    def density_ratio(self, X: Any, U: Any) -> Array:
-        """p(x, u) / p(x)p(u), row by row. As a truncated series, it can dip below 0."""
+    def density_ratio(self, X: TableLike, U: TableLike) -> Array:
+        """p(x, u) / p(x)p(u): how much likelier each pairing is than under independence.
+
+        Args:
+            X: rows like the fitted ones.
+            U: as many rows of the other side.
+
+        Returns:
+            An array of (rows,). It is a truncated series, so it can dip below 0.
+
+        Example:
+            >>> from fmca import FMCA
+            >>> x = np.random.default_rng(0).permutation(400) % 4
+            >>> abs(FMCA().fit(x, x % 2).density_ratio([3, 3], [1, 0]).round(1))
+            array([2., 0.])
+        """
         f_hat, g_hat = self._both(X, U)
         return dependence.density_ratio(self._spectrum(), f_hat, g_hat).numpy()
 
-    def score(self, X: Any, y: Any = None, *, U: Any = None) -> float:
-        """2 E_joint[r] - E_product[r²] for the density ratio r. scikit-learn calls U ``y``.
+    def score(
+        self, X: TableLike, y: TableLike | None = None, *, U: TableLike | None = None
+    ) -> float:
+        """How well the fitted density ratio r describes these rows.
 
-        Higher is better, and 1 is what assuming independence scores.
+        Args:
+            X: at least two rows like the fitted ones.
+            y: as many rows of the other side. scikit-learn calls it ``y``.
+            U: another name for ``y``.
+
+        Returns:
+            2 E_joint[r] - E_product[r²]. Higher is better, and assuming independence scores 1.
         """
         f_hat, g_hat = self._both(X, y if U is None else U)
         known = ~(f_hat[:, 0].isnan() | g_hat[:, 0].isnan())  # A series starts without a past.
@@ -92,7 +137,11 @@ class SpectralModel:
         return dependence.ratio_score(self._spectrum(), f_hat[known], g_hat[known]).item()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to one file, atomically. ``fmca.load`` reads it."""
+        """Write the model to one file, which ``fmca.load`` opens; see there for an example.
+
+        Args:
+            path: the file. One that is there is replaced only once the new one is whole.
+        """
         self._spectrum()
         storage.save(path, {"model": type(self).__name__, "attributes": self._stored()})
 

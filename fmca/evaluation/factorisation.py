@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.cluster import KMeans
 
-from fmca.bases.kmeans import BASIS_REACH
+from fmca.bases.kmeans import BASIS_REACH, cluster_states
 
 PointMap = Callable[[NDArray[Any]], NDArray[Any]]  # From (n, 2) longitudes and latitudes.
 
@@ -50,8 +49,7 @@ class Factorisation:
             def leading(where: NDArray[Any]) -> NDArray[Any]:
                 return f_hat(where)[:, :states].clip(-BASIS_REACH, BASIS_REACH)
 
-            sample = leading(points[:BLOCK])
-            clusters = KMeans(min(states, len(sample)), n_init=10, random_state=seed).fit(sample)
+            clusters = cluster_states(leading(points[:BLOCK]), states, seed)
             return lambda where: clusters.predict(leading(where))
 
         ranks = {rank: slice(rank) for rank in RANKS if rank <= len(spectrum)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from fmca.core.descent import descend
 from fmca.data.base import as_inputs
 from fmca.evaluation.base import Trained
 from fmca.modules.optimizers import SCHEDULES, adam
@@ -55,12 +56,13 @@ class Probe:
     ) -> None:
         network.to(trained.device).train()
         codes, targets = codes.to(trained.device), targets.to(trained.device)
-        optimizer = adam(network.parameters(), self.lr, weight_decay=self.weight_decay)
-        for step in range(self.steps):
-            optimizer.param_groups[0]["lr"] = self.lr * SCHEDULES["triangle"](step / self.steps)
+
+        def batch_cost() -> Tensor:
             index = torch.randint(len(codes), (self.batch_size,)).to(trained.device)
             with trained.autocast():
                 outputs = network(codes[index])
-            optimizer.zero_grad()
-            loss(outputs.float(), as_inputs(targets[index])).backward()
-            optimizer.step()
+            cost: Tensor = loss(outputs.float(), as_inputs(targets[index]))
+            return cost
+
+        optimizer = adam(network.parameters(), self.lr, weight_decay=self.weight_decay)
+        descend(batch_cost, optimizer, self.steps, SCHEDULES["triangle"])

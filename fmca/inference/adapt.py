@@ -22,6 +22,7 @@ from fmca.tables.design import DesignMatrix, Encoded
 MAX_COLUMNS = 300
 MAX_DIRECTIONS = 12
 MAX_REFINED = 200  # Parameters of the directions.
+MIN_DIRECTION_SHARE = 0.04  # Of the first's energy: a fifth of its slope. Less is mostly noise.
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,10 @@ def _directions(own: Fitted, weights: Tensor) -> NDArray[np.float32]:
     most = (
         own.features.directions.shape[1] if isinstance(own.features, Projected) else MAX_DIRECTIONS
     )
-    count = int((share > 0.04).sum().clamp(1, most))
-    scaled = (axes[:, :count] * share[:count].clamp(min=0.04) ** 0.25).float().numpy()
+    count = int((share > MIN_DIRECTION_SHARE).sum().clamp(1, most))
+    scaled = (
+        (axes[:, :count] * share[:count].clamp(min=MIN_DIRECTION_SHARE) ** 0.25).float().numpy()
+    )
     spread = (side.rows @ scaled[:, 0]).std() or 1  # The bases expect a score's spread, 1.
     return np.pad(scaled / spread, ((0, 2 * side.scores), (0, 0)))
 

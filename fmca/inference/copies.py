@@ -22,6 +22,13 @@ MIN_DISTINCT = 20  # Fewer distinct rows are a discrete distribution.
 MIN_COPIED = 5  # Rows that have copies.
 MAX_FACTOR = 20
 PROBES = 200
+MIN_REPEATED = 0.01  # Of the rows. Fewer copies move no result.
+UNIFORM_SHARE = 0.98  # If this share of the rows repeat equally often, the table was duplicated.
+COMMON_FACTOR = 10  # A row that repeats this many times more than is usual is a common value.
+CHANCE_ERRORS = 5  # Standard errors. Calling ties copies would lose real rows, so it is strict.
+TELLING_SHARE = 0.95  # Columns that tell this share of the rows apart determine the row.
+ONE_STEP = 1.5  # In steps of the values' rounding: it reaches the next value, and no further.
+ISOLATION = 1.5  # Rounded values have as many neighbours as repeats, and copies have far fewer.
 
 
 def row_keys(sample: Sample) -> Keys:
@@ -39,12 +46,12 @@ def copy_sets(
     group = np.zeros(len(sample), np.uint64) if sample.group is None else sample.group
     salt = group.astype(np.uint64) * np.uint64(0xD6E8FEB86659FD93)
     _, first, kind, counts = np.unique(keys.sum(1) + salt, True, True, True)
-    if len(counts) < MIN_DISTINCT or len(counts) > 0.99 * len(sample):
+    if len(counts) < MIN_DISTINCT or len(counts) > (1 - MIN_REPEATED) * len(sample):
         return None
     sizes = np.full(len(counts), np.gcd.reduce(counts))  # Chance does not give a common factor.
     if not 1 < sizes[0] <= MAX_FACTOR:
         sizes[:] = 1
-    elif np.mean(counts == sizes) > 0.98:
+    elif np.mean(counts == sizes) > UNIFORM_SHARE:
         return _bundled(kind, sizes)
     copied = ~_common(keys + salt[:, None], first, counts)
     if (
@@ -73,7 +80,7 @@ def _common(keys: Keys, first: Index, counts: Index) -> Mask:
     by_chance = others[0] * others[1] / len(keys) >= counts / 3
     repeated = counts[~by_chance & (counts > 1)]
     usual = np.median(repeated) if len(repeated) else 1
-    return np.asarray(by_chance | (counts > 10 * usual))
+    return np.asarray(by_chance | (counts > COMMON_FACTOR * usual))
 
 
 def _beyond_independence(keys: Keys, salt: Keys, distinct: int, rng: np.random.Generator) -> bool:
@@ -82,7 +89,7 @@ def _beyond_independence(keys: Keys, salt: Keys, distinct: int, rng: np.random.G
     x, u, salt = *keys[canonical].T, salt[canonical]
     orders = (np.lexsort([rng.random(len(u)), salt]) for _ in range(3))
     chance = float(np.mean([len(np.unique(x + u[order] + salt)) for order in orders]))
-    return chance - distinct > 5 * math.sqrt(min(chance, len(u) - chance) + 0.5)
+    return chance - distinct > CHANCE_ERRORS * math.sqrt(min(chance, len(u) - chance) + 0.5)
 
 
 def _beyond_rounding(rows: Sample, counts: Index, encoders: tuple[Encoder, Encoder]) -> bool:
@@ -94,16 +101,16 @@ def _beyond_rounding(rows: Sample, counts: Index, encoders: tuple[Encoder, Encod
     x, u = (e.in_steps(side.rows) for e, side in zip(encoders, (rows.x, rows.u), strict=True))
     both = np.hstack([x, u])
     parts = [x, u, *both.T[:, :, None]]
-    telling = (part for part in parts if len(np.unique(part, axis=0)) >= 0.95 * len(rows))
+    telling = (part for part in parts if len(np.unique(part, axis=0)) >= TELLING_SHARE * len(rows))
     return all(_isolated(points, counts) for points in (both, *telling))
 
 
 def _isolated(points: Array, counts: Index) -> bool:
     probes = np.arange(len(points))[:: max(len(points) // PROBES, 1)]
-    near = KDTree(points).query_ball_point(points[probes], 1.5)
+    near = KDTree(points).query_ball_point(points[probes], ONE_STEP)
     own = counts[probes]
     neighbours = np.array([counts[rows].sum() for rows in near]) - own
-    return bool(own @ (own - 1) > 1.5 * own @ neighbours)
+    return bool(own @ (own - 1) > ISOLATION * own @ neighbours)
 
 
 def _hash(rows: Encoded, salt: int) -> Keys:

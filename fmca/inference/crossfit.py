@@ -21,6 +21,8 @@ FeaturePair = tuple[Features, Features]
 
 ROWS_PER_BASIS = 8  # Later bases than the rows can bear count as 0.
 MIN_EFFECTIVE_ROWS = 30  # A slow series still needs a basis that fits it.
+SCORE_CEILING = 0.995  # Scales λ in a score, or one eigenvalue near 1 would outweigh all others.
+CHANCE_ERRORS = 2  # A correlation within this many standard errors of 0 adds nothing to a score.
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,8 @@ def score_of(correlations: Tensor, rows: float) -> float:
 
     On this scale chance moves a large eigenvalue no more than a small one.
     """
-    terms = -torch.log1p(-correlations.clamp(0, 1).square() * 0.995)
-    return (terms - 4 / rows).clamp(min=0).sum().item()
+    terms = -torch.log1p(-correlations.clamp(0, 1).square() * SCORE_CEILING)
+    return (terms - CHANCE_ERRORS**2 / rows).clamp(min=0).sum().item()
 
 
 def _whitening(moments: Tensor) -> Tensor:

@@ -10,6 +10,8 @@ from fmca.tables.design import Encoded
 
 FOLDS = 5
 BLOCKS = 20  # Of a series. With several in each fold, a slow regime is both learnt and measured.
+RARE = 5  # A squared standard score. A label has about this where one row in six carries it.
+NEARLY_EQUAL = 0.9  # Groups that differ a little in size are worth this share of their number.
 
 
 def split(sample: Sample, rng: np.random.Generator) -> Sample:
@@ -26,7 +28,7 @@ def split(sample: Sample, rng: np.random.Generator) -> Sample:
         unit = sample.group
         sizes = np.bincount(unit)
         rarest = np.zeros(len(sizes))
-        np.maximum.at(rarest, unit, np.where(rarity > 1 / 0.2, rarity, 0))
+        np.maximum.at(rarest, unit, np.where(rarity > RARE, rarity, 0))
         discrete = len(np.unique(rarest)) <= len(sizes) / 4
         turn = np.lexsort([rng.random(len(sizes)), -sizes, -rarest * discrete])
     fold = _dealt(turn, rng)[unit]
@@ -41,7 +43,7 @@ def has_whole_series(sample: Sample, count: int) -> bool:
     if sample.group is None:
         return False
     sizes = np.bincount(sample.group)
-    return bool(sizes.sum() ** 2 / (sizes @ sizes) >= 0.9 * count)
+    return bool(sizes.sum() ** 2 / (sizes @ sizes) >= NEARLY_EQUAL * count)
 
 
 def _dealt(turn: Index, rng: np.random.Generator) -> Index:

@@ -32,6 +32,7 @@ SMALL_ALLOWANCE = 0.1  # Of a correlation. Up to here, what a basis inherits is 
 ROWS_PER_CARRIER = 3  # A basis with normal tails rests on a third of the rows, or more.
 MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
 MISSED_MUCH = 0.05  # Of an eigenvalue. From here on the user is told.
+STRONG = 0.5  # A weaker leading correlation is not called a pattern of regimes.
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     high = np.minimum.accumulate(high) ** 2 + _missed(trial, refit, sample)
     high[_possible(fitted, sample) :] = 0
     leading = order[0]
-    regimes = spread.carriers[leading] if values[leading] > 0.5 else np.inf
+    regimes = spread.carriers[leading] if values[leading] > STRONG else np.inf
     if sample.serial and regimes < ENOUGH_REGIMES and not has_few_regimes(sample):
         warn(FEW_REGIMES)
     values = values[order] ** 2

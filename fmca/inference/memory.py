@@ -15,6 +15,12 @@ from fmca.tables.design import Encoded
 MAX_ROWS = 100_000
 MAX_COLUMNS = 50
 NEAR = 12  # Rows.
+FADED = 0.01  # Bartlett's sum ends at a term below this, as later ones are mostly noise.
+PERSISTENT = 0.1  # A smaller product of the sides' autocorrelations adds little to any error.
+CHANCE_ERRORS = 3.5  # For an autocorrelation. It is the largest of many lags and columns.
+MIN_CARRIERS = 8  # Rows that hold a column's variance. Two rare neighbours are no series.
+RESTLESS = 0.1  # The share of rows at which a drifting column changes, unlike a sorted label.
+WALK_GROWTH = 1.2, 6  # Between white noise's 1 and a curve's 16; see ``_wanders``.
 
 
 def some_columns(rows: Encoded) -> Array:
@@ -33,7 +39,7 @@ def autocorrelation(centred: NDArray[Any]) -> Array:
 
 def bartlett(product: Array) -> float:
     """1 + 2 Σ ρ_x(k) ρ_u(k) from those products: the rows that count as one in a correlation."""
-    faded = np.append(product < 0.01, True).argmax()
+    faded = np.append(product < FADED, True).argmax()
     return float(max(2 * product[:faded].sum() - 1, 1))
 
 
@@ -71,7 +77,7 @@ def looks_like_a_series(sample: Sample) -> bool:
     if not (sample.x.width and sample.u.width):
         return False
     x, u = (some_columns(side.rows[:MAX_ROWS]) for side in (sample.x, sample.u))
-    if (_persistence(x) * _persistence(u)).max() < 0.1:
+    if (_persistence(x) * _persistence(u)).max() < PERSISTENT:
         return False
     return not any(_is_sorted(one) and not _wanders(other) for one, other in ((x, u), (u, x)))
 
@@ -79,11 +85,11 @@ def looks_like_a_series(sample: Sample) -> bool:
 def _persistence(centred: Array) -> Array:
     """At each short lag, the largest autocorrelation that is clearly not 0."""
     squares = np.square(centred)
-    spread = squares.sum(0) ** 2 >= 8 * np.square(squares).sum(0)  # Or two rare rows would do.
+    spread = squares.sum(0) ** 2 >= MIN_CARRIERS * np.square(squares).sum(0)
     lags = range(1, min(NEAR, len(centred) // 4) + 1)
     sums = np.array([np.einsum("ij,ij->j", centred[lag:], centred[:-lag]) for lag in lags])
     largest = (np.abs(sums) * spread / (squares.sum(0) + 1e-12)).max(1)
-    return np.asarray(largest * (largest > 3.5 / math.sqrt(len(centred))))
+    return np.asarray(largest * (largest > CHANCE_ERRORS / math.sqrt(len(centred))))
 
 
 def _is_sorted(columns: Array) -> bool:
@@ -99,7 +105,9 @@ def _wanders(columns: Array) -> bool:
     """
     one, four = (np.square(columns[lag:] - columns[:-lag]).mean(0) for lag in (1, 4))
     growth = four / (one + 1e-12)
-    restless = (np.diff(columns, axis=0) != 0).mean(0) > 0.1
+    restless = (np.diff(columns, axis=0) != 0).mean(0) > RESTLESS
     steady = one < 20 * columns.var(0) / len(columns) ** 1.5  # Less than a random walk would give.
     noise = 4 / math.sqrt(len(columns))
-    return bool((restless & ~steady & (growth > 1.2 + noise) & (growth < 6)).any())
+    return bool(
+        (restless & ~steady & (growth > WALK_GROWTH[0] + noise) & (growth < WALK_GROWTH[1])).any()
+    )

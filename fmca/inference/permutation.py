@@ -13,6 +13,7 @@ from fmca.inference.shuffles import by_rows, verdict
 from fmca.inference.views import Views, views_of
 
 MAX_ROWS = 500_000
+DECISIVE = 0.01  # A smaller p-value has found the dependence, so a shared cycle hid nothing.
 
 
 def permutation_test(
@@ -32,7 +33,7 @@ def permutation_test(
     if not sample.serial:
         return verdict(by_rows(x, u, rng), x, u)
     statistic, pvalue = verdict(by_time(x, u, sample, overlap, rng), x, u)
-    if pvalue > 0.01 and (period := shared_cycle(sample)):
+    if pvalue > DECISIVE and (period := shared_cycle(sample)):
         warn(SHARED_CYCLE.format(period=period))
     return statistic, pvalue
 
@@ -50,6 +51,6 @@ def _in_groups(x: Views, u: Views, sample: Sample, rng: np.random.Generator) -> 
     verdicts = [verdict(table, x, u) for table in tables if table is not None] or [(0.0, 1.0)]
     statistic, pvalue = min(verdicts, key=lambda found: (found[1], -found[0]))
     pvalue = min(pvalue * len(verdicts), 1.0)
-    if serial and pvalue > 0.01 and (period := shared_cycle(inner)):
+    if serial and pvalue > DECISIVE and (period := shared_cycle(inner)):
         warn(SHARED_CYCLE.format(period=period))
     return statistic, pvalue

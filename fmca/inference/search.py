@@ -20,10 +20,23 @@ log = logging.getLogger(__name__)
 
 Maker = Callable[[DesignMatrix, int], Features | None]
 
-MAX_ADDITIVE_WIDTH = 700
-MAX_PATCH_DIMENSIONS = 3
+MAX_ADDITIVE_WIDTH = 700  # Splines of all columns together. More cost seconds to solve.
+MAX_LOCAL_DIMENSIONS = 3  # In more, a few hundred local bumps cannot cover the space.
 MAX_UNRANKED_SCORES = 64
 MAX_ADAPTATIONS = 5
+
+# Scores are compared in margins of 6 / rows. A correlation of 0 that chance has moved by three
+# standard errors adds about one margin to a score.
+MARGIN_ROWS = 6
+FIRST_FINDING = 3  # Margins. The best of many bases on independent data seldom scores more.
+CLEAR_FINDING = 10  # Margins. Above this a lower penalty cannot be the step that reveals a signal.
+ADAPTED_EIGENVALUE = 1.5  # Margins. Weaker bases are mostly noise, and would misplace the knots.
+# A larger basis takes longer, so the search goes on only while the score grows by these factors.
+LARGER_GAIN, ADAPTED_GAIN, FINER_GAIN = 1.003, 1.005, 1.002
+PROJECTION_LOSS = 0.99  # A first projection may lose a little, which refining it wins back.
+
+SPLINE_INTERVALS = 8, 24, 72, 200
+ROWS_PER_CELL, ROWS_PER_BUMP = 5, 20  # With fewer, a local function memorises its rows.
 # The share of the best score that 16 cells, and then 144, must reach for finer bases to be tried.
 # Where there are gaps, as in a swiss roll, they reach 0.6 and 1.2; on a Gaussian, 0.4 and 0.7.
 CELLS_PROMISE = 0.4, 0.8
@@ -39,7 +52,7 @@ class Search:
     def __init__(self, sample: Sample, components: int, tried: Callable[[str], object]) -> None:
         """``tried`` is told the name of each basis, to show progress."""
         self.sample, self.components, self.tried = sample, components, tried
-        self.margin = 6 / worth(sample)
+        self.margin = MARGIN_ROWS / worth(sample)
         self.fineness = 1 if self._has_joint() else 2  # Of adapted bases.
         self.best: Trial | None = None
 
@@ -58,7 +71,7 @@ class Search:
             trial = fit.at((min(level, top[0]), min(level, top[1])))
             if self._beats(trial, best, share=0.5):
                 best = trial
-            elif trial.score < best.score or best.score > 10 * self.margin:
+            elif trial.score < best.score or best.score > CLEAR_FINDING * self.margin:
                 break
         if self.best is None or self._beats(best, self.best):
             self.best = best
@@ -68,22 +81,24 @@ class Search:
         return best
 
     def fixed_bases(self) -> None:
-        """Polynomials and splines, and for several columns kernels and patches."""
+        """Polynomials and splines, and for several columns kernels and local bumps."""
         sides, rows = (self.sample.x, self.sample.u), len(self.sample)
         wanted = self.components - 1
         f, g = (Polynomials.of(side, wanted) for side in sides)
         self.try_basis("polynomials", [(f, g)])
         if any(side.scores for side in sides):
-            self._ladder(
-                "splines", self._splines, (8, 24, 72, 200), at_least=2 if self._has_joint() else 3
+            self._try_sizes(
+                "splines", self._splines, SPLINE_INTERVALS, at_least=2 if self._has_joint() else 3
             )
         if self._has_joint():
             count = max(min(160, rows // 4), 2 * wanted)
-            self._ladder(
+            self._try_sizes(
                 "kernel", lambda side, sharp: self._kernel(side, count, sharp), (1, 2, 4, 8), 2
             )
         if self._has_joint() and self.is_low_dimensional():
-            self._ladder("patches", self._patches, _borne((128, 384), 20, rows), 1)
+            self._try_sizes(
+                "local bumps", self._bumps, _supported((128, 384), ROWS_PER_BUMP, rows), 1
+            )
 
     def unranked_bases(self) -> None:
         """Cells and smooth bases on the values, for several columns or for one with a gap."""
@@ -103,51 +118,57 @@ class Search:
             return maker
 
         to_beat = self.result().score
-        found = self._ladder("cells", unranked(self._cells), _borne((2, 4, 8, 16), 5, rows), 4)
+        found = self._try_sizes(
+            "cells", unranked(self._cells), _supported((2, 4, 8, 16), ROWS_PER_CELL, rows), 4
+        )
         if found <= CELLS_PROMISE[0] * to_beat:
             return
         found = max(
-            found, self._ladder("cells", unranked(self._cells), _borne((48, 144), 5, rows), 1)
+            found,
+            self._try_sizes(
+                "cells", unranked(self._cells), _supported((48, 144), ROWS_PER_CELL, rows), 1
+            ),
         )
         if found < CELLS_PROMISE[1] * to_beat:
             return
         if not self._has_joint():
-            self._ladder("splines of values", unranked(self._splines), (24, 72, 200), 1)
+            self._try_sizes("splines of values", unranked(self._splines), SPLINE_INTERVALS[1:], 1)
         elif self.is_low_dimensional():
-            sizes = _borne((128, 384), 20, rows)
-            self._ladder("patches of values", unranked(self._patches), sizes, 1)
+            sizes = _supported((128, 384), ROWS_PER_BUMP, rows)
+            self._try_sizes("local bumps of values", unranked(self._bumps), sizes, 1)
 
     def finer_bases(self) -> None:
         """The sparse bases that only many rows can support."""
         rows = len(self.sample)
         if self._has_joint() and self.is_low_dimensional():
-            sizes = _borne((256, 768, 2048), 100, rows)
-            self._ladder("patches", self._patches, sizes, 2, start=1)
+            sizes = _supported((256, 768, 2048), 100, rows)
+            self._try_sizes("local bumps", self._bumps, sizes, 2, start=1)
         else:
-            self._ladder("splines", self._splines, (8, 24, 72, 200), 1)
+            self._try_sizes("splines", self._splines, SPLINE_INTERVALS, 1)
 
     def adapted_bases(self, trial: Trial) -> None:
         """Adapt to a fit, then to the adapted fit, for as long as that helps."""
         for _ in range(MAX_ADAPTATIONS):
-            if trial.score < 3 * self.margin or not any(
+            if trial.score < FIRST_FINDING * self.margin or not any(
                 map(can_adapt, (self.sample.x, self.sample.u))
             ):
                 return
             adapted = self._adapt(trial)
             just_projected = self._has_joint() and "adapted" not in trial.name  # Not yet refined.
-            if adapted.score < trial.score * (0.99 if just_projected else 1.005) + self.margin:
+            gain = PROJECTION_LOSS if just_projected else ADAPTED_GAIN
+            if adapted.score < trial.score * gain + self.margin:
                 return
             trial = adapted
 
     def is_low_dimensional(self) -> bool:
         """Whether fixed bases can cover both sides."""
         sides = (self.sample.x, self.sample.u)
-        return all(not _is_joint(s) or s.width <= MAX_PATCH_DIMENSIONS for s in sides)
+        return all(not _is_joint(s) or s.width <= MAX_LOCAL_DIMENSIONS for s in sides)
 
     def _has_joint(self) -> bool:
         return _is_joint(self.sample.x) or _is_joint(self.sample.u)
 
-    def _ladder(
+    def _try_sizes(
         self,
         name: str,
         make: Maker,
@@ -162,7 +183,7 @@ class Search:
             if f is None or g is None:
                 break
             score = self.try_basis(name, [(f, g)], start).score
-            stalled = step >= at_least and score < previous * 1.003 + self.margin
+            stalled = step >= at_least and score < previous * LARGER_GAIN + self.margin
             previous = max(previous, score)
             if stalled:
                 break
@@ -180,7 +201,7 @@ class Search:
             return Kernel.of(side, count, sharpness)
         return Splines.of(side, max(12 * sharpness, self.components))
 
-    def _patches(self, side: DesignMatrix, count: int) -> Features:
+    def _bumps(self, side: DesignMatrix, count: int) -> Features:
         count = max(count, 2 * self.components)
         return (
             PartitionOfUnity.of(side, count)
@@ -194,7 +215,9 @@ class Search:
     def _adapt(self, trial: Trial) -> Trial:
         """Each fold adapts by itself, so that its held-out rows stay unseen."""
         spectrum = trial.held_out.clamp(0, 0.99).square()
-        clear = (spectrum >= min(1.5 * self.margin, spectrum.max().item())).nonzero()[:, 0]
+        clear = (
+            spectrum >= min(ADAPTED_EIGENVALUE * self.margin, spectrum.max().item())
+        ).nonzero()[:, 0]
         makers = []
         for fold, (pair, fit) in enumerate(zip(trial.pairs, trial.fits, strict=True)):
             rest = self.sample.without(fold)
@@ -219,17 +242,17 @@ class Search:
         best = at(self.fineness)
         while self._has_joint() and self.fineness < 4:
             finer = at(2 * self.fineness)
-            if finer.score < best.score * 1.002 + self.margin:
+            if finer.score < best.score * FINER_GAIN + self.margin:
                 break
             best, self.fineness = finer, 2 * self.fineness
         return best
 
     def _beats(self, trial: Trial, rival: Trial, share: float = 1) -> bool:
         """Whether a trial leads by more than chance. A first finding takes a larger lead."""
-        return trial.score > max(rival.score + share * self.margin, 3 * self.margin)
+        return trial.score > max(rival.score + share * self.margin, FIRST_FINDING * self.margin)
 
 
-def _borne(sizes: Iterable[int], rows_each: int, rows: int) -> list[int]:
+def _supported(sizes: Iterable[int], rows_each: int, rows: int) -> list[int]:
     """The sizes for which there are enough rows."""
     return [size for size in sizes if rows_each * size <= rows]
 

@@ -24,6 +24,7 @@ SHARED_CYCLE = (
     "is no evidence of independence. Subtract each side's mean for its place in the cycle, and "
     "test what is left."
 )
+CYCLE_SHARE = 0.02  # Of a column's variance, at one frequency. A weaker cycle misleads nobody.
 
 
 def by_time(x: Views, u: Views, sample: Sample, overlap: int, rng: np.random.Generator) -> Tensor:
@@ -72,7 +73,7 @@ def shared_cycle(sample: Sample) -> float | None:
 def _peaks(rows: Encoded) -> Mask:
     """The frequencies, in cycles over all rows, that hold a part of some column's variance."""
     power = np.abs(scipy.fft.rfft(some_columns(rows), axis=0)) ** 2
-    strong = power > 0.02 * power.sum(0)
+    strong = power > CYCLE_SHARE * power.sum(0)
     around = np.array([median_filter(column, 21, mode="mirror") for column in power.T]).T
     peaks = strong & (power > SHARP_PEAK * around) & (power >= maximum_filter1d(power, 3, axis=0))
     return np.asarray(peaks.any(1) & (np.arange(len(power)) >= 3))

@@ -23,6 +23,8 @@ MAX_PRODUCTS = 1e11  # Multiplications for the versions: a few seconds.
 # The monotone view's head start, in standard deviations, for single columns and for several. It
 # gives that view half to two thirds of the level, as weak dependence is most often monotone.
 HEAD_START, JOINT_HEAD_START = 0.7, 1.3
+# After this many shuffles, a p-value above this cannot become small, so no more are drawn.
+EARLY_SHUFFLES, HOPELESS = 50, 0.2
 
 
 def verdict(table: Tensor, x: Views, u: Views) -> tuple[float, float]:
@@ -64,7 +66,7 @@ def by_shifts(x: Views, u: Views) -> Tensor:
 def by_rows(x: Views, u: Views, rng: np.random.Generator) -> Tensor:
     """For rows in random order: their shifts, and if those are few, the shifts of other orders."""
     table, rows = by_shifts(x, u), len(x.features)
-    if len(table) >= 50 and verdict(table, x, u)[1] > 0.2:  # More would not make it small.
+    if len(table) >= EARLY_SHUFFLES and verdict(table, x, u)[1] > HOPELESS:
         return table
     rounds = min(SHUFFLES // rows - (rows > SHUFFLES / 2), MAX_ROUNDS)
     others = (replace(u, features=u.features[rng.permutation(rows)]) for _ in range(rounds))

@@ -7,12 +7,12 @@ from torch import nn
 from fmca.inference.crossfit import CrossFit, FeaturePair, Trial, pooled, score_of, worth
 from fmca.inference.neural import train_pair
 from fmca.inference.sample import Sample
-from fmca.inference.search import Search
+from fmca.inference.search import MARGIN_ROWS, Search
 
 SOLVERS = ("auto", "closed_form", "neural")
-SEARCH_ROWS = 25_000
-NEURAL_ROWS = 200_000
-MIN_NEURAL_ROWS = 500
+SEARCH_ROWS = 25_000  # Enough to choose a kind of basis, which is then fitted on all rows.
+NEURAL_ROWS = 200_000  # More would add memory, and little to a few thousand steps.
+MIN_NEURAL_ROWS = 500  # Fewer leave too few rows to stop early on.
 
 
 def solve(
@@ -64,4 +64,4 @@ def _rivals(pair: FeaturePair, search: Search) -> bool:
     held = search.sample.folds()[0].stop
     rows = worth(search.sample) * held / len(search.sample)
     scores = [score_of(pooled(trial.held[0], held), rows) for trial in (neural, search.result())]
-    return bool(scores[0] > scores[1] + 6 / rows)
+    return bool(scores[0] > scores[1] + MARGIN_ROWS / rows)

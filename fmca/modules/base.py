@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from fmca.core.loss import FMCALoss
 from fmca.errors import RunError, require_choice
-from fmca.modules.optimizers import SCHEDULES, OptimizerFactory
+from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence
 from fmca.networks.base import NetworkFactory, build
 
 
@@ -24,6 +24,7 @@ class FMCAModule(LightningModule):
         loss: the cost.
         optimizer: builds the optimiser from the parameters.
         schedule: the course of the learning rate, one of ``SCHEDULES``.
+        options: the variant's own, for ``build_g``, such as ``reference_network``.
     """
 
     has_dependence = True  # Whether f and g see two signals, so that a TSD means something.
@@ -40,6 +41,8 @@ class FMCAModule(LightningModule):
     ) -> None:
         super().__init__()
         require_choice("schedule", schedule, SCHEDULES)
+        if options.get("reference_network") is None:
+            options.pop("reference_network", None)  # A variant with no g need not take it.
         self.f = build(network, x)
         self.g = self.build_g(network, u, **options)
         self.loss, self.make_optimizer = loss, optimizer
@@ -65,7 +68,7 @@ class FMCAModule(LightningModule):
         if not math.isfinite(cost.item()):
             raise RunError(
                 f"the cost is not finite (NaN) at step {self.global_step + 1}. The last good "
-                "checkpoint is kept.\nLower optimizer.lr or raise epsilon, and start again."
+                f"checkpoint is kept.\n{advice_on_divergence(self.trainer.optimizers[0])}"
             )
         return cost
 

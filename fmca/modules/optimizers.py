@@ -36,6 +36,14 @@ class Muon(torch.optim.AdamW):
     On a budget of a few epochs it trains a network much further than Adam alone, and keeps the
     outputs at full rank. It holds each weight's length, so the outputs must be normalised.
     ``torch.optim.Muon`` takes only matrices, and no convolution's weights.
+
+    Args:
+        parameters: all of the networks'.
+        lr: Adam's rate, for the parameters of one dimension alone: biases and scales.
+        matrix_lr: the rate of all the others: the weights of linear and convolutional layers.
+        momentum: of those weights.
+        weight_decay: Adam's. It does not reach those weights either.
+        fused: whether Adam runs in one kernel.
     """
 
     def __init__(
@@ -77,6 +85,16 @@ class Muon(torch.optim.AdamW):
         ahead = weight.grad.add(velocity, alpha=self.momentum).movedim(1, -1)
         update = _orthogonalise(ahead.flatten(1).to(self.low)).reshape(ahead.shape)
         weight.mul_(len(weight) ** 0.5 / weight.norm()).sub_(update.movedim(-1, 1), alpha=lr)
+
+
+def advice_on_divergence(optimizer: torch.optim.Optimizer) -> str:
+    """What to change when training with this optimiser gives NaN."""
+    if isinstance(optimizer, Muon):
+        return (
+            "Lower optimizer.matrix_lr, which moves the weights (optimizer.lr moves only the "
+            "biases), or raise epsilon, and start again."
+        )
+    return "Lower optimizer.lr or raise epsilon, and start again."
 
 
 def _orthogonalise(matrix: Tensor) -> Tensor:

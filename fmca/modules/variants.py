@@ -3,32 +3,41 @@
 import torch
 from torch import Tensor, nn
 
-from fmca.core.aggregation import imbalance
+from fmca.core.aggregation import soft_aggregation_cost
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory, build
 
 
 class PairedModule(FMCAModule):
-    """g has f's architecture and its own weights: paired data, and FMCA-M."""
+    """Paired data, and FMCA-M: g has its own weights."""
 
-    def build_g(self, network: NetworkFactory, u: Tensor) -> nn.Module:
-        """A second network like f."""
-        return build(network, u)
+    def build_g(
+        self, network: NetworkFactory, u: Tensor, reference_network: NetworkFactory | None = None
+    ) -> nn.Module:
+        """The reference's own network, or else a second one like f."""
+        return build(reference_network or network, u)
 
 
 class PatchModule(FMCAModule):
     """FMCA-PT."""
 
     def build_g(
-        self, network: NetworkFactory, u: Tensor, shared: bool = True, symmetric: bool = False
+        self,
+        network: NetworkFactory,
+        u: Tensor,
+        shared: bool = True,
+        symmetric: bool = False,
+        reference_network: NetworkFactory | None = None,
     ) -> nn.Module:
         """Two patches play the same part, so the best g is f, and ``shared`` makes it so.
 
         With ``symmetric`` too, each pair also counts the other way round, which halves the noise
-        in the moments at no cost in the network. It is wrong where x and u differ in kind.
+        in the moments at no cost in the network. It is wrong where x and u differ in kind. A
+        ``reference_network`` turns both off.
         """
+        shared = shared and reference_network is None
         self.symmetric = shared and symmetric
-        return self.f if shared else build(network, u)
+        return self.f if shared else build(reference_network or network, u)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The cost of the pairs, and with ``symmetric`` of their mirror images too."""
@@ -39,17 +48,11 @@ class PatchModule(FMCAModule):
         return cost
 
 
-class FactorialModule(FMCAModule):
-    """FMCA-FC: g reads the noise through a network of its own kind."""
-
-    def build_g(
-        self, network: NetworkFactory, u: Tensor, reference_network: NetworkFactory
-    ) -> nn.Module:
-        """The reference's network."""
-        return build(reference_network, u)
+class FactorialModule(PairedModule):
+    """FMCA-FC: g reads each image's fixed noise. The reference process does all that differs."""
 
 
-class ClassModule(FactorialModule):
+class ClassModule(PairedModule):
     """FMCA-C: g reads a one-hot class, so it runs once a class and not once an image."""
 
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
@@ -61,13 +64,18 @@ class ClassModule(FactorialModule):
 class SoftModule(FMCAModule):
     """FMCA-SOFT: the outputs are a softmax, and each is the probability of a state."""
 
-    def build_g(self, network: NetworkFactory, u: Tensor, balance: float) -> nn.Module:
-        """A second network like f. ``balance`` weighs the barrier against empty states."""
+    def build_g(
+        self,
+        network: NetworkFactory,
+        u: Tensor,
+        balance: float,
+        reference_network: NetworkFactory | None = None,
+    ) -> nn.Module:
+        """By default a second network like f. ``balance`` weighs a barrier against empty states."""
         self.balance = balance
-        return build(network, u)
+        return build(reference_network or network, u)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The FMCA cost, and the barrier."""
-        f, g = self(x, u)
-        cost: Tensor = self.loss(f, g)
-        return cost + self.balance * imbalance(f, g, all_reduce=True).to(cost.dtype).to(cost.device)
+        p, q = self(x, u)
+        return soft_aggregation_cost(self.loss, p, q, self.balance)

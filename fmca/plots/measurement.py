@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from fmca.plots.style import BLUE, picture
 from fmca.plots.summary import draw_spectrum
 
-ColumnsAndBases = tuple[
-    Mapping[str, NDArray[Any]], NDArray[np.float64]
-]  # Columns by name, and the bases.
+ColumnsAndBases = tuple[Mapping[str, NDArray[Any]], NDArray[np.float64]]
 
 POINTS = 1500
 LABELS = 12

@@ -14,6 +14,7 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from fmca.errors import InputError, RunError
 from fmca.files import require_format, write_atomically
+from fmca.modules.optimizers import advice_on_divergence
 from fmca.runs.signals import DeferredSignals
 
 log = logging.getLogger(__name__)
@@ -130,7 +131,7 @@ class Checkpoints(Callback):
         if not all(weight.isfinite().all() for weight in trainer.lightning_module.parameters()):
             raise RunError(
                 f"the weights are not finite (NaN) after step {step}. The last good checkpoint is "
-                "kept.\nLower optimizer.lr or raise epsilon, and start again."
+                f"kept.\n{advice_on_divergence(trainer.optimizers[0])}"
             )
         path = self.folder / "checkpoints" / f"step_{step:09d}.ckpt"
         trainer.save_checkpoint(path, weights_only=False)

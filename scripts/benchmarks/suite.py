@@ -58,7 +58,7 @@ def _table(size: int) -> Case:
         x, u = np.divmod(rng.choice(size * size, (rows, 1), p=table.ravel()), size)
         return x.astype(float), u.astype(float)
 
-    return Case(sample, table_spectrum(table, COUNT))
+    return Case(sample, table_spectrum(table, COUNT).numpy())
 
 
 def _cauchy(case: Case) -> Case:

@@ -25,13 +25,13 @@ def test_samples_follow_the_density(distribution, rng):
 
 @pytest.mark.parametrize("distribution", [SineWave(), Spiral(), Spiral(0.01)])
 def test_quadrature_has_converged(distribution):
-    finer = quadrature_spectrum(distribution.density, distribution.box, 50, nodes=1200)
+    finer = quadrature_spectrum(distribution.density, distribution.box, 50, nodes=1200).numpy()
     assert distribution.spectrum(50) == approx(finer, abs=1e-6)
 
 
 @pytest.mark.parametrize("distribution", [Gauss(), Gauss(-0.3), Check(), Check(0.2)])
 def test_quadrature_gives_the_closed_forms(distribution):
-    assert quadrature_spectrum(distribution.density, distribution.box, 8) == approx(
+    assert quadrature_spectrum(distribution.density, distribution.box, 8).numpy() == approx(
         distribution.spectrum(8), abs=1e-5
     )
 

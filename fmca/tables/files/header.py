@@ -20,6 +20,7 @@ COMMENT = re.compile(r"\s*(?:#+|%+|//+|!|;+(?= ))\s*")
 WORD = re.compile(r"[^\d\s.,:/+\-eE]|^[eE]")
 NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 DIGITS, LETTERS = re.compile(r"\d"), re.compile(r"[^\W\d_]")
+MOST = 0.8  # Of the rows below a header must fit it. The rest may be notes, or cut short.
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def judge(
     row_names = _has_row_names(len(names), body)
     names = [""] * row_names + names
     fitting = [row for row in body if width_of(row) <= len(names) <= len(row)]
-    fits, found = len(fitting) > 0.8 * len(body) > 0, count_found(names, wanted)
+    fits, found = len(fitting) > MOST * len(body) > 0, count_found(names, wanted)
     if names[:1] == ["#"]:  # The heading of row numbers, or else a comment mark.
         fits = fits and all(row[0].strip().isdecimal() for row in fitting)
     words = _words(names)
@@ -149,7 +150,7 @@ def judge_as_data(row: Row, below: Sequence[Row]) -> Header:
     body = [cells for cells in below if width_of(cells) and not is_comment(cells, len(row))]
     width = max(width_of(cells) for cells in [row, *body[:BODY_ROWS]] if len(cells) == len(row))
     fitting = [width_of(cells) <= width <= len(cells) for cells in body[:BODY_ROWS]]
-    fits = sum(fitting) > 0.8 * len(fitting) and all(fitting[:1]) and width > 0
+    fits = sum(fitting) > MOST * len(fitting) and all(fitting[:1]) and width > 0
     numeric = any(DIGITS.search(cell) and not WORD.search(cell) for cell in row)
     merit = (not is_comment(row, width), fits, min(width, 2), numeric)
     return Header([str(place + 1) for place in range(width)], 0, fits, False, False, merit)
@@ -166,7 +167,7 @@ def require_names(path: Path, header: Header) -> None:
 
 def _has_row_names(width: int, body: Sequence[Row]) -> bool:
     """Whether each row has one more cell, and starts with a name or whole number of its own."""
-    if len(body) < 3 or sum(width_of(row) == width + 1 for row in body) <= 0.8 * len(body):
+    if len(body) < 3 or sum(width_of(row) == width + 1 for row in body) <= MOST * len(body):
         return False
     first = [row[0].strip() for row in body]
     if width == 1:  # Or these may be decimal commas, or dates with a time.

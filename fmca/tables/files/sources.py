@@ -16,6 +16,7 @@ from fmca.errors import InputError
 
 MAX_TEXT_BYTES = 2 * 10**9  # Unpacked.
 MAX_HELD_BYTES = 500 * 10**6  # Of what is read into memory: Excel, or compressed Parquet.
+MAX_GZIP_RATIO = 1100  # Deflate packs at most 1,032 to 1, so a larger stated size is damage.
 KINDS = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
 TABLES = {".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xls"}
 UNPACKERS: dict[tuple[bytes, ...], Any] = {
@@ -69,7 +70,7 @@ class Source:
             if start.startswith(b"\x1f\x8b") and self.member is None and size > 18:
                 file.seek(-4, io.SEEK_END)  # gzip ends with the unpacked size, modulo 2³².
                 stated = int.from_bytes(file.read(4), "little")
-                require_size(self.path, stated * (stated < 1100 * size), limit)  # Or it is cut.
+                require_size(self.path, stated * (stated < MAX_GZIP_RATIO * size), limit)
             file.seek(0)
             for marks, unpack in UNPACKERS.items():
                 if start.startswith(marks):
