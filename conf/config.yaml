@@ -4,6 +4,8 @@ defaults:
   - dataset: gauss
   - reference: paired
   - network: mlp
+  - reference_network: auto
+  - regularization: weak
   - optimizer: adam
   - logger: csv
   - experiment: gauss
@@ -14,7 +16,7 @@ defaults:
 
 seed: 0
 components: 16      # K, the outputs of each network
-epsilon: 1e-3       # added to the diagonal of the moments
+epsilon: ${regularization.epsilon}  # added to the diagonal of the moments
 objective: logdet   # or trace
 beta: 0.9           # decay of the adaptive moments; 0 gives the plain batch gradient
 batch_size: 1024    # of all processes together
@@ -22,6 +24,7 @@ schedule: triangle  # or constant
 
 module:
   _target_: fmca.modules.variants.PairedModule
+  reference_network: ${oc.select:reference_network,null}
 
 trainer:            # Lightning's arguments; add others as +trainer.NAME=VALUE
   max_steps: 1000
@@ -53,3 +56,14 @@ hydra:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
   help:
     app_name: fmca train
+    template: |
+      Run one experiment, or with -m a sweep. Choose from a group as GROUP=CHOICE, and set a key as
+      KEY=VALUE. --cfg job prints the keys of a run, and --hydra-help lists Hydra's own flags.
+
+        python train.py experiment=digits_fc regularization=weak trainer.max_steps=300
+        python train.py -m experiment=gauss,spiral seed=0,1,2
+
+      ${choices:}
+      == The keys of this run ==
+
+      $CONFIG

@@ -1,4 +1,8 @@
-# At most 10 minutes on 2 cores, evaluation included. The experiment sets the steps.
+# At most about 10 minutes on 2 cores. The experiment sets the steps.
+defaults:  # What reference_network=auto takes.
+  - /reference_network/noise_mlp@noise_network
+  - /reference_network/class_mlp@class_network
+  - _self_
 name: laptop
 samples: 1000000
 held_out: 4000000
@@ -8,20 +12,6 @@ images: null
 trips: null
 patch_size: 0.5
 shared_patch_network: true
-noise_network:
-  _target_: fmca.networks.mlp.MLP
-  _partial_: true
-  outputs: ${components}
-  width: 1024
-  depth: 1
-  head: sphere
-class_network:
-  _target_: fmca.networks.mlp.MLP
-  _partial_: true
-  outputs: ${components}
-  width: 300
-  depth: 1
-  head: standard
 classifier:
   _target_: fmca.evaluation.probes.Probe
   network: {_target_: fmca.networks.mlp.MLP, _partial_: true, width: 512, depth: 1}

@@ -1,8 +1,13 @@
 # @package _global_
-# The paper's networks, optimiser and sizes. It states no number of steps; ours are in paper.steps.
+# The paper's networks, optimiser and sizes.
+# It states no number of steps; ours are in paper.steps.
 defaults:
   - laptop@budget
+  - /reference_network/paper_noise_mlp@budget.noise_network
+  - /reference_network/paper_class_mlp@budget.class_network
   - override /network: paper
+  - override /reference_network: auto
+  - override /regularization: paper
   - override /optimizer: adam
   - _self_
 budget:
@@ -11,8 +16,6 @@ budget:
   held_out: 100000
   patch_size: 1.0
   shared_patch_network: false
-  noise_network: {width: 2000, depth: 5, head: sigmoid}
-  class_network: {width: 300, depth: 3, head: sigmoid}
   classifier:
     network: {width: 2000, depth: 5}
     steps: 25000
@@ -27,7 +30,7 @@ budget:
 components: ${paper.components}
 network:
   head: ${paper.head}
-epsilon: ${paper.epsilon}
+epsilon: ${regularization.epsilon}
 batch_size: 200
 objective: logdet
 beta: ${paper.beta}

@@ -1,3 +1,4 @@
+# A checkerboard in the plane, blurred.
 defaults:
   - /evaluation/distribution
 _target_: fmca.data.distributions.Check

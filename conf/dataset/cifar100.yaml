@@ -1,3 +1,4 @@
+# CIFAR-100: 60,000 colour images of 100 classes.
 defaults:
   - /evaluation/codes
 _target_: fmca.data.images.Downloaded

@@ -1,3 +1,4 @@
+# Two normal variables with correlation rho.
 defaults:
   - /evaluation/distribution
 _target_: fmca.data.distributions.Gauss

@@ -1,3 +1,4 @@
+# Your own folder of pictures, at dataset.path.
 defaults:
   - /evaluation/codes
 _target_: fmca.data.pictures.ImageFolder

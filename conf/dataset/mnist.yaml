@@ -1,3 +1,4 @@
+# MNIST: 70,000 handwritten digits.
 defaults:
   - /evaluation/codes
 _target_: fmca.data.images.Downloaded

@@ -1,3 +1,4 @@
+# Two turns of a spiral, blurred.
 defaults:
   - /evaluation/distribution
 _target_: fmca.data.distributions.Spiral

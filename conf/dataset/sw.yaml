@@ -1,3 +1,4 @@
+# A sine wave with noise.
 defaults:
   - /evaluation/distribution
 _target_: fmca.data.distributions.SineWave

@@ -1,3 +1,4 @@
+# Your own table, at dataset.path, with columns dataset.x and dataset.u.
 defaults:
   - /evaluation/held_out
 _target_: fmca.data.tables.TableSet

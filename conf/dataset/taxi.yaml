@@ -1,3 +1,4 @@
+# Where New York's taxi trips start and end.
 defaults:
   - /evaluation/regions
 _target_: fmca.data.taxi.Taxi

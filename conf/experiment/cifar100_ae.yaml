@@ -1,4 +1,5 @@
 # @package _global_
+# The autoencoder baseline on CIFAR-100.
 defaults:
   - /variant/ae
   - override /dataset: cifar100

@@ -1,4 +1,5 @@
 # @package _global_
+# The autoencoder baseline on CIFAR-10.
 defaults:
   - /variant/ae
   - override /dataset: cifar10

@@ -1,10 +1,12 @@
 # @package _global_
+# FMCA-C on CIFAR-10: each image against its class.
 defaults:
   - /variant/c
   - override /dataset: cifar10
   - override /reference: label
   - override /network: convnet_large
+  - override /reference_network: class_mlp
+  - override /regularization: heavy  # 3e-1. The paper's 1e-1 is for sigmoid outputs.
   - override /optimizer: muon
 experiment: cifar10_c
-epsilon: 3e-1  # Outputs of unit variance; the paper's 1e-1 is for sigmoid outputs.
 trainer: {max_steps: 1400}

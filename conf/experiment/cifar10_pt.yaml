@@ -1,11 +1,13 @@
 # @package _global_
+# FMCA-PT on CIFAR-10: two patches of each image.
 defaults:
   - /variant/pt
   - override /dataset: cifar10
   - override /reference: patches
   - override /network: convnet
+  - override /reference_network: auto  # g is f itself.
+  - override /regularization: heavy  # 3e-1
   - override /optimizer: muon_fast
 experiment: cifar10_pt
-epsilon: 3e-1
 batch_size: 512
 trainer: {max_steps: 2200}

@@ -1,13 +1,14 @@
 # @package _global_
-# An hour on 2 cores, with the accuracy measured along the way.
+# cifar10_pt for an hour, with the accuracy measured along the way.
 defaults:
   - /variant/pt
   - override /dataset: cifar10
   - override /reference: patches
   - override /network: convnet_large
+  - override /reference_network: auto  # g is f itself.
+  - override /regularization: heavy  # 3e-1
   - override /optimizer: muon
 experiment: cifar10_pt_long
-epsilon: 3e-1
 batch_size: 512
 trainer: {max_steps: 5300}
 network: {width: 64}

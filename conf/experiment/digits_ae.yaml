@@ -1,4 +1,5 @@
 # @package _global_
+# The autoencoder baseline on small digits.
 defaults:
   - /variant/ae
   - override /dataset: digits

@@ -1,4 +1,5 @@
 # @package _global_
+# The autoencoder baseline on MNIST.
 defaults:
   - /variant/ae
   - override /dataset: mnist

@@ -1,7 +1,11 @@
 # @package _global_
+# Regions of New York, as clusters of the bases of taxi trips.
 defaults:
   - override /dataset: taxi
+  - override /reference: paired
   - override /network: pyramid_map
+  - override /reference_network: auto  # g has f's architecture.
+  - override /regularization: weak  # 1e-3
   - override /optimizer: muon_decay
 experiment: taxi
 states: 6

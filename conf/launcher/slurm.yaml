@@ -1,6 +1,7 @@
 # @package _global_
-# A sweep as a Slurm job array. A job that is pre-empted or runs out of time saves, is requeued,
-# and goes on from its checkpoint. Set the rest as hydra.launcher.partition=gpu and so on.
+# A sweep as a Slurm job array.
+# A job that is pre-empted or runs out of time saves, is requeued, and goes on from its checkpoint.
+# Set the rest as hydra.launcher.partition=gpu and so on.
 defaults:
   - override /hydra/launcher: submitit_slurm
 hydra:

@@ -1,1 +1,2 @@
+# Write metrics.csv in the run's folder.
 _target_: fmca.runs.tracking.CSVTracker

@@ -1,3 +1,4 @@
+# Also log to Weights & Biases.
 _target_: fmca.runs.wandb_tracking.WandbTracker
 project: fmca
 entity: null

@@ -1,5 +1,6 @@
 # @package _global_
-# KICA-KGV at the paper's settings. method.size=null chooses the size on held-out rows.
+# KICA-KGV, a kernel method, at the paper's settings.
+# method.size=null chooses the kernel's size on held-out rows.
 defaults:
   - /runner/sampling
 method:

@@ -1,5 +1,6 @@
 # @package _global_
-# MINE. The paper's has width 2000, depth 3 and lr 1e-4.
+# MINE, a network that estimates mutual information.
+# The paper's has width 2000, depth 3 and lr 1e-4.
 defaults:
   - /runner/sampling
 method:

@@ -1,3 +1,4 @@
+# A small convolutional network, averaged over the image.
 _target_: fmca.networks.convnet.ConvNet
 outputs: ${components}
 width: 48

@@ -1,3 +1,4 @@
+# convnet with 32 channels in place of 48.
 defaults:
   - convnet
   - _self_

@@ -1,4 +1,4 @@
-# Keeps where things are, for codes that describe the whole image.
+# A convolutional network that keeps where things are.
 defaults:
   - convnet
   - _self_

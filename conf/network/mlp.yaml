@@ -1,3 +1,4 @@
+# A fully connected network: 3 layers of 64 units.
 _target_: fmca.networks.mlp.MLP
 outputs: ${components}
 width: 64

@@ -1,4 +1,4 @@
-# ResNet-18 for images, and the 5×2000 MLP for vectors.
+# The paper's: ResNet-18 for images, and 5 layers of 2,000 units for vectors.
 _target_: fmca.networks.paper.paper_network
 outputs: ${components}
 head: sigmoid

@@ -1,3 +1,4 @@
+# Learned lattices at several scales, for a few coordinates.
 _target_: fmca.networks.pyramid.PyramidMLP
 outputs: ${components}
 resolutions: [8, 32, 128, 512]

@@ -1,4 +1,4 @@
-# For a city: where trips are dense, the finest lattice is finer than the blocks.
+# pyramid with the lattices for a city's map.
 defaults:
   - pyramid
   - _self_

@@ -1,3 +1,4 @@
+# One wide layer on an image's 512 whitened principal components.
 _target_: fmca.networks.mlp.WhitenedMLP
 outputs: ${components}
 components: 512

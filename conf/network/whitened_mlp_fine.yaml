@@ -1,4 +1,4 @@
-# More components tell near copies apart, which CIFAR-100 has many of.
+# whitened_mlp on 1,536 components, which tell near copies apart.
 defaults:
   - whitened_mlp
   - _self_

@@ -1,3 +1,4 @@
+# Muon. matrix_lr (0.05) moves the weights, and lr only the biases.
 _target_: fmca.modules.optimizers.Muon
 lr: 3e-3
 matrix_lr: 0.05

@@ -1,4 +1,4 @@
-# For lattices: the decay forgets nodes that few rows support.
+# Muon for lattices: its decay forgets nodes that few rows support.
 defaults:
   - muon
   - _self_

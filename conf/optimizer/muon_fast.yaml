@@ -1,3 +1,4 @@
+# Muon with matrix_lr 0.1.
 defaults:
   - muon
   - _self_

@@ -1,4 +1,5 @@
 # @package _global_
+# x is the whole image, and u is a patch of it.
 defaults:
   - patches
   - _self_

@@ -1,4 +1,5 @@
 # @package _global_
+# u is the image's class (FMCA-C).
 reference:
   _target_: fmca.references.label.Label
   augment:
@@ -9,4 +10,4 @@ reference:
     turn: 0
 module:
   _target_: fmca.modules.variants.ClassModule
-  reference_network: ${budget.class_network}
+  reference_network: ${oc.select:reference_network,${budget.class_network}}

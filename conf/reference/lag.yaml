@@ -1,2 +1,3 @@
+# x is a window of a series, and u is the row after it.
 _target_: fmca.references.lag.Lag
 lag: 10

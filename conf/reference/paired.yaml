@@ -1,1 +1,2 @@
+# u is x's partner in the data.
 _target_: fmca.references.paired.Paired

@@ -1,4 +1,5 @@
 # @package _global_
+# x and u are two patches of one image (FMCA-PT).
 reference:
   _target_: fmca.references.patches.Patches
   augment:

@@ -1,1 +1,2 @@
+# u is x itself (FMCA-M).
 _target_: fmca.references.paired.Same

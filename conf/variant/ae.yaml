@@ -1,7 +1,8 @@
 # @package _global_
 # The autoencoder baseline.
+defaults:
+  - override /regularization: weak  # 1e-3
 components: 128
-epsilon: 1e-3
 batch_size: 256
 module:
   _target_: fmca.baselines.autoencoder.AutoencoderModule

@@ -2,23 +2,30 @@
 
 import logging
 import os
+import sys
 from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fmca.console import print_error, reporting_errors, show_messages
 from fmca.errors import InputError, RunError, nearest
 from fmca.runs import config as configs
+from fmca.runs import released
+from fmca.runs.choices import describe_choices
 
 
 def main() -> None:
     """Run the command line's job or sweep."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, and we word them.
+    OmegaConf.register_new_resolver(
+        "choices", lambda: describe_choices(configs.FOLDER), replace=True
+    )
+    sys.argv[1:] = released.with_implied(sys.argv[1:])
     with reporting_errors():
         try:
             hydra.main(str(configs.FOLDER), "config", version_base="1.3")(task)()

@@ -1,0 +1,5 @@
+# As network=convnet.
+defaults:
+  - /network/convnet@_here_
+  - _self_
+_partial_: true

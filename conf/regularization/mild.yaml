@@ -1,0 +1,2 @@
+# epsilon 0.01, for a table, or soft states.
+epsilon: 1e-2

@@ -1,0 +1,2 @@
+# What the paper uses for this experiment: paper.epsilon.
+epsilon: ${paper.epsilon}

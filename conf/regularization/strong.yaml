@@ -1,0 +1,2 @@
+# epsilon 0.1, the paper's strong setting.
+epsilon: 1e-1

@@ -1,0 +1,2 @@
+# epsilon 0.001, the paper's weak setting.
+epsilon: 1e-3
