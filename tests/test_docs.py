@@ -1,14 +1,27 @@
+import contextlib
 import doctest
+import io
+import pkgutil
 import re
 import shlex
 import subprocess
 import sys
 
 import pytest
+from pytest import approx
 
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *(ROOT / "docs").glob("*.md")]
+
+
+def fmca_command(arguments):
+    program = "from fmca.cli.main import main; main()"
+    subprocess.run([sys.executable, "-c", program, *shlex.split(arguments)], check=True)
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"\d+\.\d*", text)]
 
 
 def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
@@ -21,11 +34,28 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     ).run(test)
     assert outcome.failed == 0 < outcome.attempted
     for command in re.findall(r"^fmca (\w+ (?:wine|model).*)$", text, re.MULTILINE):
-        subprocess.run(
-            [sys.executable, "-c", "from fmca.cli.main import main; main()", *shlex.split(command)],
-            check=True,
-        )
+        fmca_command(command)
     assert (tmp_path / "bases.csv").read_text().count("\n") == 179
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/training.md"])
+def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / page).read_text()
+    printed = io.StringIO()
+    with contextlib.redirect_stdout(printed):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    shown = re.findall(r"^print\(.*\)  # (.*)", text, re.MULTILINE)
+    assert len(shown) == len(printed.getvalue().splitlines()) > 0
+    for found, expected in zip(printed.getvalue().splitlines(), shown, strict=True):
+        assert numbers(found) == approx(numbers(expected), abs=0.03)
+    for command in re.findall(r"^fmca (measure .*)$", text, re.MULTILINE):
+        fmca_command(command)
+
+
+def test_the_map_from_the_paper_names_code_that_exists():
+    names = re.findall(r"`(fmca\.\w+\.[\w.]+)`", (ROOT / "docs" / "method.md").read_text())
+    assert len(names) > 10 and all(map(pkgutil.resolve_name, names))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -33,12 +33,21 @@ def test_stored_models_give_their_stored_answers(name):
     )
 
 
-def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path):
+@pytest.mark.parametrize("name", ["convolutional", "factorial"])
+def test_stored_image_runs_give_their_stored_codes(name):
+    case = json.loads((STORED / name / "expected.json").read_text())
+    codes = fmca.load(STORED / name).transform(np.array(case["rows"]))
+    assert codes == approx(np.array(case["answer"]), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["run", "convolutional", "factorial"])
+def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path, name):
     shutil.copytree(
-        STORED / "run", tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("record.json")
+        STORED / name, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("record.json")
     )
     assert "Resuming" in train(f"resume={tmp_path}")
-    assert result_of(tmp_path)[0] == approx(Record.read(STORED / "run").spectrum, abs=1e-3)
+    rounding = 1e-3 if name == "run" else 5e-3  # Muon uses bfloat16 where the processor has it.
+    assert result_of(tmp_path)[0] == approx(Record.read(STORED / name).spectrum, abs=rounding)
 
 
 def test_newer_formats_get_a_clear_message(tmp_path):

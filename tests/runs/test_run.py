@@ -16,7 +16,6 @@ from fmca.data.images import Digits
 from fmca.errors import RunError
 from fmca.modules.base import FMCAModule
 from fmca.runs.checkpoints import checkpoint_files
-from fmca.runs.config import FOLDER, check, compose
 from tests.helpers import ROOT, result_of, run, train
 
 VARIANTS = ("m", "pt", "c", "fc", "ae")
@@ -79,7 +78,7 @@ def test_a_nan_stops_the_run_names_the_step_and_keeps_the_checkpoint(tmp_path, m
         "cost",
         lambda self, x, u: cost(self, x * (torch.nan if self.global_step == 6 else 1), u),
     )
-    with pytest.raises(RunError, match="step 7"):
+    with pytest.raises(RunError, match=r"(?s)step 7.*Lower optimizer.matrix_lr"):
         run(tmp_path, "budget=smoke checkpoint_seconds=0")
     checkpoint = torch.load(checkpoint_files(tmp_path)[0], weights_only=True)
     assert checkpoint["global_step"] == 6
@@ -100,6 +99,8 @@ def test_a_nan_stops_the_run_names_the_step_and_keeps_the_checkpoint(tmp_path, m
         ("experiment=taxi", "no trip files"),
         ("experiment=mnist_fc dataset.download=false", "mnist.npz is missing"),
         ("+runner.snapshots=5 budget=smoke", "like [0.1,0.5,1]"),
+        ("experiment=digits_ae budget=smoke reference_network=mlp", "has no network g"),
+        ("optimizer.matrix_lr=-1", "optimizer.matrix_lr is -1"),
         ("resume=nowhere", "no config.json"),
     ],
 )
@@ -108,32 +109,6 @@ def test_bad_settings_get_a_short_message_before_any_work(tmp_path, overrides, m
     assert message in output
     assert len(output.splitlines()) <= 4
     assert not list(tmp_path.rglob("*.ckpt"))
-
-
-@pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
-def test_every_experiment_composes(budget):
-    for file in (FOLDER / "experiment").iterdir():
-        if file.stem != "table":
-            config = compose([f"experiment={file.stem}", f"budget={budget}"])
-            check(config)
-            assert (config["experiment"], config["budget"]["name"]) == (file.stem, budget)
-
-
-def test_the_paper_budget_has_the_papers_settings():
-    for experiment, epsilon, components in (
-        ("gauss", 1e-3, 50),
-        ("cifar10_fc", 1e-3, 128),
-        ("cifar10_pt", 0.1, 128),
-        ("taxi_soft", 1e-3, 6),
-    ):
-        config = compose([f"experiment={experiment}", "budget=paper"])
-        assert (config["epsilon"], config["network"]["outputs"], config["batch_size"]) == (
-            epsilon,
-            components,
-            200,
-        )
-        assert config["network"]["head"] == ("softmax" if "soft" in experiment else "sigmoid")
-        assert (config["optimizer"]["lr"], config["optimizer"]["betas"]) == (1e-4, [0.5, 0.9])
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

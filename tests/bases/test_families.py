@@ -1,0 +1,31 @@
+import numpy as np
+import scipy.sparse
+from pytest import approx
+from scipy.special import ndtri
+from sklearn.cluster import KMeans
+
+from fmca.bases.kmeans import ROUNDS, lloyd
+from fmca.bases.polynomials import Polynomials
+from fmca.bases.splines import Splines
+from fmca.tables.design import DesignMatrix
+
+
+def test_the_polynomials_are_orthonormal_under_the_normal_distribution():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(12)
+    features = Polynomials(1, 0, degree=6, waves=0)(nodes[:, None].astype(np.float32)).numpy()
+    assert features.T * (weights / weights.sum()) @ features == approx(np.eye(6), abs=1e-5)
+
+
+def test_each_columns_splines_sum_to_one_also_beyond_the_fitted_range(rng):
+    side = DesignMatrix(ndtri(rng.random((500, 2))).astype(np.float32), 2)
+    for intervals in (8, 72):
+        features = Splines.of(side, intervals)(3 * side.rows)
+        dense = features.toarray() if scipy.sparse.issparse(features) else features.numpy()
+        assert dense.reshape(500, 2, -1).sum(2) == approx(1)
+
+
+def test_cells_are_those_of_scikit_learns_k_means(rng):
+    points = rng.normal(size=(8000, 2))
+    for count in (10, 200):
+        theirs = KMeans(count, init=points[:count], n_init=1, max_iter=ROUNDS, tol=0).fit(points)
+        assert lloyd(points, points[:count]) == approx(theirs.cluster_centers_)

@@ -1,0 +1,41 @@
+import pytest
+import torch
+from pytest import approx
+from torch import nn
+
+from fmca.modules.optimizers import Muon, adam, advice_on_divergence
+
+
+def stepped(layer, **rates):
+    """How far one step moves the bias, and a weight that starts at the length Muon keeps."""
+    with torch.no_grad():
+        layer.weight *= len(layer.weight) ** 0.5 / layer.weight.norm()
+    before = [parameter.detach().clone() for parameter in layer.parameters()]
+    for parameter in layer.parameters():
+        parameter.grad = torch.randn_like(parameter)
+    gradient = layer.weight.grad.clone()
+    Muon(layer.parameters(), **rates).step()
+    weight, bias = (new.detach() - old for new, old in zip(layer.parameters(), before, strict=True))
+    return weight, bias, gradient
+
+
+@pytest.mark.parametrize("layer", [nn.Linear(24, 6), nn.Linear(6, 24), nn.Conv2d(3, 6, 3)])
+def test_muon_steps_against_the_orthogonalised_gradient(layer):
+    step, _, gradient = stepped(layer, matrix_lr=0.1)
+    left, _, right = torch.linalg.svd(gradient.flatten(1), full_matrices=False)
+    scaled = -left.T @ step.flatten(1) @ right.T / 0.1
+    assert scaled.numpy() == approx(torch.eye(6).numpy(), abs=0.35)
+
+
+def test_lr_moves_only_the_biases_and_matrix_lr_only_the_weights():
+    weight, bias, _ = stepped(nn.Linear(8, 8), lr=0.01, matrix_lr=0)
+    assert weight.abs().max() < 1e-6
+    assert bias.abs().numpy() == approx(0.01, rel=1e-3)
+    weight, bias, _ = stepped(nn.Linear(8, 8), lr=0, matrix_lr=0.1)
+    assert weight.abs().max() > 0.01 and not bias.any()
+
+
+def test_the_advice_on_nan_names_the_rate_that_moves_the_weights():
+    parameters = list(nn.Linear(2, 2).parameters())
+    assert advice_on_divergence(Muon(parameters)).startswith("Lower optimizer.matrix_lr")
+    assert advice_on_divergence(adam(parameters)).startswith("Lower optimizer.lr")

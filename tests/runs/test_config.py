@@ -1,0 +1,86 @@
+import json
+
+import pytest
+from hydra.utils import get_object
+
+import fmca
+from fmca.runs import released
+from fmca.runs.choices import GROUPS
+from fmca.runs.config import FOLDER, check, compose, identity
+from fmca.runs.record import Record
+from tests.helpers import ROOT, run, train
+
+RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text())
+
+
+@pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
+def test_every_experiment_composes(budget):
+    for file in (FOLDER / "experiment").iterdir():
+        if file.stem != "table":
+            config = compose([f"experiment={file.stem}", f"budget={budget}"])
+            check(config)
+            assert (config["experiment"], config["budget"]["name"]) == (file.stem, budget)
+
+
+def test_the_paper_budget_has_the_papers_settings():
+    for experiment, epsilon, components in (
+        ("gauss", 1e-3, 50),
+        ("cifar10_fc", 1e-3, 128),
+        ("cifar10_pt", 0.1, 128),
+        ("taxi_soft", 1e-3, 6),
+    ):
+        config = compose([f"experiment={experiment}", "budget=paper"])
+        assert (config["epsilon"], config["network"]["outputs"], config["batch_size"]) == (
+            epsilon,
+            components,
+            200,
+        )
+        assert config["network"]["head"] == ("softmax" if "soft" in experiment else "sigmoid")
+        assert (config["optimizer"]["lr"], config["optimizer"]["betas"]) == (1e-4, [0.5, 0.9])
+
+
+def test_released_overrides_compose_the_runs_that_they_did():
+    for overrides, stored in RELEASED.items():
+        assert identity(compose(overrides.split())) == released.comparable(stored), overrides
+
+
+def test_a_moved_target_is_still_importable():
+    for old, new in released.MOVED.items():
+        assert get_object(old) is get_object(new)
+
+
+@pytest.mark.parametrize("budget", ["laptop", "paper"])
+def test_a_number_wins_over_the_regularization_and_that_over_the_experiment(budget):
+    def epsilon(*overrides):
+        return compose(["experiment=cifar10_c", f"budget={budget}", *overrides])["epsilon"]
+
+    assert (epsilon("regularization=weak"), epsilon("regularization=strong")) == (1e-3, 0.1)
+    assert epsilon("epsilon=0.7", "regularization=weak") == 0.7
+
+
+def test_every_network_can_be_g():
+    for file in (FOLDER / "network").iterdir():
+        config = compose([f"network={file.stem}", f"reference_network={file.stem}"])
+        assert config["module"]["reference_network"] == config["network"] | {"_partial_": True}
+
+
+@pytest.mark.parametrize("experiment", ["sw", "digits_pt", "digits_c", "digits_fc"])
+def test_the_reference_network_is_the_g_that_is_trained(tmp_path, experiment):
+    g = "reference_network=mlp reference_network.width=7"
+    run(tmp_path, f"experiment={experiment} budget=smoke trainer.max_steps=2 {g}")
+    assert fmca.load(tmp_path).networks[1].readout.in_features == 7
+
+
+def test_a_sweep_over_references_gives_each_its_own_g(tmp_path):
+    sweep = "-m experiment=digits_fc budget=smoke trainer.max_steps=2 reference=label,noise"
+    train(sweep, f"hydra.sweep.dir={tmp_path}")
+    modules = [Record.read(tmp_path / job).config["module"] for job in "01"]
+    assert [module["reference_network"]["width"] for module in modules] == [300, 1024]
+
+
+def test_help_describes_every_choice():
+    listed = {tuple(line.split(maxsplit=1)) for line in train("--help").splitlines()}
+    for group in GROUPS:
+        for file in (FOLDER / group).iterdir():
+            comment = next(c for c in file.read_text().splitlines() if "@package" not in c)
+            assert (file.stem, comment.removeprefix("# ")) in listed and comment.endswith(".")
