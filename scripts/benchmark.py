@@ -6,6 +6,8 @@ import time
 from importlib import import_module
 from pathlib import Path
 
+import torch
+
 from experiments.page import markdown
 from fmca.console import print_error, reporting_errors
 from fmca.errors import InputError, require_choice
@@ -45,7 +47,9 @@ def main() -> None:
     for name in names:
         require_choice("ONLY", name, BENCHMARKS)
     reuse_freed_memory()
+    threads = torch.get_num_threads()
     for name in names:
+        torch.set_num_threads(threads)  # A peer may have changed it for the whole process.
         module, function = BENCHMARKS[name].split(".")
         machine, start = describe_machine(), time.monotonic()
         try:

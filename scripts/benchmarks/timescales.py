@@ -70,12 +70,12 @@ def timescales(draws: int = 3) -> Report:
         f"deeptime's Markov state model counts transitions between {CELLS} k-means cells.",
         ["system", "truth", *methods],
     )
+    threads = torch.get_num_threads()
     for name, system in SYSTEMS.items():
-        threads = torch.get_num_threads()
         paths, truths = zip(*map(system, range(1, draws + 1)), strict=True)
-        torch.set_num_threads(threads)  # deeptime's n_jobs=1 holds for the whole process.
         row, errors = [name, _listed(truths[0])], []
         for method in methods.values():
+            torch.set_num_threads(threads)  # deeptime sets it for the whole process.
             start = time.perf_counter()
             found = np.array([method(path) for path in paths])
             seconds = (time.perf_counter() - start) / draws
