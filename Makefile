@@ -29,8 +29,8 @@ lint: $(ENVIRONMENT) ## Run ruff, mypy and import-linter
 figures: $(ENVIRONMENT) ## Redraw results/ from its records (ONLY=figure3,table2 PDF=1)
 	$(PYTHON) -m experiments figures $(SELECTION)
 
-reproduce: $(ENVIRONMENT) ## Run what is missing, then draw (BUDGET= ONLY= RESULTS= LAUNCHER= OPTIONS=)
-	$(PYTHON) -m experiments reproduce $(SELECTION) --launcher "$(LAUNCHER)" --options "$(OPTIONS)"
+reproduce: $(ENVIRONMENT) ## Run what is missing, then draw (BUDGET= ONLY= RESULTS= LAUNCHER= OPTIONS= DRY=1)
+	$(PYTHON) -m experiments reproduce $(SELECTION) --launcher "$(LAUNCHER)" --options "$(OPTIONS)" $(if $(filter-out 0,$(DRY)),--dry)
 
 benchmark: $(PEERS) ## Measure against the peers (ONLY=suite,cost)
 	$(PYTHON) -m scripts.benchmark --only "$(ONLY)"

@@ -5,9 +5,13 @@ import shlex
 import sys
 from pathlib import Path
 
+from hydra.errors import HydraException
+
 from experiments import catalogue
 from fmca.console import print_error, reporting_errors, show_messages
-from fmca.runs.sweep import Results
+from fmca.errors import InputError
+from fmca.runs.dry import DryRun
+from fmca.runs.sweep import Results, Run
 
 
 def main() -> int:
@@ -22,11 +26,14 @@ def main() -> int:
     parser.add_argument("--launcher", default="basic", help="joblib or slurm")
     parser.add_argument("--options", default="", help="more overrides, like logger=wandb")
     parser.add_argument("--pdf", action="store_true", help="write each figure as PDF too")
+    parser.add_argument("--dry", action="store_true", help="build and list the jobs; run none")
     arguments = parser.parse_args()
 
     default = Path("results") if arguments.budget == "laptop" else Path("outputs", arguments.budget)
     results = Results(arguments.results or default, arguments.budget)
     chosen = catalogue.modules(arguments.only.replace(",", " ").split())
+    if arguments.dry:
+        return _rehearse(results, catalogue.runs_of(chosen))
     status = 0
     if arguments.command == "reproduce":
         needed = catalogue.runs_of(chosen)
@@ -45,6 +52,19 @@ def main() -> int:
             f"{len(missing)} runs are missing. `make reproduce` makes them all, or:\n{commands}"
         )
     return status or int(bool(missing))
+
+
+def _rehearse(results: Results, runs: list[Run]) -> int:
+    """List what each job would run. Nothing is written."""
+    dry_run, failed = DryRun(), 0
+    for run in runs:
+        try:
+            print(f"{run.name}: {dry_run(results.config(run))}", flush=True)
+        except (InputError, HydraException, TypeError) as error:
+            print_error(f"{run.name} cannot be built: {error}")
+            failed += 1
+    print(f"{len(runs) - failed} of {len(runs)} jobs can be built at budget {results.budget}.")
+    return int(bool(failed))
 
 
 if __name__ == "__main__":

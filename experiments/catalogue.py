@@ -16,7 +16,9 @@ from fmca.runs.sweep import Results, Run
 INTRODUCTION = """# Results
 
 `make figures` generates this page from the records in runs/. Numbers are ours unless marked as the
-paper's. Nothing here was run on a GPU. The manual has [the commands](../docs/reproducing.md), and
+paper's. Nothing here was run on a GPU. "FMCA" is the paper's algorithm, two networks trained on
+one cost, and "our estimator" is `fmca.FMCA`, which is not in the paper. The manual has
+[the terms](../docs/method.md), [the commands](../docs/reproducing.md), and
 [where we depart from the paper](../docs/differences.md).
 """
 

@@ -12,16 +12,23 @@ DISTRIBUTIONS = ("gauss", "check", "sw", "spiral")
 
 # Label: (a name for folders, overrides).
 METHODS = {
-    "FMCA": ("estimator", "method=estimator"),
-    "FMCA, networks": ("neural", "method=estimator method.solver=neural method.components=10"),
+    "FMCA": ("networks", "method=trials"),
+    "untrained": ("untrained", "method=trials +runner.trained=false"),
+    "our estimator": ("estimator", "method=estimator"),
     "KICA": ("kica", "method=kica"),
     "KICA, tuned": ("kica_tuned", "method=kica method.size=null"),
+    "KICA, best setting": ("kica_best", "method=kica method.size=0.05 method.eps=3"),
     "HSIC": ("hsic", "method=hsic"),
     "HSIC, tuned": ("hsic_tuned", "method=hsic method.size=null"),
+    "HSIC, best setting": ("hsic_best", "method=hsic method.size=0.05 method.eps=10"),
     "ACE": ("ace", "method=ace"),
+    "ACE, best setting": ("ace_best", "method=ace method.window=101"),
     "Nyström": ("nystrom", "method=nystrom"),
     "MINE": ("mine", "method=mine"),
 }
+
+# The recipe of method=trials, for a single run that keeps its curves and its bases.
+SMALL_SAMPLE = "network=mlp_wide optimizer=muon components=24 batch_size=512 trainer.max_steps=600"
 
 IMAGE_SETS = {"mnist": "MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
 VARIANTS = {"ae": "AE", "pt": "FMCA-PT", "fc": "FMCA-FC", "m": "FMCA-M", "c": "FMCA-C"}
@@ -67,10 +74,6 @@ def on_grid(method: str, cells: int) -> Run:
 
 
 def line(label: str) -> dict[str, Any]:
-    """A method's colour; its tuned form is dashed."""
-    tuned = label.endswith(", tuned")
-    return {
-        "color": COLOURS[label.removesuffix(", tuned")],
-        "linestyle": "--" if tuned else "-",
-        "label": label,
-    }
+    """A method's colour; its tuned forms are dashed."""
+    method, _, tuning = label.partition(", ")
+    return {"color": COLOURS[method], "linestyle": "--" if tuning else "-", "label": label}

@@ -1,98 +1,105 @@
 """Figure 3: the Gaussian's spectrum, bases, learning curves and CDR."""
 
+from collections import defaultdict
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import uniform_filter1d
 
-from experiments.common import Records, experiment
+from experiments.common import SMALL_SAMPLE, Records
 from experiments.page import Page
 from fmca.data.distributions import Gauss
-from fmca.plots.style import COLOURS
+from fmca.plots.style import COLOURS, plain_log_axis
 from fmca.plots.summary import draw_learning_curves
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 3: the Gaussian pair"
 RHOS = (0.2, 0.4, 0.6, 0.75, 0.86)
-SHORT = "trainer.max_steps=600"
+SAMPLE = "experiment=gauss dataset.samples=10000 dataset.held_out=200000"
 RUNS: dict[object, Run] = {
-    **{
-        rho: Run(f"gauss_rho{rho}", f"experiment=gauss dataset.rho={rho} {SHORT}")
-        for rho in RHOS[:-1]
-    },
-    0.86: experiment("gauss"),
+    **{rho: Run(f"gauss_rho{rho}", f"{SAMPLE} dataset.rho={rho}", SMALL_SAMPLE) for rho in RHOS},
+    "many": Run("gauss_curves", "experiment=gauss", "+runner.curve_rows=600000"),
     "paper": Run("gauss_paper", "experiment=gauss budget=paper"),
 }
+CLOSE = 0.03  # Of an eigenvalue to the exact one.
+SETTLED = 0.1  # An eigenvalue has settled once it stays within this share of its last value.
 
 
 def draw(records: Records, page: Page) -> None:
-    """Six panels, and the two budgets side by side."""
-    main, paper_run = records[0.86], records["paper"]
+    """Six panels, and the recipes side by side."""
+    few, many = records[0.86], records["many"]
     with page.figure("figure3_gaussian", 11, 6.4) as figure:
         (spectra, second, fifth), (curves, cdr, error) = figure.subplots(2, 3)
         _spectra(spectra, records)
-        _basis(second, main, 2)
-        _basis(fifth, main, 5)
-        smooth = uniform_filter1d(paper_run.array("eigenvalues")[:, :6], 9, axis=0)
-        draw_learning_curves(curves, paper_run.array("steps"), smooth)
+        _basis(second, few, many, 2)
+        _basis(fifth, few, many, 5)
+        draw_learning_curves(curves, many.array("steps"), many.array("eigenvalues")[:, :6])
         for value in Gauss().spectrum(6):
             curves.axhline(value, color=COLOURS["exact"], linestyle=":", linewidth=0.8)
-        curves.set_title("(c) λ₁ to λ₆, the paper's recipe")
-        _field(figure, cdr, main.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
-        _field(
-            figure,
-            error,
-            main.array("cross_density_error"),
-            "(d) Its error: learned − exact",
-            "RdBu_r",
-        )
-    page.text("""Panels (b) to (d) are at ρ = 0.86, and (c) averages nine batches of 200 a
-        point, over the dotted exact values. Every other spectrum is measured on fresh rows.
-        Correlations with the Hermite polynomials are under the normal distribution. The CDR's
-        error is the mean squared difference between the learned and the exact CDR · p(x) p(x′),
-        on an 81×81 grid over [−3, 3]². The paper reports 1e-4 and does not define it.""")
+        curves.set(title=f"(c) λ₁ to λ₆, on {_samples(many)}", xscale="log")
+        plain_log_axis(curves.xaxis)
+        _field(figure, cdr, few.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
+        _field(figure, error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
+    page.text(f"""Panels (a) and (d) use {_samples(few)} in all: the networks are trained and
+        decomposed on the same rows, as in the paper. Panels (b) to (d) are at ρ = 0.86. The curves
+        of (c) are measured on fixed held-out rows, over the dotted exact values. In the table, the
+        spectrum's error is the largest of λ₂ to λ₆, and the held-out error is the same for the
+        bases' correlations on fresh rows. A basis's column is its correlation with the Hermite
+        polynomial. The CDR's error is the mean squared difference between the learned and the
+        exact CDR · p(x) p(x′), on an 81×81 grid over [−3, 3]². The paper reports 1e-4 and does not
+        say of what, so the two cannot be compared, and that claim gets no verdict. Each row is one
+        sample; Figure 4 has the mean of five.""")
     page.table(
         "figure3_budgets",
         [
-            "budget",
-            "samples",
-            "spectrum error",
-            "TSD",
-            "exact TSD",
-            "basis 2",
-            "basis 5",
-            "CDR error",
-            "seconds",
+            *("networks", "samples", "spectrum error", "held-out error", "TSD", "exact TSD"),
+            *("basis 2", "basis 5", "CDR error", "the same for CDR = 1", "seconds"),
         ],
-        [_row(main), _row(paper_run)],
+        [_row(record) for record in (few, records["paper"], many)],
     )
-    metrics, worst = main.metrics, max(records[rho].metrics["spectrum_error"] for rho in RHOS)
-    two, five = metrics["basis_2_correlation"], metrics["basis_5_correlation"]
+    _verdicts(records, page)
+
+
+def _verdicts(records: Records, page: Page) -> None:
+    few, many = records[0.86], records["many"]
+    for verdict, record in ((page.claim, few), (page.finding, many)):
+        two, five = (record.metrics[f"basis_{number}_correlation"] for number in (2, 5))
+        verdict(
+            f"Bases 2 and 5 are the Hermite polynomials (correlation 0.98), on {_samples(record)}",
+            min(two, five) >= 0.98,
+            f"{two:.4f} and {five:.4f}",
+        )
+    errors = {rho: records[rho].metrics["spectrum_error"] for rho in RHOS}
     page.claim(
-        "The bases are the Hermite polynomials",
-        min(two, five) >= 0.98,
-        f"correlations {two:.4f} and {five:.4f}",
+        f"The spectrum is the true one (within {CLOSE}), on {_samples(few)}",
+        max(errors.values()) <= CLOSE,
+        ", ".join(f"{error:.3f} at ρ = {rho}" for rho, error in errors.items()),
     )
+    steps = {name: _settling_steps(records[name]) for name in ("many", "paper")}
+    listed = {name: ", ".join(f"{step:.0f}" for step in each) for name, each in steps.items()}
     page.claim(
-        "The spectrum is the true one", worst <= 0.03, f"λ₂ to λ₆ within {worst:.4f} at every ρ"
+        "Each eigenvalue settles after the one before it",
+        bool((np.diff(steps["many"]) > 0).all()),
+        f"in (c), λ₂ to λ₅ stay within {SETTLED:.0%} of their last values from steps "
+        f"{listed['many']}; with the paper's networks, from {listed['paper']}",
     )
-    paper = paper_run.metrics["spectrum_error"]
-    page.claim(
-        "… also with the paper's recipe and 10⁴ samples", paper <= 0.03, f"error {paper:.3f}"
+    gap = np.abs(many.array("eigenvalues")[-1, 1:5] - Gauss().spectrum(5)[1:]).max()
+    page.finding(
+        f"The curves of λ₂ to λ₅ end within {CLOSE} of the exact values", gap <= CLOSE, f"{gap:.4f}"
     )
-    page.claim(
-        "The CDR's error is 1e-4", metrics["cdr_error"] <= 1e-4, f"{metrics['cdr_error']:.1e}"
-    )
-    eigenvalues = paper_run.array("eigenvalues")[:, 1:5]
-    reached = paper_run.array("steps")[(eigenvalues >= 0.5 * Gauss().spectrum(5)[1:]).argmax(0)]
-    steps = ", ".join(f"{step:.0f}" for step in reached)
-    page.claim(
-        "Eigenvalues converge one after another",
-        bool((np.diff(reached) > 0).all()),
-        f"under its recipe, λ₂ to λ₅ first reach half their value at steps {steps}",
-    )
+
+
+def _settling_steps(record: Record) -> np.ndarray:
+    curves = record.array("eigenvalues")[:, 1:5]
+    near = np.abs(curves - curves[-1]) <= SETTLED * curves[-1]
+    stays = np.logical_and.accumulate(near[::-1])[::-1]
+    return np.asarray(record.array("steps")[stays.argmax(0)])
+
+
+def _samples(record: Record) -> str:
+    return f"{record.config['dataset']['samples']:,} samples"
 
 
 def _spectra(axes: Axes, records: Records) -> None:
@@ -112,16 +119,18 @@ def _spectra(axes: Axes, records: Records) -> None:
     axes.legend()
 
 
-def _basis(axes: Axes, record: Record, number: int) -> None:
-    grid = record.array("grid")
+def _basis(axes: Axes, few: Record, many: Record, number: int) -> None:
+    grid = few.array("grid")
     shown = np.abs(grid) <= 3.5
-    axes.plot(
-        grid[shown],
-        record.array("bases")[shown, number - 1],
-        color=COLOURS["FMCA"],
-        linewidth=3,
-        label="FMCA",
-    )
+    for record, width, opacity in ((many, 5, 0.3), (few, 1.8, 1)):
+        axes.plot(
+            grid[shown],
+            record.array("bases")[shown, number - 1],
+            color=COLOURS["FMCA"],
+            linewidth=width,
+            alpha=opacity,
+            label=f"FMCA, {_samples(record)}",
+        )
     axes.plot(
         grid[shown],
         Gauss.bases(grid[shown], number)[:, -1],
@@ -149,11 +158,12 @@ def _field(figure: Figure, axes: Axes, values: np.ndarray, title: str, colours: 
 
 
 def _row(record: Record) -> list[object]:
-    names = ("spectrum_error", "tsd", "true_tsd", "basis_2_correlation", "basis_5_correlation")
+    names = "spectrum_error held_out_error tsd true_tsd basis_2_correlation basis_5_correlation"
+    metrics = defaultdict(lambda: np.nan, record.metrics)  # An earlier release recorded fewer.
     return [
-        record.config["budget"]["name"],
+        "the paper's" if record.config["budget"]["name"] == "paper" else "the laptop's",
         f"{record.config['dataset']['samples']:,}",
-        *(f"{record.metrics[name]:.4f}" for name in names),
-        f"{record.metrics['cdr_error']:.1e}",
+        *(f"{metrics[name]:.4f}" for name in names.split()),
+        *(f"{metrics[name]:.1e}" for name in ("cdr_error", "independent_cdr_error")),
         f"{record.provenance['seconds']:.0f}",
     ]

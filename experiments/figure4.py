@@ -9,11 +9,12 @@ from fmca.runs.sweep import Run
 
 TITLE = "Figure 4: spectra of four distributions"
 LABELS = [label for label in METHODS if label != "MINE"]
-DRAWN = ("FMCA", "KICA", "HSIC", "KICA, tuned", "HSIC, tuned")
-TRIALS, SEEDS, SHOWN = 5, (0, 1, 2), 20
+RIVALS = [label for label in LABELS if label not in ("FMCA", "untrained", "our estimator")]
+DRAWN = ("FMCA", "our estimator", "KICA", "HSIC", "HSIC, best setting")
+TRIALS, SHOWN = 5, 20
 RUNS: dict[object, Run] = {
     **{(label, name): sampled(label, name, TRIALS) for name in DISTRIBUTIONS for label in LABELS},
-    **{(seed, name): experiment(name, seed) for name in DISTRIBUTIONS for seed in SEEDS},
+    **{("many", name): experiment(name) for name in DISTRIBUTIONS},
 }
 
 
@@ -46,11 +47,16 @@ def draw(records: Records, page: Page) -> None:
             )
         figure.axes[0].set_ylabel("eigenvalue λᵢ")
         figure.axes[1].legend(reverse=True)
-    page.text(f"""Every method gets the same 10,000 samples. FMCA is `fmca.FMCA`, whose spectrum
-        is cross-fitted: measured on rows that it was not fitted on. "Networks" is its neural
-        solver alone. KICA and HSIC use the paper's kernel size and ε of 0.1, and "tuned" a size
-        chosen on held-out rows. Nyström is a histogram of 50 bins a side. The table gives the
-        largest error of λ₂ to λ₆, as the mean of {TRIALS} samples.""")
+    page.text(f"""Every method gets the same 10,000 samples, and no other rows. The picture shows
+        the first sample, and the table the largest error of λ₂ to λ₆, as the mean of {TRIALS}
+        samples. FMCA is two networks on the log-determinant cost, decomposed on their training
+        rows; "untrained" is the same networks before training. Our estimator measures its spectrum
+        on rows that it holds out in turn. KICA and HSIC have the paper's kernel size and ε of 0.1,
+        and "tuned" has a size that is chosen on held-out rows. Nyström is a histogram of 50 bins a
+        side.""")
+    page.text("""The laptop's FMCA has one recipe for all four distributions. It is the best of
+        about 20 that we tried against the exact spectra, on other samples. "Best setting" gives the
+        rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE.""")
     errors = {
         label: [records[label, name].metrics["spectrum_error"] for name in DISTRIBUTIONS]
         for label in LABELS
@@ -61,25 +67,37 @@ def draw(records: Records, page: Page) -> None:
         for label, row in errors.items()
     ]
     page.table("figure4_errors", ["method", *header, "mean"], rows)
+    many = (records["many", name] for name in DISTRIBUTIONS)
     page.text(
-        "The networks of `python train.py experiment=NAME`, on 10⁶ samples, have these errors:"
+        f"With {records['many', 'gauss'].config['dataset']['samples']:,} samples, one run of "
+        "`python train.py experiment=NAME` has these errors: "
+        + ", ".join(
+            f"{r.config['experiment'].upper()} {r.metrics['spectrum_error']:.4f}" for r in many
+        )
+        + "."
     )
-    rows = [
-        [
-            f"{seed}",
-            *(f"{records[seed, name].metrics['spectrum_error']:.4f}" for name in DISTRIBUTIONS),
-        ]
-        for seed in SEEDS
-    ]
-    page.table("figure4_networks", ["seed", *header], rows)
+    _verdicts(records, errors, page)
 
-    for place, name in enumerate(header):
-        rival = min(LABELS[2:], key=lambda label: errors[label][place])
-        ours, theirs = errors["FMCA"][place], errors[rival][place]
+
+def _verdicts(records: Records, errors: dict[str, list[float]], page: Page) -> None:
+    for place, name in enumerate(DISTRIBUTIONS):
+        found = {label: row[place] for label, row in errors.items()}
         page.claim(
-            f"FMCA is the most accurate on {name}",
-            ours < theirs,
-            f"{ours:.4f}; the best baseline, {rival}, {theirs:.4f}",
+            f"FMCA is more accurate than KICA and HSIC on {name.upper()}",
+            found["FMCA"] < min(found["KICA"], found["HSIC"]),
+            ", ".join(f"{label} {found[label]:.3f}" for label in ("FMCA", "KICA", "HSIC")),
+        )
+    means = {label: float(np.mean(row)) for label, row in errors.items()}
+    best = min(RIVALS, key=means.__getitem__)
+    for statement, rival in (
+        ("FMCA's mean error is below every rival's, tuned or not", best),
+        ("… and below that of its untrained networks", "untrained"),
+        ("… and below our estimator's", "our estimator"),
+    ):
+        page.finding(
+            statement,
+            means["FMCA"] < means[rival],
+            f"{means['FMCA']:.3f}; {rival}: {means[rival]:.3f}",
         )
     kernel = [records[label, name] for label in ("KICA", "HSIC") for name in DISTRIBUTIONS]
     bias = np.array([record.spectrum - record.array("true_spectrum") for record in kernel])

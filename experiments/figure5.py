@@ -11,9 +11,12 @@ from fmca.plots.style import COLOURS, plain_log_axis
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 5: total dependence"
-LABELS = ("FMCA", "KICA", "KICA, tuned", "HSIC", "HSIC, tuned", "MINE")
+LABELS = ("FMCA", "our estimator", "KICA", "KICA, tuned", "HSIC", "HSIC, tuned", "MINE")
 RHOS, NOISES, NEAR_ONE = (0.1, 0.4, 0.7, 0.85), (0.01, 0.02, 0.05, 0.15), (0.9, 0.99, 0.9999)
-CURVE = "optimizer=adam batch_size=200 beta=0 dataset.samples=10000 dataset.held_out=10000"
+CURVE = "dataset.samples=10000 dataset.held_out=10000"
+LAPTOP_CURVE = (
+    "optimizer=adam batch_size=200 beta=0 trainer.max_steps=1500 +runner.curve_rows=10000"
+)
 RUNS: dict[object, Run] = {
     **{(label, rho): sampled(label, "gauss", 20, rho=rho) for rho in RHOS for label in LABELS},
     **{
@@ -24,14 +27,16 @@ RUNS: dict[object, Run] = {
     **{
         ("MINE curve", rho): Run(
             f"mine/curve_rho{rho}",
-            f"experiment=gauss method=mine method.steps=1500 dataset.rho={rho}",
+            f"experiment=gauss method=mine +method.curve=true dataset.rho={rho}",
+            "method.steps=1500",
         )
         for rho in NEAR_ONE
     },
     **{
         ("FMCA curve", rho): Run(
             f"gauss_curve_rho{rho}",
-            f"experiment=gauss {CURVE} trainer.max_steps=1500 dataset.rho={rho}",
+            f"experiment=gauss {CURVE} dataset.rho={rho}",
+            LAPTOP_CURVE,
         )
         for rho in NEAR_ONE
     },
@@ -53,7 +58,14 @@ def draw(records: Records, page: Page) -> None:
         plain_log_axis(spiral.xaxis)
         for axes, rho in zip(bottom.subplots(1, len(NEAR_ONE)), NEAR_ONE, strict=True):
             mine, fmca = records["MINE curve", rho].array("curve"), records["FMCA curve", rho]
-            axes.plot(mine, color=COLOURS["MINE"], linewidth=0.4, label="MINE")
+            axes.plot(*mine.T, color=COLOURS["MINE"], label="MINE")
+            axes.axhline(
+                fmca.metrics["true_tsd"],
+                color=COLOURS["exact"],
+                linestyle="--",
+                linewidth=0.8,
+                label=f"exact TSD of {len(fmca.spectrum)} eigenvalues",
+            )
             axes.axhline(
                 -0.5 * np.log1p(-(rho**2)),
                 color=COLOURS["exact"],
@@ -64,19 +76,18 @@ def draw(records: Records, page: Page) -> None:
                 fmca.array("steps"),
                 -fmca.array("costs") / 2,
                 color=COLOURS["FMCA"],
-                label="FMCA's TSD, 16 outputs",
+                label="FMCA's TSD",
             )
             axes.set(xlabel="step", ylabel="nats", title=f"(c) In training, ρ = {rho}")
-            axes.set_yscale("symlog", linthresh=1)
-            plain_log_axis(axes.yaxis)
+            axes.set_ylim(bottom=0)
         bottom.axes[0].legend()
-    page.text("""Every method gets the same 10,000 samples in each trial. FMCA and KICA
-        estimate the TSD, which is drawn exactly for its first 50 eigenvalues. HSIC's half-sum
-        of eigenvalues and MINE's mutual information are other quantities, and lie below it. In
-        (c) both train networks on batches of 200, and each point is one batch. That overstates
-        the TSD severalfold, so read (c) for steadiness alone. MINE's has 2×64 units, not the
-        paper's 3×2000. The table has the mean ± the standard deviation, and in brackets the
-        largest error of λ₂ to λ₆.""")
+    page.text("""Every method gets the same 10,000 samples in each trial; Figure 4 describes
+        them. FMCA, our estimator and KICA estimate the TSD, which is drawn exactly for its first
+        50 eigenvalues. The laptop's FMCA has 24, so it falls short where more are large. HSIC's
+        half-sum of eigenvalues and MINE's mutual information are other quantities, and lie below
+        the TSD. In (c) both train on batches of 200, and both are measured on fixed held-out
+        rows. The laptop's MINE has 2×64 units, not the paper's 3×2000. The table has the mean ±
+        the standard deviation, and in brackets the largest error of λ₂ to λ₆.""")
     settings = [
         *((f"GAUSS, ρ = {rho}", rho) for rho in RHOS),
         *((f"SPIRAL, noise {n}", n) for n in NOISES),
@@ -125,33 +136,53 @@ def _claims(records: Records, page: Page) -> None:
         return ", ".join(f"{label} {value:.3f}" for label, value in values.items())
 
     papers = ("FMCA", "KICA", "HSIC", "MINE")
-    spread = {
-        label: float(np.mean([records[label, rho].metrics["tsd_spread"] for rho in RHOS]))
+    rising = [
+        label
         for label in papers
-    }
+        if (np.diff([records[label, rho].metrics["tsd"] for rho in RHOS]) > 0).all()
+    ]
     page.claim(
-        "FMCA varies least on GAUSS",
-        min(spread.values()) == spread["FMCA"],
-        f"mean deviation: {summary(spread)}",
+        "Every measure rises with ρ", len(rising) == len(papers), f"rising: {', '.join(rising)}"
     )
-    for name, keys in (("GAUSS", RHOS), ("SPIRAL under noise", NOISES)):
-        error = {
-            label: float(np.mean([records[label, key].metrics["spectrum_error"] for key in keys]))
-            for label in LABELS[:-1]
+
+    def mean(metric: str, labels: Sequence[str], keys: Sequence[float]) -> dict[str, float]:
+        return {
+            label: float(np.mean([records[label, key].metrics[metric] for key in keys]))
+            for label in labels
         }
-        page.claim(
-            f"FMCA is the most accurate on {name}",
-            min(error.values()) == error["FMCA"],
-            f"mean spectrum error: {summary(error)}",
-        )
+
+    tuned = ("FMCA", "KICA, tuned", "HSIC, tuned")
+    for verdict, statement, metric, labels, keys in (
+        (page.claim, "FMCA varies least on GAUSS", "tsd_spread", papers, RHOS),
+        (
+            page.claim,
+            "On SPIRAL, FMCA is more accurate than KICA and HSIC",
+            "spectrum_error",
+            papers[:3],
+            NOISES,
+        ),
+        (page.claim, "… and more stable", "tsd_spread", papers[:3], NOISES),
+        (
+            page.finding,
+            "On GAUSS, FMCA is more accurate than tuned kernels",
+            "spectrum_error",
+            tuned,
+            RHOS,
+        ),
+        (page.finding, "… and on SPIRAL", "spectrum_error", tuned, NOISES),
+    ):
+        found = mean(metric, labels, keys)
+        name = "deviation of the TSD" if metric == "tsd_spread" else "spectrum error"
+        verdict(statement, min(found.values()) == found["FMCA"], f"mean {name}: {summary(found)}")
+    fmca, mine = records["FMCA curve", NEAR_ONE[-1]], records["MINE curve", NEAR_ONE[-1]]
     curves = {
-        "MINE": records["MINE curve", NEAR_ONE[-1]].array("curve"),
-        "FMCA": records["FMCA curve", NEAR_ONE[-1]].array("costs"),
+        "MINE": mine.array("curve").T,
+        "FMCA": np.array([fmca.array("steps"), fmca.array("costs")]),
     }
-    late = {label: curve[len(curve) // 2 :] for label, curve in curves.items()}
+    late = {label: values[steps >= steps[-1] / 2] for label, (steps, values) in curves.items()}
     jitter = {label: float(curve.std() / abs(curve.mean())) for label, curve in late.items()}
     page.claim(
-        "MINE is unstable as ρ nears 1, and FMCA is not",
+        "MINE is unstable as ρ nears 1, and FMCA is not (by a factor of 2)",
         jitter["MINE"] > 2 * jitter["FMCA"],
         f"deviation over mean in the second half, at ρ = {NEAR_ONE[-1]}: {summary(jitter)}",
     )

@@ -31,13 +31,13 @@ def draw(records: Records, page: Page) -> None:
     shown = maps["FMCA", 6] != EMPTY
     agreement = (maps["FMCA", 6] == maps["FMCA-SOFT", 6])[shown].mean()
     page.claim(
-        "FMCA and FMCA-SOFT agree",
+        "FMCA and FMCA-SOFT agree (on 80%)",
         agreement >= 0.8,
         f"on {agreement:.0%} of the coloured pixels, with 6 states",
     )
     smallest = records["FMCA-SOFT", 20].metrics["smallest_of_20_states"]
     page.claim(
-        "FMCA-SOFT extends to 20 states",
-        smallest > 0,
+        "FMCA-SOFT extends to 20 states (each with 0.1% of the trips)",
+        smallest >= 0.001,
         f"the smallest has {smallest:.1%} of the trips",
     )

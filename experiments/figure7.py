@@ -12,8 +12,8 @@ from fmca.runs.sweep import Run
 TITLE = "Figure 7: FMCA against grids"
 CELLS, RANKS = (300, 500, 1000, 2000, 4000, 10_000), (6, 20, 50)
 RUNS: dict[object, Run] = {
-    "FMCA, networks": experiment("taxi"),
-    "FMCA": Run("taxi_estimator", "experiment=taxi method=trip_estimator"),
+    "FMCA": experiment("taxi"),
+    "our estimator": Run("taxi_estimator", "experiment=taxi method=trip_estimator"),
     **{
         (method.upper(), cells): on_grid(method, cells)
         for method in ("ssc", "nmf")
@@ -21,7 +21,7 @@ RUNS: dict[object, Run] = {
     },
     **{("Nyström", cells): on_grid("grid_nystrom", cells) for cells in CELLS},
 }
-OURS = ("FMCA, networks", "FMCA")
+OURS = ("FMCA", "our estimator")
 
 
 def draw(records: Records, page: Page) -> None:
@@ -59,7 +59,8 @@ def draw(records: Records, page: Page) -> None:
         score.set(
             xlabel="number of bases", ylabel="score (higher is better)", title="(d) Held-out score"
         )
-    page.text(f""""FMCA, networks" is `experiment=taxi`, and "FMCA" is
+    page.text(f"""FMCA is `experiment=taxi`. At the laptop's budget its networks read learned
+        lattices and descend the trace cost, which are both our choices. Our estimator is
         `fmca.FMCA(n_components=50)` with its defaults. In (a), (b) and (d) the baselines use
         1,000 cells. (a) and (b) follow the paper: the "true" CDR is that of the training trips
         on a grid, so it holds their noise, and in (a) Nyström is the best possible by
@@ -83,25 +84,26 @@ def _claims(records: Records, names: dict[object, str], page: Page) -> None:
         for rank in RANKS:
             scores = {key: record.metrics[f"score_{rank}"] for key, record in records.items()}
             grid = max((key for key in scores if key[0] in methods), key=scores.__getitem__)
-            page.claim(
+            page.finding(
                 f"FMCA scores above {rivals} on every grid, at K = {rank}",
-                min(scores[key] for key in OURS) >= scores[grid],
-                f"networks {scores[OURS[0]]:.3f}, estimator {scores[OURS[1]]:.3f}; "
+                scores["FMCA"] >= scores[grid],
+                f"{scores[OURS[0]]:.3f} (our estimator: {scores[OURS[1]]:.3f}); "
                 f"{names[grid]}: {scores[grid]:.3f}",
             )
-    errors = {
-        names[key]: records[key].array("cdr_errors_10000")[-1]
-        for key in (OURS[0], ("SSC", 1000), ("NMF", 1000))
-    }
-    evidence = "; ".join(f"{name}: {error:.3f}" for name, error in errors.items())
-    page.claim(
-        "FMCA has the lowest error at high resolution",
-        min(errors.values()) == errors[OURS[0]],
-        evidence,
-    )
+    for claim, cells, key, pick in (
+        ("SSC has the lowest error at low resolution", 1000, ("SSC", 1000), min),
+        ("NMF has the highest there", 1000, ("NMF", 1000), max),
+        ("FMCA has the lowest error at high resolution", 10_000, "FMCA", min),
+    ):
+        errors = {
+            rival: records[rival].array(f"cdr_errors_{cells}")[-1]
+            for rival in ("FMCA", ("SSC", 1000), ("NMF", 1000))
+        }
+        evidence = "; ".join(f"{names[rival]}: {error:.3f}" for rival, error in errors.items())
+        page.claim(claim, pick(errors.values()) == errors[key], evidence)
     gaps = np.abs(records[OURS[0]].spectrum - records["Nyström", 10_000].spectrum)
     page.claim(
-        "FMCA's spectrum is Nyström's at 10,000 cells",
+        "FMCA's spectrum is Nyström's at 10,000 cells (within 0.02)",
         gaps.max() <= 0.02,
         f"they differ by {gaps.mean():.3f} on average and {gaps.max():.3f} at most; the fine "
         "grid's eigenvalues include its sampling noise",

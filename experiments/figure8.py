@@ -11,9 +11,9 @@ from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 8: reconstruction from factorial codes"
-FEW = "dataset.limit=1000 trainer.max_steps=60 budget.decoder.network.depth=2"
+FEW = "trainer.max_steps=60 budget.decoder.network.depth=2"
 RUNS = {
-    "few": Run("cifar10_fc_1000", f"experiment=cifar10_fc {FEW}"),
+    "few": Run("cifar10_fc_1000", "experiment=cifar10_fc dataset.limit=1000", FEW),
     "all": experiment("cifar10_fc"),
 }
 
@@ -31,16 +31,16 @@ def draw(records: Records, page: Page) -> None:
             )
     page.text(f"""A factorial code names an image and says little of its content, so the decoder
         must memorise the training set. The laptop's small decoder can do that for 1,000 images
-        and not for 50,000. Both panels are of the first ten images. The committed records leave
-        the originals out; a run of your own adds them as the top row. {CIFAR_NOTE}""")
-    for record in records.values():
+        and not for 50,000. Both panels are of the first ten images. {CIFAR_NOTE}""")
+    for verdict, record in ((page.claim, records["all"]), (page.finding, records["few"])):
         ten = record.array("reconstruction_errors")[
             list(record.array("reconstruction_bases")).index(10)
         ]
-        page.claim(
-            f"Ten bases reconstruct the images ({record.provenance['rows']:,} of them)",
+        mean = record.metrics.get("mean_image_r_err", np.nan)
+        verdict(
+            f"Ten bases reconstruct {record.provenance['rows']:,} images (R-Err 0.02)",
             ten <= 0.02,
-            f"R-Err {ten:.3f}",
+            f"R-Err {ten:.4f}; the mean image has {mean:.4f}",
         )
 
 

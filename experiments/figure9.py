@@ -37,17 +37,33 @@ def draw(records: Records, page: Page) -> None:
         )
 
     page.claim(
-        "FMCA-C's CDR is positive only within a class",
+        "FMCA-C's CDR is positive only within a class (by a factor of 10)",
         contrast["c"][1] > 10 * contrast["c"][2],
         evidence("c"),
     )
     page.claim(
-        "FMCA-PT's shows the classes, without labels",
+        "FMCA-PT's shows the classes, without labels (by a factor of 2)",
         contrast["pt"][1] > 2 * contrast["pt"][2],
         evidence("pt"),
     )
     page.claim(
-        "FMCA-FC's is large only on the diagonal",
+        "FMCA-M's stresses the diagonal (10 times the rest of a class)",
+        contrast["m"][0] > 10 * contrast["m"][1],
+        evidence("m"),
+    )
+    page.claim(
+        "… and also shows the classes (by a factor of 2)",
+        contrast["m"][1] > 2 * contrast["m"][2],
+        evidence("m"),
+    )
+    page.claim(
+        "FMCA-FC's is large only on the diagonal (by a factor of 10)",
         contrast["fc"][0] > 10 * contrast["fc"][1],
         evidence("fc"),
+    )
+    tails = {variant: records[variant].metrics["s_t"] for variant in ("fc", "ae")}
+    page.claim(
+        "… and is far more specific than the autoencoder's (twice its S-T)",
+        tails["fc"] > 2 * tails["ae"],
+        f"S-T {tails['fc']:.3f} against {tails['ae']:.3f}",
     )

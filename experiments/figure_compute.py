@@ -21,7 +21,7 @@ def draw(records: Records, page: Page) -> None:
             short.provenance["seconds"] / 60,
             short.metrics["accuracy"],
             "D",
-            color=COLOURS["FMCA, networks"],
+            color=COLOURS["FMCA-SOFT"],
             markersize=6,
             label="Table 2's run, with its evaluation",
         )

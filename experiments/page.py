@@ -33,6 +33,7 @@ class Page:
         self.root, self.pdf = root, pdf
         self.blocks: list[str] = []
         self.claims: list[tuple[str, str, str]] = []
+        self.findings: list[tuple[str, str, str]] = []
 
     @contextlib.contextmanager
     def figure(self, name: str, width: float, height: float, dpi: int = 130) -> Iterator[Figure]:
@@ -63,10 +64,19 @@ class Page:
         """One of the paper's claims, and what the records say of it."""
         self.claims.append((claim, "yes" if holds else "**no**", evidence))
 
+    def finding(self, statement: str, holds: bool, evidence: str) -> None:
+        """A comparison that the paper does not make."""
+        self.findings.append((statement, "yes" if holds else "**no**", evidence))
+
     def render(self) -> str:
         """The section's body."""
-        claims = [markdown([("The paper's claim", "Borne out", "Our numbers"), *self.claims])]
-        return "\n\n".join(block.strip() for block in self.blocks + claims * bool(self.claims))
+        blocks = list(self.blocks)
+        for title, header, rows in (
+            ("The paper's claims", ("Claim", "Borne out", "Our numbers"), self.claims),
+            ("Our own comparisons", ("Statement", "Holds", "Our numbers"), self.findings),
+        ):
+            blocks += [f"### {title}", markdown([header, *rows])] if rows else []
+        return "\n\n".join(block.strip() for block in blocks)
 
 
 def markdown(cells: Sequence[Sequence[str]]) -> str:

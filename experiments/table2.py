@@ -1,8 +1,16 @@
 """Table 2: generalisation against specificity."""
 
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
 from experiments.common import CIFAR_NOTE, IMAGE_SETS, VARIANTS, Records, experiment
 from experiments.page import Page
+from fmca.runs.record import Record
 from fmca.runs.sweep import Run
+
+Metrics = dict[tuple[str, str], dict[str, float]]
 
 TITLE = "Table 2: image codes"
 RUNS: dict[object, Run] = {
@@ -10,8 +18,24 @@ RUNS: dict[object, Run] = {
 }
 REPEATED = (("mnist", "c"), ("cifar10", "c"), ("cifar10", "pt"))
 RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
+# The controls need no training, so they are runs of their own. FMCA-FC's are in its record, and
+# FMCA-M starts from the autoencoder's network.
+RUNS |= {
+    (data, variant, "controls"): Run(
+        f"controls/{data}_{variant}", f"experiment={data}_{variant} method=controls"
+    )
+    for data in IMAGE_SETS
+    for variant in ("ae", "pt", "c")
+}
 
 METRICS = {"accuracy": ".3f", "s_a": ".4f", "s_t": ".4f", "r_err": ".4f", "tsd": ".1f"}
+CONTROLS = {
+    "accuracy": "untrained_accuracy",
+    "s_a": "untrained_s_a",
+    "s_t": "untrained_s_t",
+    "r_err": "mean_image_r_err",
+    "pairing": "untrained_pairing",
+}
 PAPER = {  # The paper's Table 2, in the order of METRICS.
     ("mnist", "ae"): (0.983, 0.998, 0.360, 0.0006, None),
     ("mnist", "pt"): (0.987, 0.851, 0.004, 0.073, 23.91),
@@ -32,69 +56,99 @@ PAPER = {  # The paper's Table 2, in the order of METRICS.
 
 
 def draw(records: Records, page: Page) -> None:
-    """All 15 rows beside the paper's, and its orderings."""
-    rows = []
-    for (data, variant), printed in PAPER.items():
-        record = records[data, variant]
-        cells = [
-            "–" if paper is None else f"{record.metrics[name]:{form}} ({paper:g})"
-            for (name, form), paper in zip(METRICS.items(), printed, strict=True)
-        ]
-        untrained, minutes = record.metrics["untrained_accuracy"], record.provenance["seconds"] / 60
-        rows.append(
-            [
-                IMAGE_SETS[data],
-                VARIANTS[variant],
-                cells[0],
-                f"{untrained:.3f}",
-                *cells[1:],
-                f"{record.config['epsilon']:g}",
-                record.config["budget"]["name"],
-                f"{minutes:.1f}",
-                "bfloat16" if "bf16" in record.provenance["precision"] else "float32",
-            ]
-        )
-    page.text(f"""Ours, with the paper's in brackets. "Untrained" is the accuracy of the same
-        classifier on the same network before training. TSD depends on ε and on the outputs'
-        scale, so ours and the paper's are not comparable. The laptop's FMCA-M keeps only a part
-        of its 128 dimensions, which is why its specificity is low. The float32 runs are from a
-        processor without bfloat16. {CIFAR_NOTE}""")
+    """All 15 rows beside the paper's and beside their controls, and the paper's orderings."""
+    metrics: Metrics = {}
+    for data, variant in PAPER:
+        controls = records.get((data, "ae" if variant == "m" else variant, "controls"))
+        known = (controls.metrics if controls else {}) | records[data, variant].metrics
+        metrics[data, variant] = defaultdict(lambda: math.nan, known)
+    page.text(f"""Ours, with the paper's in brackets; [the metrics](../docs/reproducing.md#metrics)
+        are defined in the manual. Each "untrained" column is the metric before it for the same
+        network with no training, and "mean image" is the R-Err of ignoring the codes. Whitening
+        alone can single out every image, so a high S-A or S-T does not show that anything was
+        learned. What FMCA-FC does learn is the pairing: finding each image's own noise. TSD
+        depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The
+        laptop's FMCA-M keeps only a part of its 128 dimensions, which is why its specificity is
+        low. The float32 runs are from a processor without bfloat16. {CIFAR_NOTE}""")
     page.table(
         "table2_codes",
         [
-            "data",
-            "method",
-            "accuracy",
-            "untrained",
-            "S-A",
-            "S-T",
-            "R-Err",
-            "TSD",
-            "ε",
-            "budget",
-            "minutes",
-            "precision",
+            *("data", "method", "accuracy", "untrained accuracy", "S-A", "untrained S-A"),
+            *("S-T", "untrained S-T", "R-Err", "mean image", "pairing", "untrained pairing"),
+            *("TSD", "ε", "budget", "minutes", "precision"),
         ],
-        rows,
+        [_row(key, records[key], metrics[key]) for key in PAPER],
     )
     repeats = (
         f"{IMAGE_SETS[d]} {VARIANTS[v]} {records[d, v, 1].metrics['accuracy']:.3f}"
         for d, v in REPEATED
     )
     page.text(f"Accuracy with another seed: {', '.join(repeats)}.")
+    _claims(metrics, page)
+    _findings(metrics, page)
 
-    for claim, metric, leaders, sign in (
-        ("C, then PT, lead in accuracy", "accuracy", ["c", "pt"], -1),
-        ("FC leads in specificity (S-T)", "s_t", ["fc"], -1),
-        ("AE leads in R-Err", "r_err", ["ae"], 1),
-        ("FC is second in R-Err", "r_err", ["ae", "fc"], 1),
-    ):
+
+def _row(key: tuple[str, str], record: Record, metrics: dict[str, float]) -> list[str]:
+    def number(name: str, form: str) -> str:
+        return "–" if math.isnan(metrics[name]) else f"{metrics[name]:{form}}"
+
+    cells = {
+        name: "–" if paper is None else f"{number(name, form)} ({paper:g})"
+        for (name, form), paper in zip(METRICS.items(), PAPER[key], strict=True)
+    } | {"pairing": number("pairing", ".4f")}
+    pairs = ((cells[name], number(c, METRICS.get(name, ".4f"))) for name, c in CONTROLS.items())
+    return [
+        IMAGE_SETS[key[0]],
+        VARIANTS[key[1]],
+        *itertools.chain(*pairs),
+        cells["tsd"],
+        f"{record.config['epsilon']:g}",
+        record.config["budget"]["name"],
+        f"{record.provenance['seconds'] / 60:.1f}",
+        "bfloat16" if "bf16" in record.provenance["precision"] else "float32",
+    ]
+
+
+def _claims(metrics: Metrics, page: Page) -> None:
+    """Each must hold on all three data sets."""
+    places: list[tuple[str, str, Callable[[list[str]], bool]]] = [
+        ("C, then PT, lead in accuracy", "accuracy", lambda order: order[:2] == ["c", "pt"]),
+        ("M, then FC, are last in accuracy", "accuracy", lambda order: order[3:] == ["m", "fc"]),
+        ("FC leads in S-A", "s_a", lambda order: order[0] == "fc"),
+        ("FC leads in S-T", "s_t", lambda order: order[0] == "fc"),
+        ("AE is second in S-A", "s_a", lambda order: order[1] == "ae"),
+        ("C is last in S-A", "s_a", lambda order: order[-1] == "c"),
+        ("AE leads in R-Err", "r_err", lambda order: order[0] == "ae"),
+        ("FC is second in R-Err", "r_err", lambda order: order[1] == "fc"),
+        ("M has a lower R-Err than PT", "r_err", lambda o: o.index("m") < o.index("pt")),
+    ]
+    for claim, name, test in places:
+        sign = 1 if name == "r_err" else -1
         orders = {
-            data: sorted(VARIANTS, key=lambda v: sign * records[data, v].metrics[metric])
+            data: sorted(VARIANTS, key=lambda v: sign * metrics[data, v][name])
             for data in IMAGE_SETS
         }
-        holds = all(order[: len(leaders)] == leaders for order in orders.values())
         evidence = "; ".join(
             f"{IMAGE_SETS[data]}: {', '.join(order).upper()}" for data, order in orders.items()
         )
-        page.claim(claim, holds, f"best first, {evidence}")
+        page.claim(claim, all(map(test, orders.values())), f"best first, {evidence}")
+    for claim, variant, name in (
+        ("FC's S-T is near 1 (0.95)", "fc", "s_t"),
+        ("M's codes are specific (S-A 0.95)", "m", "s_a"),
+    ):
+        values = [metrics[data, variant][name] for data in IMAGE_SETS]
+        page.claim(claim, min(values) >= 0.95, ", ".join(f"{value:.3f}" for value in values))
+
+
+def _findings(metrics: Metrics, page: Page) -> None:
+    for statement, variant, name in (
+        *((f"Training raises {VARIANTS[v]}'s accuracy", v, "accuracy") for v in ("c", "pt", "m")),
+        ("Training raises FMCA-FC's S-T", "fc", "s_t"),
+        ("Training raises FMCA-FC's pairing", "fc", "pairing"),
+    ):
+        pairs = [
+            (metrics[data, variant][CONTROLS[name]], metrics[data, variant][name])
+            for data in IMAGE_SETS
+        ]
+        evidence = "; ".join(f"from {before:.3f} to {after:.3f}" for before, after in pairs)
+        page.finding(statement, all(after > before for before, after in pairs), evidence)

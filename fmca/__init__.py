@@ -14,9 +14,18 @@ if TYPE_CHECKING:
     from fmca.estimators.independence import independence_test
     from fmca.estimators.loading import load
     from fmca.estimators.markov import MarkovAggregation
+    from fmca.estimators.totals import total_dependence
 
 __version__ = "0.1.0"
-__all__ = ["FMCA", "DataWarning", "FMCALoss", "MarkovAggregation", "independence_test", "load"]
+__all__ = [
+    "FMCA",
+    "DataWarning",
+    "FMCALoss",
+    "MarkovAggregation",
+    "independence_test",
+    "load",
+    "total_dependence",
+]
 
 _HOMES = {
     "DataWarning": "fmca.errors",
@@ -25,6 +34,7 @@ _HOMES = {
     "FMCALoss": "fmca.core.loss",
     "MarkovAggregation": "fmca.estimators.markov",
     "load": "fmca.estimators.loading",
+    "total_dependence": "fmca.estimators.totals",
 }
 
 

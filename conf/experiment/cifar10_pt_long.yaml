@@ -12,5 +12,5 @@ experiment: cifar10_pt_long
 batch_size: 512
 trainer: {max_steps: 5300}
 network: {width: 64}
-reference: {augment: {size: 0.75}}
+reference: {augment: {size: "${oc.select:budget.long_patch_size,0.75}"}}
 runner: {snapshots: [0.02, 0.08, 0.25, 0.55, 1]}

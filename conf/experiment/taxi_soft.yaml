@@ -15,7 +15,7 @@ objective: trace
 network: {head: states}
 module:
   _target_: fmca.modules.variants.SoftModule
-  balance: 0.1
+  balance: ${oc.select:budget.barrier,0.1}
 evaluation: {cdr_cells: []}
 trainer: {max_steps: 500, precision: 32-true}
 paper: {steps: 50000, components: "${states}", head: softmax}

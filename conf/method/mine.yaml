@@ -1,12 +1,12 @@
 # @package _global_
 # MINE, a network that estimates mutual information.
-# The paper's has width 2000, depth 3 and lr 1e-4.
 defaults:
   - /runner/sampling
 method:
   _target_: fmca.baselines.mine.mine
-  width: 64
-  depth: 2
+  width: ${oc.select:budget.mine.width,64}
+  depth: ${oc.select:budget.mine.depth,2}
   steps: ${budget.mine_steps}
   batch_size: 200
-  lr: 5e-3
+  lr: ${oc.select:budget.mine.lr,5e-3}
+  decay: ${oc.select:budget.mine.decay,true}

@@ -2,6 +2,7 @@
 # u is the image's class (FMCA-C).
 reference:
   _target_: fmca.references.label.Label
+  augmented: ${oc.select:budget.augment,true}
   augment:
     _target_: fmca.references.augment.Augment
     area: [1.0, 1.0]

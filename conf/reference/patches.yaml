@@ -6,7 +6,7 @@ reference:
     _target_: fmca.references.augment.Augment
     area: [0.2, 0.7]
     size: ${budget.patch_size}
-    full: true  # false keeps the crops alone
+    full: ${oc.select:budget.augment,true}  # false keeps the crops alone
     flip: true
     turn: 0
     colour: 0.4

@@ -26,10 +26,10 @@ def fast_logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
 
 def trace_cost(joint: Tensor, k: int, eps: float) -> Tensor:
     """-tr(R_F⁻¹ P_FG R_G⁻¹ P_FGᵀ), which is -Σ λᵢ."""
-    return -normalised_cross(joint, k, eps).square().sum()
+    return -_normalised_cross(joint, k, eps).square().sum()
 
 
-def normalised_cross(joint: Tensor, k: int, eps: float) -> Tensor:
+def _normalised_cross(joint: Tensor, k: int, eps: float) -> Tensor:
     """P_FG between the whitened outputs. Its squared singular values are the λᵢ."""
     joint = add_ridge(joint.double(), eps)
     return whiten(joint[:k, k:], cholesky(joint[:k, :k]), cholesky(joint[k:, k:]))

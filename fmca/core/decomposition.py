@@ -87,7 +87,12 @@ def decompose(
 
 def held_out_spectrum(f_hat: Tensor, g_hat: Tensor) -> Tensor:
     """The squared correlation of each pair of bases, on rows that they were not fitted on."""
-    cov_f, cov_g, cross = Moments.of(f_hat[:, 1:], g_hat[:, 1:]).covariances()
+    return paired_spectrum(Moments.of(f_hat, g_hat))
+
+
+def paired_spectrum(moments: Moments) -> Tensor:
+    """The same from the moments of the bases, whose first is the constant."""
+    cov_f, cov_g, cross = (matrix[1:, 1:] for matrix in moments.covariances())
     correlation = cross.diagonal() / (cov_f.diagonal() * cov_g.diagonal()).sqrt().clamp(min=1e-30)
     return pad(correlation.clamp(0, 1).square(), (1, 0), value=1.0)
 

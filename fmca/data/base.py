@@ -92,6 +92,10 @@ class Dataset:
         """Read or draw the rows."""
         raise NotImplementedError
 
+    def stand_in(self) -> Data:
+        """A few rows of the right shape, to build networks on. They need no file or download."""
+        return self.load(0)
+
     def is_at_hand(self) -> bool:
         """Whether ``load`` has what it needs on this machine, with no download."""
         return True

@@ -18,7 +18,7 @@ from fmca.errors import InputError, require_integer, require_number
 class Distribution(Dataset):
     """A joint distribution of (x, u), as a data set of ``samples`` rows.
 
-    ``held_out`` more rows, drawn afresh, are what a trained pair of networks is measured on.
+    ``held_out`` more rows, drawn afresh, are for the learning curves and a check on overfitting.
 
     Attributes:
         box: the ranges of x and of u that hold all but a negligible mass.
@@ -52,6 +52,13 @@ class Distribution(Dataset):
             return Rows(torch.from_numpy(x).float(), torch.from_numpy(u).float())
 
         return Data(draw(self.samples, 0), draw(self.held_out, 1))
+
+    def stand_in(self) -> Data:
+        """A small sample."""
+        rows = Rows(
+            *(torch.from_numpy(s).float() for s in self.sample(200, np.random.default_rng(0)))
+        )
+        return Data(rows, rows)
 
 
 class Gauss(Distribution):

@@ -69,6 +69,14 @@ class Downloaded(ImageSet):
         """Whether the file is there."""
         return self.path.exists()
 
+    def stand_in(self) -> Data:
+        """Random images, with the first and the last class among them."""
+        shape = (28, 28, 1) if self.name == "mnist" else (32, 32, 3)
+        images = np.random.default_rng(0).integers(256, size=(10, *shape), dtype=np.uint8)
+        labels = torch.arange(10) * (11 if self.name == "cifar100" else 1)
+        rows = Rows(torch.from_numpy(images), labels=labels)
+        return Data(rows, rows)
+
     def read(self) -> Data:
         """The file's images, after a download if there is no file."""
         if not self.is_at_hand():

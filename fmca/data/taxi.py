@@ -63,6 +63,13 @@ class Taxi(Dataset):
         """Whether there is anything at the path."""
         return self.path.exists()
 
+    def stand_in(self) -> Data:
+        """Random trips in the box."""
+        west, east, south, north = self.box
+        ends = np.random.default_rng(0).uniform([west, south], [east, north], (2, 200, 2))
+        rows = Rows(*torch.from_numpy(ends).float())
+        return Data(rows, rows)
+
     def metres(self, points: NDArray[Any]) -> NDArray[np.float64]:
         """East and north of the box's south-west corner."""
         west, _, south, north = self.box

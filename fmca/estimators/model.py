@@ -98,6 +98,26 @@ class SpectralModel:
         other = f_hat if X2 is None else self._f_hat(X2)
         return dependence.cross_density_ratio(self._spectrum(), f_hat, other).numpy()
 
+    def cdr_u(self, U: TableLike, U2: TableLike | None = None) -> Array:
+        """The cross density ratio on u's side, Σ λᵢ ĝᵢ(u) ĝᵢ(u'): how alike two u are about x.
+
+        Args:
+            U: n rows like the fitted ones of the second side.
+            U2: m more of that side; by default ``U`` again.
+
+        Returns:
+            An array of (n, m). It is 1 everywhere for independent sides.
+
+        Example:
+            >>> from fmca import FMCA
+            >>> u = np.random.default_rng(0).permutation(400) % 4
+            >>> abs(FMCA().fit(u % 2, u).cdr_u([0], [1, 2]).round(1))
+            array([[0., 2.]])
+        """
+        g_hat = self._g_hat(U)
+        other = g_hat if U2 is None else self._g_hat(U2)
+        return dependence.cross_density_ratio(self._spectrum(), g_hat, other).numpy()
+
     def density_ratio(self, X: TableLike, U: TableLike) -> Array:
         """p(x, u) / p(x)p(u): how much likelier each pairing is than under independence.
 

@@ -44,7 +44,7 @@ class Trained:
     """A finished training. Results come back on the CPU, whatever ``device`` computes them."""
 
     module: FMCAModule
-    untrained: nn.Module
+    untrained: FMCAModule
     dataset: Dataset
     pairs: PairDataModule
     device: torch.device

@@ -16,6 +16,7 @@ def compare_with_hermite(trained: Trained, gauss: Gauss, outcome: Outcome) -> No
 
     The correlations are under the normal distribution, by quadrature. The CDR's error is the mean
     squared difference of the learned and exact p(x, x') = CDR · p(x) p(x') on a grid over [-3, 3]².
+    Its control is the same for CDR = 1, which assumes independence.
     """
     decomposition = outcome.decomposition
     assert decomposition is not None
@@ -35,5 +36,7 @@ def compare_with_hermite(trained: Trained, gauss: Gauss, outcome: Outcome) -> No
     joint = cdr * np.outer(marginal[PICTURE], marginal[PICTURE])
     error = joint - gauss.cross_density(shown[:, None], shown)
     outcome.metrics["cdr_error"] = float(np.mean(error**2))
+    independent = np.outer(marginal[PICTURE], marginal[PICTURE]) - joint + error
+    outcome.metrics["independent_cdr_error"] = float(np.mean(independent**2))
     pictures = {"grid": grid, "bases": bases, "cross_density": joint, "cross_density_error": error}
     outcome.arrays |= {name: values.astype(np.float32) for name, values in pictures.items()}

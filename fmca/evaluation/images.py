@@ -15,7 +15,8 @@ from fmca.core.dependence import cross_density_ratio, total_dependence
 from fmca.core.moments import Moments
 from fmca.evaluation.base import Outcome, Trained, total_moments
 from fmca.evaluation.probes import Probe
-from fmca.evaluation.specificity import specificity
+from fmca.evaluation.specificity import pairing, specificity
+from fmca.references.base import present
 
 SHOWN = 10
 CDR_CLASSES, CDR_EACH = 10, 15
@@ -41,15 +42,13 @@ def evaluate_codes(
     metrics = {}
     if train.labels is not None:
         metrics["accuracy"] = _accuracy(trained, classifier, module.f, decomposition, outputs)
-        initial = trained.encode(trained.untrained, train.x)
-        whiten = decompose(Moments.of(initial, initial), components=initial.shape[1] + 1)
-        metrics["untrained_accuracy"] = _accuracy(
-            trained, classifier, trained.untrained, whiten, initial
-        )
     metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
+    if train.u is not None:  # Each image has a partner of its own: FMCA-FC's noise.
+        metrics["pairing"] = _pairing(trained, module.g, decomposition, outputs)
     metrics["r_err"], decoded = decoder.reconstruct(trained, codes, train.x, SHOWN)
     if module.has_dependence:
         metrics["tsd"] = total_dependence(spectrum).item()
+    metrics |= controls(trained, classifier)
 
     counts = [count for count in partial_bases if count < codes.shape[1]]
     partial = [decoder.reconstruct(trained, codes[:, :count], train.x, SHOWN) for count in counts]
@@ -65,6 +64,36 @@ def evaluate_codes(
     if trained.snapshots and "accuracy" in metrics:
         arrays |= _accuracy_curve(trained, classifier, metrics["accuracy"])
     return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
+
+
+def controls(trained: Trained, classifier: Probe | None) -> dict[str, float]:
+    """What the metrics are with no training.
+
+    The untrained f is paired with itself, which whitens its outputs. The pairing needs both
+    untrained networks, and R-Err's control answers every code with the mean image.
+    """
+    train, untrained = trained.pairs.data.train, trained.untrained
+    outputs = trained.encode(untrained.f, train.x)
+    whiten = decompose(Moments.of(outputs, outputs), components=outputs.shape[1] + 1)
+    metrics = {}
+    if classifier is not None and train.labels is not None:
+        metrics["untrained_accuracy"] = _accuracy(trained, classifier, untrained.f, whiten, outputs)
+    metrics["untrained_s_a"], metrics["untrained_s_t"] = specificity(
+        whiten.spectrum, whiten.f(outputs).to(trained.device)
+    )
+    if train.u is not None:
+        fit = decompose(
+            Moments.of(outputs, trained.encode(untrained.g, train.u)), untrained.loss.eps
+        )
+        metrics["untrained_pairing"] = _pairing(trained, untrained.g, fit, outputs)
+    mean = sum(block.sum(0, dtype=torch.float64) for block in train.x.split(1000)) / len(train)
+    squares = sum((block - mean).square().sum().item() for block in train.x.split(1000))
+    return metrics | {"mean_image_r_err": squares / train.x.numel() / 255**2}
+
+
+def _pairing(trained: Trained, g: torch.nn.Module, fit: Decomposition, outputs: Tensor) -> float:
+    noises = fit.g(trained.encode(g, present(trained.pairs.data.train.u)))
+    return pairing(fit.spectrum, fit.f(outputs).to(trained.device), noises.to(trained.device))
 
 
 def _decomposed(trained: Trained) -> tuple[Decomposition, Tensor]:

@@ -21,6 +21,9 @@ class Probe:
     batch_size: int
     lr: float
     weight_decay: float = 0.0
+    betas: tuple[float, float] = (0.9, 0.99)
+    schedule: str = "triangle"
+    label_smoothing: float = 0.1
 
     def accuracy(
         self, trained: Trained, train: tuple[Tensor, Tensor], test: tuple[Tensor, Tensor]
@@ -28,7 +31,9 @@ class Probe:
         """Fit a classifier on (codes, labels), and score it on the test codes."""
         torch.manual_seed(trained.pairs.seed)
         classifier = self.network(shape=train[0].shape[1:], outputs=int(train[1].max()) + 1)
-        self._fit(trained, classifier, *train, nn.CrossEntropyLoss(label_smoothing=0.1))
+        self._fit(
+            trained, classifier, *train, nn.CrossEntropyLoss(label_smoothing=self.label_smoothing)
+        )
         return (trained.encode(classifier, test[0]).argmax(1) == test[1]).double().mean().item()
 
     def reconstruct(
@@ -64,5 +69,5 @@ class Probe:
             cost: Tensor = loss(outputs.float(), as_inputs(targets[index]))
             return cost
 
-        optimizer = adam(network.parameters(), self.lr, weight_decay=self.weight_decay)
-        descend(batch_cost, optimizer, self.steps, SCHEDULES["triangle"])
+        optimizer = adam(network.parameters(), self.lr, self.betas, self.weight_decay)
+        descend(batch_cost, optimizer, self.steps, SCHEDULES[self.schedule])

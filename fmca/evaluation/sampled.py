@@ -23,7 +23,7 @@ class Estimate:
     Attributes:
         spectrum: from λ₁ = 1; empty if the method has none.
         dependence: its scalar measure, in nats.
-        curve: that measure during training, if it trains.
+        curve: rows of a step and that measure on held-out rows, if they were noted.
     """
 
     spectrum: Tensor

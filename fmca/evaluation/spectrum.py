@@ -1,10 +1,10 @@
-"""The spectrum of paired data, on held-out rows and against the truth."""
+"""The spectrum of a known distribution, against the truth."""
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from fmca.core.decomposition import decompose
+from fmca.core.decomposition import decompose, paired_spectrum
 from fmca.core.dependence import total_dependence
 from fmca.data.distributions import Distribution, Gauss
 from fmca.evaluation.base import Outcome, Trained, total_moments
@@ -18,16 +18,25 @@ def spectrum_error(spectrum: ArrayLike, truth: ArrayLike) -> float:
 
 
 def evaluate_distribution(trained: Trained) -> Outcome:
-    """Decompose the networks' outputs on fresh rows, and compare with the true spectrum."""
+    """Decompose on the training rows, as the paper does, and compare with the true spectrum.
+
+    No other row enters the spectrum, the bases or the CDR. ``held_out_error`` is a check on
+    overfitting: the error of the same bases' squared correlations on fresh rows.
+    """
     distribution = trained.dataset
     assert isinstance(distribution, Distribution)
-    decomposition = decompose(total_moments(trained.outputs(trained.pairs.data.test)))
+    data = trained.pairs.data
+    decomposition = decompose(total_moments(trained.outputs(data.train)))
+    fresh = total_moments(
+        (decomposition.f(f), decomposition.g(g)) for f, g in trained.outputs(data.test)
+    )
     spectrum = decomposition.spectrum
     truth = distribution.spectrum(len(spectrum))
     metrics = {
         "tsd": total_dependence(spectrum).item(),
         "true_tsd": total_dependence(torch.from_numpy(truth)).item(),
         "spectrum_error": spectrum_error(spectrum.numpy(), distribution.spectrum(6)),
+        "held_out_error": spectrum_error(paired_spectrum(fresh).numpy(), distribution.spectrum(6)),
     }
     outcome = Outcome(spectrum.tolist(), metrics, {"true_spectrum": truth}, decomposition)
     if isinstance(distribution, Gauss) and distribution.dimensions == 1:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from torch import nn
 
+from fmca.errors import InputError
 from fmca.networks.base import Network, require_images
 from fmca.networks.mlp import MLP
 from fmca.storage import storable
@@ -23,8 +24,12 @@ class ResNet18(Network):
         super().__init__(nn.Identity(), body, 512, outputs, head)
 
 
-def paper_network(shape: Sequence[int], outputs: int, head: str = "sigmoid") -> Network:
-    """ResNet-18 for images, and five layers of 2000 units for vectors."""
-    if len(shape) == 3:
-        return ResNet18(shape, outputs, head)
-    return MLP(shape, outputs, width=2000, depth=5, head=head)
+def paper_network(
+    shape: Sequence[int], outputs: int, head: str = "sigmoid", width: int | None = None
+) -> Network:
+    """ResNet-18 for images, whose width is 64; for vectors, five layers of ``width`` or 2000."""
+    if len(shape) != 3:
+        return MLP(shape, outputs, width=width or 2000, depth=5, head=head)
+    if width not in (None, 64):
+        raise InputError(f"ResNet-18 has a width of 64, not {width}. Drop network.width.")
+    return ResNet18(shape, outputs, head)

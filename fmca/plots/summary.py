@@ -29,7 +29,7 @@ def draw_summary(
         if "costs" in arrays:
             costs = next(axes)
             costs.plot(arrays["steps"], arrays["costs"])
-            costs.set(xlabel="step", ylabel="cost")
+            costs.set(xlabel="step", ylabel="held-out cost")
 
 
 def draw_spectrum(axes: Axes, spectrum: ArrayLike, exact: ArrayLike | None = None) -> None:
@@ -48,4 +48,4 @@ def draw_learning_curves(axes: Axes, steps: ArrayLike, eigenvalues: NDArray[Any]
     shades = colormaps["viridis"](np.linspace(0, 0.9, eigenvalues.shape[1]))
     for curve, shade in zip(eigenvalues.T, shades, strict=True):
         axes.plot(steps, curve, color=shade, linewidth=1.1)
-    axes.set(xlabel="step", ylabel="eigenvalues in training", ylim=(0, 1.03))
+    axes.set(xlabel="step", ylabel="held-out eigenvalues", ylim=(0, 1.03))

@@ -10,12 +10,12 @@ from fmca.references.base import Draw, Reference, present
 
 
 class Label(Reference):
-    """u is the image's class, one-hot. ``augment`` perturbs the images during training."""
+    """u is the image's class, one-hot. If ``augmented``, training perturbs the images."""
 
     needs = frozenset({"images", "labels"})
 
-    def __init__(self, augment: Augment | None = None) -> None:
-        self.augment = augment
+    def __init__(self, augment: Augment | None = None, augmented: bool = True) -> None:
+        self.augment = augment if augmented else None
         self.classes = 0
 
     def prepare(self, data: Data, seed: int) -> Data:

@@ -9,33 +9,43 @@ from fmca.data.base import Data, Rows
 from fmca.errors import InputError, require_integer
 from fmca.references.base import present
 from fmca.references.paired import Paired
+from fmca.tables.encoding import past_windows
 
 
 class Lag(Paired):
-    """x is the last ``lag`` rows of one signal, and u the next row of the other, or of the same."""
+    """x is the last ``lag`` rows of one signal, and u the next ``horizon`` rows of the other.
+
+    The two signals may be the same.
+    """
 
     needs = frozenset({"series"})
 
-    def __init__(self, lag: int = 10) -> None:
+    def __init__(self, lag: int = 10, horizon: int = 1) -> None:
         require_integer("reference.lag", lag, 1)
-        self.lag = lag
+        require_integer("reference.horizon", horizon, 1)
+        self.lag, self.horizon = lag, horizon
 
     def prepare(self, data: Data, seed: int) -> Data:
         """Cut the windows, and hold out the last fifth of the series."""
-        series = data.in_order
+        series, span = data.in_order, self.lag + self.horizon - 1
         assert series is not None
         age = np.arange(len(series)) if data.age is None else data.age
-        whole = torch.from_numpy(np.flatnonzero(age[self.lag :] >= self.lag))  # Spans no gap.
+        whole = np.flatnonzero(age[span:] >= span)  # Where a window that spans no gap starts.
         if len(whole) < 20:
             raise InputError(
                 f"{len(series)} rows are too few for {self.lag} lags, or have too many gaps. "
                 "Lower reference.lag."
             )
-        encoder = replace(data.encoders[0], lag=self.lag)
-        rows = Rows(
-            torch.from_numpy(encoder.windows(series.x.numpy())), present(series.u)[self.lag :]
-        )[whole]
+        f, g = data.encoders
+        f = f and replace(f, lag=self.lag)
+        g = g and replace(g, lag=self.horizon if self.horizon > 1 else 0)
+        x, u = series.x.numpy(), present(series.u).numpy()
+        past = f.windows(x) if f else past_windows(x, self.lag)
+        if self.horizon > 1:
+            u = np.concatenate([u, u[-1:]])  # A window is cut before each row, and so before this.
+            u = g.windows(u) if g else past_windows(u, self.horizon)
+        rows = Rows(torch.from_numpy(past[whole]), torch.from_numpy(u[whole + self.lag]))
         cut = len(rows) * 4 // 5
-        return replace(
-            data, train=rows[:cut], test=rows[cut:], encoders=(encoder, data.encoders[1])
-        )
+        # The futures of the last training rows must not be those of the first held-out ones.
+        train = rows[: max(cut - self.horizon + 1, 2)]
+        return replace(data, train=train, test=rows[cut:], encoders=(f, g))

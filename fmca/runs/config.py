@@ -93,8 +93,8 @@ def check(config: Config) -> None:
     if missing:
         raise InputError(
             f"this reference needs {' and '.join(sorted(missing))}, which this dataset lacks.\n"
-            "Distributions, taxi and table go with reference=paired; image sets go with same, "
-            "patches, image_patch, label or noise."
+            "Distributions, taxi and table go with reference=paired; a series with lag; image "
+            "sets with same, patches, image_patch, label or noise."
         )
 
 

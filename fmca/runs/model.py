@@ -39,7 +39,9 @@ class RunModel(SpectralModel):
         return torch.nn.functional.pad(bases, (0, 0, without_past, 0), value=np.nan)
 
     def _g_hat(self, U: Any) -> Tensor:
-        return self._bases(1, U, self.decomposition.g)
+        bases = self._bases(1, U, self.decomposition.g)
+        without_future = len(U) - len(bases)  # The last rows of a series, with a horizon.
+        return torch.nn.functional.pad(bases, (0, 0, 0, without_future), value=np.nan)
 
     def _encoder(self) -> Any:
         return self.encoders[0]

@@ -1,32 +1,34 @@
 """The progress bar and the learning curves."""
 
 import sys
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 from lightning.pytorch import Callback, Trainer
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from fmca.core.costs import normalised_cross
+from fmca.evaluation.curves import noted_steps
 from fmca.runs.tracking import Tracker
 
-POINTS = 200
 EIGENVALUES = 12
 
 
-def _interval(steps: int) -> int:
-    """Steps between two points. A point takes an SVD, so only the shortest runs note each step."""
-    return max(steps // POINTS, min(steps // 20, 5), 1)
-
-
 class Progress(Callback):
-    """Notes the cost and the filtered moments' leading eigenvalues, some ``POINTS`` times a run."""
+    """Shows the bar, and now and then notes a point of the curves on held-out rows.
+
+    Attributes:
+        measure: gives the cost and the eigenvalues of the networks as they are now.
+        seconds: the time that it has taken in this process.
+    """
 
     def __init__(self, tracker: Tracker, show: bool) -> None:
-        self.tracker, self.show = tracker, show
+        self.tracker, self.show, self.seconds = tracker, show, 0.0
+        self.measure: Callable[[], tuple[float, list[float]]] | None = None
         self.points: list[list[float]] = []
+        self.steps: set[int] = set()
         self.bar: tqdm[Any] | None = None
 
     def state_dict(self) -> dict[str, Any]:
@@ -39,11 +41,13 @@ class Progress(Callback):
 
     def curves(self) -> dict[str, NDArray[Any]]:
         """The steps, and the cost and eigenvalues at each."""
-        points = np.array(self.points, dtype=np.float32)
+        width = min(map(len, self.points))  # A run of the first release may have noted fewer.
+        points = np.array([point[:width] for point in self.points], dtype=np.float32)
         return {"steps": points[:, 0], "costs": points[:, 1], "eigenvalues": points[:, 2:]}
 
     def on_train_start(self, trainer: Trainer, _: Any) -> None:
         """Open the bar. In a log file it is redrawn seldom."""
+        self.steps = noted_steps(trainer.max_steps)
         self.bar = tqdm(
             desc="training",
             total=trainer.max_steps,
@@ -53,20 +57,19 @@ class Progress(Callback):
             disable=not (self.show and trainer.is_global_zero),
         )
 
-    def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any) -> None:
         """Advance the bar, and now and then note a point."""
         assert self.bar is not None
         step = trainer.global_step
-        if step % _interval(trainer.max_steps) == 0 or step in (1, trainer.max_steps):
-            cost, joint = outputs["loss"].item(), module.loss.filter.average
-            eigenvalues = []
-            if joint is not None:
-                cross = normalised_cross(joint, module.f.readout.out_features, module.loss.eps)
-                eigenvalues = torch.linalg.svdvals(cross)[:EIGENVALUES].square().tolist()
-            self.points.append([step, cost, *eigenvalues])
-            named = {f"eigenvalue/{i}": value for i, value in enumerate(eigenvalues, start=1)}
+        if step in self.steps and trainer.is_global_zero and self.measure is not None:
+            start = time.monotonic()
+            cost, spectrum = self.measure()
+            module.train()
+            self.seconds += time.monotonic() - start
+            self.points.append([step, cost, *spectrum[:EIGENVALUES]])
+            named = {f"eigenvalue/{i}": v for i, v in enumerate(spectrum[:EIGENVALUES], start=1)}
             self.tracker.log(step, {"cost": cost, **named})
-            self.bar.set_postfix_str(f"cost {cost:.4g}", refresh=False)
+            self.bar.set_postfix_str(f"held-out cost {cost:.4g}", refresh=False)
         self.bar.update()
 
     def on_train_end(self, *_: Any) -> None:

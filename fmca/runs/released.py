@@ -13,7 +13,9 @@ MOVED = {
 # Keys that a run of the first release lacks, with the value at which they change nothing.
 ADDED: dict[str, dict[str, Any]] = {
     "dataset": {"na": None, "no_header": False, "time": None},
+    "method": {"decay": True},
     "module": {"reference_network": None},
+    "reference": {"augmented": True, "horizon": 1},
 }
 
 # The keys that chose g before it had a group of its own.

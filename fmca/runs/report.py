@@ -3,7 +3,16 @@
 from fmca.evaluation.base import Outcome
 
 SHOWN = 8
-LABELS = {"tsd": "TSD", "true_tsd": "exact TSD", "s_a": "S-A", "s_t": "S-T", "r_err": "R-Err"}
+LABELS = {
+    "tsd": "TSD",
+    "true_tsd": "exact TSD",
+    "s_a": "S-A",
+    "s_t": "S-T",
+    "r_err": "R-Err",
+    "untrained_s_a": "untrained S-A",
+    "untrained_s_t": "untrained S-T",
+    "mean_image_r_err": "mean image's R-Err",
+}
 
 
 def format_outcome(outcome: Outcome, epsilon: float, seconds: float) -> str:

@@ -5,12 +5,17 @@ from tqdm import tqdm
 from fmca.data.distributions import Distribution
 from fmca.errors import InputError, require_integer
 from fmca.evaluation.base import Outcome
-from fmca.evaluation.sampled import run_trials
+from fmca.evaluation.sampled import Method, run_trials
 from fmca.runs.config import build, function
 from fmca.runs.job import Job
 
 
 def measure(job: Job) -> Outcome:
+    """Apply the configuration's method."""
+    return measure_with(job, function(job.config["method"]))
+
+
+def measure_with(job: Job, method: Method) -> Outcome:
     """Trial t draws its sample with the seed ``seed + t``, so all methods see the same samples."""
     config = job.config
     distribution = build(config["dataset"])
@@ -24,4 +29,4 @@ def measure(job: Job) -> Outcome:
     }
     shown = tqdm(seeds, "trials", mininterval=2, delay=2, disable=not config["progress"])
     trials = ((seed, distribution.load(seed)) for seed in shown)
-    return run_trials(function(config["method"]), distribution, trials)
+    return run_trials(method, distribution, trials)

@@ -24,15 +24,23 @@ SIZES = (
     "method.steps=",
     "dataset.samples=",
     "dataset.limit=",
+    "+runner.curve_rows=",
 )
 
 
 @dataclass(frozen=True)
 class Run:
-    """A run that a figure needs: its folder's name, and its Hydra overrides."""
+    """A run that a figure needs.
+
+    Attributes:
+        name: of its folder.
+        overrides: Hydra's.
+        laptop: more of them, which fit the run to a laptop. The paper's budget leaves them out.
+    """
 
     name: str
     overrides: str
+    laptop: str = ""
 
 
 class Results:
@@ -49,7 +57,7 @@ class Results:
 
     def overrides(self, run: Run) -> list[str]:
         """The run's overrides at this budget. It may name its own, except in a smoke run."""
-        words = run.overrides.split()
+        words = run.overrides.split() + ([] if self.budget == "paper" else run.laptop.split())
         if self.budget == "smoke":
             words = [word for word in words if not word.startswith(SIZES)]
         named = any(word.startswith("budget=") for word in words)

@@ -4,6 +4,7 @@ import copy
 import logging
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.core.loss import FMCALoss
 from fmca.errors import InputError
+from fmca.evaluation import curves
 from fmca.evaluation.base import Outcome, Trained
 from fmca.hardware import best_device_type, has_bfloat16
 from fmca.modules.base import FMCAModule
@@ -30,12 +32,16 @@ from fmca.storage import RUN_MODEL
 log = logging.getLogger(__name__)
 
 
-def train(job: Job, snapshots: Sequence[float] = ()) -> Outcome | None:
+def train(
+    job: Job, snapshots: Sequence[float] = (), curve_rows: int | None = None
+) -> Outcome | None:
     """Train, evaluate, and save the model. Of several processes, only the first evaluates.
 
     Args:
         job: the run.
         snapshots: shares of the steps at which to keep the weights, for the evaluation to measure.
+        curve_rows: the held-out rows of the learning curves; by default, what costs a tenth of
+            the training's time.
     """
     config = job.config
     evaluate = function(config["evaluation"])
@@ -46,7 +52,7 @@ def train(job: Job, snapshots: Sequence[float] = ()) -> Outcome | None:
     progress = Progress(job.tracker, config["progress"])
     checkpoints = Checkpoints(job.folder, config["checkpoint_seconds"], fingerprint, job.started)
     kept = Snapshots(snapshots, checkpoints.seconds)
-    trainer = _trainer(job, [progress, kept, checkpoints])
+    trainer = build_trainer(job, [progress, kept, checkpoints])
 
     pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
     if pairs.batch_size < trainer.world_size:
@@ -55,29 +61,40 @@ def train(job: Job, snapshots: Sequence[float] = ()) -> Outcome | None:
         )
     sample = pairs.sample()
     module = build_module(config, sample)
-    untrained = copy.deepcopy(module.f)
+    untrained = copy.deepcopy(module)
     if trainer.world_size > 1:
         share_batch_norms(module)
     checkpoint = last_good_checkpoint(job.folder)
     if checkpoint and processes.is_first():
         log.info("Resuming from %s", checkpoint)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning|torch.optim.lr_scheduler")
-        trainer.fit(module, datamodule=pairs, ckpt_path=checkpoint, weights_only=True)
+    device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
+    trained = Trained(module, untrained, dataset, pairs, device, bfloat16)
+    rows = curves.curve_rows(trained, trainer.max_steps, curve_rows)
+    progress.measure = lambda: curves.measure_point(trained, rows)
+    fit(trainer, module, pairs, checkpoint)
     processes.leave_group()
     if not trainer.is_global_zero:
         return None
 
     log.info("Evaluating")
-    device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
-    trained = Trained(module, untrained, dataset, pairs, device, bfloat16, kept.taken)
+    trained.snapshots = kept.taken
     outcome: Outcome = evaluate(trained)
     outcome.arrays |= progress.curves()
     _save_model(job, module.cpu(), pairs, sample, outcome)
     job.started = checkpoints.started
     job.provenance |= {"data": fingerprint, "rows": len(pairs.data.train), "counts": data.counts}
     job.provenance |= {"device": device.type, "precision": trainer.precision}
+    job.provenance["curve_seconds"] = round(progress.seconds, 1)
     return outcome
+
+
+def fit(
+    trainer: Trainer, module: FMCAModule, pairs: PairDataModule, checkpoint: Path | None = None
+) -> None:
+    """Train, without Lightning's advice on data loaders that we do not have."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning|torch.optim.lr_scheduler")
+        trainer.fit(module, datamodule=pairs, ckpt_path=checkpoint, weights_only=True)
 
 
 def build_module(config: Config, sample: Batch) -> FMCAModule:
@@ -95,7 +112,8 @@ def build_module(config: Config, sample: Batch) -> FMCAModule:
     return module
 
 
-def _trainer(job: Job, callbacks: list[Any]) -> Trainer:
+def build_trainer(job: Job, callbacks: list[Any]) -> Trainer:
+    """Lightning's trainer, with the device and the precision settled."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
     arguments = dict(job.config["trainer"])

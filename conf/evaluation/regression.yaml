@@ -1,0 +1,2 @@
+# @package evaluation
+_target_: fmca.evaluation.regression.evaluate_regression

@@ -1,0 +1,59 @@
+"""One point of the learning curves, measured on rows that stay the same throughout a run."""
+
+import torch
+
+from fmca.core.decomposition import decompose, held_out_spectrum
+from fmca.core.dependence import total_dependence
+from fmca.errors import require_integer
+from fmca.evaluation.base import Trained, total_moments
+
+POINTS = 40
+# All points together take about a tenth of the training's time. A row costs less here than in a
+# step, so that pays for this many rows for each row that training sees.
+VECTOR_SHARE, IMAGE_SHARE = 0.6, 0.2
+MIN_VECTORS, MIN_IMAGES = 4000, 256
+
+
+def noted_steps(steps: int) -> set[int]:
+    """Up to ``POINTS`` steps. They lie closer early on, where the curves move fastest."""
+    count = min(POINTS, max(steps // 10, 2))
+    return {max(round(steps * (point / count) ** 2), 1) for point in range(count + 1)}
+
+
+def curve_rows(trained: Trained, steps: int, asked: int | None) -> int:
+    """How many held-out rows a point is measured on, at most."""
+    if asked is not None:
+        require_integer("runner.curve_rows", asked, 2)
+        return asked
+    images = trained.pairs.data.train.x.ndim == 4
+    share, least = (IMAGE_SHARE, MIN_IMAGES) if images else (VECTOR_SHARE, MIN_VECTORS)
+    paid_for = share * steps * trained.pairs.batch_size / len(noted_steps(steps))
+    return max(int(paid_for / 1.5), least)  # Half as many training rows come with them.
+
+
+def measure_point(trained: Trained, rows: int) -> tuple[float, list[float]]:
+    """The cost and the eigenvalues, from λ₁ = 1, on the first ``rows`` held-out rows.
+
+    The bases are fitted on some training rows. An eigenvalue is then the squared correlation of a
+    pair of bases on the held-out rows, and the cost is Σ log(1 - λᵢ) or -Σ λᵢ of those. Held-out
+    images have no noise to pair them with, so FMCA-FC is measured on other training images.
+    """
+    data, module = trained.pairs.data, trained.module
+    fitted, held_out = data.train[: max(rows // 2, MIN_IMAGES)], data.test[:rows]
+    if data.train.u is not None and data.test.u is None:
+        held_out = data.train[-rows:]
+    if not module.has_dependence:
+        with torch.no_grad(), trained.autocast():
+            blocks = trained.pairs.full_pass(held_out, trained.device, MIN_IMAGES)
+            return sum(len(x) * module.eval().cost(x, u).item() for x, u in blocks) / len(
+                held_out
+            ), []
+    moments = total_moments(trained.outputs(fitted))
+    if not (moments.ff.trace() + moments.gg.trace()).isfinite():
+        return torch.nan, [torch.nan] * len(moments.f)  # The next step stops the run, and says why.
+    fit = decompose(moments, module.loss.eps)
+    f, g = (torch.cat(side) for side in zip(*trained.outputs(held_out), strict=True))
+    spectrum = held_out_spectrum(fit.f(f), fit.g(g))
+    logdet = module.loss.objective == "logdet"
+    cost = -2 * total_dependence(spectrum) if logdet else -spectrum[1:].sum()
+    return cost.item(), spectrum.tolist()

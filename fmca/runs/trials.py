@@ -1,0 +1,48 @@
+"""The runner that trains the two networks afresh on each of several samples."""
+
+from dataclasses import replace
+
+from torch import Tensor
+
+from fmca.core.decomposition import decompose
+from fmca.core.dependence import total_dependence
+from fmca.data.base import Data, Rows
+from fmca.evaluation.base import Outcome, Trained, total_moments
+from fmca.evaluation.sampled import Estimate
+from fmca.modules.batches import PairDataModule
+from fmca.runs.config import build
+from fmca.runs.job import Job
+from fmca.runs.sampling import measure_with
+from fmca.runs.training import build_module, build_trainer, fit
+
+
+def in_one_process(job: Job) -> Job:
+    """For work that is too small to share: each of a job's processes does it alone."""
+    alone = job.config["trainer"] | {"devices": 1, "num_nodes": 1, "strategy": "auto"}
+    return replace(job, config=job.config | {"trainer": alone})
+
+
+def train_trials(job: Job, trained: bool = True) -> Outcome:
+    """Train on each sample, and decompose on the same rows, as the paper does.
+
+    Args:
+        job: the run. It keeps no checkpoint and no model.
+        trained: False leaves the networks as they are initialised, which is the control.
+    """
+    config = job.config
+
+    def estimate(x: Tensor, u: Tensor, seed: int) -> Estimate:
+        rows = Rows(x.float(), u.float())
+        pairs = PairDataModule(
+            Data(rows, rows), build(config["reference"]), config["batch_size"], seed
+        )
+        module = build_module(config | {"seed": seed}, pairs.sample())
+        trainer = build_trainer(in_one_process(job), [])
+        if trained:
+            fit(trainer, module, pairs)
+        device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
+        networks = Trained(module, module, build(config["dataset"]), pairs, device, bfloat16)
+        spectrum = decompose(total_moments(networks.outputs(rows))).spectrum
+        return Estimate(spectrum, total_dependence(spectrum).item())
+
+    return measure_with(job, estimate)
