@@ -44,17 +44,27 @@ def draw(records: Records, page: Page) -> None:
         _field(figure, error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
     page.text(f"""Panels (a) and (d) use {_samples(few)} in all: the networks are trained and
         decomposed on the same rows, as in the paper. Panels (b) to (d) are at ρ = 0.86. The curves
-        of (c) are measured on fixed held-out rows, over the dotted exact values. In the table, the
-        spectrum's error is the largest of λ₂ to λ₆, and the held-out error is the same for the
-        bases' correlations on fresh rows. A basis's column is its correlation with the Hermite
-        polynomial. The CDR's error is the mean squared difference between the learned and the
-        exact CDR · p(x) p(x′), on an 81×81 grid over [−3, 3]². The paper reports 1e-4 and does not
-        say of what, so the two cannot be compared, and that claim gets no verdict. Each row is one
+        of (c) are measured on fixed held-out rows at the cost's ε, over the dotted exact values.""")
+    page.text("""In the table, the spectrum's error is the largest of λ₂ to λ₆, and "untrained" is
+        the same before training. The Gaussian's bases are smooth, so the outputs of a random
+        network come close to spanning them, and the final decomposition does much of the work.
+        The held-out error is that of the bases' correlations on fresh rows. A basis's column is
+        its correlation with the Hermite polynomial. The CDR's error is the mean squared difference
+        between the learned and the exact CDR · p(x) p(x′), on an 81×81 grid over [−3, 3]². The
+        paper reports 1e-4 and does not say of what, so that claim gets no verdict. Each row is one
         sample; Figure 4 has the mean of five.""")
     page.table(
         "figure3_budgets",
         [
-            *("networks", "samples", "spectrum error", "held-out error", "TSD", "exact TSD"),
+            *(
+                "networks",
+                "samples",
+                "spectrum error",
+                "untrained",
+                "held-out error",
+                "TSD",
+                "exact TSD",
+            ),
             *("basis 2", "basis 5", "CDR error", "the same for CDR = 1", "seconds"),
         ],
         [_row(record) for record in (few, records["paper"], many)],
@@ -84,6 +94,14 @@ def _verdicts(records: Records, page: Page) -> None:
         bool((np.diff(steps["many"]) > 0).all()),
         f"in (c), λ₂ to λ₅ stay within {SETTLED:.0%} of their last values from steps "
         f"{listed['many']}; with the paper's networks, from {listed['paper']}",
+    )
+    error, control = (
+        many.metrics.get(name, np.nan) for name in ("spectrum_error", "untrained_error")
+    )
+    page.finding(
+        f"Training improves the spectrum, on {_samples(many)}",
+        error < control,
+        f"the error goes from {control:.4f} to {error:.4f}",
     )
     gap = np.abs(many.array("eigenvalues")[-1, 1:5] - Gauss().spectrum(5)[1:]).max()
     page.finding(
@@ -158,12 +176,13 @@ def _field(figure: Figure, axes: Axes, values: np.ndarray, title: str, colours: 
 
 
 def _row(record: Record) -> list[object]:
-    names = "spectrum_error held_out_error tsd true_tsd basis_2_correlation basis_5_correlation"
+    names = ["spectrum_error", "untrained_error", "held_out_error", "tsd", "true_tsd"]
+    names += ["basis_2_correlation", "basis_5_correlation"]
     metrics = defaultdict(lambda: np.nan, record.metrics)  # An earlier release recorded fewer.
     return [
         "the paper's" if record.config["budget"]["name"] == "paper" else "the laptop's",
         f"{record.config['dataset']['samples']:,}",
-        *(f"{metrics[name]:.4f}" for name in names.split()),
+        *(f"{metrics[name]:.4f}" for name in names),
         *(f"{metrics[name]:.1e}" for name in ("cdr_error", "independent_cdr_error")),
         f"{record.provenance['seconds']:.0f}",
     ]

@@ -72,7 +72,9 @@ def draw(records: Records, page: Page) -> None:
         f"With {records['many', 'gauss'].config['dataset']['samples']:,} samples, one run of "
         "`python train.py experiment=NAME` has these errors: "
         + ", ".join(
-            f"{r.config['experiment'].upper()} {r.metrics['spectrum_error']:.4f}" for r in many
+            f"{r.config['experiment'].upper()} {r.metrics['spectrum_error']:.4f} "
+            f"(untrained {r.metrics.get('untrained_error', np.nan):.4f})"
+            for r in many
         )
         + "."
     )

@@ -14,6 +14,7 @@ from fmca.errors import InputError, require_choice
 from fmca.files import write_atomically, write_json
 from fmca.hardware import reuse_freed_memory
 from fmca.runs.provenance import describe_machine
+from scripts.benchmarks.measuring import rounded_to_spread
 
 BENCHMARKS = {
     "suite": "spectra.against_peers",
@@ -35,8 +36,8 @@ RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
 INTRODUCTION = """# Performance
 
 `make benchmark` generates this page from its records in results/benchmarks/. Each section is
-measured side by side on an idle machine. A ratio is the median of its rounds, with their range.
-No GPU was used."""
+measured side by side on an idle machine. A ratio is the median of its rounds, with their range,
+and is rounded to what that range supports. No GPU was used."""
 
 
 def main() -> None:
@@ -74,7 +75,7 @@ def _section(name: str) -> str:
         f"`make benchmark ONLY={name}`: {machine['seconds']} s on {machine['threads']} threads of "
         f"{machine['processor']}. {report['method']}",
         markdown([report["header"], *report["rows"]]).strip(),
-        "\n".join(f"- {verdict}" for verdict in report["verdicts"]),
+        "\n".join(f"- {rounded_to_spread(verdict)}" for verdict in report["verdicts"]),
     ]
     return "\n\n".join(filter(None, parts))
 

@@ -35,8 +35,11 @@ def measure_point(trained: Trained, rows: int) -> tuple[float, list[float]]:
     """The cost and the eigenvalues, from λ₁ = 1, on the first ``rows`` held-out rows.
 
     The bases are fitted on some training rows. An eigenvalue is then the squared correlation of a
-    pair of bases on the held-out rows, and the cost is Σ log(1 - λᵢ) or -Σ λᵢ of those. Held-out
-    images have no noise to pair them with, so FMCA-FC is measured on other training images.
+    pair of bases on the held-out rows, with ε added to the outputs' variance as the cost adds it.
+    Without ε, the faintest traces in an untrained network's outputs would count in full, and the
+    curves would not show what training does. The cost is Σ log(1 - λᵢ) or -Σ λᵢ of those.
+
+    Held-out images have no noise to pair them with, so FMCA-FC is measured on training images.
     """
     data, module = trained.pairs.data, trained.module
     fitted, held_out = data.train[: max(rows // 2, MIN_IMAGES)], data.test[:rows]
@@ -53,7 +56,14 @@ def measure_point(trained: Trained, rows: int) -> tuple[float, list[float]]:
         return torch.nan, [torch.nan] * len(moments.f)  # The next step stops the run, and says why.
     fit = decompose(moments, module.loss.eps)
     f, g = (torch.cat(side) for side in zip(*trained.outputs(held_out), strict=True))
-    spectrum = held_out_spectrum(fit.f(f), fit.g(g))
+    f_hat, g_hat = fit.f(f), fit.g(g)
+    spectrum = held_out_spectrum(f_hat, g_hat)
+    for bases, values in ((fit.f, f_hat), (fit.g, g_hat)):
+        variance, ridge = (
+            values[:, 1:].var(0),
+            module.loss.eps * bases.weight[:, 1:].square().sum(0),
+        )
+        spectrum[1:] *= variance / (variance + ridge).clamp(min=1e-30)
     logdet = module.loss.objective == "logdet"
     cost = -2 * total_dependence(spectrum) if logdet else -spectrum[1:].sum()
     return cost.item(), spectrum.tolist()

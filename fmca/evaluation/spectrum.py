@@ -1,5 +1,7 @@
 """The spectrum of a known distribution, against the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
@@ -22,6 +24,7 @@ def evaluate_distribution(trained: Trained) -> Outcome:
 
     No other row enters the spectrum, the bases or the CDR. ``held_out_error`` is a check on
     overfitting: the error of the same bases' squared correlations on fresh rows.
+    ``untrained_error`` is the control: the spectrum's error for the networks before training.
     """
     distribution = trained.dataset
     assert isinstance(distribution, Distribution)
@@ -31,11 +34,14 @@ def evaluate_distribution(trained: Trained) -> Outcome:
         (decomposition.f(f), decomposition.g(g)) for f, g in trained.outputs(data.test)
     )
     spectrum = decomposition.spectrum
+    control = replace(trained, module=trained.untrained)
+    untrained = decompose(total_moments(control.outputs(data.train))).spectrum
     truth = distribution.spectrum(len(spectrum))
     metrics = {
         "tsd": total_dependence(spectrum).item(),
         "true_tsd": total_dependence(torch.from_numpy(truth)).item(),
         "spectrum_error": spectrum_error(spectrum.numpy(), distribution.spectrum(6)),
+        "untrained_error": spectrum_error(untrained.numpy(), distribution.spectrum(6)),
         "held_out_error": spectrum_error(paired_spectrum(fresh).numpy(), distribution.spectrum(6)),
     }
     outcome = Outcome(spectrum.tolist(), metrics, {"true_spectrum": truth}, decomposition)

@@ -32,7 +32,7 @@ def accuracies(loss: nn.Module | None, overrides: Sequence[str]) -> list[float]:
     data = dataset.load(seed)
     pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], seed)
     module = build_module(config, pairs.sample())
-    trained = Trained(module, module.f, dataset, pairs, cpu, has_bfloat16("cpu"))
+    trained = Trained(module, module, dataset, pairs, cpu, has_bfloat16("cpu"))
     optimizer = module.make_optimizer(module.parameters())
     rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: module.schedule(n / steps))
     for _, batch in zip(range(steps), pairs.batches(0, cpu), strict=False):

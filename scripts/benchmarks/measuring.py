@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import math
+import re
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -45,3 +47,20 @@ def ratio(
     median = statistics.median(ratios)
     spread = f" ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})" if len(ratios) > 1 else ""
     return median, f"{median:.{digits}f}×{spread}"
+
+
+def rounded_to_spread(text: str) -> str:
+    """Cut each ratio that ``ratio`` wrote to the first digit of its range's width."""
+
+    def rounded(match: re.Match[str]) -> str:
+        median, low, high = map(float, match.groups())
+        if high == low:
+            return match[0]
+        digits = -math.floor(math.log10(high - low) + 1e-9)
+        digits = max(digits, 1 - math.floor(math.log10(median)))  # Two digits, at the least.
+        median_text, *ends = (
+            f"{round(v, digits):,.{max(digits, 0)}f}" for v in (median, low, high)
+        )
+        return f"{median_text}× ({ends[0]} to {ends[1]})"
+
+    return re.sub(r"([\d.]+)× \(([\d.]+) to ([\d.]+)\)", rounded, text)

@@ -18,7 +18,7 @@ from scripts.benchmarks.steps import tuned_step
 
 TURN, ROUNDS = 10, 5
 BRIEF_EVALUATION = {
-    "gauss": ["dataset.held_out=1000"],
+    "gauss": ["dataset.held_out=200000"],
     "digits_fc": ["budget.decoder.steps=1", "budget.classifier.steps=1"],
 }
 
@@ -32,7 +32,7 @@ class _TakingTurns(CSVTracker):
         pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], 0)
         self.bare_step = tuned_step(config, pairs.sample())
         self.batches = pairs.batches(0, torch.device("cpu"))
-        self.turns: list[tuple[float, float]] = []
+        self.turns: list[tuple[float, float, int]] = []
         self.done, self.resumed = 0, time.perf_counter()
 
     def log(self, step: int, values: dict[str, float]) -> None:
@@ -43,7 +43,7 @@ class _TakingTurns(CSVTracker):
         for batch in itertools.islice(self.batches, count):
             self.bare_step(*batch)
         ended = time.perf_counter()
-        self.turns.append(((ended - paused) / count, (paused - self.resumed) / count))
+        self.turns.append((ended - paused, paused - self.resumed, count))
         self.done, self.resumed = step, ended
 
 
@@ -52,8 +52,8 @@ def overhead() -> Report:
     report = Report(
         "A step through train.py",
         "Milliseconds a step over a whole run, against the same module and batches in a bare "
-        f"loop. The two take turns of about {TURN} steps; the first turn, with the start-up, is "
-        "left out.",
+        "loop. The two take turns at each point of the learning curves, whose time counts; the "
+        "first turn, with the start-up, is left out.",
         ["experiment", "bare loop", "train.py"],
     )
     for experiment, overrides in BRIEF_EVALUATION.items():
@@ -61,7 +61,9 @@ def overhead() -> Report:
         with tempfile.TemporaryDirectory() as folder:
             tracker = _TakingTurns(Path(folder), config)
             train(Job(config, Path(folder), tracker))
-        rounds = np.array([turns.mean(0) for turns in np.array_split(tracker.turns[1:], ROUNDS)])
+        # Turns grow longer, so each round takes some from all over the run.
+        sums = np.array([np.sum(tracker.turns[1 + i :: ROUNDS], 0) for i in range(ROUNDS)])
+        rounds = sums[:, :2] / sums[:, 2:]
         report.rows.append([experiment, *(f"{1000 * s:.1f}" for s in np.median(rounds, 0))])
         slowdown, text = ratio(rounds[:, 1], rounds[:, 0])
         report.target(f"At most 15% slower on {experiment}", slowdown <= 1.15, text)

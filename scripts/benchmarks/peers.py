@@ -1,38 +1,57 @@
-"""The peers' estimates of a spectrum: standardised, stopped early, measured on held-out rows.
+"""The peers, on the estimator's terms: the same rows, as the same normal scores.
 
-Each fits on 70% of the rows, stops or is tuned on 10%, and is measured on the last 20%.
+Each learns on nine tenths of the rows, and stops or is tuned on the last tenth. Its outputs are
+then decomposed on all of them.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
 from cca_zoo.deep import DCCA
-from cca_zoo.nonparametric import KCCA
 from deeptime.decomposition.deep import VAMPNet, vampnet_loss
-from scipy import stats
+from sklearn.kernel_approximation import Nystroem
 from torch import Tensor, nn
 
 from fmca.arrays import Array
-from fmca.core.decomposition import decompose, held_out_spectrum
+from fmca.core.decomposition import Decomposition, decompose, held_out_spectrum
 from fmca.core.moments import Moments
+from fmca.tables.columns import as_columns
+from fmca.tables.encoding import Encoder
 
 OUTPUTS = 9  # As many as FMCA's default, less the constant.
 BATCH, PATIENCE, MAX_EPOCHS = 512, 10, 300
-KERNEL_ROWS = 1000  # KCCA is cubic in the rows.
+LANDMARKS = 400  # Of the kernel's Nyström features. Exact kernel CCA is cubic in the rows.
+GAMMAS, RIDGES = (0.1, 0.5, 3, 20), (1e-5, 1e-4, 1e-3)
 
 Split = tuple[Tensor, Tensor]
+Features = Callable[[Tensor, Tensor], Split]
+Fitted = Callable[[Array, Array], Split]  # From raw rows to the bases f̂ and ĝ.
 
 
-def _splits(x: Array, u: Array) -> list[Split]:
-    sides = (torch.from_numpy(stats.zscore(side)).float() for side in (x, u))
-    return list(
-        zip(
-            *(side.tensor_split([len(x) * 7 // 10, len(x) * 8 // 10]) for side in sides),
-            strict=True,
+def on_normal_scores(learn: Callable[[Split, Split], Features]) -> Callable[[Array, Array], Fitted]:
+    """Turn what learns features from training and checking rows into a whole method."""
+
+    def fit(x: Array, u: Array) -> Fitted:
+        f, g = (Encoder.fit(as_columns(side, "X")) for side in (x, u))
+
+        def encoded(x: Array, u: Array) -> Split:
+            return torch.from_numpy(f.encode(x)), torch.from_numpy(g.encode(u))
+
+        rows, cut = encoded(x, u), len(x) * 9 // 10
+        features = torch.no_grad()(
+            learn((rows[0][:cut], rows[1][:cut]), (rows[0][cut:], rows[1][cut:]))
         )
-    )
+        found = decompose(Moments.of(*features(*rows)), components=OUTPUTS + 1)
+
+        def bases(x: Array, u: Array) -> Split:
+            outputs = features(*encoded(x, u))
+            return found.f(outputs[0]), found.g(outputs[1])
+
+        return bases
+
+    return fit
 
 
 def _mlp(side: Tensor) -> nn.Module:
@@ -45,18 +64,14 @@ def _mlp(side: Tensor) -> nn.Module:
     )
 
 
-def _spectrum(train: Split, test: Split) -> Array:
-    fit = decompose(Moments.of(*train), components=OUTPUTS + 1)
-    return np.sort(held_out_spectrum(fit.f(test[0]), fit.g(test[1])).numpy())[::-1]
-
-
 def _stopped_early(
     pair: nn.ModuleList,
     step: Callable[[Tensor, Tensor], object],
     cost: Callable[[Tensor, Tensor], Tensor],
-    splits: list[Split],
-) -> Array:
-    (train, check, test), (f, g) = splits, pair
+    train: Split,
+    check: Split,
+) -> Features:
+    f, g = pair
     best, kept, stale = np.inf, copy.deepcopy(pair.state_dict()), 0
     for _ in range(MAX_EPOCHS):
         try:
@@ -72,14 +87,12 @@ def _stopped_early(
         if stale >= PATIENCE:
             break
     pair.load_state_dict(kept)
-    with torch.no_grad():
-        return _spectrum((f(train[0]), g(train[1])), (f(test[0]), g(test[1])))
+    return lambda x, u: (f(x), g(u))
 
 
-def dcca(x: Array, u: Array) -> Array:
+def dcca(train: Split, check: Split) -> Features:
     """cca_zoo's DCCA with its own loss and optimiser, in a bare loop: its trainer is slower."""
-    splits = _splits(x, u)
-    model = DCCA(OUTPUTS, [_mlp(side) for side in splits[0]])
+    model = DCCA(OUTPUTS, [_mlp(side) for side in train])
     optimizer = model.configure_optimizers()
 
     def step(x: Tensor, u: Tensor) -> None:
@@ -87,43 +100,52 @@ def dcca(x: Array, u: Array) -> Array:
         model.loss({"views": [x, u]})["objective"].backward()
         optimizer.step()
 
-    return _stopped_early(model.encoders, step, lambda f, g: model.objective([f, g]), splits)
+    return _stopped_early(model.encoders, step, lambda f, g: model.objective([f, g]), train, check)
 
 
-def vampnet(x: Array, u: Array) -> Array:
+def vampnet(train: Split, check: Split) -> Features:
     """deeptime's VAMPNet, with a lobe for each side."""
-    splits = _splits(x, u)
-    pair = nn.ModuleList(_mlp(side) for side in splits[0])
+    pair = nn.ModuleList(_mlp(side) for side in train)
     model = VAMPNet(pair[0], pair[1], learning_rate=1e-3)
     return _stopped_early(
         pair,
         lambda x, u: model.partial_fit((x, u)),
         lambda f, g: vampnet_loss(f, g, mode="regularize"),
-        splits,
+        train,
+        check,
     )
 
 
-def kcca(x: Array, u: Array) -> Array:
-    """cca_zoo's KCCA with a Gaussian kernel, whose size is the best of three."""
-    train, check, test = _splits(x, u)
-    seen = train[0][:KERNEL_ROWS], train[1][:KERNEL_ROWS]
+def kcca(train: Split, check: Split) -> Features:
+    """Kernel CCA on scikit-learn's Nyström features, at the best of 12 sizes and ridges."""
 
-    rank = min(len(side.unique(dim=0)) for side in seen) - 1  # KCCA refuses more than it can have.
+    def at(gamma: float) -> Iterator[Features]:
+        f, g = (
+            Nystroem(gamma=gamma / side.shape[1], n_components=LANDMARKS, random_state=0).fit(
+                side.double().numpy()
+            )
+            for side in train
+        )
 
-    def spectra(gamma: float) -> tuple[float, Array]:
-        model = KCCA(min(OUTPUTS, rank), kernel="rbf", gamma=gamma / x.shape[1], shrinkage=1e-3)
-        try:
-            model.fit([side.double().numpy() for side in seen])
-        except ValueError:  # At this size the kernel has too low a rank.
-            return 0, np.ones(1)
-        outputs = [
-            model.transform([side.double().numpy() for side in split])
-            for split in (seen, check, test)
-        ]
-        fitted, checked, tested = ((torch.from_numpy(f), torch.from_numpy(g)) for f, g in outputs)
-        return _spectrum(fitted, checked).sum(), _spectrum(fitted, tested)
+        def mapped(x: Tensor, u: Tensor) -> Split:
+            left, right = f.transform(x.double().numpy()), g.transform(u.double().numpy())
+            return torch.from_numpy(left), torch.from_numpy(right)
 
-    return max(map(spectra, (0.5, 3, 20)), key=lambda found: found[0])[1]
+        def leading(fit: Decomposition) -> Features:
+            def features(x: Tensor, u: Tensor) -> Split:
+                left, right = mapped(x, u)
+                return fit.f(left), fit.g(right)
+
+            return features
+
+        moments = Moments.of(*mapped(*train))
+        return (leading(decompose(moments, ridge, OUTPUTS + 1)) for ridge in RIDGES)
+
+    options = (features for gamma in GAMMAS for features in at(gamma))
+    return max(options, key=lambda features: held_out_spectrum(*features(*check)).sum().item())
 
 
-PEERS = {"DCCA": dcca, "KCCA": kcca, "VAMPNet": vampnet}
+PEERS = {
+    name: on_normal_scores(learn)
+    for name, learn in (("DCCA", dcca), ("KCCA", kcca), ("VAMPNet", vampnet))
+}

@@ -1,50 +1,44 @@
-"""How soon the estimator reaches the error of the paper's recipe."""
+"""The estimator beside the paper's recipe, on one sample of the Gaussian."""
 
+import shutil
 import statistics
-import time
-
-import numpy as np
-import torch
+from pathlib import Path
 
 import fmca
-from fmca.core.decomposition import decompose, held_out_spectrum
-from fmca.core.moments import Moments
-from fmca.data.distributions import Gauss
 from fmca.evaluation.spectrum import spectrum_error
+from fmca.runs.config import build, compose
+from fmca.runs.job import run_job
+from fmca.runs.record import Record
 from scripts.benchmarks.measuring import Report, ratio, side_by_side
-from scripts.benchmarks.plain import plain_mlp, plain_step
+
+FOLDER = Path("outputs/benchmarks/recipe")
 
 
-def recipe(count: int = 1000) -> Report:
-    """How soon each reaches the paper recipe's final error."""
-    gauss = Gauss()
-    x, u = (
-        torch.from_numpy(side).float() for side in gauss.sample(20_000, np.random.default_rng(0))
-    )
-    torch.manual_seed(0)
-    f, g = plain_mlp(), plain_mlp()
-    step, start = plain_step(f, g, 1e-3), time.perf_counter()
-    for index in torch.randint(10_000, (count, 200)):
-        step(x[index], u[index])
-    slow = time.perf_counter() - start
-    with torch.no_grad():
-        fit = decompose(Moments.of(f(x[:10_000]), g(u[:10_000])), 1e-3)
-        theirs = held_out_spectrum(fit.f(f(x[10_000:])), fit.g(g(u[10_000:]))).numpy()
+def recipe() -> Report:
+    """The time and the error of each."""
+    config = compose(["experiment=gauss", "budget=paper", "progress=false"])
+    shutil.rmtree(FOLDER, ignore_errors=True)  # Or the run would resume.
+    run_job(config, FOLDER)
+    record, gauss = Record.read(FOLDER), build(config["dataset"])
+    slow, rows = record.provenance["training_seconds"], gauss.load(config["seed"]).train
     model = fmca.FMCA()
-    quick = side_by_side({"fit": lambda: model.fit(x[:10_000], u[:10_000])}, rounds=5)["fit"]
-    errors = [spectrum_error(spectrum, gauss.spectrum(6)) for spectrum in (theirs, model.spectrum_)]
+    quick = side_by_side({"fit": lambda: model.fit(rows.x, rows.u)}, rounds=5)["fit"]
+    theirs, ours = (
+        record.metrics["spectrum_error"],
+        spectrum_error(model.spectrum_, gauss.spectrum(6)),
+    )
     report = Report(
         "The Gaussian from 10,000 samples",
-        f"The paper's recipe in plain PyTorch for {count:,} steps, measured on 10,000 more rows, "
-        "against `fmca.FMCA()` on the same sample.",
+        "`experiment=gauss budget=paper`, whose networks start from the He initialisation that "
+        f"lets them learn, against `fmca.FMCA()` on the same sample. Its seconds are those of its "
+        f"{config['trainer']['max_steps']:,} steps alone, in {record.provenance['precision']}. The "
+        "paper gives no number of steps, so the ratio depends on our choice of it.",
         ["", "seconds", "spectrum error"],
         [
-            ["the paper's recipe", f"{slow:.0f}", f"{errors[0]:.3f}"],
-            ["`fmca.FMCA`", f"{statistics.median(quick):.2f}", f"{errors[1]:.3f}"],
+            ["the paper's recipe", f"{slow:.0f}", f"{theirs:.3f}"],
+            ["our estimator", f"{statistics.median(quick):.2f}", f"{ours:.3f}"],
         ],
     )
     speed, text = ratio([slow] * len(quick), quick)
-    report.target(
-        "The recipe's final error, 50× sooner", speed >= 50 and errors[1] <= errors[0], text
-    )
+    report.target("The recipe's final error, 50× sooner", speed >= 50 and ours <= theirs, text)
     return report

@@ -1,69 +1,78 @@
 """The estimator on the known-answer suite: accuracy and speed against peers, and its intervals."""
 
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
 
 import fmca
 from fmca.arrays import Array
+from fmca.core.decomposition import held_out_spectrum
 from fmca.evaluation.spectrum import spectrum_error
 from scripts.benchmarks.measuring import Report, ratio
 from scripts.benchmarks.suite import smooth_cases, suite
 
-ROWS = 10_000
+ROWS, FRESH_ROWS = 10_000, 50_000
+FIRST_SEED = 7000  # Far from the seeds of the tests, and of the runs that tuned the estimator.
 EXACT = 1e-9  # The rounding error of a true spectrum.
 
 
-def _ours(x: Array, u: Array) -> Array:
-    return fmca.FMCA(verbose=False).fit(x, u).spectrum_
+def _ours(x: Array, u: Array) -> Callable[[Array, Array], Any]:
+    return fmca.FMCA(verbose=False).fit(x, u).transform
 
 
-def against_peers(draws: int = 1) -> Report:
-    """The error of λ₂ to λ₆, and the time of a fit."""
+def against_peers(draws: int = 5) -> Report:
+    """The error of λ₂ to λ₆ on fresh rows, and the time of a fit."""
     from scripts.benchmarks.peers import PEERS
 
-    methods, cases = {"FMCA": _ours, **PEERS}, smooth_cases()
+    methods: dict[str, Any] = {"our estimator": _ours, **PEERS}
+    cases = smooth_cases()
     errors, seconds = ({name: np.zeros((len(cases), draws)) for name in methods} for _ in range(2))
     _ours(*cases["gaussian"].sample(100, np.random.default_rng(0)))
     for place, case in enumerate(cases.values()):
         for draw in range(draws):
-            x, u = case.sample(ROWS, np.random.default_rng(draw))
+            # One call draws both parts, since a case may hide its signal anew in each call.
+            x, u = case.sample(ROWS + FRESH_ROWS, np.random.default_rng(FIRST_SEED + draw))
             for name, method in methods.items():
                 torch.manual_seed(draw)
                 start = time.perf_counter()
-                spectrum = method(x, u)
+                bases = method(x[:ROWS], u[:ROWS])
                 seconds[name][place, draw] = time.perf_counter() - start
-                errors[name][place, draw] = spectrum_error(spectrum, case.spectrum)
+                spectrum = held_out_spectrum(*map(torch.as_tensor, bases(x[ROWS:], u[ROWS:])))
+                errors[name][place, draw] = spectrum_error(
+                    -np.sort(-spectrum.numpy()), case.spectrum
+                )
     report = Report(
         "Spectrum against peers",
-        f"The largest error of λ₂ to λ₆, and seconds a fit, on {draws} sample(s) of 10,000 "
-        "rows. FMCA has its defaults. The peers are standardised, fit on 70% of the rows, stop "
-        "or are tuned on 10%, and are measured on 20%. DCCA and VAMPNet have 2×128 units; KCCA, "
-        "which is cubic, fits on 1,000 rows.",
+        f"Every method learns from the same {ROWS:,} rows, with each column as its normal scores. "
+        f"Its bases are then measured on the same {FRESH_ROWS:,} fresh rows. The table has the "
+        f"largest error of λ₂ to λ₆ and the seconds of a fit, as means of {draws} draws that no "
+        "test uses. Our estimator has its defaults, which were developed on other draws of these "
+        "distributions. cca_zoo's DCCA and deeptime's VAMPNet have 2×128 units and their own "
+        "optimisers, and stop early on a tenth of the rows. KCCA is kernel CCA at rank 400, with "
+        "its size and ridge chosen on that tenth.",
         ["distribution", *methods],
     )
-    for place, case_name in enumerate(cases):
-        report.rows.append(
-            [
-                case_name,
-                *(
-                    f"{errors[n][place].mean():.4f} ({seconds[n][place].mean():.2f} s)"
-                    for n in methods
-                ),
-            ]
+
+    def row(label: str, summary: Callable[[Array], Any], part: Any = slice(None)) -> list[str]:
+        cells = (
+            f"{summary(errors[n][part]):.4f} ({summary(seconds[n][part]):.2f} s)" for n in methods
         )
-    report.rows.append(
-        [
-            "**mean error (median time)**",
-            *(f"{errors[n].mean():.4f} ({np.median(seconds[n]):.2f} s)" for n in methods),
-        ]
+        return [label, *cells]
+
+    report.rows += [row(name, np.mean, place) for place, name in enumerate(cases)]
+    report.rows += [row("**mean**", np.mean), row("**median**", np.median)]
+    for name, summary in (("mean", np.mean), ("median", np.median)):
+        best = min(PEERS, key=lambda peer: summary(errors[peer]))
+        share, text = ratio(summary(errors["our estimator"], axis=0), summary(errors[best], axis=0))
+        report.target(f"At most half the {name} error of the best peer, {best}", share <= 0.5, text)
+    quickest = min(PEERS, key=lambda peer: np.median(seconds[peer]))
+    speed, text = ratio(
+        np.median(seconds[quickest], axis=0), np.median(seconds["our estimator"], axis=0)
     )
-    best = min(PEERS, key=lambda name: errors[name].mean())
-    share, text = ratio(errors["FMCA"].mean(0), errors[best].mean(0))
-    report.target(f"At most half the error of the best peer, {best}", share <= 0.5, text)
-    speed, text = ratio(np.median(seconds[best], axis=0), np.median(seconds["FMCA"], axis=0))
-    report.target("A median fit 5× faster than that peer's", speed >= 5, text)
+    report.target(f"A median fit 5× faster than the quickest peer, {quickest}", speed >= 5, text)
     return report
 
 

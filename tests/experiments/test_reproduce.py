@@ -10,6 +10,8 @@ from experiments import catalogue
 from experiments.page import Page
 from fmca.data.trip_files import KNOWN_NAMES
 from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.config import compose
+from fmca.runs.dry import DryRun
 from fmca.runs.sweep import Results, Run
 from tests.helpers import ROOT, finish, run, start, train, wait_for
 
@@ -18,9 +20,9 @@ def make(*arguments, **options):
     return train(*arguments, module="experiments", **options)
 
 
-def test_figures_3_4_5_and_10_reproduce_from_nothing_across_a_stop(tmp_path):
-    selection = f"--budget smoke --only figure3,figure4,figure5,figure10 --results {tmp_path}"
-    assert "python train.py experiment=gauss budget=smoke hydra.run.dir=" in make(
+def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
+    selection = f"--budget smoke --only figure3,figure10,figure_regression --results {tmp_path}"
+    assert "python train.py experiment=series budget=smoke hydra.run.dir=" in make(
         "figures", selection, status=1
     )
     process = start("reproduce", selection, module="experiments")
@@ -33,11 +35,30 @@ def test_figures_3_4_5_and_10_reproduce_from_nothing_across_a_stop(tmp_path):
     assert done.stat().st_mtime_ns == written
     assert {path.name.split("_")[0] for path in (tmp_path / "figures").iterdir()} == {
         "figure3",
-        "figure4",
-        "figure5",
+        "figure",
         "figure10",
     }
     assert "Not drawn" not in (tmp_path / "README.md").read_text()
+
+
+@pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
+def test_a_dry_run_builds_every_job_without_data_and_writes_nothing(tmp_path, budget):
+    output = make(
+        f"reproduce --dry --budget {budget} --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
+    )
+    count = len(catalogue.runs_of(catalogue.modules()))
+    assert f"{count} of {count} jobs can be built" in output
+    assert ("ResNet18" in output) == (budget == "paper")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_dry_run_finds_what_would_crash():
+    for overrides, message in (
+        ("experiment=cifar10_fc +budget.decoder.network.height=2", "height"),
+        ("method=kica +method.height=2", "height"),
+    ):
+        with pytest.raises((TypeError, ValueError), match=message):
+            DryRun()(compose(overrides.split()))
 
 
 def test_the_taxi_figures_reproduce_on_made_up_trips(tmp_path, rng):

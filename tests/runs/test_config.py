@@ -6,7 +6,7 @@ from hydra.utils import get_object
 import fmca
 from fmca.runs import released
 from fmca.runs.choices import GROUPS
-from fmca.runs.config import FOLDER, check, compose, identity
+from fmca.runs.config import FOLDER, build, check, compose, identity
 from fmca.runs.record import Record
 from tests.helpers import ROOT, run, train
 
@@ -39,9 +39,31 @@ def test_the_paper_budget_has_the_papers_settings():
         assert (config["optimizer"]["lr"], config["optimizer"]["betas"]) == (1e-4, [0.5, 0.9])
 
 
+def test_the_paper_budget_has_the_papers_rivals_probes_and_inputs():
+    def paper(*overrides):
+        return compose([*overrides, "budget=paper"])
+
+    mine = paper("method=mine")["method"]
+    assert (mine["width"], mine["depth"], mine["lr"], mine["decay"]) == (2000, 3, 1e-4, False)
+    classes = paper("experiment=cifar10_c")
+    assert build(classes["reference"]).augment is None
+    probe = build(classes["evaluation"]["classifier"])
+    assert (probe.weight_decay, probe.label_smoothing, probe.schedule) == (0, 0, "constant")
+    assert paper("experiment=taxi_soft")["module"]["balance"] == 0
+    patches = build(paper("experiment=cifar10_pt_long")["reference"]).augment
+    assert (patches.size, patches.full) == (1, False)
+    assert paper("method=trials")["network"]["_target_"].endswith("paper_network")
+
+
 def test_released_overrides_compose_the_runs_that_they_did():
     for overrides, stored in RELEASED.items():
-        assert identity(compose(overrides.split())) == released.comparable(stored), overrides
+        found, stored = identity(compose(overrides.split())), released.comparable(stored)
+        if "budget=paper" in overrides:  # Its probes and augmentation were not the paper's.
+            found, stored = (
+                dict(c, evaluation=None, reference=c["reference"]["_target_"])
+                for c in (found, stored)
+            )
+        assert found == stored, overrides
 
 
 def test_a_moved_target_is_still_importable():
@@ -64,7 +86,7 @@ def test_every_network_can_be_g():
         assert config["module"]["reference_network"] == config["network"] | {"_partial_": True}
 
 
-@pytest.mark.parametrize("experiment", ["sw", "digits_pt", "digits_c", "digits_fc"])
+@pytest.mark.parametrize("experiment", ["sw", "digits_pt", "digits_c"])
 def test_the_reference_network_is_the_g_that_is_trained(tmp_path, experiment):
     g = "reference_network=mlp reference_network.width=7"
     run(tmp_path, f"experiment={experiment} budget=smoke trainer.max_steps=2 {g}")

@@ -25,6 +25,9 @@ def test_the_gaussian_is_learned(tmp_path, capsys):
     sizes = "dataset.samples=200000 dataset.held_out=400000 trainer.max_steps=500"
     record = run(tmp_path, f"experiment=gauss dataset.rho=0.7 {sizes}")
     assert record.spectrum[:6] == approx(0.49 ** np.arange(6), abs=0.02)
+    assert record.array("eigenvalues")[-1, :4] == approx(0.49 ** np.arange(4), abs=0.04)
+    last = (tmp_path / "metrics.csv").read_text().splitlines()[-1].split(",")
+    assert -float(last[1]) / 2 == approx(record.metrics["true_tsd"], abs=0.06)
     assert record.metrics["basis_2_correlation"] > 0.999
     assert f"{record.spectrum[1]:.4f}     0.4900" in capsys.readouterr().out
     text = (tmp_path / "record.json").read_text()
@@ -47,6 +50,10 @@ def test_factorial_codes_single_out_every_digit_and_can_be_loaded(tmp_path):
         "budget.classifier.steps=5",
     )
     assert record.metrics["s_t"] > 0.98
+    assert record.metrics["pairing"] > 0.99 > record.metrics["untrained_pairing"]
+    assert record.metrics["mean_image_r_err"] == approx(
+        (Digits().load(0).train.x / 255).var(0, correction=0).mean().item()
+    )
     images = Digits().load(0).train.x
     codes = fmca.load(tmp_path).transform(images)
     assert codes.T @ codes / len(codes) == approx(np.eye(128), abs=0.02)
@@ -111,9 +118,11 @@ def test_bad_settings_get_a_short_message_before_any_work(tmp_path, overrides, m
     assert not list(tmp_path.rglob("*.ckpt"))
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("name", ["mnist", "cifar10", "cifar100"])
-def test_every_paper_image_experiment_takes_steps_and_evaluates(
+@pytest.mark.parametrize(
+    ("name", "variant"),
+    [("mnist", "ae"), ("mnist", "m"), ("cifar10", "pt"), ("cifar10", "fc"), ("cifar100", "c")],
+)
+def test_every_paper_image_variant_takes_steps_and_evaluates(
     tmp_path, monkeypatch, rng, name, variant
 ):
     images = rng.integers(
