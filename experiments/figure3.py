@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from experiments.common import SMALL_SAMPLE, Records
 from experiments.page import Page
@@ -28,23 +27,25 @@ SETTLED = 0.1  # An eigenvalue has settled once it stays within this share of it
 
 
 def draw(records: Records, page: Page) -> None:
-    """Six panels, and the recipes side by side."""
+    """Seven panels, and the recipes side by side."""
     few, many = records[0.86], records["many"]
-    with page.figure("figure3_gaussian", 11, 6.4) as figure:
-        (spectra, second, fifth), (curves, cdr, error) = figure.subplots(2, 3)
+    with page.figure("figure3_gaussian", 13, 6.4) as figure:
+        top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
+        (spectra, second, fifth), (paper, laptop, cdr, error) = (
+            top.subplots(1, 3),
+            bottom.subplots(1, 4),
+        )
         _spectra(spectra, records)
         _basis(second, few, many, 2)
         _basis(fifth, few, many, 5)
-        draw_learning_curves(curves, many.array("steps"), many.array("eigenvalues")[:, :6])
-        for value in Gauss().spectrum(6):
-            curves.axhline(value, color=COLOURS["exact"], linestyle=":", linewidth=0.8)
-        curves.set(title=f"(c) λ₁ to λ₆, on {_samples(many)}", xscale="log")
-        plain_log_axis(curves.xaxis)
-        _field(figure, cdr, few.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
-        _field(figure, error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
+        _curves(paper, records["paper"])
+        _curves(laptop, many)
+        _field(cdr, few.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
+        _field(error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
     page.text(f"""Panels (a) and (d) use {_samples(few)} in all: the networks are trained and
         decomposed on the same rows, as in the paper. Panels (b) to (d) are at ρ = 0.86. The curves
-        of (c) are measured on fixed held-out rows at the cost's ε, over the dotted exact values.""")
+        of (c) are measured on fixed held-out rows at the cost's ε. The dotted lines are the
+        exact values.""")
     page.text("""In the table, the spectrum's error is the largest of λ₂ to λ₆, and "untrained" is
         the same before training. The Gaussian's bases are smooth, so the outputs of a random
         network come close to spanning them, and the final decomposition does much of the work.
@@ -91,9 +92,9 @@ def _verdicts(records: Records, page: Page) -> None:
     listed = {name: ", ".join(f"{step:.0f}" for step in each) for name, each in steps.items()}
     page.claim(
         "Each eigenvalue settles after the one before it",
-        bool((np.diff(steps["many"]) > 0).all()),
-        f"in (c), λ₂ to λ₅ stay within {SETTLED:.0%} of their last values from steps "
-        f"{listed['many']}; with the paper's networks, from {listed['paper']}",
+        bool((np.diff(steps["paper"]) > 0).all()),
+        f"with the paper's networks, λ₂ to λ₅ stay within {SETTLED:.0%} of their last values from "
+        f"steps {listed['paper']}; with the laptop's, from {listed['many']}",
     )
     error, control = (
         many.metrics.get(name, np.nan) for name in ("spectrum_error", "untrained_error")
@@ -103,10 +104,15 @@ def _verdicts(records: Records, page: Page) -> None:
         error < control,
         f"the error goes from {control:.4f} to {error:.4f}",
     )
-    gap = np.abs(many.array("eigenvalues")[-1, 1:5] - Gauss().spectrum(5)[1:]).max()
-    page.finding(
-        f"The curves of λ₂ to λ₅ end within {CLOSE} of the exact values", gap <= CLOSE, f"{gap:.4f}"
-    )
+    for name in ("many", "paper"):
+        record = records[name]
+        gap = np.abs(record.array("eigenvalues")[-1, 1:5] - Gauss().spectrum(5)[1:]).max()
+        page.finding(
+            f"λ₂ to λ₅ end within {CLOSE} of the exact values, for {_whose(record)} networks on "
+            f"{_samples(record)}",
+            gap <= CLOSE,
+            f"{gap:.4f}",
+        )
 
 
 def _settling_steps(record: Record) -> np.ndarray:
@@ -137,6 +143,18 @@ def _spectra(axes: Axes, records: Records) -> None:
     axes.legend()
 
 
+def _curves(axes: Axes, record: Record) -> None:
+    draw_learning_curves(axes, record.array("steps"), record.array("eigenvalues")[:, :6])
+    for value in Gauss().spectrum(6):
+        axes.axhline(value, color=COLOURS["exact"], linestyle=":", linewidth=0.8)
+    axes.set(title=f"(c) λ₁ to λ₆: {_whose(record)} networks,\n{_samples(record)}", xscale="log")
+    plain_log_axis(axes.xaxis)
+
+
+def _whose(record: Record) -> str:
+    return "the paper's" if record.config["budget"]["name"] == "paper" else "the laptop's"
+
+
 def _basis(axes: Axes, few: Record, many: Record, number: int) -> None:
     grid = few.array("grid")
     shown = np.abs(grid) <= 3.5
@@ -161,7 +179,7 @@ def _basis(axes: Axes, few: Record, many: Record, number: int) -> None:
     axes.legend()
 
 
-def _field(figure: Figure, axes: Axes, values: np.ndarray, title: str, colours: str) -> None:
+def _field(axes: Axes, values: np.ndarray, title: str, colours: str) -> None:
     top = np.abs(values).max()
     image = axes.imshow(
         values.T,
@@ -171,7 +189,7 @@ def _field(figure: Figure, axes: Axes, values: np.ndarray, title: str, colours: 
         vmin=-top * (colours != "viridis"),
         vmax=top,
     )
-    figure.colorbar(image, shrink=0.85)
+    axes.figure.colorbar(image, shrink=0.75)
     axes.set(xlabel="x", ylabel="x′", title=title)
 
 
@@ -180,7 +198,7 @@ def _row(record: Record) -> list[object]:
     names += ["basis_2_correlation", "basis_5_correlation"]
     metrics = defaultdict(lambda: np.nan, record.metrics)  # An earlier release recorded fewer.
     return [
-        "the paper's" if record.config["budget"]["name"] == "paper" else "the laptop's",
+        _whose(record),
         f"{record.config['dataset']['samples']:,}",
         *(f"{metrics[name]:.4f}" for name in names),
         *(f"{metrics[name]:.1e}" for name in ("cdr_error", "independent_cdr_error")),
