@@ -46,6 +46,11 @@ def draw(records: Records, page: Page) -> None:
         decomposed on the same rows, as in the paper. Panels (b) to (d) are at ρ = 0.86. The curves
         of (c) are measured on fixed held-out rows at the cost's ε. The dotted lines are the
         exact values.""")
+    paper = records["paper"].array("eigenvalues")[:, 1]
+    if paper[-1] < (1 - SETTLED) * paper.max():
+        page.text(f"""The paper's networks end worse than they were: λ₂ reaches {paper.max():.2f}
+            and ends at {paper[-1]:.2f}. At the paper's constant learning rate their sigmoid outputs
+            can saturate, and a saturated output carries nothing.""")
     page.text("""In the table, the spectrum's error is the largest of λ₂ to λ₆, and "untrained" is
         the same before training. The Gaussian's bases are smooth, so the outputs of a random
         network come close to spanning them, and the final decomposition does much of the work.

@@ -38,7 +38,7 @@ def draw(records: Records, page: Page) -> None:
                 axes.axhline(control, color="grey", linestyle=":", label="FMCA-PT, untrained")
             axes.set(xscale="log", xlabel="ε", ylabel=label)
             plain_log_axis(axes.xaxis)
-        figure.axes[0].legend()
+        figure.axes[1].legend(loc="center right")
     record = records["pt", BEST]
     page.text(f"""One run for each point, of {record.config["trainer"]["max_steps"]:,} steps on
         {record.provenance["rows"]:,} CIFAR-10 images. The outputs are sigmoids, as the paper's are,

@@ -1,7 +1,6 @@
 """The progress bar and the learning curves."""
 
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -21,11 +20,10 @@ class Progress(Callback):
 
     Attributes:
         measure: gives the cost and the eigenvalues of the networks as they are now.
-        seconds: the time that it has taken in this process.
     """
 
     def __init__(self, tracker: Tracker, show: bool) -> None:
-        self.tracker, self.show, self.seconds = tracker, show, 0.0
+        self.tracker, self.show = tracker, show
         self.measure: Callable[[], tuple[float, list[float]]] | None = None
         self.points: list[list[float]] = []
         self.steps: set[int] = set()
@@ -62,10 +60,8 @@ class Progress(Callback):
         assert self.bar is not None
         step = trainer.global_step
         if step in self.steps and trainer.is_global_zero and self.measure is not None:
-            start = time.monotonic()
             cost, spectrum = self.measure()
             module.train()
-            self.seconds += time.monotonic() - start
             self.points.append([step, cost, *spectrum[:EIGENVALUES]])
             named = {f"eigenvalue/{i}": v for i, v in enumerate(spectrum[:EIGENVALUES], start=1)}
             self.tracker.log(step, {"cost": cost, **named})

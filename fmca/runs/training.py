@@ -2,7 +2,6 @@
 
 import copy
 import logging
-import time
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -72,9 +71,7 @@ def train(
     trained = Trained(module, untrained, dataset, pairs, device, bfloat16)
     rows = curves.curve_rows(trained, trainer.max_steps, curve_rows)
     progress.measure = lambda: curves.measure_point(trained, rows)
-    start = time.monotonic()
     fit(trainer, module, pairs, checkpoint)
-    seconds = time.monotonic() - start - progress.seconds
     processes.leave_group()
     if not trainer.is_global_zero:
         return None
@@ -87,8 +84,6 @@ def train(
     job.started = checkpoints.started
     job.provenance |= {"data": fingerprint, "rows": len(pairs.data.train), "counts": data.counts}
     job.provenance |= {"device": device.type, "precision": trainer.precision}
-    if checkpoint is None:  # Otherwise this process saw only some of the steps.
-        job.provenance["training_seconds"] = round(seconds, 1)
     return outcome
 
 

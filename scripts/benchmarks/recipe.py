@@ -1,44 +1,57 @@
-"""The estimator beside the paper's recipe, on one sample of the Gaussian."""
+"""The estimator beside the two networks, on the same samples of the Gaussian."""
 
-import shutil
 import statistics
+import tempfile
+import time
 from pathlib import Path
 
-import fmca
-from fmca.evaluation.spectrum import spectrum_error
-from fmca.runs.config import build, compose
-from fmca.runs.job import run_job
-from fmca.runs.record import Record
-from scripts.benchmarks.measuring import Report, ratio, side_by_side
+from fmca.runs.config import compose, function
+from fmca.runs.job import Job
+from scripts.benchmarks.measuring import Report, ratio
 
-FOLDER = Path("outputs/benchmarks/recipe")
+METHODS = {
+    "the two networks": ["method=trials"],
+    "the same, untrained": ["method=trials", "+runner.trained=false"],
+    "our estimator": ["method=estimator", "method.components=10"],
+}
+SEEDS = range(7000, 7005)  # No test or figure uses them.
+
+
+def _run(overrides: list[str]) -> tuple[float, float]:
+    """The seconds and the error of one trial."""
+    config = compose(["experiment=gauss", "progress=false", *overrides])
+    with tempfile.TemporaryDirectory() as folder:
+        runner, start = function(config["runner"]), time.perf_counter()
+        error = runner(Job(config, Path(folder))).metrics["spectrum_error"]
+    return time.perf_counter() - start, error
 
 
 def recipe() -> Report:
     """The time and the error of each."""
-    config = compose(["experiment=gauss", "budget=paper", "progress=false"])
-    shutil.rmtree(FOLDER, ignore_errors=True)  # Or the run would resume.
-    run_job(config, FOLDER)
-    record, gauss = Record.read(FOLDER), build(config["dataset"])
-    slow, rows = record.provenance["training_seconds"], gauss.load(config["seed"]).train
-    model = fmca.FMCA()
-    quick = side_by_side({"fit": lambda: model.fit(rows.x, rows.u)}, rounds=5)["fit"]
-    theirs, ours = (
-        record.metrics["spectrum_error"],
-        spectrum_error(model.spectrum_, gauss.spectrum(6)),
+    for overrides in METHODS.values():  # The first call loads libraries.
+        _run([*overrides, "budget=smoke"])
+    turns = [{name: _run([*o, f"seed={seed}"]) for name, o in METHODS.items()} for seed in SEEDS]
+    seconds, errors = (
+        {name: [turn[name][k] for turn in turns] for name in METHODS} for k in (0, 1)
     )
     report = Report(
         "The Gaussian from 10,000 samples",
-        "`experiment=gauss budget=paper`, whose networks start from the He initialisation that "
-        f"lets them learn, against `fmca.FMCA()` on the same sample. Its seconds are those of its "
-        f"{config['trainer']['max_steps']:,} steps alone, in {record.provenance['precision']}. The "
-        "paper gives no number of steps, so the ratio depends on our choice of it.",
+        f"The networks of Figure 4 against `fmca.FMCA()`, on the same {len(SEEDS)} samples at ρ = "
+        "0.86: the median seconds, and the mean of the largest error of λ₂ to λ₆. The paper's own "
+        "5×2000 networks are no yardstick here, as their sigmoids can saturate; see Figure 3.",
         ["", "seconds", "spectrum error"],
         [
-            ["the paper's recipe", f"{slow:.0f}", f"{theirs:.3f}"],
-            ["our estimator", f"{statistics.median(quick):.2f}", f"{ours:.3f}"],
+            [
+                name,
+                f"{statistics.median(seconds[name]):.2f}",
+                f"{statistics.mean(errors[name]):.3f}",
+            ]
+            for name in METHODS
         ],
     )
-    speed, text = ratio([slow] * len(quick), quick)
-    report.target("The recipe's final error, 50× sooner", speed >= 50 and ours <= theirs, text)
+    speed, text = ratio(seconds["the two networks"], seconds["our estimator"])
+    as_good = statistics.mean(errors["our estimator"]) <= statistics.mean(
+        errors["the two networks"]
+    )
+    report.target("The networks' error, 50× sooner", speed >= 50 and as_good, text)
     return report
