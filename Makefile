@@ -18,7 +18,7 @@ demo: $(ENVIRONMENT) ## Learn the Gaussian spectrum, and print it beside the exa
 	$(PYTHON) train.py experiment=gauss
 
 test: $(ENVIRONMENT) ## Run the tests
-	$(PYTHON) -m pytest -n 2
+	$(PYTHON) -m pytest -n 2 --dist worksteal
 
 lint: $(ENVIRONMENT) ## Run ruff, mypy and import-linter
 	$(PYTHON) -m ruff check

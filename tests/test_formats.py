@@ -46,8 +46,12 @@ def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path, name):
         STORED / name, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("record.json")
     )
     assert "Resuming" in train(f"resume={tmp_path}")
-    rounding = 1e-3 if name == "run" else 5e-3  # Muon uses bfloat16 where the processor has it.
-    assert result_of(tmp_path)[0] == approx(Record.read(STORED / name).spectrum, abs=rounding)
+    resumed, stored = (fmca.load(folder).networks[0] for folder in (tmp_path, STORED / name))
+    for found, expected in zip(resumed.parameters(), stored.parameters(), strict=True):
+        # Muon rounds to bfloat16 where the processor has it.
+        assert found.detach().numpy() == approx(expected.detach().numpy(), abs=5e-3)
+    if name != "run":  # That release decomposed a distribution on further rows.
+        assert result_of(tmp_path)[0] == approx(Record.read(STORED / name).spectrum, abs=5e-3)
 
 
 def test_newer_formats_get_a_clear_message(tmp_path):

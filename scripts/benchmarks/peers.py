@@ -22,6 +22,7 @@ from fmca.tables.encoding import Encoder
 
 OUTPUTS = 9  # As many as FMCA's default, less the constant.
 BATCH, PATIENCE, MAX_EPOCHS = 512, 10, 300
+MIN_GAIN = 1e-4  # Of the cost. Less is far below the errors measured, and is no progress.
 LANDMARKS = 400  # Of the kernel's Nyström features. Exact kernel CCA is cubic in the rows.
 GAMMAS, RIDGES = (0.1, 0.5, 3, 20), (1e-5, 1e-4, 1e-3)
 
@@ -81,9 +82,9 @@ def _stopped_early(
                 value = cost(f(check[0]), g(check[1])).item()
         except torch.linalg.LinAlgError:  # Their eigh can fail; keep the best weights so far.
             break
-        stale += 1
+        stale = 0 if value < best - MIN_GAIN else stale + 1
         if value < best:
-            best, kept, stale = value, copy.deepcopy(pair.state_dict()), 0
+            best, kept = value, copy.deepcopy(pair.state_dict())
         if stale >= PATIENCE:
             break
     pair.load_state_dict(kept)

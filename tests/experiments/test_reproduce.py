@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import signal
 
@@ -21,8 +22,8 @@ def make(*arguments, **options):
 
 
 def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
-    selection = f"--budget smoke --only figure3,figure10,figure_regression --results {tmp_path}"
-    assert "python train.py experiment=series budget=smoke hydra.run.dir=" in make(
+    selection = f"--budget smoke --only figure3,figure10 --results {tmp_path}"
+    assert "python train.py experiment=gauss budget=smoke hydra.run.dir=" in make(
         "figures", selection, status=1
     )
     process = start("reproduce", selection, module="experiments")
@@ -35,20 +36,28 @@ def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
     assert done.stat().st_mtime_ns == written
     assert {path.name.split("_")[0] for path in (tmp_path / "figures").iterdir()} == {
         "figure3",
-        "figure",
         "figure10",
     }
     assert "Not drawn" not in (tmp_path / "README.md").read_text()
 
 
 @pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
-def test_a_dry_run_builds_every_job_without_data_and_writes_nothing(tmp_path, budget):
+def test_every_kind_of_job_can_be_built_without_data(tmp_path, monkeypatch, budget):
+    monkeypatch.setenv("FMCA_DATA", str(tmp_path))
+    results, dry_run = Results(tmp_path, budget), DryRun()
+    # Jobs that differ only in a number or in their data are built alike.
+    alike = r"=[\d.]+|\S*(seed|rho|noise|trials)=\S+|\b(gauss|check|sw|spiral)\b|mnist|cifar100?|\s"
+    runs = catalogue.runs_of(catalogue.modules())
+    kinds = {re.sub(alike, "", " ".join(results.overrides(run))): run for run in runs}
+    built = " ".join(dry_run(results.config(run)) for run in kinds.values())
+    assert ("ResNet18" in built) == (budget == "paper")
+
+
+def test_a_dry_run_lists_its_jobs_and_writes_nothing(tmp_path):
     output = make(
-        f"reproduce --dry --budget {budget} --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
+        f"reproduce --dry --only figure8 --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
     )
-    count = len(catalogue.runs_of(catalogue.modules()))
-    assert f"{count} of {count} jobs can be built" in output
-    assert ("ResNet18" in output) == (budget == "paper")
+    assert "cifar10_fc: cifar10; f WhitenedMLP" in output and "2 of 2 jobs can be built" in output
     assert not list(tmp_path.iterdir())
 
 

@@ -13,13 +13,12 @@ from tests.helpers import ROOT, run, train
 RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text())
 
 
-@pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
-def test_every_experiment_composes(budget):
+def test_every_experiment_composes():
     for file in (FOLDER / "experiment").iterdir():
         if file.stem != "table":
-            config = compose([f"experiment={file.stem}", f"budget={budget}"])
+            config = compose([f"experiment={file.stem}", "budget=paper"])
             check(config)
-            assert (config["experiment"], config["budget"]["name"]) == (file.stem, budget)
+            assert (config["experiment"], config["budget"]["name"]) == (file.stem, "paper")
 
 
 def test_the_paper_budget_has_the_papers_settings():

@@ -50,7 +50,7 @@ def test_a_ddp_sweep_runs_each_job_once_and_keeps_the_noise_with_its_image(tmp_p
         overrides,
         f"trainer.devices=2 trainer.strategy=ddp seed=0,1 hydra.sweep.dir={tmp_path}",
     )
-    assert output.count("S-A") == 2
+    assert output.count("untrained S-A") == 2
     for seed in (0, 1):
         alone = run(tmp_path / f"alone{seed}", f"{overrides} seed={seed}")
         assert result_of(tmp_path / str(seed))[0] == approx(alone.spectrum, abs=1e-3)

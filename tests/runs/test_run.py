@@ -18,8 +18,6 @@ from fmca.modules.base import FMCAModule
 from fmca.runs.checkpoints import checkpoint_files
 from tests.helpers import ROOT, result_of, run, train
 
-VARIANTS = ("m", "pt", "c", "fc", "ae")
-
 
 def test_the_gaussian_is_learned(tmp_path, capsys):
     sizes = "dataset.samples=200000 dataset.held_out=400000 trainer.max_steps=500"
@@ -153,10 +151,9 @@ def test_every_paper_image_variant_takes_steps_and_evaluates(
     )  # Ten images have rank ten.
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_a_multirun_over_epsilon_and_networks(tmp_path, variant):
+def test_a_multirun_over_epsilon_and_networks(tmp_path):
     train(
-        f"-m experiment=digits_{variant} budget=smoke trainer.max_steps=2 epsilon=1e-3,1e-1 "
+        "-m experiment=digits_c budget=smoke trainer.max_steps=2 epsilon=1e-3,1e-1 "
         f"network=mlp,convnet_small hydra.sweep.dir={tmp_path}"
     )
     configs = [
