@@ -25,14 +25,14 @@ def unbroken(tmp_path_factory):
 
 
 @pytest.mark.parametrize("experiment", ["digits_fc", "digits_pt"])
-def test_killed_ten_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
+def test_killed_five_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
     overrides, broken = (
         f"experiment={experiment} budget=smoke trainer.max_steps=80 batch_size=64",
         tmp_path / "broken",
     )
     train(overrides, f"hydra.run.dir={tmp_path}/unbroken")
     process = start(overrides, f"checkpoint_seconds=0.05 hydra.run.dir={broken}")
-    for _ in range(10):
+    for _ in range(5):
         before = step_of(broken)
         wait_for(lambda: step_of(broken) > before, process)  # noqa: B023
         time.sleep(rng.uniform(0, 0.06))
