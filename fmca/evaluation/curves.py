@@ -8,7 +8,7 @@ from fmca.errors import require_integer
 from fmca.evaluation.base import Trained, total_moments
 
 POINTS = 40
-# All points together take about a tenth of the training's time. A row costs less here than in a
+# All points take a tenth to a fifth of the training's time. A row costs less here than in a
 # step, so that pays for this many rows for each row that training sees.
 VECTOR_SHARE, IMAGE_SHARE = 0.6, 0.2
 MIN_VECTORS, MIN_IMAGES = 4000, 256

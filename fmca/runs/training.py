@@ -40,7 +40,7 @@ def train(
     Args:
         job: the run.
         snapshots: shares of the steps at which to keep the weights, for the evaluation to measure.
-        curve_rows: the held-out rows of the learning curves; by default, what costs a tenth of
+        curve_rows: the held-out rows of the learning curves; by default, a small share of
             the training's time.
     """
     config = job.config
