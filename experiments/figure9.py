@@ -31,36 +31,32 @@ def draw(records: Records, page: Page) -> None:
         figure.colorbar(image, ax=figure.axes, label="CDR", shrink=0.85, pad=0.01)
     page.text(f"{CDR_EACH} training images of each CIFAR-10 class, in the order of their classes.")
 
-    def evidence(variant: str) -> str:
-        return "mean CDR {:.1f} with itself, {:.1f} within a class, {:.1f} between".format(
-            *contrast[variant]
+    itself, within, between = range(3)
+    for claim, variant, larger, smaller, factor in (
+        (
+            "FMCA-C's CDR is positive only within a class (by a factor of 10)",
+            "c",
+            within,
+            between,
+            10,
+        ),
+        (
+            "FMCA-PT's shows the classes, without labels (by a factor of 2)",
+            "pt",
+            within,
+            between,
+            2,
+        ),
+        ("FMCA-M's stresses the diagonal (10 times the rest of a class)", "m", itself, within, 10),
+        ("… and also shows the classes (by a factor of 2)", "m", within, between, 2),
+        ("FMCA-FC's is large only on the diagonal (by a factor of 10)", "fc", itself, within, 10),
+    ):
+        means = contrast[variant]
+        page.claim(
+            claim,
+            means[larger] > factor * means[smaller],
+            "mean CDR {:.1f} with itself, {:.1f} within a class, {:.1f} between".format(*means),
         )
-
-    page.claim(
-        "FMCA-C's CDR is positive only within a class (by a factor of 10)",
-        contrast["c"][1] > 10 * contrast["c"][2],
-        evidence("c"),
-    )
-    page.claim(
-        "FMCA-PT's shows the classes, without labels (by a factor of 2)",
-        contrast["pt"][1] > 2 * contrast["pt"][2],
-        evidence("pt"),
-    )
-    page.claim(
-        "FMCA-M's stresses the diagonal (10 times the rest of a class)",
-        contrast["m"][0] > 10 * contrast["m"][1],
-        evidence("m"),
-    )
-    page.claim(
-        "… and also shows the classes (by a factor of 2)",
-        contrast["m"][1] > 2 * contrast["m"][2],
-        evidence("m"),
-    )
-    page.claim(
-        "FMCA-FC's is large only on the diagonal (by a factor of 10)",
-        contrast["fc"][0] > 10 * contrast["fc"][1],
-        evidence("fc"),
-    )
     tails = {variant: records[variant].metrics["s_t"] for variant in ("fc", "ae")}
     page.claim(
         "… and is far more specific than the autoencoder's (twice its S-T)",

@@ -33,10 +33,10 @@ def compare_with_hermite(trained: Trained, gauss: Gauss, outcome: Outcome) -> No
 
     shown = grid[PICTURE]
     cdr = cross_density_ratio(decomposition.spectrum, learned[PICTURE], learned[PICTURE]).numpy()
-    joint = cdr * np.outer(marginal[PICTURE], marginal[PICTURE])
-    error = joint - gauss.cross_density(shown[:, None], shown)
+    product = np.outer(marginal[PICTURE], marginal[PICTURE])
+    joint, truth = cdr * product, gauss.cross_density(shown[:, None], shown)
+    error = joint - truth
     outcome.metrics["cdr_error"] = float(np.mean(error**2))
-    independent = np.outer(marginal[PICTURE], marginal[PICTURE]) - joint + error
-    outcome.metrics["independent_cdr_error"] = float(np.mean(independent**2))
+    outcome.metrics["independent_cdr_error"] = float(np.mean((product - truth) ** 2))
     pictures = {"grid": grid, "bases": bases, "cross_density": joint, "cross_density_error": error}
     outcome.arrays |= {name: values.astype(np.float32) for name, values in pictures.items()}

@@ -36,13 +36,14 @@ def evaluate_distribution(trained: Trained) -> Outcome:
     spectrum = decomposition.spectrum
     control = replace(trained, module=trained.untrained)
     untrained = decompose(total_moments(control.outputs(data.train))).spectrum
-    truth = distribution.spectrum(len(spectrum))
+    exact = distribution.spectrum(max(len(spectrum), 6))  # The errors need six.
+    truth = exact[: len(spectrum)]
     metrics = {
         "tsd": total_dependence(spectrum).item(),
         "true_tsd": total_dependence(torch.from_numpy(truth)).item(),
-        "spectrum_error": spectrum_error(spectrum.numpy(), distribution.spectrum(6)),
-        "untrained_error": spectrum_error(untrained.numpy(), distribution.spectrum(6)),
-        "held_out_error": spectrum_error(paired_spectrum(fresh).numpy(), distribution.spectrum(6)),
+        "spectrum_error": spectrum_error(spectrum.numpy(), exact),
+        "untrained_error": spectrum_error(untrained.numpy(), exact),
+        "held_out_error": spectrum_error(paired_spectrum(fresh).numpy(), exact),
     }
     outcome = Outcome(spectrum.tolist(), metrics, {"true_spectrum": truth}, decomposition)
     if isinstance(distribution, Gauss) and distribution.dimensions == 1:

@@ -6,7 +6,7 @@ from fmca.evaluation.images import controls
 from fmca.modules.batches import PairDataModule
 from fmca.runs.config import build
 from fmca.runs.job import Job
-from fmca.runs.training import build_module, build_trainer
+from fmca.runs.training import build_module, build_trainer, hardware_of
 from fmca.runs.trials import in_one_process
 
 
@@ -19,7 +19,7 @@ def measure_controls(job: Job) -> Outcome:
     data = dataset.load(config["seed"])
     pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
     module, trainer = build_module(config, pairs.sample()), build_trainer(in_one_process(job), [])
-    device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
+    device, bfloat16 = hardware_of(trainer)
     job.provenance |= {"data": data.fingerprint(), "rows": len(data.train)}
     job.provenance |= {"device": device.type, "precision": trainer.precision}
     return Outcome([], controls(Trained(module, module, dataset, pairs, device, bfloat16), None))

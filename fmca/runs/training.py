@@ -67,8 +67,7 @@ def train(
     checkpoint = last_good_checkpoint(job.folder)
     if checkpoint and processes.is_first():
         log.info("Resuming from %s", checkpoint)
-    device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
-    trained = Trained(module, untrained, dataset, pairs, device, bfloat16)
+    trained = Trained(module, untrained, dataset, pairs, *hardware_of(trainer))
     rows = curves.curve_rows(trained, trainer.max_steps, curve_rows)
     progress.measure = lambda: curves.measure_point(trained, rows)
     fit(trainer, module, pairs, checkpoint)
@@ -83,8 +82,13 @@ def train(
     _save_model(job, module.cpu(), pairs, sample, outcome)
     job.started = checkpoints.started
     job.provenance |= {"data": fingerprint, "rows": len(pairs.data.train), "counts": data.counts}
-    job.provenance |= {"device": device.type, "precision": trainer.precision}
+    job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
     return outcome
+
+
+def hardware_of(trainer: Trainer) -> tuple[torch.device, bool]:
+    """The trainer's device, and whether it runs the networks in bfloat16."""
+    return trainer.strategy.root_device, trainer.precision == "bf16-mixed"
 
 
 def fit(

@@ -13,7 +13,7 @@ from fmca.modules.batches import PairDataModule
 from fmca.runs.config import build
 from fmca.runs.job import Job
 from fmca.runs.sampling import measure_with
-from fmca.runs.training import build_module, build_trainer, fit
+from fmca.runs.training import build_module, build_trainer, fit, hardware_of
 
 
 def in_one_process(job: Job) -> Job:
@@ -40,7 +40,7 @@ def train_trials(job: Job, trained: bool = True) -> Outcome:
         trainer = build_trainer(in_one_process(job), [])
         if trained:
             fit(trainer, module, pairs)
-        device, bfloat16 = trainer.strategy.root_device, trainer.precision == "bf16-mixed"
+        device, bfloat16 = hardware_of(trainer)
         networks = Trained(module, module, build(config["dataset"]), pairs, device, bfloat16)
         spectrum = decompose(total_moments(networks.outputs(rows))).spectrum
         return Estimate(spectrum, total_dependence(spectrum).item())
