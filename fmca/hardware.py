@@ -1,4 +1,4 @@
-"""What this machine offers."""
+"""What this machine offers, and how tensors are best laid out on it."""
 
 import contextlib
 import ctypes
@@ -6,6 +6,7 @@ import platform
 from pathlib import Path
 
 import torch
+from torch import Tensor, nn
 
 
 def has_bfloat16(device_type: str) -> bool:
@@ -16,11 +17,33 @@ def has_bfloat16(device_type: str) -> bool:
     return device_type == "cpu" and ("avx512_bf16" in flags or "amx_bf16" in flags)
 
 
-def best_device_type() -> str:
-    """CUDA or MPS when present, else the CPU."""
-    if torch.cuda.is_available():
-        return "cuda"
-    return "mps" if torch.backends.mps.is_available() else "cpu"
+def image_layout(device: torch.device) -> torch.memory_format:
+    """Channels-last, which is faster, except on MPS.
+
+    There, torch gives wrong gradients in that layout with no error (its issues 175189, 175190
+    and 174339).
+    """
+    return torch.contiguous_format if device.type == "mps" else torch.channels_last
+
+
+def laid_out(images: Tensor) -> Tensor:
+    """A batch of images in its device's layout."""
+    layout = image_layout(images.device)
+    if layout == torch.contiguous_format:  # Grey images pass for both layouts, until restrided.
+        images = images.to(memory_format=layout)
+    return images.contiguous(memory_format=layout)
+
+
+def prepare_for(network: nn.Module, device: torch.device) -> nn.Module:
+    """Take the weights out of a layout that the device must not meet, in place."""
+    if image_layout(device) == torch.contiguous_format:
+        network.to(memory_format=torch.contiguous_format)
+    return network
+
+
+def send(tensor: Tensor, device: torch.device) -> Tensor:
+    """Copy to a device. CUDA need not be waited for; MPS may read freed memory unless it is."""
+    return tensor.to(device, non_blocking=device.type == "cuda")
 
 
 def reuse_freed_memory() -> None:
@@ -38,5 +61,5 @@ def processor() -> str:
 
 def _cpu_field(name: str) -> str:
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text("utf-8").splitlines() if info.exists() else []
     return next((line.partition(":")[2].strip() for line in lines if line.startswith(name)), "")

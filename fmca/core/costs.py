@@ -57,9 +57,9 @@ class _LogDetCost(torch.autograd.Function):
         unit = torch.eye(len(factor), dtype=factor.dtype, device=factor.device)
         v = torch.linalg.solve_triangular(factor.T, unit[k:].T, upper=True).to(ctx.dtype)
         w = torch.linalg.solve_triangular(factor_g.T, unit[k:, k:], upper=True).to(ctx.dtype)
-        slope = v.new_empty(unit.shape).addmm_(v, v.T, beta=0, alpha=grad.item())
-        slope[k:, k:].addmm_(w, w.T, alpha=-grad.item())
-        return slope, None, None
+        slope = v.new_empty(unit.shape).addmm_(v, v.T, beta=0)
+        slope[k:, k:].addmm_(w, w.T, alpha=-1)
+        return slope.mul_(grad), None, None
 
 
 COSTS = {"logdet": fast_logdet_cost, "trace": trace_cost}

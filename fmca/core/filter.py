@@ -1,6 +1,5 @@
 """The adaptive moment filter."""
 
-import math
 from typing import Any
 
 import torch
@@ -20,26 +19,28 @@ class MomentFilter(nn.Module):
         self.beta = beta
         # Not a buffer: .half() would round it, and .to("mps") would fail on float64.
         self.average: Tensor | None = None
-        self.steps = 0
+        self.steps: Tensor | int = 0
 
     def forward(self, moments: Tensor) -> Tensor:
         """Take in one batch's moments, and return the average with this batch included."""
         batch = moments.detach().double()
-        if not math.isfinite(batch.trace()):
-            return moments  # One overflow must not poison every later step.
         if self.average is None or self.average.shape != batch.shape:
-            self.average, self.steps = batch, 0
-        self.steps += 1
+            self.average, self.steps = torch.zeros_like(batch), 0
         if self.beta == 0:
-            self.average = batch
+            self.average, self.steps = batch, self.steps + 1
             return moments
-        weight = (1 - self.beta) / (1 - self.beta**self.steps)
-        self.average = torch.lerp(self.average.to(batch.device), batch, weight)
+        if self.average.device != batch.device:
+            self.average, self.steps = self.average.to(batch.device), int(self.steps)
+        # One overflow must not poison every later step. An ``if`` would wait for a GPU.
+        finite = batch.trace().isfinite()
+        self.steps = steps = finite.double() + self.steps
+        weight = (1 - self.beta) / (1 - self.beta**steps)
+        self.average = torch.lerp(self.average, batch, weight).where(finite, self.average)
         return moments + (self.average - batch)
 
     def get_extra_state(self) -> dict[str, Any]:
         """R̂ and its age, for ``state_dict``."""
-        return {"average": self.average, "steps": self.steps}
+        return {"average": self.average, "steps": int(self.steps)}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         """Restore what ``get_extra_state`` gave."""

@@ -3,10 +3,20 @@
 import torch
 from torch import Tensor
 
+RIDGE_POWERS = range(-14, 0, 2)  # Of ten: the ridges that are tried, as shares of the diagonal.
+
 
 def to_double(tensor: Tensor) -> Tensor:
     """In float64, which on MPS means moving to the CPU first. Gradients flow back."""
     return (tensor.cpu() if tensor.device.type == "mps" else tensor).double()
+
+
+def where_double_is(f: Tensor, g: Tensor) -> tuple[Tensor, Tensor]:
+    """Both outputs on a device that has float64: from MPS, on the CPU after a single copy."""
+    if f.device.type != "mps":
+        return f, g
+    both = torch.cat([f, g], dim=-1).cpu()
+    return both[..., : f.shape[-1]], both[..., f.shape[-1] :]
 
 
 def add_ridge(matrix: Tensor, ridge: float | Tensor) -> Tensor:
@@ -23,14 +33,37 @@ def cholesky(matrix: Tensor) -> Tensor:
 
     A matrix that is singular to rounding gets the smallest ridge that lets it factor.
     """
+    if matrix.device.type != "cpu":
+        return _cholesky_without_waiting(matrix)
     upper: Tensor  # LAPACK finds this one sooner.
     upper, failed = torch.linalg.cholesky_ex(matrix, upper=True)
-    for power in range(-14, 0, 2):
+    for power in RIDGE_POWERS:
         if not failed:
             break
         scale = matrix.detach().diagonal().abs().max().clamp(min=1e-30)
         upper, failed = torch.linalg.cholesky_ex(add_ridge(matrix, 10.0**power * scale), upper=True)
     return matrix * torch.nan if failed else upper.T
+
+
+def _cholesky_without_waiting(matrix: Tensor) -> Tensor:
+    """All ridges in one batch, since asking a GPU whether a factor failed empties its queue."""
+    fixed = matrix.detach()
+    powers = torch.arange(
+        RIDGE_POWERS.start, RIDGE_POWERS.stop, RIDGE_POWERS.step, device=fixed.device
+    )
+    ridges = 10.0 ** powers.to(fixed.dtype) * fixed.diagonal().abs().max().clamp(min=1e-30)
+    tries = fixed.repeat(len(ridges) + 1, 1, 1)
+    tries.diagonal(dim1=1, dim2=2)[1:].add_(ridges[:, None])
+    factors, failed = torch.linalg.cholesky_ex(tries)
+    first = (failed != 0).cumprod(0).sum(0, keepdim=True)
+    factor: Tensor = factors.index_select(0, first.clamp(max=len(ridges)))[0]
+    factor = factor.masked_fill(first > len(ridges), torch.nan)
+    if not (matrix.requires_grad and torch.is_grad_enabled()):
+        return factor
+    # The failed tries would put NaN into autograd's gradient. This term is 0, and has the factor's.
+    change = whiten(matrix - fixed, factor, factor)
+    change = (change + change.T) / 2
+    return factor + factor @ (change.tril() - change.diagonal().diag() / 2)
 
 
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:

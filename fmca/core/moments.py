@@ -20,7 +20,7 @@ def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False, ridge: float =
     if not (all_reduce and dist.is_available() and dist.is_initialized()):
         return fast_mean_outer(rows, len(rows), ridge)
     sums = fast_mean_outer(rows, 1)
-    totals = torch.cat([sums.detach().flatten(), sums.new_tensor([len(f)])])
+    totals = torch.cat([sums.detach().flatten(), sums.new_full([1], len(f))])
     dist.all_reduce(totals)
     # Each process differentiates its own rows only, and DDP then averages the processes'
     # gradients where the chain rule sums them. The world size restores the sum.

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from fmca.arrays import Array as Array  # Users' own data sets import it from here.
 from fmca.arrays import Index
+from fmca.hardware import laid_out
 
 
 @dataclass(frozen=True)
@@ -107,5 +108,5 @@ def data_folder() -> Path:
 
 
 def as_inputs(x: Tensor) -> Tensor:
-    """What a network takes: stored images become (N, C, H, W) in [0, 1], channels-last."""
-    return x.permute(0, 3, 1, 2).div(255) if x.dtype == torch.uint8 else x
+    """What a network takes: stored images become (N, C, H, W) in [0, 1]."""
+    return laid_out(x.permute(0, 3, 1, 2)).div(255) if x.dtype == torch.uint8 else x

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
 from fmca.data.base import Dataset, Rows, as_inputs
+from fmca.hardware import prepare_for
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 
@@ -57,7 +58,7 @@ class Trained:
 
     def outputs(self, rows: Rows) -> Iterator[tuple[Tensor, Tensor]]:
         """f(x) and g(u) for every row, a block at a time."""
-        module = self.module.to(self.device).eval()
+        module = prepare_for(self.module, self.device).to(self.device).eval()
         for x, u in self.pairs.full_pass(rows, self.device, _block(rows.x)):
             with torch.no_grad(), self.autocast():
                 f, g = module(x, u)
@@ -65,7 +66,7 @@ class Trained:
 
     def encode(self, network: nn.Module, x: Tensor) -> Tensor:
         """A network's outputs for stored rows."""
-        network.to(self.device).eval()
+        prepare_for(network, self.device).to(self.device).eval()
         with torch.no_grad(), self.autocast():
             blocks = x.split(_block(x))
             return torch.cat([network(as_inputs(block.to(self.device))).cpu() for block in blocks])

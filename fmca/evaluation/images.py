@@ -79,7 +79,7 @@ def controls(trained: Trained, classifier: Probe | None) -> dict[str, float]:
     if classifier is not None and train.labels is not None:
         metrics["untrained_accuracy"] = _accuracy(trained, classifier, untrained.f, whiten, outputs)
     metrics["untrained_s_a"], metrics["untrained_s_t"] = specificity(
-        whiten.spectrum, whiten.f(outputs).to(trained.device)
+        whiten.spectrum, whiten.f(outputs).float().to(trained.device)
     )
     if train.u is not None:
         fit = decompose(
@@ -93,7 +93,8 @@ def controls(trained: Trained, classifier: Probe | None) -> dict[str, float]:
 
 def _pairing(trained: Trained, g: torch.nn.Module, fit: Decomposition, outputs: Tensor) -> float:
     noises = fit.g(trained.encode(g, present(trained.pairs.data.train.u)))
-    return pairing(fit.spectrum, fit.f(outputs).to(trained.device), noises.to(trained.device))
+    codes, noises = (side.float().to(trained.device) for side in (fit.f(outputs), noises))
+    return pairing(fit.spectrum, codes, noises)
 
 
 def _decomposed(trained: Trained) -> tuple[Decomposition, Tensor]:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from fmca.core.descent import descend
 from fmca.data.base import as_inputs
 from fmca.evaluation.base import Trained
+from fmca.hardware import send
 from fmca.modules.optimizers import SCHEDULES, adam
 
 
@@ -63,7 +64,7 @@ class Probe:
         codes, targets = codes.to(trained.device), targets.to(trained.device)
 
         def batch_cost() -> Tensor:
-            index = torch.randint(len(codes), (self.batch_size,)).to(trained.device)
+            index = send(torch.randint(len(codes), (self.batch_size,)), trained.device)
             with trained.autocast():
                 outputs = network(codes[index])
             cost: Tensor = loss(outputs.float(), as_inputs(targets[index]))

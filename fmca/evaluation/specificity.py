@@ -29,7 +29,7 @@ def pairing(spectrum: Tensor, f_hat: Tensor, g_hat: Tensor, block: int = 256) ->
 
     A tie is not a win, or constant codes would score 1.
     """
-    weighted, g_hat = (f_hat * spectrum.sqrt().to(f_hat)).float(), g_hat.float()
+    weighted, g_hat = (f_hat * spectrum.sqrt().float().to(f_hat)).float(), g_hat.float()
     wins = 0
     for start in range(0, len(weighted), block):
         ratios = weighted[start : start + block] @ g_hat.T

@@ -62,7 +62,7 @@ def train_pair(
     """
     cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
     with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
-        torch.manual_seed(seed)
+        torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach the GPUs too.
         f, g = copy.deepcopy(networks) or (
             MLP([side.width], outputs, 64 if side.width < 40 else 128, 2, "silu", "standard")
             for side in (sample.x, sample.u)

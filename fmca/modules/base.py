@@ -8,9 +8,11 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
+from fmca.core.linalg import where_double_is
 from fmca.core.loss import FMCALoss
 from fmca.errors import RunError, require_choice
-from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence
+from fmca.hardware import prepare_for
+from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
 from fmca.networks.base import NetworkFactory, build
 
 
@@ -59,22 +61,33 @@ class FMCAModule(LightningModule):
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """What training descends."""
-        cost: Tensor = self.loss(*self(x, u))
+        cost: Tensor = self.loss(*self.outputs(x, u))
         return cost
+
+    def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """f(x) and g(u), on the device that computes the cost."""
+        return where_double_is(*self(x, u))
+
+    def setup(self, stage: str) -> None:
+        """Lightning calls this before it moves the networks to their device."""
+        prepare_for(self, self.trainer.strategy.root_device)
 
     def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
         """The cost of one batch. A cost that is not finite stops the run before it does harm."""
         cost = self.cost(*batch)
-        if not math.isfinite(cost.item()):
+        value = cost.detach().cpu()  # The one time in a step that we wait for a GPU.
+        if not math.isfinite(value):
             raise RunError(
                 f"the cost is not finite (NaN) at step {self.global_step + 1}. The last good "
                 f"checkpoint is kept.\n{advice_on_divergence(self.trainer.optimizers[0])}"
             )
+        self.log("batch_cost", value, batch_size=len(batch[0]))
         return cost
 
     def configure_optimizers(self) -> Any:
         """The optimiser, with its rate scheduled by the share of the steps that is done."""
         optimizer = self.make_optimizer(self.parameters())
+        optimizer.register_load_state_dict_pre_hook(match_layouts)
         steps = max(self.trainer.max_steps, 1)
         rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: self.schedule(n / steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}

@@ -1,6 +1,7 @@
 """The LightningDataModule: data held as tensors, and batches that depend on the step alone."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
@@ -8,11 +9,13 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
 from fmca.data.base import Data, Rows
+from fmca.hardware import send
 from fmca.references.base import Draw, Reference
 
 Batch = tuple[Tensor, Tensor]
 
 _ORDER, _TRAINING, _PASS = range(3)  # Independent streams of random numbers.
+STEPS_AHEAD, NUMBERS_AHEAD = 100, 4_000_000  # The most that is sent to a device at once.
 
 
 class PairDataModule(LightningDataModule):
@@ -38,21 +41,21 @@ class PairDataModule(LightningDataModule):
         """Training batches without end. An epoch leaves out the rows that fill no whole batch."""
         rows, size = self.data.train.to(device), self.batch_size
         share = slice(size * rank // world_size, size * (rank + 1) // world_size)
-        per_epoch = len(rows) // size
-        epoch, start = divmod(first_step, per_epoch)
-        while True:
-            order = torch.from_numpy(self._rng(_ORDER, epoch).permutation(len(rows))).to(device)
-            for place in range(start, per_epoch):
-                index = order[place * size : (place + 1) * size][share]
-                draw = self._draw(_TRAINING, epoch * per_epoch + place, size, share, device)
-                yield self.reference(rows[index], draw)
-            epoch, start = epoch + 1, 0
+        indices, usual = self._indices(first_step), size * self._drawn_for_a_row()
+        # Every copy to a device may wait for it, so one copy serves many steps.
+        count = 1 if device.type == "cpu" else min(STEPS_AHEAD, NUMBERS_AHEAD // (size + usual) + 1)
+        for first in itertools.count(first_step, count):
+            steps = range(first, first + count)
+            chosen = send(torch.stack([next(indices)[share] for _ in steps]), device)
+            stocks = self._uniform(_TRAINING, steps, usual, device)
+            for step, index, stock in zip(steps, chosen, stocks, strict=True):
+                yield self.reference(rows[index], self._draw(_TRAINING, step, size, share, stock))
 
     def full_pass(self, rows: Rows, device: torch.device, size: int) -> Iterator[Batch]:
         """Every row once, in order."""
         for start in range(0, len(rows), size):
             block = rows[start : start + size].to(device)
-            draw = self._draw(_PASS, start, len(block), slice(None), device)
+            draw = self._draw(_PASS, start, len(block), slice(None), torch.empty(0, device=device))
             yield self.reference.plain(block, draw)
 
     def sample(self, size: int = 10_000) -> Batch:
@@ -63,11 +66,48 @@ class PairDataModule(LightningDataModule):
     def _rng(self, stream: int, number: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, 2 + stream, number])
 
-    def _draw(
-        self, stream: int, number: int, rows: int, share: slice, device: torch.device
-    ) -> Draw:
-        rng = self._rng(stream, number)
-        return lambda n: torch.from_numpy(rng.random((rows, n), np.float32)[share]).to(device)
+    def _indices(self, first_step: int) -> Iterator[Tensor]:
+        """The rows of each whole batch."""
+        rows, size = len(self.data.train), self.batch_size
+        first_epoch, start = divmod(first_step, rows // size)
+        for epoch in itertools.count(first_epoch):
+            order = torch.from_numpy(self._rng(_ORDER, epoch).permutation(rows))
+            for place in range(start if epoch == first_epoch else 0, rows // size):
+                yield order[place * size : (place + 1) * size]
+
+    def _drawn_for_a_row(self) -> int:
+        """How many random numbers the reference takes for a row, by a rehearsal."""
+        asked: list[int] = []
+        rows = self.data.train[:2]
+
+        def draw(n: int) -> Tensor:
+            asked.append(n)
+            return torch.full((len(rows), n), 0.5)
+
+        self.reference(rows, draw)
+        return sum(asked)
+
+    def _uniform(
+        self, stream: int, numbers: Sequence[int], count: int, device: torch.device
+    ) -> Tensor:
+        """The first ``count`` random numbers of each of these steps or blocks, a row for each."""
+        if not count:
+            return torch.empty(len(numbers), 0, device=device)
+        drawn = [self._rng(stream, number).random(count, np.float32) for number in numbers]
+        return send(torch.from_numpy(np.stack(drawn)), device)
+
+    def _draw(self, stream: int, number: int, rows: int, share: slice, stock: Tensor) -> Draw:
+        """Hands out a step's numbers in order: from ``stock`` while it lasts."""
+        used = 0
+
+        def draw(n: int) -> Tensor:
+            nonlocal stock, used
+            used += rows * n
+            if used > len(stock):
+                stock = self._uniform(stream, [number], used, stock.device)[0]
+            return stock[used - rows * n : used].view(rows, n)[share]
+
+        return draw
 
 
 class _Steps:

@@ -81,10 +81,39 @@ class Muon(torch.optim.AdamW):
         state = self.state[weight]
         if not state:
             state.update(step=torch.zeros(()), velocity=torch.zeros_like(weight))
-        velocity = state["velocity"].mul_(self.momentum).add_(weight.grad)
-        ahead = weight.grad.add(velocity, alpha=self.momentum).movedim(1, -1)
+        gradient, velocity = weight.grad, state["velocity"]
+        # Under float16, a gradient scaler leaves a fused optimiser to undo its scale, and to
+        # skip a step that overflowed. It says so in these attributes.
+        scale, overflow = getattr(self, "grad_scale", None), getattr(self, "found_inf", None)
+        if scale is not None:
+            gradient = gradient / scale
+        if overflow is None:
+            self._move(weight, gradient, velocity, lr)
+            return
+        moved, faster = weight.clone(), velocity.clone()
+        self._move(moved, gradient, faster, lr)
+        weight.copy_(moved.where(overflow == 0, weight))
+        velocity.copy_(faster.where(overflow == 0, velocity))
+
+    def _move(self, weight: Tensor, gradient: Tensor, velocity: Tensor, lr: float) -> None:
+        velocity.mul_(self.momentum).add_(gradient)
+        last = 1 if weight.is_contiguous() else -1  # Where the channels lie, to spare a copy.
+        ahead = gradient.add(velocity, alpha=self.momentum).movedim(1, last)
         update = _orthogonalise(ahead.flatten(1).to(self.low)).reshape(ahead.shape)
-        weight.mul_(len(weight) ** 0.5 / weight.norm()).sub_(update.movedim(-1, 1), alpha=lr)
+        weight.mul_(len(weight) ** 0.5 / weight.norm()).sub_(update.movedim(last, 1), alpha=lr)
+
+
+def match_layouts(optimizer: torch.optim.Optimizer, saved: dict[str, Any]) -> None:
+    """Lay a saved state out as the weights are, which a fused kernel takes for granted.
+
+    A checkpoint may come from a device with another layout.
+    """
+    weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+    for place, state in saved["state"].items():
+        for name, value in state.items():
+            if isinstance(value, Tensor) and value.ndim == 4:
+                state[name] = value.new_empty_strided(value.shape, weights[place].stride())
+                state[name].copy_(value)
 
 
 def advice_on_divergence(optimizer: torch.optim.Optimizer) -> str:

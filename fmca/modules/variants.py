@@ -41,7 +41,7 @@ class PatchModule(FMCAModule):
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The cost of the pairs, and with ``symmetric`` of their mirror images too."""
-        f, g = self(x, u)
+        f, g = self.outputs(x, u)
         if self.symmetric:
             f, g = torch.cat([f, g]), torch.cat([g, f])
         cost: Tensor = self.loss(f, g)
@@ -77,5 +77,5 @@ class SoftModule(FMCAModule):
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The FMCA cost, and the barrier."""
-        p, q = self(x, u)
+        p, q = self.outputs(x, u)
         return soft_aggregation_cost(self.loss, p, q, self.balance)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from fmca.errors import require_integer
 from fmca.networks.base import Network, require_images
@@ -18,6 +19,33 @@ def convolution(inputs: int, outputs: int, pool: bool = False) -> list[nn.Module
         nn.BatchNorm2d(outputs),
         nn.ReLU(inplace=True),
     ]
+
+
+class CellAverages(nn.Module):
+    """``nn.AdaptiveAvgPool2d``, as products.
+
+    torch's own has no deterministic backward pass on CUDA, and on MPS takes only some sizes.
+    """
+
+    def __init__(self, grid: int) -> None:
+        super().__init__()
+        self.grid = grid
+
+    def forward(self, maps: Tensor) -> Tensor:
+        """The mean of each of ``grid`` × ``grid`` cells."""
+        if self.grid == 1:
+            return maps.mean((2, 3), keepdim=True)
+        if maps.shape[2:] == (self.grid, self.grid):
+            return maps
+        down, across = (self._shares(side, maps) for side in maps.shape[2:])
+        return down @ maps @ across.T
+
+    def _shares(self, side: int, like: Tensor) -> Tensor:
+        """For each cell, the weight of each pixel. A pixel counts in every cell that it touches."""
+        cell = torch.arange(self.grid, device=like.device)[:, None]
+        pixel = torch.arange(side, device=like.device)
+        inside = ((pixel + 1) * self.grid > cell * side) & (pixel * self.grid < (cell + 1) * side)
+        return inside.to(like.dtype) / inside.sum(1, keepdim=True)
 
 
 @storable
@@ -51,7 +79,7 @@ class ConvNet(Network):
             *convolution(width, 2 * width),
             *convolution(2 * width, 2 * width, pool=True),
             *convolution(2 * width, 4 * width),
-            nn.AdaptiveAvgPool2d(grid),
+            CellAverages(grid),
             nn.Flatten(),
             nn.Linear(4 * width * grid**2, hidden, bias=False),
             nn.BatchNorm1d(hidden),

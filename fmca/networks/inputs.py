@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from fmca.hardware import laid_out
 from fmca.networks.base import Calibrated
 
 
@@ -77,10 +78,10 @@ class WhitenedPatches(Calibrated):
         self.filters.copy_(torch.cat([axes, -axes]).view_as(self.filters))
 
     def forward(self, inputs: Tensor) -> Tensor:
-        """Rectified responses, channels-last."""
-        centred = (inputs - self.mean).contiguous(memory_format=torch.channels_last)
+        """Rectified responses."""
+        centred = laid_out(inputs - self.mean)
         responses = functional.conv2d(centred, self.filters, stride=self.stride, padding=1)
-        return responses.relu_().contiguous(memory_format=torch.channels_last)
+        return laid_out(responses.relu_())
 
 
 def whitening_axes(centred: Tensor, count: int, floor: float) -> Tensor:

@@ -1,5 +1,6 @@
 """Image augmentation on whole batches, as tensors."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -8,11 +9,18 @@ from torch import Tensor
 from torch.nn import functional
 
 from fmca.errors import InputError, require_number
+from fmca.hardware import laid_out
 from fmca.references.base import Draw
 
 # Rows: luma, and the two chroma axes that a change of hue rotates.
 RGB_TO_YIQ = torch.tensor([[0.299, 0.587, 0.114], [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]])
 YIQ_TO_RGB = torch.linalg.inv(RGB_TO_YIQ)
+
+
+@functools.cache
+def _colour_maps(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """Copied to a device once, as every copy waits for it."""
+    return RGB_TO_YIQ.to(device, dtype), YIQ_TO_RGB.to(device, dtype)
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class Augment:
         crops = self._crop(images, draw(6))
         if self.full and (self.colour or self.grey):
             crops = self._recolour(crops, draw(5))
-        return crops.contiguous(memory_format=torch.channels_last)
+        return laid_out(crops)
 
     def _crop(self, images: Tensor, uniform: Tensor) -> Tensor:
         area = self.area[0] + (self.area[1] - self.area[0]) * uniform[:, 0]
@@ -76,7 +84,8 @@ class Augment:
             angle = (hue - 1) * math.pi / 2
             cos, sin, zero = chroma * angle.cos(), chroma * angle.sin(), torch.zeros_like(hue)
             mixing = torch.stack([zero + 1, zero, zero, zero, cos, -sin, zero, sin, cos])
-            mixing = YIQ_TO_RGB.to(images) @ mixing.T.view(-1, 3, 3) @ RGB_TO_YIQ.to(images)
+            to_yiq, to_rgb = _colour_maps(images.device, images.dtype)
+            mixing = to_rgb @ mixing.T.view(-1, 3, 3) @ to_yiq
             pixels = mixing @ pixels
         gain = (brightness * contrast)[:, None, None]
         offset = (brightness[:, None, None] - gain) * pixels.mean((1, 2), keepdim=True)

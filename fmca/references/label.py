@@ -34,5 +34,6 @@ class Label(Reference):
 
     def plain(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
         """The images as they are."""
-        one_hot = torch.nn.functional.one_hot(present(rows.labels), self.classes)
+        labels = present(rows.labels)  # torch's one_hot may wait for a GPU, to check their range.
+        one_hot = labels[:, None] == torch.arange(self.classes, device=labels.device)
         return as_inputs(rows.x), one_hot.float()

@@ -3,7 +3,7 @@ import torch
 from pytest import approx
 from torch import nn
 
-from fmca.modules.optimizers import Muon, adam, advice_on_divergence
+from fmca.modules.optimizers import Muon, adam, advice_on_divergence, match_layouts
 
 
 def stepped(layer, **rates):
@@ -39,3 +39,39 @@ def test_the_advice_on_nan_names_the_rate_that_moves_the_weights():
     parameters = list(nn.Linear(2, 2).parameters())
     assert advice_on_divergence(Muon(parameters)).startswith("Lower optimizer.matrix_lr")
     assert advice_on_divergence(adam(parameters)).startswith("Lower optimizer.lr")
+
+
+@pytest.mark.parametrize("fused", [True, False])
+def test_muon_under_a_gradient_scaler_skips_an_overflow_and_undoes_the_scale(fused):
+    def trained(scaler, factors):
+        torch.manual_seed(0)
+        layer, rows = nn.Linear(6, 4), torch.randn(20, 6)
+        optimizer = Muon(layer.parameters(), fused=fused)
+        for factor in factors:
+            optimizer.zero_grad()
+            scaler.scale(factor * layer(rows).square().mean()).backward()
+            scaler.step(optimizer)
+            scaler.update()
+        return nn.utils.parameters_to_vector(layer.parameters()).detach().numpy()
+
+    plain = trained(torch.amp.GradScaler("cpu", enabled=False), [1, 1, 1])
+    assert trained(torch.amp.GradScaler("cpu"), [1, torch.inf, 1, 1]) == approx(plain, abs=1e-5)
+
+
+def test_a_state_from_another_layout_gives_the_same_next_step():
+    def after_resuming_in(layout):
+        torch.manual_seed(0)
+        layer, images = nn.Conv2d(3, 4, 3), torch.randn(5, 3, 6, 6)
+        state = None
+        for each in (torch.contiguous_format, layout):
+            optimizer = adam(layer.to(memory_format=each).parameters(), lr=0.1)
+            optimizer.register_load_state_dict_pre_hook(match_layouts)
+            optimizer.load_state_dict(state or optimizer.state_dict())
+            optimizer.zero_grad()
+            layer(images).square().mean().backward()
+            optimizer.step()
+            state = optimizer.state_dict()
+        return layer.weight.detach().numpy()
+
+    expected = after_resuming_in(torch.contiguous_format)
+    assert after_resuming_in(torch.channels_last) == approx(expected, abs=1e-5)
