@@ -1,14 +1,19 @@
 """How the entry points speak: messages on standard error, and errors without a traceback."""
 
+import codecs
 import contextlib
+import io
 import logging
 import os
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from fmca.errors import DataWarning, InputError, RunError
+
+SPELLING = str.maketrans({"ε": "eps", "λ": "lambda", "ρ": "rho", "β": "beta", "×": "x", "–": "-"})
 
 
 class _StandardError(logging.Handler):
@@ -16,9 +21,25 @@ class _StandardError(logging.Handler):
         print(self.format(record), file=sys.stderr, flush=True)
 
 
-def show_messages() -> None:
-    """Print what the package logs."""
-    logger = logging.getLogger("fmca")
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """Our symbols in plain letters, and any other character as its escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    plain = unicodedata.normalize("NFKC", error.object[error.start : error.end]).translate(SPELLING)
+    return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def bear_any_text() -> None:
+    """Never fail on a character that a stream lacks, as Windows' cp1252 lacks ε."""
+    codecs.register_error("fmca", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="fmca")
+
+
+def show_messages(name: str = "fmca") -> None:
+    """Print what a package logs."""
+    bear_any_text()
+    logger = logging.getLogger(name)
     logger.handlers, logger.propagate, logger.disabled = [_StandardError()], False, False
     logger.setLevel(logging.INFO)
 
@@ -55,6 +76,7 @@ def print_error(message: object) -> None:
 @contextlib.contextmanager
 def reporting_errors() -> Iterator[None]:
     """Exit with 2 on bad input, 1 on work that failed, 130 on Ctrl-C and 141 on a closed pipe."""
+    bear_any_text()
     try:
         try:
             with data_warnings():

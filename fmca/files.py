@@ -26,9 +26,11 @@ def write_atomically(
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
+        locked = isinstance(error, PermissionError)  # Windows says so of a file that is open.
+        remedy = "Close any program that has it open" if locked else "Free some space"
         raise RunError(
             f"could not write {path}: {error.strerror}.\n"
-            "Earlier files are intact. Free some space or choose another place, then try again."
+            f"Earlier files are intact. {remedy} or choose another place, then try again."
         ) from error
 
 

@@ -68,7 +68,7 @@ def main() -> None:
 
 
 def _section(name: str) -> str:
-    report = json.loads((RECORDS / f"{name}.json").read_text())
+    report = json.loads((RECORDS / f"{name}.json").read_text("utf-8"))
     machine = report["provenance"]
     parts = [
         f"## {report['title']}",

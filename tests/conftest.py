@@ -3,6 +3,8 @@ import os
 # Two test processes share the cores. This must come before torch loads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The expected values are the CPU's, also on a machine with a GPU and in the processes we start.
+os.environ["FMCA_ACCELERATOR"] = "cpu"
 
 import numpy as np
 import pytest

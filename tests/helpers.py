@@ -1,7 +1,6 @@
 import json
 import multiprocessing
 import os
-import resource
 import runpy
 import signal
 import socket
@@ -10,11 +9,15 @@ import tempfile
 import time
 from pathlib import Path
 
+import pytest
+
 from fmca.runs.config import compose
 from fmca.runs.job import run_job
 from fmca.runs.record import Record
 
 ROOT = Path(__file__).parents[1]
+
+posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX's signals, pipes or limits")
 
 
 def run(folder, overrides):
@@ -24,13 +27,20 @@ def run(folder, overrides):
 
 
 def _entry(module, arguments, cwd, env, log, file_limit):
-    with Path(log).open("w") as file:
+    with Path(log).open("wb") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding=env.get("PYTHONIOENCODING", "utf-8"))
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     os.chdir(cwd)
-    os.environ.update(env)
+    for name, value in env.items():
+        os.environ[name] = value or ""
+        if value is None:
+            del os.environ[name]
     if file_limit:
+        import resource  # Windows has none.
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
     sys.argv = [module, *arguments]
     try:
@@ -41,17 +51,18 @@ def _entry(module, arguments, cwd, env, log, file_limit):
 
 
 class start:
-    """train.py as a real process, forked from a server that has done the slow imports."""
+    """train.py as a real process. On Linux it is forked from a server that has done the imports."""
 
     def __init__(self, *arguments, module="fmca.runs", cwd=ROOT, env=None, file_limit=0):
-        context = multiprocessing.get_context("forkserver")
+        context = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
         context.set_forkserver_preload(
             ["fmca.runs.training", "fmca.runs.main", "torch._dynamo", "sklearn.datasets"]
         )
-        self.log = tempfile.NamedTemporaryFile("r")  # noqa: SIM115
+        self.folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self.log = Path(self.folder.name) / "log"
         words = " ".join(map(str, arguments)).split()
         self.process = context.Process(
-            target=_entry, args=(module, words, cwd, env or {}, self.log.name, file_limit)
+            target=_entry, args=(module, words, cwd, env or {}, self.log, file_limit)
         )
         self.process.start()
 
@@ -61,8 +72,8 @@ class start:
     def output(self):
         self.process.join(300)
         self.process.kill()
-        with self.log:
-            return self.log.read()
+        with self.folder:
+            return self.log.read_bytes().decode(errors="replace").replace("\r\n", "\n")
 
 
 def finish(process, status=0):
@@ -86,7 +97,7 @@ def wait_for(condition, process):
 
 
 def result_of(folder):
-    record = json.loads((folder / "record.json").read_text())
+    record = json.loads((folder / "record.json").read_text("utf-8"))
     return record["spectrum"], record["metrics"]
 
 

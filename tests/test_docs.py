@@ -26,7 +26,7 @@ def numbers(text):
 
 def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs" / "your-data.md").read_text()
+    text = (ROOT / "docs" / "your-data.md").read_text("utf-8")
     code = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
     test = doctest.DocTestParser().get_doctest(code, {}, "tutorial", None, 0)
     outcome = doctest.DocTestRunner(
@@ -35,13 +35,13 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     assert outcome.failed == 0 < outcome.attempted
     for command in re.findall(r"^fmca (\w+ (?:wine|model).*)$", text, re.MULTILINE):
         fmca_command(command)
-    assert (tmp_path / "bases.csv").read_text().count("\n") == 179
+    assert (tmp_path / "bases.csv").read_text("utf-8").count("\n") == 179
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/training.md"])
 def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / page).read_text()
+    text = (ROOT / page).read_text("utf-8")
     printed = io.StringIO()
     with contextlib.redirect_stdout(printed):
         exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
@@ -54,11 +54,11 @@ def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
 
 
 def test_the_map_from_the_paper_names_code_that_exists():
-    names = re.findall(r"`(fmca\.\w+\.[\w.]+)`", (ROOT / "docs" / "method.md").read_text())
+    names = re.findall(r"`(fmca\.\w+\.[\w.]+)`", (ROOT / "docs" / "method.md").read_text("utf-8"))
     assert len(names) > 10 and all(map(pkgutil.resolve_name, names))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

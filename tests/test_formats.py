@@ -20,7 +20,7 @@ STORED = ROOT / "tests" / "fixtures" / "format1"
 EXPECTED = {
     f"{folder.name}/{name}": case
     for folder in sorted(STORED.parent.glob("format*"))
-    for name, case in json.loads((folder / "expected.json").read_text()).items()
+    for name, case in json.loads((folder / "expected.json").read_text("utf-8")).items()
 }
 
 
@@ -35,7 +35,7 @@ def test_stored_models_give_their_stored_answers(name):
 
 @pytest.mark.parametrize("name", ["convolutional", "factorial"])
 def test_stored_image_runs_give_their_stored_codes(name):
-    case = json.loads((STORED / name / "expected.json").read_text())
+    case = json.loads((STORED / name / "expected.json").read_text("utf-8"))
     codes = fmca.load(STORED / name).transform(np.array(case["rows"]))
     assert codes == approx(np.array(case["answer"]), abs=1e-3)
 
@@ -58,7 +58,7 @@ def test_newer_formats_get_a_clear_message(tmp_path):
     (tmp_path / "checkpoints").mkdir()
     torch.save({"format": 2}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
     safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "3"})
-    (tmp_path / "record.json").write_text('{"format": 2}')
+    (tmp_path / "record.json").write_text('{"format": 2}', "utf-8")
     for read in (fmca.load, Record.read, last_good_checkpoint):
         with pytest.raises(ValueError, match=r"format [23], newer.*Upgrade fmca"):
             read(tmp_path)

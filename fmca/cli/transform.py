@@ -35,6 +35,8 @@ def run(arguments: Namespace) -> None:
     else:
         frame = _of_table(model, arguments)
     if arguments.out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # This is data: UTF-8, as in a file.
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         sys.stdout.write(_render(frame, ".csv").decode())
     else:
         write_atomically(arguments.out, _render(frame, arguments.out.suffix.lower()))

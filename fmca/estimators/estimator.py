@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
-from tqdm import tqdm
 
 from fmca.arrays import Index, TableLike
 from fmca.errors import InputError, require_choice, require_integer
@@ -22,6 +21,7 @@ from fmca.inference.prepare import prepare
 from fmca.inference.readout import Readout
 from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
+from fmca.progress import progress_bar
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import check_alignment
 from fmca.tables.design import DesignMatrix, Encoded
@@ -117,7 +117,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         sample, encoders = prepare(x, u, self.lag, codes, rng)
         sample = split(replace(sample, x=_padded(sample.x), u=_padded(sample.u)), rng)
         components = max(self.n_components, MIN_SEARCHED)
-        bar = tqdm(
+        bar = progress_bar(
             bar_format="fitting, {elapsed}: {desc}", delay=3, leave=False, disable=not self.verbose
         )
         with bar:

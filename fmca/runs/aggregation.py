@@ -5,6 +5,7 @@ from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.regions import evaluate_regions
 from fmca.runs.config import build, function
+from fmca.runs.devices import announce_cpu
 from fmca.runs.job import Job
 
 
@@ -14,6 +15,7 @@ def aggregate(job: Job) -> Outcome:
     taxi = build(config["dataset"])
     if not isinstance(taxi, Taxi):
         raise InputError("this method aggregates trips. Choose experiment=taxi.")
+    announce_cpu()
     data = taxi.load(config["seed"])
     job.provenance |= {"data": data.fingerprint(), "rows": len(data.train), "counts": data.counts}
     method = function(config["method"])(taxi, data.train, config["seed"])

@@ -1,6 +1,8 @@
 """Checkpoints: atomic, versioned, free of pickled objects, and with one to fall back on."""
 
+import contextlib
 import io
+import itertools
 import logging
 import pickle
 import time
@@ -14,8 +16,9 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from fmca.errors import InputError, RunError
 from fmca.files import require_format, write_atomically
+from fmca.hardware import send
 from fmca.modules.optimizers import advice_on_divergence
-from fmca.runs.signals import DeferredSignals
+from fmca.runs.signals import STOP_SIGNALS, DeferredSignals
 
 log = logging.getLogger(__name__)
 
@@ -58,13 +61,10 @@ class AtomicCheckpointIO(TorchCheckpointIO):
     """Writes through ``write_atomically``, and never reads more than tensors and plain values."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
-        """Write the file, and only then drop the older ones."""
+        """Write the file, with its format version."""
         buffer = io.BytesIO()
         torch.save(checkpoint | {"format": FORMAT}, buffer)
         write_atomically(path, buffer.getbuffer())
-        files = [file for file in checkpoint_files(Path(path).parents[1]) if file <= Path(path)]
-        for stale in [*files[KEPT:], *Path(path).parent.glob(".*.partial")]:
-            stale.unlink(missing_ok=True)
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
         """See ``read_checkpoint``."""
@@ -108,11 +108,13 @@ class Checkpoints(Callback):
         """Save if any process wants to."""
         step = trainer.global_step
         due = step in (1, trainer.max_steps) or time.monotonic() - self.saved_at >= self.interval
-        received = self.signals.received
+        received = list(self.signals.received)
         if trainer.world_size > 1:
-            votes = torch.tensor([int(due), received], device=trainer.strategy.root_device)
+            own = torch.tensor([due, *(number in received for number in STOP_SIGNALS)]).int()
+            votes = send(own, trainer.strategy.root_device)
             torch.distributed.all_reduce(votes, torch.distributed.ReduceOp.MAX)
-            due, received = votes.tolist()
+            due, *flags = votes.tolist()
+            received = list(itertools.compress(STOP_SIGNALS, flags))
         if due or received:
             self._save(trainer)
         if received:
@@ -128,7 +130,8 @@ class Checkpoints(Callback):
 
     def _save(self, trainer: Trainer) -> None:
         step = trainer.global_step
-        if not all(weight.isfinite().all() for weight in trainer.lightning_module.parameters()):
+        weights = trainer.lightning_module.parameters()
+        if not torch.stack([weight.isfinite().all() for weight in weights]).all():
             raise RunError(
                 f"the weights are not finite (NaN) after step {step}. The last good checkpoint is "
                 f"kept.\n{advice_on_divergence(trainer.optimizers[0])}"
@@ -136,3 +139,8 @@ class Checkpoints(Callback):
         path = self.folder / "checkpoints" / f"step_{step:09d}.ckpt"
         trainer.save_checkpoint(path, weights_only=False)
         self.saved_at = time.monotonic()
+        if trainer.is_global_zero:
+            older = [file for file in checkpoint_files(self.folder) if file <= path]
+            for stale in [*older[KEPT:], *path.parent.glob(".*.partial")]:
+                with contextlib.suppress(OSError):  # Windows keeps a file that is being read.
+                    stale.unlink()

@@ -25,7 +25,10 @@ FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent 
 
 # These say where and how a run is carried out, and not what it computes.
 OPERATIONAL = ("logger", "resume", "checkpoint_seconds", "progress")
-OPERATIONAL_TRAINER = ("accelerator", "devices", "num_nodes", "strategy")
+OPERATIONAL_TRAINER = (
+    *("accelerator", "devices", "num_nodes", "strategy"),
+    *("logger", "log_every_n_steps", "profiler", "enable_progress_bar"),
+)
 # What a run uses of these, and of its budget, has been interpolated into the other keys.
 INTERPOLATED = ("paper", "reference_network", "regularization")
 
@@ -63,6 +66,26 @@ def build(node: Config, **arguments: Any) -> Any:
     """Build a ``_target_``. Arguments go in as they are, where Hydra would copy dataclasses."""
     with _explained(node):
         return function(node)(**arguments)
+
+
+def nodes_of(value: Any, key: str) -> list[Config]:
+    """The ``_target_`` nodes of a key that holds none, one, a list of them, or them by name."""
+    if not value:
+        return []
+    if isinstance(value, dict):
+        value = [value] if "_target_" in value else [node for node in value.values() if node]
+    if not isinstance(value, list) or not all(
+        isinstance(node, dict) and "_target_" in node for node in value
+    ):
+        raise InputError(
+            f"{key} is {value!r}. Give it as {{_target_: package.Class, name: value}}."
+        )
+    return value
+
+
+def build_each(value: Any, key: str) -> list[Any]:
+    """Build what ``nodes_of`` finds."""
+    return [build(node) for node in nodes_of(value, key)]
 
 
 @contextlib.contextmanager
@@ -114,9 +137,8 @@ def read(folder: Path) -> Config:
     return config
 
 
-def read_to_run(folder: Path) -> Config:
-    """The same, for running: it may build only what conf/ itself can build."""
-    config = read(folder)
+def require_harmless(config: Config, folder: Path) -> None:
+    """What was read from a run's folder may build only what conf/ itself can build."""
     for key, value in _leaves(config):
         foreign = key == "_target_" and value not in _shipped_targets()
         if foreign or key == "_args_" or (isinstance(value, str) and "${" in value):
@@ -124,7 +146,6 @@ def read_to_run(folder: Path) -> Config:
                 f"{folder / FILE} asks for {value!r}, which is not in conf/, and a stored file may "
                 f"not run code.\nIf it is yours, repeat your command with hydra.run.dir={folder}."
             )
-    return config
 
 
 @functools.cache

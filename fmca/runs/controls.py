@@ -6,8 +6,8 @@ from fmca.evaluation.images import controls
 from fmca.modules.batches import PairDataModule
 from fmca.runs.config import build
 from fmca.runs.job import Job
-from fmca.runs.training import build_module, build_trainer, hardware_of
-from fmca.runs.trials import in_one_process
+from fmca.runs.trainer import announce, build_trainer, hardware_of
+from fmca.runs.training import build_module
 
 
 def measure_controls(job: Job) -> Outcome:
@@ -16,9 +16,10 @@ def measure_controls(job: Job) -> Outcome:
     dataset = build(config["dataset"])
     if "images" not in dataset.offers:
         raise InputError("method=controls is for images. Choose an experiment such as digits_fc.")
+    announce(config)
     data = dataset.load(config["seed"])
     pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
-    module, trainer = build_module(config, pairs.sample()), build_trainer(in_one_process(job), [])
+    module, trainer = build_module(config, pairs.sample()), build_trainer(job, [], alone=True)
     device, bfloat16 = hardware_of(trainer)
     job.provenance |= {"data": data.fingerprint(), "rows": len(data.train)}
     job.provenance |= {"device": device.type, "precision": trainer.precision}

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from lightning.pytorch.loggers import Logger
 
 from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
 from fmca.hardware import reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
-from fmca.runs import processes, provenance, record
+from fmca.runs import loggers, processes, provenance, record
 from fmca.runs.config import Config
 from fmca.runs.report import format_outcome
 from fmca.runs.signals import Stopped, stopping_cleanly
-from fmca.runs.tracking import Tracker
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ class Job:
 
     config: Config
     folder: Path
-    tracker: Tracker = field(default_factory=Tracker)
+    loggers: list[Logger] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -80,23 +80,24 @@ def _run(job: Job, group: str | None) -> None:
     config, failed = job.config, True
     if processes.is_first():
         log.info("%s, budget %s, in %s", config["experiment"], config["budget"]["name"], job.folder)
-        job.tracker = configs.build(config["logger"], folder=job.folder, config=config, group=group)
+    job.loggers = loggers.open_loggers(config, job.folder, group, processes.is_first())
     try:
         outcome = configs.function(config["runner"])(job)
-        if outcome is not None:
+        if outcome is not None and processes.is_first():
             _finish(job, outcome)
         failed = False
-    except Stopped:
+    except SystemExit:  # A stop, or submitit's exit once it has requeued the job.
         failed = False
         raise
     finally:
-        job.tracker.close(failed)
+        loggers.close(job.loggers, failed)
 
 
 def _finish(job: Job, outcome: Outcome) -> None:
     draw_summary(job.folder / PICTURE, job.config["experiment"], outcome.spectrum, outcome.arrays)
-    job.tracker.report(outcome.metrics, job.folder / PICTURE)
     job.provenance["seconds"] = round(time.monotonic() - job.started, 1)
     job.provenance["peak_memory_gb"] = provenance.peak_memory_gb()
     record.write_record(job.folder, job.config, outcome, job.provenance)
+    steps = job.config["trainer"]["max_steps"]
+    loggers.report(job.loggers, outcome.metrics, job.folder / PICTURE, steps)
     print(format_outcome(outcome, job.config["epsilon"], job.provenance["seconds"]), flush=True)

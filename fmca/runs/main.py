@@ -1,9 +1,14 @@
 """The Hydra application behind train.py and ``fmca train``."""
 
+import argparse
+import contextlib
 import logging
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -26,7 +31,7 @@ def main() -> None:
         "choices", lambda: describe_choices(configs.FOLDER), replace=True
     )
     sys.argv[1:] = released.with_implied(sys.argv[1:])
-    with reporting_errors():
+    with reporting_errors(), _help_as_text():
         try:
             hydra.main(str(configs.FOLDER), "config", version_base="1.3")(task)()
         except MissingConfigException as error:
@@ -34,6 +39,23 @@ def main() -> None:
         except (HydraException, OmegaConfBaseException) as error:
             lines = str(error).strip().splitlines()[:2]
             raise InputError("\n".join([*lines, "--cfg job lists the keys."])) from error
+
+
+@contextlib.contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra 1.3 gives argparse a help that is not a string, which Python 3.14 refuses.
+
+    This is Hydra's issue 3121. The help is that of --shell-completion.
+    """
+    add = argparse.ArgumentParser.add_argument
+
+    def add_argument(parser: argparse.ArgumentParser, *names: str, **options: Any) -> Any:
+        if not isinstance(options.get("help"), str | None):
+            options["help"] = "Install or uninstall shell completion, as in -sc install=bash"
+        return add(parser, *names, **options)
+
+    with mock.patch.object(argparse.ArgumentParser, "add_argument", add_argument):
+        yield
 
 
 def task(composed: DictConfig) -> None:
@@ -65,17 +87,21 @@ def task(composed: DictConfig) -> None:
 
 def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> configs.Config:
     """The stored configuration, with any overrides of where and how it is carried out."""
-    config = configs.read_to_run(folder)
+    stored = configs.read(folder)
+    given: configs.Config = {"resume": None}
+    trainer: configs.Config = {}
     for override in overrides:
         key = override.partition("=")[0].lstrip("+~")
-        group, _, name = key.partition(".")
+        group, name, *_ = [*key.split("."), ""]
         if group in configs.OPERATIONAL:
-            config[group] = composed[group]
+            given[group] = None if group == "resume" else composed[group]
         elif group == "trainer" and name in configs.OPERATIONAL_TRAINER:
-            config[group][name] = composed[group][name]
-        elif key != "launcher" and override != f"experiment={config['experiment']}":
+            trainer[name] = composed[group].get(name)
+        elif key != "launcher" and override != f"experiment={stored['experiment']}":
             raise InputError(f"a resumed run keeps its {key}. Drop {override}, or start a new run.")
-    return config | {"resume": None}
+    kept = stored | dict.fromkeys(given) | {"trainer": stored["trainer"] | dict.fromkeys(trainer)}
+    configs.require_harmless(kept, folder)
+    return stored | given | {"trainer": stored["trainer"] | trainer}
 
 
 def _no_such_choice(error: MissingConfigException) -> str:

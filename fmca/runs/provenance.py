@@ -34,13 +34,13 @@ def describe_machine() -> dict[str, Any]:
 def reset_peak_memory() -> None:
     """Start the count afresh, since the jobs of a sweep share one process. Linux only."""
     with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")
+        Path("/proc/self/clear_refs").write_text("5", "utf-8")
 
 
 def peak_memory_gb() -> float | None:
     """The most memory that this process has held. Linux only."""
     status = Path("/proc/self/status")
-    for line in status.read_text().splitlines() if status.exists() else []:
+    for line in status.read_text("utf-8").splitlines() if status.exists() else []:
         if line.startswith("VmHWM"):
             return round(int(line.split()[1]) * 1024 / 1e9, 2)
     return None

@@ -1,17 +1,18 @@
 """The runner for methods that take a sample of a distribution and need no Lightning."""
 
-from tqdm import tqdm
-
 from fmca.data.distributions import Distribution
 from fmca.errors import InputError, require_integer
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.sampled import Method, run_trials
+from fmca.progress import progress_bar
 from fmca.runs.config import build, function
+from fmca.runs.devices import announce_cpu
 from fmca.runs.job import Job
 
 
 def measure(job: Job) -> Outcome:
     """Apply the configuration's method."""
+    announce_cpu()
     return measure_with(job, function(job.config["method"]))
 
 
@@ -27,6 +28,8 @@ def measure_with(job: Job, method: Method) -> Outcome:
         "data": distribution.load(seeds[0]).fingerprint(),
         "rows": distribution.samples,
     }
-    shown = tqdm(seeds, "trials", mininterval=2, delay=2, disable=not config["progress"])
+    shown = progress_bar(
+        seeds, desc="trials", unit="trial", delay=2, disable=not config["progress"]
+    )
     trials = ((seed, distribution.load(seed)) for seed in shown)
     return run_trials(method, distribution, trials)

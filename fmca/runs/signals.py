@@ -2,11 +2,16 @@
 
 import contextlib
 import signal
+import subprocess
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, n)]
+# Signals that come together are passed on in this order. SIGUSR2 is first, as its handler
+# requeues the job, and Slurm may follow it with SIGTERM at once. SIGBREAK is Windows' Ctrl-Break.
+_NAMES = ("SIGUSR2", "SIGINT", "SIGBREAK", "SIGTERM")
+STOP_SIGNALS: list[int] = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 class Stopped(SystemExit):
@@ -34,28 +39,44 @@ def stopping_cleanly() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+def ask_to_stop(process: subprocess.Popen[bytes]) -> None:
+    """Pass a stop on to a process that we started, so that it saves and ends.
+
+    On Windows a stop is Ctrl-C or Ctrl-Break, which the console has sent to that process too.
+    ``terminate`` would kill it there before it could save.
+    """
+    if sys.platform != "win32":
+        process.terminate()
+
+
 class DeferredSignals:
-    """Holds a signal back until the work is safe, then hands it to the handler that was there."""
+    """Holds signals back until the work is safe, then hands them to their earlier handlers."""
 
     def __init__(self) -> None:
-        self.received = 0
+        self.received: set[int] = set()
         self.handlers = {n: signal.getsignal(n) for n in STOP_SIGNALS if _in_main_thread()}
 
     def defer(self) -> None:
         """From now on, only note a signal."""
         for number in self.handlers:
-            signal.signal(number, lambda received, _: setattr(self, "received", int(received)))
+            signal.signal(number, lambda received, _: self.received.add(received))
 
     def restore(self) -> None:
-        """Put the handlers back, and pass on a signal that is still waiting."""
-        for number, handler in self.handlers.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-        waiting, self.received = self.received, 0
-        if waiting:
-            signal.raise_signal(waiting)
+        """Put the handlers back, and pass on the signals that are still waiting."""
+        for number in STOP_SIGNALS:  # The later ones are still held while a handler runs.
+            if number in self.handlers:
+                signal.signal(number, self.handlers[number] or signal.SIG_DFL)
+            if number in self.received:
+                self.received.remove(number)
+                try:
+                    signal.raise_signal(number)
+                except BaseException:
+                    self.received.clear()
+                    self.restore()
+                    raise
 
-    def deliver(self, number: int) -> None:
-        """Raise the signal. If its handler lets the run go on, keep deferring."""
-        self.received = number
+    def deliver(self, numbers: Iterable[int]) -> None:
+        """Raise these signals. If their handlers let the run go on, keep deferring."""
+        self.received.update(numbers)
         self.restore()
         self.defer()

@@ -14,7 +14,7 @@ from fmca.runs import config as configs
 from fmca.runs import record
 from fmca.runs.config import Config
 from fmca.runs.record import Record
-from fmca.runs.signals import DeferredSignals
+from fmca.runs.signals import DeferredSignals, ask_to_stop
 
 # Overrides that a smoke run ignores.
 SIZES = (
@@ -101,12 +101,12 @@ class Results:
             with subprocess.Popen(command) as sweep:
                 while sweep.poll() is None:
                     if signals.received:
-                        sweep.terminate()
+                        ask_to_stop(sweep)
                         return sweep.wait()
                     time.sleep(0.1)
                 return sweep.returncode
         finally:
-            signals.received = 0
+            signals.received.clear()
             signals.restore()
 
     def _prepare(self, run: Run) -> Path:

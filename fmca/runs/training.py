@@ -2,31 +2,27 @@
 
 import copy
 import logging
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import Trainer
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.core.loss import FMCALoss
 from fmca.errors import InputError
 from fmca.evaluation import curves
 from fmca.evaluation.base import Outcome, Trained
-from fmca.hardware import best_device_type, has_bfloat16
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import Batch, PairDataModule
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs import processes
-from fmca.runs.checkpoints import AtomicCheckpointIO, Checkpoints, last_good_checkpoint
+from fmca.runs.checkpoints import Checkpoints, last_good_checkpoint
 from fmca.runs.config import Config, build, function
+from fmca.runs.curves import Curves
 from fmca.runs.job import Job
 from fmca.runs.model import RunModel
-from fmca.runs.progress import Progress
 from fmca.runs.snapshots import Snapshots
+from fmca.runs.trainer import announce, build_trainer, fit, hardware_of
 from fmca.storage import RUN_MODEL
 
 log = logging.getLogger(__name__)
@@ -44,24 +40,24 @@ def train(
             the training's time.
     """
     config = job.config
+    announce(config)
     evaluate = function(config["evaluation"])
     dataset = build(config["dataset"])
     dataset.asked = build(config["reference"]).needs
     data = dataset.load(config["seed"])
     fingerprint = data.fingerprint()
-    progress = Progress(job.tracker, config["progress"])
+    pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
+    sample = pairs.sample()
+    module = build_module(config, sample)
+    untrained = copy.deepcopy(module)
+    points = Curves(lambda: curves.measure_point(trained, rows))
     checkpoints = Checkpoints(job.folder, config["checkpoint_seconds"], fingerprint, job.started)
     kept = Snapshots(snapshots, checkpoints.seconds)
-    trainer = build_trainer(job, [progress, kept, checkpoints])
-
-    pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
+    trainer = build_trainer(job, [points, kept, checkpoints])
     if pairs.batch_size < trainer.world_size:
         raise InputError(
             f"batch_size must be at least the {trainer.world_size} processes. Raise it."
         )
-    sample = pairs.sample()
-    module = build_module(config, sample)
-    untrained = copy.deepcopy(module)
     if trainer.world_size > 1:
         share_batch_norms(module)
     checkpoint = last_good_checkpoint(job.folder)
@@ -69,7 +65,6 @@ def train(
         log.info("Resuming from %s", checkpoint)
     trained = Trained(module, untrained, dataset, pairs, *hardware_of(trainer))
     rows = curves.curve_rows(trained, trainer.max_steps, curve_rows)
-    progress.measure = lambda: curves.measure_point(trained, rows)
     fit(trainer, module, pairs, checkpoint)
     processes.leave_group()
     if not trainer.is_global_zero:
@@ -78,26 +73,12 @@ def train(
     log.info("Evaluating")
     trained.snapshots = kept.taken
     outcome: Outcome = evaluate(trained)
-    outcome.arrays |= progress.curves()
+    outcome.arrays |= points.arrays()
     _save_model(job, module.cpu(), pairs, sample, outcome)
     job.started = checkpoints.started
     job.provenance |= {"data": fingerprint, "rows": len(pairs.data.train), "counts": data.counts}
     job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
     return outcome
-
-
-def hardware_of(trainer: Trainer) -> tuple[torch.device, bool]:
-    """The trainer's device, and whether it runs the networks in bfloat16."""
-    return trainer.strategy.root_device, trainer.precision == "bf16-mixed"
-
-
-def fit(
-    trainer: Trainer, module: FMCAModule, pairs: PairDataModule, checkpoint: Path | None = None
-) -> None:
-    """Train, without Lightning's advice on data loaders that we do not have."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning|torch.optim.lr_scheduler")
-        trainer.fit(module, datamodule=pairs, ckpt_path=checkpoint, weights_only=True)
 
 
 def build_module(config: Config, sample: Batch) -> FMCAModule:
@@ -113,35 +94,6 @@ def build_module(config: Config, sample: Batch) -> FMCAModule:
         schedule=config["schedule"],
     )
     return module
-
-
-def build_trainer(job: Job, callbacks: list[Any]) -> Trainer:
-    """Lightning's trainer, with the device and the precision settled."""
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    arguments = dict(job.config["trainer"])
-    if arguments["accelerator"] == "auto":
-        several = processes.count(job.config) > 1 and best_device_type() == "mps"  # It has no DDP.
-        arguments["accelerator"] = "cpu" if several else best_device_type()
-    if arguments["precision"] == "auto":
-        kind = best_device_type() if arguments["accelerator"] == "gpu" else arguments["accelerator"]
-        arguments["precision"] = "bf16-mixed" if has_bfloat16(kind) else "32-true"
-    ours: dict[str, Any] = {
-        "callbacks": callbacks,
-        "plugins": [AtomicCheckpointIO(), processes.environment()],
-        "default_root_dir": job.folder,
-        "max_epochs": -1,
-        "logger": False,
-        "enable_checkpointing": False,
-        "enable_progress_bar": False,
-        "enable_model_summary": False,
-        "use_distributed_sampler": False,
-    }
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return Trainer(**(arguments | ours))
-    except (MisconfigurationException, TypeError, ValueError) as error:
-        raise InputError(f"{error}\nCorrect the trainer.* overrides.") from error
 
 
 def _save_model(

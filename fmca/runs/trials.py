@@ -1,7 +1,5 @@
 """The runner that trains the two networks afresh on each of several samples."""
 
-from dataclasses import replace
-
 from torch import Tensor
 
 from fmca.core.decomposition import decompose
@@ -13,13 +11,8 @@ from fmca.modules.batches import PairDataModule
 from fmca.runs.config import build
 from fmca.runs.job import Job
 from fmca.runs.sampling import measure_with
-from fmca.runs.training import build_module, build_trainer, fit, hardware_of
-
-
-def in_one_process(job: Job) -> Job:
-    """For work that is too small to share: each of a job's processes does it alone."""
-    alone = job.config["trainer"] | {"devices": 1, "num_nodes": 1, "strategy": "auto"}
-    return replace(job, config=job.config | {"trainer": alone})
+from fmca.runs.trainer import announce, build_trainer, fit, hardware_of
+from fmca.runs.training import build_module
 
 
 def train_trials(job: Job, trained: bool = True) -> Outcome:
@@ -30,6 +23,7 @@ def train_trials(job: Job, trained: bool = True) -> Outcome:
         trained: False leaves the networks as they are initialised, which is the control.
     """
     config = job.config
+    announce(config)
 
     def estimate(x: Tensor, u: Tensor, seed: int) -> Estimate:
         rows = Rows(x.float(), u.float())
@@ -37,7 +31,7 @@ def train_trials(job: Job, trained: bool = True) -> Outcome:
             Data(rows, rows), build(config["reference"]), config["batch_size"], seed
         )
         module = build_module(config | {"seed": seed}, pairs.sample())
-        trainer = build_trainer(in_one_process(job), [])
+        trainer = build_trainer(job, [], alone=True)
         if trained:
             fit(trainer, module, pairs)
         device, bfloat16 = hardware_of(trainer)

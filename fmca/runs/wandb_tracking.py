@@ -1,29 +1,31 @@
 """Weights & Biases: one run a job, which a resumed job continues."""
 
+import inspect
 import logging
-import netrc
-import os
-import socket
-import urllib.parse
-import urllib.request
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.utilities import rank_zero_only
 
 from fmca.errors import InputError
 from fmca.files import write_atomically
 from fmca.runs.config import Config
-from fmca.runs.record import shareable
-from fmca.runs.tracking import CSVTracker
 
 log = logging.getLogger(__name__)
 
 ID_FILE = "wandb_id"
 PATIENCE_SECONDS = 10
+QUIET: dict[str, Any] = {"console": "off", "quiet": True}
 
 
-class WandbTracker(CSVTracker):
-    """Logs to wandb as well as to metrics.csv. Without a login or a network it logs offline."""
+class WandbTracker(WandbLogger):
+    """Lightning's WandbLogger, on a run that goes offline if wandb cannot start it online.
+
+    The login and the mode are wandb's to decide, from its own settings.
+    """
 
     def __init__(
         self,
@@ -34,7 +36,6 @@ class WandbTracker(CSVTracker):
         entity: str | None,
         offline: bool,
     ) -> None:
-        super().__init__(folder, config, group)
         try:
             import wandb
         except ImportError as error:
@@ -46,59 +47,35 @@ class WandbTracker(CSVTracker):
             "entity": entity,
             "group": group,
             "name": f"{config['experiment']}-seed{config['seed']}",
-            "id": (folder / ID_FILE).read_text(),
-            "config": shareable(config),
+            "id": (folder / ID_FILE).read_text(encoding="utf-8"),
+            "resume": "allow",
             "dir": folder,
             "reinit": "create_new",
-            "settings": wandb.Settings(init_timeout=PATIENCE_SECONDS, console="off", quiet=True),
         }
-        self.run: Any = None
-        if not offline and (obstacle := _obstacle()) is None:
-            try:
-                self.run = wandb.init(mode="online", resume="allow", **arguments)
-            except wandb.Error as error:
-                obstacle = str(error).splitlines()[0]
-        if self.run is None:
-            if not offline:
-                log.warning("wandb: %s. Logging offline; `wandb sync` uploads it later.", obstacle)
-            arguments["settings"] = wandb.Settings(console="off", quiet=True)
-            mode: Any = "disabled" if os.environ.get("WANDB_MODE") == "disabled" else "offline"
-            self.run = wandb.init(mode=mode, **arguments)
+        run = None if offline else _as_wandb_decides(wandb, arguments)
+        mode: Any = "disabled" if wandb.setup().settings.mode == "disabled" else "offline"
+        run = run or wandb.init(mode=mode, settings=wandb.Settings(**QUIET), **arguments)
         # A resumed job repeats the steps since its checkpoint, and wandb's count cannot go back.
-        self.run.define_metric("*", step_metric="step")
+        run.define_metric("*", step_metric="step")
+        super().__init__(save_dir=folder, project=project, experiment=run)
 
-    def log(self, step: int, values: dict[str, float]) -> None:
-        super().log(step, values)
-        self.run.log({"step": step, **values})
-
-    def report(self, metrics: dict[str, float], picture: Path) -> None:
-        import wandb
-
-        self.run.log({"picture": wandb.Image(str(picture))})
-        self.run.summary.update(metrics)
-
-    def close(self, failed: bool) -> None:
-        self.run.finish(exit_code=int(failed))
+    @rank_zero_only
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        """Log the values beside their ``step``."""
+        super().log_metrics(metrics if step is None else {"step": step, **metrics})
 
 
-def _obstacle() -> str | None:
-    """Why the run cannot be online. wandb itself would prompt for a key, or retry for minutes."""
-    if os.environ.get("WANDB_MODE", "online") != "online":
-        return f"WANDB_MODE is {os.environ['WANDB_MODE']}"
-    url = urllib.parse.urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai"))
+def _as_wandb_decides(wandb: Any, arguments: dict[str, Any]) -> Any:
+    """A run in wandb's own mode, or None. Left alone, it would ask for a key or retry for long."""
+    online = wandb.setup().settings.mode in ("online", "shared", "run")
+    can_ask = "prompt" in inspect.signature(wandb.login).parameters  # From wandb 0.30 on.
     try:
-        stored = netrc.netrc(os.environ.get("NETRC")).authenticators(url.netloc)
-    except (OSError, netrc.NetrcParseError):
-        stored = None
-    if not (stored or os.environ.get("WANDB_API_KEY")):
-        return "not logged in"
-    proxy = urllib.request.getproxies().get(url.scheme)
-    if proxy and not urllib.request.proxy_bypass(url.netloc):
-        url = urllib.parse.urlparse(proxy)
-    try:
-        socket.create_connection(
-            (url.hostname, url.port or socket.getservbyname(url.scheme)), 2
-        ).close()
-    except OSError:
-        return "the server does not answer"
+        if not (online and can_ask) or wandb.login(prompt=False, verify=False):
+            brief = wandb.Settings(init_timeout=PATIENCE_SECONDS, **QUIET)
+            return wandb.init(settings=brief, **arguments)
+        cause = "not logged in"
+    except wandb.Error as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        wandb.teardown()  # Otherwise the failed start keeps the run's id.
+    log.warning("wandb: %s. Logging offline; `wandb sync` uploads it later.", cause)
     return None

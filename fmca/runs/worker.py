@@ -11,13 +11,16 @@ from fmca.runs.job import run_job
 from fmca.runs.processes import WORKER
 
 
-def _exit_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)  # Returns when the parent's end closes, even by SIGKILL.
+def _exit_with_parent(pipe: int) -> None:
+    os.read(pipe, 1)  # Returns when the parent's end closes, even by SIGKILL.
     os._exit(1)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    # Read a copy: on Windows, a thread that waits on standard input can stall imports.
+    pipe = os.dup(sys.stdin.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    threading.Thread(target=_exit_with_parent, args=[pipe], daemon=True).start()
     show_messages()
     job = json.loads(os.environ[WORKER])
     with reporting_errors():

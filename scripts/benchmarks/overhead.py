@@ -3,6 +3,7 @@
 import itertools
 import tempfile
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ class _TakingTurns(CSVTracker):
     """After each ``TURN`` steps of the run or so, a bare loop takes as many, and both are timed."""
 
     def __init__(self, folder: Path, config: Config) -> None:
-        super().__init__(folder, config, None)
+        super().__init__(folder)
         data = build(config["dataset"]).load(0)
         pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], 0)
         self.bare_step = tuned_step(config, pairs.sample())
@@ -35,9 +36,9 @@ class _TakingTurns(CSVTracker):
         self.turns: list[tuple[float, float, int]] = []
         self.done, self.resumed = 0, time.perf_counter()
 
-    def log(self, step: int, values: dict[str, float]) -> None:
-        super().log(step, values)
-        if (count := step - self.done) < TURN:
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        super().log_metrics(metrics, step)
+        if step is None or "cost" not in metrics or (count := step - self.done) < TURN:
             return
         paused = time.perf_counter()
         for batch in itertools.islice(self.batches, count):
@@ -60,7 +61,7 @@ def overhead() -> Report:
         config = compose([f"experiment={experiment}", "progress=false", *overrides])
         with tempfile.TemporaryDirectory() as folder:
             tracker = _TakingTurns(Path(folder), config)
-            train(Job(config, Path(folder), tracker))
+            train(Job(config, Path(folder), [tracker]))
         # Turns grow longer, so each round takes some from all over the run.
         sums = np.array([np.sum(tracker.turns[1 + i :: ROUNDS], 0) for i in range(ROUNDS)])
         rounds = sums[:, :2] / sums[:, 2:]

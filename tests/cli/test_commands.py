@@ -19,7 +19,7 @@ from fmca.cli.main import main
 from fmca.data.tables import TableSet
 from fmca.references.lag import Lag
 from fmca.tables.files import sources
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, posix, run
 
 RNG = np.random.default_rng(0)
 SIZE = RNG.uniform(-2000, 2000, 120).round(2)
@@ -38,7 +38,7 @@ COLUMNS = ["--x", "Größe,kind", "--u", "y_*"]
 @pytest.fixture
 def command(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "clean.csv").write_text(CLEAN)
+    (tmp_path / "clean.csv").write_text(CLEAN, "utf-8")
 
     def call(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["fmca", *map(str, arguments)])
@@ -109,7 +109,7 @@ def test_measure_reports_what_the_api_finds(command):
 
 
 def test_incomplete_rows_are_counted_and_stay_empty_in_the_transform(command, tmp_path):
-    (tmp_path / "gaps.csv").write_text(CLEAN + ",red,1\n5,red,NA\ninf,red,2\n")
+    (tmp_path / "gaps.csv").write_text(CLEAN + ",red,1\n5,red,NA\ninf,red,2\n", "utf-8")
     result = json.loads(command("measure", "gaps.csv", *COLUMNS, "--json", "--save", "model"))
     assert (result["rows"], result["rows_dropped"]) == (120, 3)
     command("transform", "model", "gaps.csv", "--out", "bases.parquet")
@@ -145,7 +145,7 @@ def test_codes_in_a_new_file_find_their_labels(command, tmp_path):
         frac=1, random_state=0
     ).to_csv("fit.csv")
     command("measure", "fit.csv", "--x", "code", "--u", "y_1", "--save", "model")
-    (tmp_path / "new.csv").write_text("code\n01\n02\n1\n")
+    (tmp_path / "new.csv").write_text("code\n01\n02\n1\n", "utf-8")
     bases = pd.read_csv(io.StringIO(command("transform", "model", "new.csv"))).to_numpy()
     assert bases == approx(fmca.load("model").transform(codes[:3]))
     assert len(np.unique(bases, axis=0)) == 3
@@ -187,6 +187,7 @@ def test_time_orders_a_series_and_no_window_spans_its_gaps(command):
     ],
     ids=["train", "help", "measure"],
 )
+@posix
 def test_a_closed_pipe_ends_quietly_and_loses_nothing(command, tmp_path, arguments):
     reader, writer = os.pipe()
     os.close(reader)
@@ -198,7 +199,9 @@ def test_a_closed_pipe_ends_quietly_and_loses_nothing(command, tmp_path, argumen
 
 def test_a_single_column_series_with_decimal_commas(command, tmp_path):
     series = np.sin(0.7 * np.arange(300)).round(4)
-    (tmp_path / "series.csv").write_text("level\n" + "\n".join(map(str, series)).replace(".", ","))
+    (tmp_path / "series.csv").write_text(
+        "level\n" + "\n".join(map(str, series)).replace(".", ","), "utf-8"
+    )
     result = json.loads(
         command(
             "measure",
@@ -240,7 +243,7 @@ def test_a_single_column_series_with_decimal_commas(command, tmp_path):
     ids=range(12),
 )
 def test_bad_input_exits_with_2_and_names_the_cause(command, tmp_path, content, arguments, message):
-    (tmp_path / "bad.csv").write_text(content)
+    (tmp_path / "bad.csv").write_text(content, "utf-8")
     assert message in command("measure", "bad.csv", *COLUMNS, *arguments, status=2)
 
 
@@ -254,7 +257,9 @@ def test_column_names_stay_text_in_the_plot(command, tmp_path):
     name = r"$\broken{ <b> $"
     FRAME.rename(columns={"Größe": name}).to_csv("names.csv", index=False)
     command("measure", "names.csv", "--x", name, "--u", "kind", "--plot", "plot.svg")
-    assert re.search(r"<!-- \$\\broken\{ &lt;b&gt; \$ -->", (tmp_path / "plot.svg").read_text())
+    assert re.search(
+        r"<!-- \$\\broken\{ &lt;b&gt; \$ -->", (tmp_path / "plot.svg").read_text("utf-8")
+    )
 
 
 def test_a_folder_of_pictures_is_encoded_and_its_names_stay_text(command, tmp_path):
@@ -278,7 +283,7 @@ def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path, c
     table = "experiment=table components=3 trainer.max_steps=40 dataset.u=y_1"
     table += f" dataset.path={tmp_path}/saved.csv"
     assert run(tmp_path / "paired", f"{table} dataset.x='Größe,kind'").spectrum[1] > 0.7
-    assert str(tmp_path) not in (tmp_path / "paired" / "record.json").read_text()
+    assert str(tmp_path) not in (tmp_path / "paired" / "record.json").read_text("utf-8")
     assert (
         run(tmp_path / "lag", f"{table} dataset.x=y_1 reference=lag reference.lag=3").spectrum[1]
         < 0.3

@@ -102,7 +102,7 @@ def test_a_folder_of_mixed_pictures_loads_with_its_classes(tmp_path, caplog):
         for i, suffix in enumerate(["png", "JPG", "bmp", "gif", "tiff", "webp"]):
             Image.new("RGB", (20 + 9 * i, 50), colour).save(tmp_path / name / f"{i}.{suffix}")
     (tmp_path / "red" / "broken.jpg").write_bytes(b"not a picture")
-    (tmp_path / "notes.txt").write_text("ignored")
+    (tmp_path / "notes.txt").write_text("ignored", "utf-8")
     data = ImageFolder(tmp_path, size=16).load(0)
     assert (len(data.train), len(data.test), data.counts["unreadable"]) == (10, 2, 1)
     assert "broken.jpg" in caplog.text

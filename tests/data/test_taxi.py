@@ -103,6 +103,7 @@ def test_the_published_excerpts(real):
         else:
             trips = np.vstack(list(read_trips([file], None)))
             assert (
-                len(trips) == sum(bool(line.strip()) for line in file.read_text().splitlines()) - 1
+                len(trips)
+                == sum(bool(line.strip()) for line in file.read_text("utf-8").splitlines()) - 1
             )
             assert np.median(trips, axis=0) == approx([-73.97, 40.75] * 2, abs=0.05)

@@ -14,13 +14,14 @@ from fmca.runs.checkpoints import checkpoint_files
 from fmca.runs.config import compose
 from fmca.runs.dry import DryRun
 from fmca.runs.sweep import Results, Run
-from tests.helpers import ROOT, finish, run, start, train, wait_for
+from tests.helpers import ROOT, finish, posix, run, start, train, wait_for
 
 
 def make(*arguments, **options):
     return train(*arguments, module="experiments", **options)
 
 
+@posix
 def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
     selection = f"--budget smoke --only figure3,figure10 --results {tmp_path}"
     assert "python train.py experiment=gauss budget=smoke hydra.run.dir=" in make(
@@ -38,7 +39,7 @@ def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
         "figure3",
         "figure10",
     }
-    assert "Not drawn" not in (tmp_path / "README.md").read_text()
+    assert "Not drawn" not in (tmp_path / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
@@ -92,7 +93,7 @@ def test_the_committed_records_are_current_and_draw_the_committed_tables(tmp_pat
     )
     make(f"figures --results {tmp_path}", env={"FMCA_DATA": str(tmp_path / "none")})
     for table in (ROOT / "results" / "tables").iterdir():
-        assert (tmp_path / "tables" / table.name).read_text() == table.read_text()
+        assert (tmp_path / "tables" / table.name).read_text("utf-8") == table.read_text("utf-8")
 
 
 def test_a_record_counts_only_for_its_configuration_and_its_data(tmp_path, monkeypatch, rng):
@@ -124,8 +125,10 @@ def test_runs_of_one_name_are_one_run():
 
 def test_text_stays_text_in_every_format(tmp_path):
     Page(tmp_path).table("t", ["a|b"], [["5% & <x_1>, $"]])
-    assert (tmp_path / "tables/t.md").read_text() == "| a\\|b |\n| --- |\n| 5% & \\<x_1>, $ |\n"
-    assert r"5\% \& <x\_1>, \$" in (tmp_path / "tables/t.tex").read_text()
-    assert list(csv.reader((tmp_path / "tables/t.csv").read_text().splitlines()))[1] == [
+    assert (tmp_path / "tables/t.md").read_text(
+        "utf-8"
+    ) == "| a\\|b |\n| --- |\n| 5% & \\<x_1>, $ |\n"
+    assert r"5\% \& <x\_1>, \$" in (tmp_path / "tables/t.tex").read_text("utf-8")
+    assert list(csv.reader((tmp_path / "tables/t.csv").read_text("utf-8").splitlines()))[1] == [
         "5% & <x_1>, $"
     ]

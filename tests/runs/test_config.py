@@ -10,7 +10,7 @@ from fmca.runs.config import FOLDER, build, check, compose, identity
 from fmca.runs.record import Record
 from tests.helpers import ROOT, run, train
 
-RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text())
+RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text("utf-8"))
 
 
 def test_every_experiment_composes():
@@ -103,5 +103,5 @@ def test_help_describes_every_choice():
     listed = {tuple(line.split(maxsplit=1)) for line in train("--help").splitlines()}
     for group in GROUPS:
         for file in (FOLDER / group).iterdir():
-            comment = next(c for c in file.read_text().splitlines() if "@package" not in c)
+            comment = next(c for c in file.read_text("utf-8").splitlines() if "@package" not in c)
             assert (file.stem, comment.removeprefix("# ")) in listed and comment.endswith(".")

@@ -11,7 +11,7 @@ from fmca import FMCALoss
 from fmca.networks.convnet import ConvNet
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs.checkpoints import checkpoint_files
-from tests.helpers import finish, free_port, result_of, run, start, train, wait_for
+from tests.helpers import finish, free_port, posix, result_of, run, start, train, wait_for
 
 GAUSS = "budget=smoke optimizer=adam trainer.precision=64-true trainer.max_steps=100"
 
@@ -22,7 +22,7 @@ def gradient(rank=None, store=None):
     images = torch.rand(41, 1, 8, 8, dtype=torch.float64)
     network = wrapped = ConvNet([1, 8, 8], 8, width=4, hidden=16).double().calibrate(images)
     if rank is not None:
-        dist.init_process_group("gloo", f"file://{store}/group", world_size=2, rank=rank)
+        dist.init_process_group("gloo", (store / "group").as_uri(), world_size=2, rank=rank)
         share_batch_norms(network)
         wrapped, images = (
             nn.parallel.DistributedDataParallel(network),
@@ -56,6 +56,7 @@ def test_a_ddp_sweep_runs_each_job_once_and_keeps_the_noise_with_its_image(tmp_p
         assert result_of(tmp_path / str(seed))[0] == approx(alone.spectrum, abs=1e-3)
 
 
+@posix
 def test_two_nodes_stop_together_and_one_process_can_finish_their_run(tmp_path):
     meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
     nodes = [
@@ -78,13 +79,19 @@ def test_two_nodes_stop_together_and_one_process_can_finish_their_run(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "launcher", ["launcher=basic", "launcher=joblib", "hydra/launcher=submitit_local"]
+    "launcher",
+    [
+        "launcher=basic",
+        "launcher=joblib",
+        pytest.param("hydra/launcher=submitit_local", marks=posix),
+    ],
 )
 def test_every_job_of_a_sweep_runs_once_and_one_failure_loses_no_other(tmp_path, launcher):
     process = start(f"-m budget=smoke dataset.rho=0.3,7,0.6 {launcher} hydra.sweep.dir={tmp_path}")
     assert "job 1 (budget=smoke dataset.rho=7" in finish(process, status=1)
     records = {
-        path.parent.name: json.loads(path.read_text()) for path in tmp_path.glob("*/record.json")
+        path.parent.name: json.loads(path.read_text("utf-8"))
+        for path in tmp_path.glob("*/record.json")
     }
     assert {name: record["config"]["dataset"]["rho"] for name, record in records.items()} == {
         "0": 0.3,

@@ -7,7 +7,7 @@ from pytest import approx
 
 from fmca.runs.checkpoints import checkpoint_files
 from fmca.runs.record import Record
-from tests.helpers import finish, result_of, start, train, wait_for
+from tests.helpers import finish, posix, result_of, start, train, wait_for
 
 GAUSS = "budget=smoke trainer.max_steps=400"
 
@@ -25,6 +25,7 @@ def unbroken(tmp_path_factory):
 
 
 @pytest.mark.parametrize("experiment", ["digits_fc", "digits_pt"])
+@posix
 def test_killed_five_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
     overrides, broken = (
         f"experiment={experiment} budget=smoke trainer.max_steps=80 batch_size=64",
@@ -43,11 +44,12 @@ def test_killed_five_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experime
     (spectrum, metrics), expected = result_of(broken), result_of(tmp_path / "unbroken")
     assert spectrum == approx(expected[0], abs=1e-6)
     assert metrics == approx(expected[1], abs=1e-6)
-    assert (broken / "metrics.csv").read_text() == (
+    assert (broken / "metrics.csv").read_text("utf-8") == (
         tmp_path / "unbroken" / "metrics.csv"
-    ).read_text()
+    ).read_text("utf-8")
 
 
+@posix
 def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
     constant = "experiment=digits_c budget=smoke schedule=constant batch_size=32"
     process = start(
@@ -65,6 +67,7 @@ def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@posix
 def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, number):
     process = start(GAUSS, f"hydra.run.dir={tmp_path}")
     wait_for(lambda: step_of(tmp_path), process)
@@ -81,6 +84,7 @@ def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, 
     assert result_of(tmp_path) == result_of(unbroken)
 
 
+@posix
 def test_a_full_disk_is_named_and_spoils_no_earlier_file(tmp_path, unbroken):
     process = start(GAUSS, f"hydra.run.dir={tmp_path}")
     wait_for(lambda: step_of(tmp_path), process)
@@ -102,8 +106,8 @@ def test_a_finished_run_resumes_to_the_same_record_and_is_not_overwritten(unbrok
 
 
 def test_a_stored_configuration_cannot_run_code(tmp_path, unbroken):
-    content = json.loads((unbroken / "config.json").read_text())
+    content = json.loads((unbroken / "config.json").read_text("utf-8"))
     content["config"]["dataset"] = {"_target_": "os.mkdir", "path": str(tmp_path / "made")}
-    (tmp_path / "config.json").write_text(json.dumps(content))
+    (tmp_path / "config.json").write_text(json.dumps(content), "utf-8")
     assert "may not run code" in train(f"resume={tmp_path}", status=2)
     assert not (tmp_path / "made").exists()

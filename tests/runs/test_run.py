@@ -24,11 +24,11 @@ def test_the_gaussian_is_learned(tmp_path, capsys):
     record = run(tmp_path, f"experiment=gauss dataset.rho=0.7 {sizes}")
     assert record.spectrum[:6] == approx(0.49 ** np.arange(6), abs=0.02)
     assert record.array("eigenvalues")[-1, :4] == approx(0.49 ** np.arange(4), abs=0.04)
-    last = (tmp_path / "metrics.csv").read_text().splitlines()[-1].split(",")
+    last = (tmp_path / "metrics.csv").read_text("utf-8").splitlines()[-1].split(",")
     assert -float(last[1]) / 2 == approx(record.metrics["true_tsd"], abs=0.06)
     assert record.metrics["basis_2_correlation"] > 0.999
     assert f"{record.spectrum[1]:.4f}     0.4900" in capsys.readouterr().out
-    text = (tmp_path / "record.json").read_text()
+    text = (tmp_path / "record.json").read_text("utf-8")
     assert list(json.loads(text)) == [
         "format",
         "experiment",
@@ -157,7 +157,8 @@ def test_a_multirun_over_epsilon_and_networks(tmp_path):
         f"network=mlp,convnet_small hydra.sweep.dir={tmp_path}"
     )
     configs = [
-        json.loads(path.read_text())["config"] for path in sorted(tmp_path.glob("*/record.json"))
+        json.loads(path.read_text("utf-8"))["config"]
+        for path in sorted(tmp_path.glob("*/record.json"))
     ]
     found = [
         (config["epsilon"], config["network"]["_target_"].split(".")[-1]) for config in configs
@@ -177,7 +178,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     with zipfile.ZipFile(tmp_path / build_wheel(str(tmp_path))) as wheel:
         wheel.extractall(tmp_path / "site")
-    script = "import fmca.cli.main as cli; assert '/site/' in cli.__file__; cli.main()"
+    script = "import fmca.cli.main as m; assert 'site' in m.Path(m.__file__).parts; m.main()"
     arguments = [
         "train",
         "experiment=digits_fc",

@@ -1,0 +1,128 @@
+"""Lightning's trainer for a job: our defaults, and what the configuration adds to them."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+from fmca.console import show_messages
+from fmca.errors import InputError
+from fmca.hardware import has_bfloat16
+from fmca.modules.base import FMCAModule
+from fmca.modules.batches import PairDataModule
+from fmca.runs import devices, processes
+from fmca.runs.checkpoints import AtomicCheckpointIO
+from fmca.runs.config import Config, build_each
+from fmca.runs.job import Job
+from fmca.runs.progress import StepBar
+
+log = logging.getLogger(__name__)
+
+
+def placement(config: Config) -> tuple[str, str]:
+    """The type of device and the precision, with "auto" settled."""
+    asked, precision = config["trainer"]["accelerator"], config["trainer"]["precision"]
+    kind = devices.device_type(asked)
+    if kind == "mps" and asked == "auto" and processes.count(config) > 1:
+        kind = "cpu"  # MPS has no DDP.
+    if precision == "auto":
+        precision = "bf16-mixed" if has_bfloat16(kind) else "32-true"
+    return kind, precision
+
+
+def announce(config: Config) -> None:
+    """Say where the networks will run, and why a GPU is left idle."""
+    kind, precision = placement(config)
+    if not processes.is_first():
+        return
+    by_default = kind == "cpu" and devices.asked_for(config["trainer"]["accelerator"]) == "auto"
+    if by_default and (obstacle := devices.gpu_obstacle()):
+        log.warning("warning: %s", obstacle)
+    detail = f" ({torch.cuda.get_device_name(0)})" if kind == "cuda" else ""
+    count = processes.count(config) * config["trainer"]["num_nodes"]
+    plural = "es" if count > 1 else ""
+    log.info("On %s%s, in precision %s, with %d process%s", kind, detail, precision, count, plural)
+
+
+def build_trainer(job: Job, callbacks: Sequence[Callback], alone: bool = False) -> Trainer:
+    """The trainer. The user's callbacks come before the last of ``callbacks``, which saves.
+
+    With ``alone``, the training is one of many in a job. Each of the job's processes then does it
+    by itself, and it is neither shown nor logged.
+    """
+    _quieten_lightning()
+    given = dict(job.config["trainer"])
+    given["accelerator"], given["precision"] = placement(job.config)
+    _check_clipping(job.config, given["precision"])
+    if alone:
+        given |= {"devices": 1, "num_nodes": 1, "strategy": "auto"}
+    own = build_each(given.pop("callbacks", None), "trainer.callbacks")
+    if strays := [type(item).__name__ for item in own if not isinstance(item, Callback)]:
+        raise InputError(f"{strays[0]} is not a Lightning callback. Correct trainer.callbacks.")
+    callbacks = [*callbacks[:-1], *own, *callbacks[-1:]]
+    shown = given.pop("enable_progress_bar", True) and job.config["progress"] and not alone
+    if not shown:
+        callbacks = [callback for callback in callbacks if not isinstance(callback, ProgressBar)]
+    elif not any(isinstance(callback, ProgressBar) for callback in callbacks):
+        callbacks = [*callbacks, StepBar()]
+    plugins = build_each(given.pop("plugins", None), "trainer.plugins")
+    if isinstance(given.get("profiler"), dict):
+        (given["profiler"],) = build_each(given["profiler"], "trainer.profiler")
+    defaults: dict[str, Any] = {
+        "default_root_dir": job.folder,
+        "max_epochs": -1,
+        "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
+        "enable_model_summary": False,
+        "use_distributed_sampler": False,
+    }
+    settled: dict[str, Any] = {
+        "callbacks": callbacks,
+        "plugins": [AtomicCheckpointIO(), processes.environment(), *plugins],
+        "logger": False if alone else job.loggers or False,
+        "enable_progress_bar": shown,
+    }
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return Trainer(**(defaults | given | settled))
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise InputError(f"{error}\nCorrect the trainer.* overrides.") from error
+
+
+def hardware_of(trainer: Trainer) -> tuple[torch.device, bool]:
+    """The trainer's device, and whether it runs the networks in bfloat16."""
+    return trainer.strategy.root_device, trainer.precision == "bf16-mixed"
+
+
+def fit(
+    trainer: Trainer, module: FMCAModule, pairs: PairDataModule, checkpoint: Path | None = None
+) -> None:
+    """Train, without Lightning's advice on data loaders that we do not have."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning|torch.optim.lr_scheduler")
+        try:
+            trainer.fit(module, datamodule=pairs, ckpt_path=checkpoint, weights_only=True)
+        except MisconfigurationException as error:
+            raise InputError(f"{error}\nCorrect the trainer.* overrides.") from error
+
+
+def _quieten_lightning() -> None:
+    """Keep its start-up notes back, but not what a profiler or a callback reports."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    for name in ("profilers", "callbacks"):
+        show_messages(f"lightning.pytorch.{name}")
+
+
+def _check_clipping(config: Config, precision: str) -> None:
+    clips = config["trainer"].get("gradient_clip_val")
+    if clips and "mixed" in str(precision) and config["optimizer"].get("fused"):
+        raise InputError(
+            f"Lightning cannot clip a fused optimiser's gradients in {precision}. "
+            "Add optimizer.fused=false."
+        )

@@ -1,0 +1,78 @@
+"""A researcher's own callbacks, loggers and profiler, by configuration."""
+
+import shlex
+
+import pandas as pd
+import pytest
+from lightning.pytorch import Callback
+from pytest import approx
+
+from fmca.errors import InputError
+from fmca.runs.checkpoints import checkpoint_files
+from tests.helpers import ROOT, result_of, run, train
+
+TINY = "budget=smoke trainer.max_steps=40"
+CSV = "lightning.pytorch.loggers.CSVLogger"
+CALLBACKS = "lightning.pytorch.callbacks"
+
+
+class Doubling(Callback):
+    def on_train_batch_end(self, trainer, module, outputs, *_):
+        assert trainer.callback_metrics["batch_cost"] == outputs["loss"]
+        module.log("twice", 2.0 * trainer.global_step)
+
+
+def test_callbacks_a_logger_and_a_profiler_work_and_change_no_result(tmp_path):
+    callbacks = (
+        f"{{_target_:{__name__}.Doubling}},{{_target_:{CALLBACKS}.LearningRateMonitor}},"
+        f"{{_target_:{CALLBACKS}.ModelCheckpoint,monitor:cost,every_n_train_steps:10}}"
+    )
+    output = train(
+        f"{TINY} +trainer.callbacks=[{callbacks}] logger._target_={CSV} +trainer.profiler=simple",
+        f"+trainer.log_every_n_steps=20 hydra.run.dir={tmp_path}/own",
+    )
+    assert "Profiler Report" in output and "run_training_batch" in output
+    plain, folder = run(tmp_path / "plain", TINY), tmp_path / "own"
+    assert result_of(folder) == result_of(plain.folder)
+    curves = pd.read_csv(folder / "metrics.csv")
+    assert list(curves) == ["step", "cost", *(f"eigenvalue/{i}" for i in range(1, 13))]
+    theirs = pd.read_csv(folder / "lightning_logs" / "version_0" / "metrics.csv")
+    assert theirs.cost.dropna().to_numpy() == approx(plain.array("costs"), rel=1e-5)
+    assert theirs.tsd.dropna().tolist() == approx([plain.metrics["tsd"]])
+    others = pd.read_csv(folder / "logged.csv").groupby("name").value.apply(list)
+    assert theirs.twice.dropna().tolist() == others["twice"] == [40, 80]
+    assert {"batch_cost", "lr-Muon/pg1"} < set(others.index)
+    assert len(checkpoint_files(folder)) == 2 and len(list(folder.rglob("*.ckpt"))) == 3
+
+
+def test_the_manuals_early_stopping_ends_a_run_that_is_then_evaluated(tmp_path):
+    page = (ROOT / "docs" / "configuration.md").read_text("utf-8").replace("\\\n", " ")
+    command = next(line for line in page.splitlines() if "callbacks.EarlyStopping" in line)
+    overrides = " ".join(shlex.split(command)[2:])
+    record = run(
+        tmp_path,
+        f"{overrides} budget=smoke trainer.max_steps=1500 optimizer.lr=0 optimizer.matrix_lr=0",
+    )
+    assert record.array("steps")[-1] < 1000 and record.spectrum[1] > 0.5
+
+
+def test_a_run_with_its_own_logger_resumes_once_that_is_named_again(tmp_path):
+    run(tmp_path, f"budget=smoke +trainer.logger={{_target_:{CSV}}}")
+    assert "may not run code" in train(f"resume={tmp_path}", status=2)
+    train(f"resume={tmp_path} +trainer.logger={{_target_:{CSV}}}")
+    assert len(list(tmp_path.glob("lightning_logs/version_*"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("+trainer.callbacks=[EarlyStopping]", "_target_: package.Class"),
+        ("+trainer.callbacks={_target_:pathlib.PurePath}", "not a Lightning callback"),
+        ("logger._target_=pathlib.PurePath", "not a Lightning logger"),
+        ("+trainer.profiler=quick", "profiler"),
+        ("+trainer.gradient_clip_val=1 trainer.precision=bf16-mixed", "optimizer.fused=false"),
+    ],
+)
+def test_what_lightning_cannot_take_is_named(tmp_path, overrides, message):
+    with pytest.raises(InputError, match=message):
+        run(tmp_path, f"budget=smoke {overrides}")
