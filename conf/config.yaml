@@ -39,7 +39,7 @@ paper:              # what budget=paper takes from the experiment
   beta: 0.0
   components: 50
   epsilon: 1e-3
-  head: sigmoid
+  head: standard_sigmoid  # A plain sigmoid saturates behind the 5×2000 layers.
 
 resume: null        # a run's folder
 checkpoint_seconds: 30

@@ -4,8 +4,8 @@ defaults:
   - /variant/m
   - override /dataset: cifar100
   - override /reference: same
-  - override /network: convnet_spatial
+  - override /network: convnet_strided
   - override /reference_network: auto  # g has f's architecture.
-  - override /optimizer: adam
+  - override /optimizer: muon_slow
 experiment: cifar100_m
-trainer: {max_steps: 300}
+trainer: {max_steps: 200}

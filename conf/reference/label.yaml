@@ -2,7 +2,7 @@
 # u is the image's class (FMCA-C).
 reference:
   _target_: fmca.references.label.Label
-  augmented: ${oc.select:budget.augment,true}
+  augmented: ${oc.select:budget.augment,${oc.select:budget.augment_labelled,true}}
   augment:
     _target_: fmca.references.augment.Augment
     area: [1.0, 1.0]

@@ -5,4 +5,4 @@ defaults:
 components: 128
 batch_size: 2500
 beta: 0.5
-paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-3}
+paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-3, head: sigmoid}

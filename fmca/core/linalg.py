@@ -11,12 +11,12 @@ def to_double(tensor: Tensor) -> Tensor:
     return (tensor.cpu() if tensor.device.type == "mps" else tensor).double()
 
 
-def where_double_is(f: Tensor, g: Tensor) -> tuple[Tensor, Tensor]:
-    """Both outputs on a device that has float64: from MPS, on the CPU after a single copy."""
-    if f.device.type != "mps":
-        return f, g
-    both = torch.cat([f, g], dim=-1).cpu()
-    return both[..., : f.shape[-1]], both[..., f.shape[-1] :]
+def where_double_is(*outputs: Tensor) -> tuple[Tensor, ...]:
+    """The outputs on a device that has float64: from MPS, on the CPU after a single copy."""
+    if outputs[0].device.type != "mps":
+        return outputs
+    widths = [side.shape[-1] for side in outputs]
+    return tuple(torch.cat(outputs, dim=-1).cpu().split(widths, dim=-1))
 
 
 def add_ridge(matrix: Tensor, ridge: float | Tensor) -> Tensor:

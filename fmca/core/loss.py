@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from fmca.core.costs import COSTS
 from fmca.core.filter import MomentFilter
-from fmca.core.moments import joint_moments
+from fmca.core.moments import joint_moments, view_moments
 from fmca.errors import InputError, require_choice, require_number
 
 
@@ -46,23 +46,45 @@ class FMCALoss(nn.Module):
         self.eps, self.objective, self.all_reduce = eps, objective, all_reduce
         self.filter = MomentFilter(beta)
 
-    def forward(self, f_out: Tensor, g_out: Tensor) -> Tensor:
-        """The cost of one batch.
+    def forward(self, f_out: Tensor, g_out: Tensor | None = None) -> Tensor:
+        """The cost of one batch: of pairs, or of several views of each row.
+
+        Views are given as a stack, ``torch.stack([f(view) for view in views])``. Every ordered
+        pair of two different views of a row then counts, for about the price of one.
 
         Args:
-            f_out: the outputs of f, as (B, K).
-            g_out: the outputs of g for the same B pairs, as (B, L).
+            f_out: the outputs of f, as (B, K); or as (views, B, K), with at least 2 views.
+            g_out: the outputs of g for the same B pairs, as (B, L); or for the same views, as
+                (views, B, L). Leave it out where one network reads all the views.
 
         Returns:
             A scalar to descend. It is at most 0, and 0 for uncorrelated outputs of mean 0.
+
+        Example:
+            >>> views = torch.tensor([[1.0, -1.0, 1.0, -1.0]] * 2 + [[1.0, -1.0, -1.0, 1.0]])
+            >>> round(FMCALoss(0, "trace")(views[:, :, None]).item(), 4)  # A third of pairs agree.
+            -0.1111
         """
-        if f_out.ndim != 2 or g_out.ndim != 2 or len(f_out) != len(g_out) or not len(f_out):
-            raise InputError(
-                f"the outputs have shapes {tuple(f_out.shape)} and {tuple(g_out.shape)}. "
-                "Give (B, K) and (B, L), with the same B of at least 1."
-            )
-        joint = joint_moments(f_out, g_out, self.all_reduce, self.eps)
+        _check_shapes(f_out, g_out)
+        if f_out.ndim == 2 and g_out is not None:
+            joint = joint_moments(f_out, g_out, self.all_reduce, self.eps)
+        else:
+            joint = view_moments(f_out, g_out, self.all_reduce, self.eps)
         if self.training:
             joint = self.filter(joint)
-        cost = COSTS[self.objective](joint, f_out.shape[1], self.eps)
+        cost = COSTS[self.objective](joint, f_out.shape[-1], self.eps)
         return cost.to(torch.promote_types(f_out.dtype, torch.float32)).to(f_out.device)
+
+
+def _check_shapes(f_out: Tensor, g_out: Tensor | None) -> None:
+    given = [f_out] if g_out is None else [f_out, g_out]
+    if not all(isinstance(outputs, Tensor) for outputs in given):
+        raise InputError("the outputs must be tensors. Join a list of views with torch.stack.")
+    rows = f_out.shape[:-1]
+    pairs, views = len(rows) == 1 and g_out is not None, len(rows) == 2 and rows[0] >= 2
+    if not (pairs or views) or given[-1].shape[:-1] != rows or not rows[-1]:
+        shapes = " and ".join(str(tuple(outputs.shape)) for outputs in given)
+        raise InputError(
+            f"the outputs have shapes {shapes}. Give (B, K) and (B, L), with the same B of at "
+            "least 1; or a stack of at least 2 views, as (views, B, K)."
+        )

@@ -16,11 +16,31 @@ def joint_moments(f: Tensor, g: Tensor, all_reduce: bool = False, ridge: float =
     With ``all_reduce``, the moments are those of all processes' rows together. They are float64,
     unless ``ridge``, the ε that the caller will add, lets ``fast_mean_outer`` use float32.
     """
-    rows = torch.cat([f, g], dim=1)
+    return _second_moments(torch.cat([f, g], dim=1), all_reduce, ridge)
+
+
+def view_moments(
+    f: Tensor, g: Tensor | None = None, all_reduce: bool = False, ridge: float = 0.0
+) -> Tensor:
+    """R_FG over all ordered pairs of two different views, from stacks of shape (views, B, K).
+
+    With m views, the square of a row's mean view holds the m views' own products and those of
+    the m(m - 1) pairs. So the pairs' moments are (m M - R) / (m - 1), where M is that of the
+    mean views and R that of all views. Without ``g``, both sides are f.
+    """
+    outputs, views, k = f if g is None else torch.cat([f, g], dim=2), len(f), f.shape[2]
+    own = _second_moments(outputs.flatten(0, 1), all_reduce, ridge).double()
+    means = _second_moments(to_double(outputs).mean(0), all_reduce, ridge)
+    pairs = (views * means - own) / (views - 1)
+    r_f, p_fg, r_g = (own, pairs, own) if g is None else (own[:k, :k], pairs[:k, k:], own[k:, k:])
+    return torch.cat([torch.cat([r_f, p_fg], dim=1), torch.cat([p_fg.T, r_g], dim=1)])
+
+
+def _second_moments(rows: Tensor, all_reduce: bool, ridge: float) -> Tensor:
     if not (all_reduce and dist.is_available() and dist.is_initialized()):
         return fast_mean_outer(rows, len(rows), ridge)
     sums = fast_mean_outer(rows, 1)
-    totals = torch.cat([sums.detach().flatten(), sums.new_full([1], len(f))])
+    totals = torch.cat([sums.detach().flatten(), sums.new_full([1], len(rows))])
     dist.all_reduce(totals)
     # Each process differentiates its own rows only, and DDP then averages the processes'
     # gradients where the chain rule sums them. The world size restores the sum.

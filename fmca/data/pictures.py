@@ -35,7 +35,7 @@ class ImageFolder(ImageSet):
         self, path: str, size: int = 32, limit: int | None = None, validation: bool = False
     ) -> None:
         super().__init__(limit, validation)
-        require_integer("dataset.size", size, 8, 256)
+        require_integer("dataset.size", size, 8, 1024)
         self.path, self.size = Path(str(path)).expanduser(), size
 
     def is_at_hand(self) -> bool:

@@ -42,7 +42,11 @@ class Snapshot(NamedTuple):
 
 @dataclass
 class Trained:
-    """A finished training. Results come back on the CPU, whatever ``device`` computes them."""
+    """A finished training. Results come back on the CPU, whatever ``device`` computes them.
+
+    Attributes:
+        images: the training rows' x as it was loaded, even if features later take its place.
+    """
 
     module: FMCAModule
     untrained: FMCAModule
@@ -51,6 +55,10 @@ class Trained:
     device: torch.device
     bfloat16: bool
     snapshots: Sequence[Snapshot] = ()
+    images: Tensor = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.images = self.pairs.data.train.x
 
     def autocast(self) -> torch.autocast:
         """The precision that training used."""
@@ -79,4 +87,4 @@ def total_moments(outputs: Iterable[tuple[Tensor, Tensor]]) -> Moments:
 
 
 def _block(x: Tensor) -> int:
-    return 250 if x.ndim == 4 else 4096
+    return min(250, 4_000_000 // x.shape[1:].numel() + 1) if x.ndim == 4 else 4096

@@ -9,10 +9,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.nn import functional
 
 from fmca.core.decomposition import Decomposition, decompose
 from fmca.core.dependence import cross_density_ratio, total_dependence
 from fmca.core.moments import Moments
+from fmca.data.base import as_inputs
 from fmca.evaluation.base import Outcome, Trained, total_moments
 from fmca.evaluation.probes import Probe
 from fmca.evaluation.specificity import pairing, specificity
@@ -24,7 +26,11 @@ PATCH_PAIRS = 20_000  # Enough for moments of 128 outputs, at less than half the
 
 
 def evaluate_codes(
-    trained: Trained, classifier: Probe, decoder: Probe, partial_bases: Sequence[int] = ()
+    trained: Trained,
+    classifier: Probe,
+    decoder: Probe,
+    partial_bases: Sequence[int] = (),
+    decoded_size: int | None = None,
 ) -> Outcome:
     """Decompose on the training set at the cost's ε, and measure the codes f̂(image).
 
@@ -34,7 +40,9 @@ def evaluate_codes(
         decoder: gives R-Err.
         partial_bases: for each of these numbers, fit one more decoder on that many bases, and
             keep the originals beside the reconstructions.
+        decoded_size: larger images are reduced to this side for the decoder and R-Err.
     """
+    images = _reduced(trained.images, decoded_size)
     train, module = trained.pairs.data.train, trained.module
     decomposition, outputs = _decomposed(trained)
     spectrum, codes = decomposition.spectrum, decomposition.f(outputs).float()
@@ -45,28 +53,28 @@ def evaluate_codes(
     metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
     if train.u is not None:  # Each image has a partner of its own: FMCA-FC's noise.
         metrics["pairing"] = _pairing(trained, module.g, decomposition, outputs)
-    metrics["r_err"], decoded = decoder.reconstruct(trained, codes, train.x, SHOWN)
+    metrics["r_err"], decoded = decoder.reconstruct(trained, codes, images, SHOWN)
     if module.has_dependence:
         metrics["tsd"] = total_dependence(spectrum).item()
-    metrics |= controls(trained, classifier)
+    metrics |= controls(trained, classifier, images)
 
     counts = [count for count in partial_bases if count < codes.shape[1]]
-    partial = [decoder.reconstruct(trained, codes[:, :count], train.x, SHOWN) for count in counts]
+    partial = [decoder.reconstruct(trained, codes[:, :count], images, SHOWN) for count in counts]
     shown = codes[_by_class(train.labels, len(codes))]
     arrays = {
         "cdr": cross_density_ratio(spectrum.float(), shown, shown).numpy().astype(np.float16),
-        "reconstructions": torch.stack([*(images for _, images in partial), decoded]).numpy(),
+        "reconstructions": torch.stack([*(rebuilt for _, rebuilt in partial), decoded]).numpy(),
         "reconstruction_bases": np.array([*counts, codes.shape[1]]),
         "reconstruction_errors": np.array([*(error for error, _ in partial), metrics["r_err"]]),
     }
     if partial_bases:  # Otherwise a record, which is made to be shared, holds no one's pictures.
-        arrays["images"] = train.x[:SHOWN].numpy()
+        arrays["images"] = images[:SHOWN].numpy()
     if trained.snapshots and "accuracy" in metrics:
         arrays |= _accuracy_curve(trained, classifier, metrics["accuracy"])
     return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
 
 
-def controls(trained: Trained, classifier: Probe | None) -> dict[str, float]:
+def controls(trained: Trained, classifier: Probe | None, images: Tensor) -> dict[str, float]:
     """What the metrics are with no training.
 
     The untrained f is paired with itself, which whitens its outputs. The pairing needs both
@@ -86,9 +94,16 @@ def controls(trained: Trained, classifier: Probe | None) -> dict[str, float]:
             Moments.of(outputs, trained.encode(untrained.g, train.u)), untrained.loss.eps
         )
         metrics["untrained_pairing"] = _pairing(trained, untrained.g, fit, outputs)
-    mean = sum(block.sum(0, dtype=torch.float64) for block in train.x.split(1000)) / len(train)
-    squares = sum((block - mean).square().sum().item() for block in train.x.split(1000))
-    return metrics | {"mean_image_r_err": squares / train.x.numel() / 255**2}
+    mean = sum(block.sum(0, dtype=torch.float64) for block in images.split(1000)) / len(images)
+    squares = sum((block - mean).square().sum().item() for block in images.split(1000))
+    return metrics | {"mean_image_r_err": squares / images.numel() / 255**2}
+
+
+def _reduced(images: Tensor, side: int | None) -> Tensor:
+    if side is None or images.shape[1] <= side:
+        return images
+    blocks = (functional.adaptive_avg_pool2d(as_inputs(block), side) for block in images.split(100))
+    return torch.cat([(255 * block).round().byte().movedim(1, -1) for block in blocks])
 
 
 def _pairing(trained: Trained, g: torch.nn.Module, fit: Decomposition, outputs: Tensor) -> float:

@@ -13,6 +13,7 @@ from fmca.core.loss import FMCALoss
 from fmca.errors import RunError, require_choice
 from fmca.hardware import prepare_for
 from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
+from fmca.networks.backbone import Backbone
 from fmca.networks.base import NetworkFactory, build
 
 
@@ -64,7 +65,7 @@ class FMCAModule(LightningModule):
         cost: Tensor = self.loss(*self.outputs(x, u))
         return cost
 
-    def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+    def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, ...]:
         """f(x) and g(u), on the device that computes the cost."""
         return where_double_is(*self(x, u))
 
@@ -86,7 +87,12 @@ class FMCAModule(LightningModule):
 
     def configure_optimizers(self) -> Any:
         """The optimiser, with its rate scheduled by the share of the steps that is done."""
-        optimizer = self.make_optimizer(self.parameters())
+        backbones = [layer for layer in self.modules() if isinstance(layer, Backbone)]
+        theirs = {weight for backbone in backbones for weight in backbone.parameters()}
+        optimizer = self.make_optimizer([w for w in self.parameters() if w not in theirs])
+        for backbone in backbones:
+            if not backbone.frozen:
+                optimizer.add_param_group({"params": backbone.parameters(), "lr": backbone.lr})
         optimizer.register_load_state_dict_pre_hook(match_layouts)
         steps = max(self.trainer.max_steps, 1)
         rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: self.schedule(n / steps))

@@ -15,6 +15,7 @@ from fmca.references.base import Draw, Reference
 Batch = tuple[Tensor, Tensor]
 
 _ORDER, _TRAINING, _PASS = range(3)  # Independent streams of random numbers.
+MAX_SAMPLED = 150_000_000  # Numbers in a sample, which holds fewer images if they are large.
 STEPS_AHEAD, NUMBERS_AHEAD = 100, 4_000_000  # The most that is sent to a device at once.
 
 
@@ -60,6 +61,7 @@ class PairDataModule(LightningDataModule):
 
     def sample(self, size: int = 10_000) -> Batch:
         """Some pairs from all over the training rows, to calibrate networks on."""
+        size = min(size, MAX_SAMPLED // self.data.train.x.shape[1:].numel() + 2)
         rows = self.data.train[:: max(len(self.data.train) // size, 1)][:size]
         return next(self.full_pass(rows, torch.device("cpu"), size))
 

@@ -44,6 +44,7 @@ class Muon(torch.optim.AdamW):
         momentum: of those weights.
         weight_decay: Adam's. It does not reach those weights either.
         fused: whether Adam runs in one kernel.
+        betas: Adam's.
     """
 
     def __init__(
@@ -54,13 +55,14 @@ class Muon(torch.optim.AdamW):
         momentum: float = 0.8,
         weight_decay: float = 0.0,
         fused: bool = True,
+        betas: tuple[float, float] = (0.9, 0.99),
     ) -> None:
         parameters = list(parameters)
         groups: list[dict[str, Any]] = [
             {"params": [p for p in parameters if p.ndim < 2]},
             {"params": [p for p in parameters if p.ndim >= 2], "lr": matrix_lr},
         ]
-        super().__init__(groups, lr, (0.9, 0.99), weight_decay=weight_decay, fused=fused)
+        super().__init__(groups, lr, (betas[0], betas[1]), weight_decay=weight_decay, fused=fused)
         self.momentum = momentum
         self.low = torch.bfloat16 if has_bfloat16(parameters[0].device.type) else torch.float32
 

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from fmca.core.aggregation import soft_aggregation_cost
+from fmca.core.linalg import where_double_is
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory, build
 
@@ -41,10 +42,24 @@ class PatchModule(FMCAModule):
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The cost of the pairs, and with ``symmetric`` of their mirror images too."""
+        if x.ndim == 5:
+            return self._cost_of_views(x, u)
         f, g = self.outputs(x, u)
         if self.symmetric:
             f, g = torch.cat([f, g]), torch.cat([g, f])
         cost: Tensor = self.loss(f, g)
+        return cost
+
+    def _cost_of_views(self, x: Tensor, u: Tensor) -> Tensor:
+        """Of all pairs of patches, or of the whole image with each patch."""
+        f = self.f(x.flatten(0, 1)).unflatten(0, x.shape[:2])
+        cost: Tensor
+        if self.g is self.f and len(x) > 1:
+            cost = self.loss(*where_double_is(f))
+        else:
+            g = self.g(u.flatten(0, 1)).unflatten(0, u.shape[:2])
+            f, g = where_double_is(f.expand(len(u), -1, -1), g)
+            cost = self.loss(f, g) if len(x) > 1 else self.loss(f.flatten(0, 1), g.flatten(0, 1))
         return cost
 
 

@@ -24,6 +24,8 @@ class _SharpSoftmax(nn.Softmax):
 HEADS: dict[str, Callable[[int], nn.Module]] = {
     "linear": lambda _: nn.Identity(),
     "sigmoid": lambda _: nn.Sigmoid(),
+    # Behind wide layers with no batch norm, a plain sigmoid saturates within some hundred steps.
+    "standard_sigmoid": lambda outputs: nn.Sequential(_standard(outputs), nn.Sigmoid()),
     "softmax": lambda _: nn.Softmax(1),
     "states": lambda outputs: nn.Sequential(_standard(outputs), _SharpSoftmax(1)),
     "standard": _standard,

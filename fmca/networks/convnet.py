@@ -1,5 +1,6 @@
-"""The fast convolutional network of the laptop budget."""
+"""The fast convolutional networks of the laptop budget."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -7,7 +8,7 @@ from torch import Tensor, nn
 
 from fmca.errors import require_integer
 from fmca.networks.base import Network, require_images
-from fmca.networks.inputs import WhitenedPatches
+from fmca.networks.inputs import Standardise, WhitenedPatches
 from fmca.storage import storable
 
 
@@ -86,3 +87,45 @@ class ConvNet(Network):
             nn.ReLU(inplace=True),
         )
         super().__init__(stem, body, hidden, outputs, head)
+
+
+@storable
+class StridedConvNet(Network):
+    """Two strided convolutions with smooth activations, for codes that keep the whole image.
+
+    Pooling by the maximum, ReLU and whitened patches each discard some of an image's coarse
+    colour and shape, which FMCA-M's cost does nothing to bring back.
+
+    Args:
+        shape: (channels, height, width) of an image.
+        outputs: K.
+        width: channels of the first convolution; the second has twice as many.
+        grid: the last feature map is averaged to this many cells a side.
+        hidden: units of a hidden layer, or 0 for none.
+        head: see ``HEADS``.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        outputs: int,
+        width: int = 24,
+        grid: int = 4,
+        hidden: int = 0,
+        head: str = "sphere",
+    ) -> None:
+        require_images(shape)
+        for name, value, least in (("width", width, 1), ("grid", grid, 1), ("hidden", hidden, 0)):
+            require_integer(name, value, least)
+        stem = nn.Sequential(Standardise(math.prod(shape)), nn.Unflatten(1, tuple(shape)))
+        features = 2 * width * grid**2
+        body = nn.Sequential(
+            nn.Conv2d(shape[0], width, 4, 2 if min(shape[1:]) >= 16 else 1, padding=1),
+            nn.SiLU(),
+            nn.Conv2d(width, 2 * width, 4, 2, padding=1),
+            nn.SiLU(),
+            CellAverages(grid),
+            nn.Flatten(),
+            *([nn.Linear(features, hidden), nn.SiLU()] if hidden else []),
+        )
+        super().__init__(stem, body, hidden or features, outputs, head)

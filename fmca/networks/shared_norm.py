@@ -11,7 +11,8 @@ from torch import Tensor, nn
 def share_batch_norms(network: nn.Module) -> None:
     """Make every batch norm use the whole batch while a process group exists, in place."""
     for layer in network.modules():
-        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
+        # A subclass with a forward pass of its own, as timm's have, keeps it.
+        if type(layer).forward is nn.modules.batchnorm._BatchNorm.forward:
             layer.forward = functools.partial(_forward, layer)  # type: ignore[method-assign]
 
 

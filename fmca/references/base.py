@@ -18,10 +18,12 @@ class Reference:
     Attributes:
         needs: what the data set must offer.
         alters_x: whether ``plain`` gives f something other than the stored x.
+        ignores_pixels: whether it hands x on unread, so that features can stand in for images.
     """
 
     needs: frozenset[str] = frozenset()
     alters_x = False
+    ignores_pixels = False
 
     def prepare(self, data: Data, seed: int) -> Data:
         """Do what is done once, before training."""

@@ -16,6 +16,7 @@ class Label(Reference):
 
     def __init__(self, augment: Augment | None = None, augmented: bool = True) -> None:
         self.augment = augment if augmented else None
+        self.ignores_pixels = self.augment is None
         self.classes = 0
 
     def prepare(self, data: Data, seed: int) -> Data:

@@ -13,6 +13,7 @@ class Noise(Paired):
     """u is uniform noise, drawn once for each image and tied to its index for good."""
 
     needs = frozenset({"images"})
+    ignores_pixels = True
 
     def __init__(self, length: int = 500) -> None:
         require_integer("reference.length", length, 1)

@@ -19,6 +19,7 @@ class Same(Reference):
     """u is x itself (FMCA-M)."""
 
     needs = frozenset({"images"})
+    ignores_pixels = True
 
     def __call__(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
         images = as_inputs(rows.x)

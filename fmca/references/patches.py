@@ -1,31 +1,56 @@
 """The references of FMCA-PT, in both of the paper's readings."""
 
+import torch
 from torch import Tensor
 
 from fmca.data.base import Rows, as_inputs
+from fmca.errors import require_integer
 from fmca.references.augment import Augment
 from fmca.references.base import Draw, Reference
 
 
 class Patches(Reference):
-    """x and u are two patches of one image (section 7)."""
+    """x and u are two patches of one image (section 7).
+
+    With more than 2 ``views``, training takes that many patches of each image, and both x and u
+    are their stack, of shape (views, B, C, H, W).
+    """
 
     needs = frozenset({"images"})
     alters_x = True
 
-    def __init__(self, augment: Augment) -> None:
-        self.augment = augment
+    def __init__(self, augment: Augment, views: int = 2) -> None:
+        require_integer("reference.views", views, 2, 64)
+        self.augment, self.views = augment, views
 
     def __call__(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
+        return self.plain(rows, draw) if self.views == 2 else self.stacks(as_inputs(rows.x), draw)
+
+    def plain(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
+        """One pair for each image."""
         images = as_inputs(rows.x)
         return self.augment(images, draw), self.augment(images, draw)
 
+    def stacks(self, images: Tensor, draw: Draw) -> tuple[Tensor, Tensor]:
+        """The views for f, and those for g."""
+        patches = self._patches(images, draw, self.views)
+        return patches, patches
+
+    def _patches(self, images: Tensor, draw: Draw, count: int) -> Tensor:
+        patches = torch.cat([self.augment(images, draw) for _ in range(count)])
+        return patches.unflatten(0, (count, -1))  # torch.stack would lose the layout.
+
 
 class ImagePatch(Patches):
-    """x is the whole image, and u a patch of it (section 4.3)."""
+    """x is the whole image, and u a patch of it (section 4.3). The image is one of the views."""
 
     alters_x = False
 
-    def __call__(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
+    def plain(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
+        """Each image, and one patch of it."""
         images = as_inputs(rows.x)
         return images, self.augment(images, draw)
+
+    def stacks(self, images: Tensor, draw: Draw) -> tuple[Tensor, Tensor]:
+        """The images as a stack of one, and their patches."""
+        return images[None], self._patches(images, draw, self.views - 1)

@@ -23,4 +23,5 @@ def measure_controls(job: Job) -> Outcome:
     device, bfloat16 = hardware_of(trainer)
     job.provenance |= {"data": data.fingerprint(), "rows": len(data.train)}
     job.provenance |= {"device": device.type, "precision": trainer.precision}
-    return Outcome([], controls(Trained(module, module, dataset, pairs, device, bfloat16), None))
+    untrained = Trained(module, module, dataset, pairs, device, bfloat16)
+    return Outcome([], controls(untrained, None, untrained.images))

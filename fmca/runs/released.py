@@ -10,12 +10,14 @@ MOVED = {
     "fmca.estimators.methods.cross_fitted_trips": "fmca.baselines.estimator.cross_fitted_trips",
 }
 
-# Keys that a run of the first release lacks, with the value at which they change nothing.
+# Keys that a run of an earlier release lacks, with the value at which they change nothing.
 ADDED: dict[str, dict[str, Any]] = {
     "dataset": {"na": None, "no_header": False, "time": None},
+    "evaluation": {"decoded_size": None},
     "method": {"decay": True},
     "module": {"reference_network": None},
-    "reference": {"augmented": True, "horizon": 1},
+    "optimizer": {"betas": [0.9, 0.99]},
+    "reference": {"augmented": True, "horizon": 1, "views": 2},
 }
 
 # The keys that chose g before it had a group of its own.

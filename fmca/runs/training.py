@@ -19,6 +19,7 @@ from fmca.runs import processes
 from fmca.runs.checkpoints import Checkpoints, last_good_checkpoint
 from fmca.runs.config import Config, build, function
 from fmca.runs.curves import Curves
+from fmca.runs.frozen import reuse_frozen_features
 from fmca.runs.job import Job
 from fmca.runs.model import RunModel
 from fmca.runs.snapshots import Snapshots
@@ -64,6 +65,7 @@ def train(
     if checkpoint and processes.is_first():
         log.info("Resuming from %s", checkpoint)
     trained = Trained(module, untrained, dataset, pairs, *hardware_of(trainer))
+    reuse_frozen_features(trained)
     rows = curves.curve_rows(trained, trainer.max_steps, curve_rows)
     fit(trainer, module, pairs, checkpoint)
     processes.leave_group()
@@ -74,7 +76,7 @@ def train(
     trained.snapshots = kept.taken
     outcome: Outcome = evaluate(trained)
     outcome.arrays |= points.arrays()
-    _save_model(job, module.cpu(), pairs, sample, outcome)
+    _save_model(job, trained, sample, outcome)
     job.started = checkpoints.started
     job.provenance |= {"data": fingerprint, "rows": len(pairs.data.train), "counts": data.counts}
     job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
@@ -96,17 +98,16 @@ def build_module(config: Config, sample: Batch) -> FMCAModule:
     return module
 
 
-def _save_model(
-    job: Job, module: Any, pairs: PairDataModule, sample: Batch, outcome: Outcome
-) -> None:
+def _save_model(job: Job, trained: Trained, sample: Batch, outcome: Outcome) -> None:
     assert outcome.decomposition is not None
+    module: Any = trained.module.cpu()
     # Whole images, even where training saw patches of them.
-    stored = pairs.data.train.x
+    stored = trained.images
     shape_x = [stored.shape[3], *stored.shape[1:3]] if stored.ndim == 4 else [stored.shape[1]]
     RunModel(
         (module.f, None if module.g is module.f else module.g),
         (shape_x, list(sample[1].shape[1:])),
-        pairs.data.encoders,
+        trained.pairs.data.encoders,
         outcome.decomposition,
         np.array(outcome.spectrum),
     ).save(job.folder / RUN_MODEL)
