@@ -19,7 +19,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
     parser.add_argument("command", choices=["reproduce", "figures"])
     parser.add_argument("--only", default="", help="like figure3,table2")
-    parser.add_argument("--budget", default="laptop", choices=["laptop", "paper", "smoke"])
+    parser.add_argument("--budget", default="laptop", choices=["laptop", "long", "paper", "smoke"])
     parser.add_argument(
         "--results", type=Path, help="results/, or outputs/BUDGET for another budget"
     )

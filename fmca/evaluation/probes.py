@@ -8,14 +8,21 @@ from torch import Tensor, nn
 
 from fmca.core.descent import descend
 from fmca.data.base import as_inputs
+from fmca.errors import require_integer
 from fmca.evaluation.base import Trained
 from fmca.hardware import send
 from fmca.modules.optimizers import SCHEDULES, adam
 
+PRINCIPAL_IMAGES = 10_000
+
 
 @dataclass(frozen=True)
 class Probe:
-    """A network, and how long it trains."""
+    """A network, and how long it trains.
+
+    A decoder with a ``rank`` learns only that many of the images' principal components, which
+    leaves more of its weights for telling the images apart. R-Err is still measured on pixels.
+    """
 
     network: Callable[..., nn.Module]
     steps: int
@@ -25,6 +32,7 @@ class Probe:
     betas: tuple[float, float] = (0.9, 0.99)
     schedule: str = "triangle"
     label_smoothing: float = 0.1
+    rank: int | None = None
 
     def accuracy(
         self, trained: Trained, train: tuple[Tensor, Tensor], test: tuple[Tensor, Tensor]
@@ -45,11 +53,14 @@ class Probe:
         R-Err is the mean squared error over the training images' pixels, on a scale of 0 to 1.
         """
         torch.manual_seed(trained.pairs.seed)
-        decoder = self.network(inputs=codes.shape[1], shape=as_inputs(images[:1]).shape[1:])
-        self._fit(trained, decoder, codes, images, nn.MSELoss())
+        targets, to_pixels = (
+            (images, lambda outputs: outputs) if self.rank is None else _leading(images, self.rank)
+        )
+        decoder = self.network(inputs=codes.shape[1], shape=as_inputs(targets[:1]).shape[1:])
+        self._fit(trained, decoder, codes, targets, nn.MSELoss())
 
         def decode(block: Tensor) -> Tensor:
-            return trained.encode(decoder, block).float().clamp(0, 1)
+            return to_pixels(trained.encode(decoder, block).float()).clamp(0, 1)
 
         blocks = zip(codes.split(250), images.split(250), strict=True)
         error = sum(
@@ -72,3 +83,15 @@ class Probe:
 
         optimizer = adam(network.parameters(), self.lr, self.betas, self.weight_decay)
         descend(batch_cost, optimizer, self.steps, SCHEDULES[self.schedule])
+
+
+def _leading(images: Tensor, rank: int) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+    """Stored images' scores on their leading principal components, and the way back to pixels."""
+    require_integer("the decoder's rank", rank, 1)
+    sample = as_inputs(images[:PRINCIPAL_IMAGES])
+    shape, sample = sample.shape[1:], sample.flatten(1)
+    mean = sample.mean(0)
+    axes = torch.pca_lowrank(sample, min(rank + 16, *sample.shape), niter=3)[2][:, :rank]
+    blocks = (as_inputs(block).flatten(1) for block in images.split(1000))
+    scores = torch.cat([(block - mean) @ axes for block in blocks])
+    return scores, lambda outputs: (mean + outputs @ axes.T).unflatten(1, shape)

@@ -24,6 +24,18 @@ class MLPDecoder(nn.Sequential):
         )
 
 
+class MemorisingDecoder(nn.Sequential):
+    """An MLP with batch norms, which let it learn images by heart at a high learning rate."""
+
+    def __init__(self, inputs: int, shape: Sequence[int], width: int = 512, depth: int = 2) -> None:
+        layers: list[nn.Module] = []
+        for size in [inputs] + [width] * (depth - 1):
+            layers += [nn.Linear(size, width, bias=False), nn.BatchNorm1d(width), nn.ReLU(True)]
+        outputs = nn.Linear(width, math.prod(shape))
+        nn.init.zeros_(outputs.weight)
+        super().__init__(*layers, outputs, nn.Unflatten(1, tuple(shape)))
+
+
 class VGG16Decoder(nn.Module):
     """VGG-16 in reverse, from 1×1 to 32×32, then resized to the images' size."""
 

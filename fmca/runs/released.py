@@ -49,7 +49,7 @@ def with_implied(overrides: Sequence[str]) -> list[str]:
     if any(key.partition(".")[0] in ("reference_network", "resume") for key, _ in pairs):
         return words
     for place, (key, value) in enumerate(pairs):
-        keeps_g = key == "budget" and set(value.split(",")) <= {"laptop", "smoke", "paper"}
+        keeps_g = key == "budget" and set(value.split(",")) <= {"laptop", "long", "smoke", "paper"}
         if value and not keeps_g and (key in CHOOSE_G or key.rpartition(".")[0] in CHOOSE_G[2:]):
             return [*words[: place + 1], "reference_network=auto", *words[place + 1 :]]
     return words
