@@ -11,6 +11,7 @@ defaults:
   - experiment: gauss
   - method: networks
   - budget: laptop
+  - optional sizes: ${budget}/${experiment}  # What a budget changes in one experiment.
   - launcher: basic
   - override hydra/job_logging: none
 
