@@ -53,6 +53,11 @@ def experiment(name: str, seed: int = 0) -> Run:
     )
 
 
+def long(name: str) -> Run:
+    """An experiment at ``budget=long``."""
+    return Run(f"long/{name}", f"experiment={name} budget=long")
+
+
 def sampled(label: str, distribution: str, trials: int, **dataset: float) -> Run:
     """A method on samples of 10,000 rows."""
     name, overrides = METHODS[label]

@@ -5,51 +5,89 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.common import CIFAR_NOTE, Records, experiment
+from experiments.common import CIFAR_NOTE, Records, experiment, long
 from experiments.page import Page
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 8: reconstruction from factorial codes"
-FEW = "trainer.max_steps=60 budget.decoder.network.depth=2"
+FEW = "experiment=cifar10_fc dataset.limit=1000"
+DECODER = (
+    "budget.decoder.network._target_=fmca.networks.decoders.MemorisingDecoder "
+    "budget.decoder.network.depth=3 budget.decoder.lr=1e-2 +budget.decoder.rank=384 "
+    "budget.decoder.steps=1500"
+)
+UNTRAINED = "trainer.max_steps=1 optimizer.lr=0 evaluation.partial_bases=[10]"
 RUNS = {
-    "few": Run("cifar10_fc_1000", "experiment=cifar10_fc dataset.limit=1000", FEW),
+    "few": Run("cifar10_fc_1000", FEW, f"trainer.max_steps=60 {DECODER}"),
+    "untrained": Run(
+        "controls/cifar10_fc_1000", f"{FEW} {UNTRAINED}", f"optimizer.matrix_lr=0 {DECODER}"
+    ),
     "all": experiment("cifar10_fc"),
+    "long": long("cifar10_fc"),
 }
+GOOD = 0.02  # An R-Err at which images can be recognised.
+
+Rows = dict[str, NDArray[np.uint8]]
 
 
 def draw(records: Records, page: Page) -> None:
     """A block of rows for each size of training set."""
-    with page.figure("figure8_reconstructions", 12.5, 3.4) as figure:
-        for axes, record in zip(figure.subplots(1, 2), records.values(), strict=True):
-            rows = _rows(record)
+    few, short, longer = records["few"], records["all"], records["long"]
+    panels = {
+        _images(few): _originals(few) | _rows(few),
+        f"{_images(short)} ": _originals(longer)
+        | _rows(short, "small decoder, ", (10, 128))
+        | _rows(longer, "large decoder, ", (128,)),
+    }
+    with page.figure("figure8_reconstructions", 14, 3.4) as figure:
+        for axes, (title, rows) in zip(figure.subplots(1, 2), panels.items(), strict=True):
             mosaic = np.vstack([np.hstack(list(row)) for row in rows.values()])
             axes.imshow(mosaic, interpolation="nearest")
             axes.set_yticks((np.arange(len(rows)) + 0.5) * len(mosaic) / len(rows), list(rows))
-            axes.set(
-                xticks=[], title=f"{record.provenance['rows']:,} training images", frame_on=False
-            )
+            axes.set(xticks=[], title=title.strip(), frame_on=False)
     page.text(f"""A factorial code names an image and says little of its content, so the decoder
-        must memorise the training set. The laptop's small decoder can do that for 1,000 images
-        and not for 50,000. Both panels are of the first ten images. {CIFAR_NOTE}""")
-    for verdict, record in ((page.claim, records["all"]), (page.finding, records["few"])):
-        ten = record.array("reconstruction_errors")[
-            list(record.array("reconstruction_bases")).index(10)
-        ]
+        must learn the training set by heart. It needs about as many weights as the numbers that
+        it recalls: the laptop's small decoder has too few for 50,000 images, and the large one is
+        that of `budget=long`. Any code that tells the images apart would serve: with untrained
+        networks, the same decoder rebuilds the {_images(few)} from 10 bases with R-Err
+        {_from_ten(records["untrained"]):.4f}, and from all with
+        {records["untrained"].metrics["r_err"]:.4f}. Both panels are of the first ten images.
+        {CIFAR_NOTE}""")
+    for verdict, record in ((page.claim, short), (page.finding, few)):
         mean = record.metrics.get("mean_image_r_err", np.nan)
         verdict(
-            f"Ten bases reconstruct {record.provenance['rows']:,} images (R-Err 0.02)",
-            ten <= 0.02,
-            f"R-Err {ten:.4f}; the mean image has {mean:.4f}",
+            f"Ten bases reconstruct {_images(record)} (R-Err {GOOD})",
+            _from_ten(record) <= GOOD,
+            f"R-Err {_from_ten(record):.4f}; the mean image has {mean:.4f}",
         )
+    page.claim(
+        f"128 bases reconstruct {_images(longer)} (R-Err {GOOD})",
+        longer.metrics["r_err"] <= GOOD,
+        f"R-Err {longer.metrics['r_err']:.4f} with the large decoder",
+    )
 
 
-def _rows(record: Record) -> dict[str, NDArray[np.uint8]]:
-    """Rows of images by their label, starting with the originals if the record has them."""
-    rows = {}
-    with suppress(KeyError):
-        rows["original"] = record.array("images")
+def _images(record: Record) -> str:
+    return f"{record.provenance['rows']:,} training images"
+
+
+def _from_ten(record: Record) -> float:
+    place = list(record.array("reconstruction_bases")).index(10)
+    return float(record.array("reconstruction_errors")[place])
+
+
+def _originals(record: Record) -> Rows:
+    with suppress(KeyError):  # An earlier release kept none.
+        return {"original": record.array("images")}
+    return {}
+
+
+def _rows(record: Record, decoder: str = "", counts: tuple[int, ...] = ()) -> Rows:
+    """Rows of reconstructions by their label: all, or those from ``counts`` bases."""
     names = ("reconstruction_bases", "reconstruction_errors", "reconstructions")
-    for count, error, images in zip(*map(record.array, names), strict=True):
-        rows[f"{count} bases\nR-Err {error:.3f}"] = images
-    return rows
+    return {
+        f"{count} bases\n{decoder}R-Err {error:.3f}": images
+        for count, error, images in zip(*map(record.array, names), strict=True)
+        if count in counts or not counts
+    }

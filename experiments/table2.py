@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 
-from experiments.common import CIFAR_NOTE, IMAGE_SETS, VARIANTS, Records, experiment
+from experiments.common import CIFAR_NOTE, IMAGE_SETS, VARIANTS, Records, experiment, long
 from experiments.page import Page
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -18,8 +18,9 @@ RUNS: dict[object, Run] = {
 }
 REPEATED = (("mnist", "c"), ("cifar10", "c"), ("cifar10", "pt"))
 RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
-# The controls need no training, so they are runs of their own. FMCA-FC's are in its record, and
-# FMCA-M starts from the autoencoder's network.
+LONG = {("cifar10", "pt"): experiment("cifar10_pt_long"), ("cifar10", "fc"): long("cifar10_fc")}
+RUNS |= {(*key, "long"): run for key, run in LONG.items()}
+# These controls need no training, so they are runs of their own. The others are in the records.
 RUNS |= {
     (data, variant, "controls"): Run(
         f"controls/{data}_{variant}", f"experiment={data}_{variant} method=controls"
@@ -56,20 +57,26 @@ PAPER = {  # The paper's Table 2, in the order of METRICS.
 
 
 def draw(records: Records, page: Page) -> None:
-    """All 15 rows beside the paper's and beside their controls, and the paper's orderings."""
+    """Every row beside the paper's and beside their controls, and the paper's orderings."""
     metrics: Metrics = {}
     for data, variant in PAPER:
-        controls = records.get((data, "ae" if variant == "m" else variant, "controls"))
+        controls = records.get((data, variant, "controls"))
         known = (controls.metrics if controls else {}) | records[data, variant].metrics
         metrics[data, variant] = defaultdict(lambda: math.nan, known)
+    rows = []
+    for key in PAPER:
+        rows.append(_row(key, records[key], metrics[key], records[key].config["budget"]["name"]))
+        if longer := records.get((*key, "long")):
+            rows.append(_row(key, longer, defaultdict(lambda: math.nan, longer.metrics), "long"))
     page.text(f"""Ours, with the paper's in brackets; [the metrics](../docs/reproducing.md#metrics)
         are defined in the manual. Each "untrained" column is the metric before it for the same
         network with no training, and "mean image" is the R-Err of ignoring the codes. Whitening
         alone can single out every image, so a high S-A or S-T does not show that anything was
         learned. What FMCA-FC does learn is the pairing: finding each image's own noise. TSD
-        depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The
-        laptop's FMCA-M keeps only a part of its 128 dimensions, which is why its specificity is
-        low. The float32 runs are from a processor without bfloat16. {CIFAR_NOTE}""")
+        depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The long
+        FMCA-PT is `experiment=cifar10_pt_long`, and the long FMCA-FC is at `budget=long`; FMCA-C
+        has not been run at that budget. The float32 runs are from a processor without bfloat16.
+        {CIFAR_NOTE}""")
     page.table(
         "table2_codes",
         [
@@ -77,7 +84,7 @@ def draw(records: Records, page: Page) -> None:
             *("S-T", "untrained S-T", "R-Err", "mean image", "pairing", "untrained pairing"),
             *("TSD", "ε", "budget", "minutes", "precision"),
         ],
-        [_row(key, records[key], metrics[key]) for key in PAPER],
+        rows,
     )
     repeats = (
         f"{IMAGE_SETS[d]} {VARIANTS[v]} {records[d, v, 1].metrics['accuracy']:.3f}"
@@ -88,7 +95,7 @@ def draw(records: Records, page: Page) -> None:
     _findings(metrics, page)
 
 
-def _row(key: tuple[str, str], record: Record, metrics: dict[str, float]) -> list[str]:
+def _row(key: tuple[str, str], record: Record, metrics: dict[str, float], budget: str) -> list[str]:
     def number(name: str, form: str) -> str:
         return "–" if math.isnan(metrics[name]) else f"{metrics[name]:{form}}"
 
@@ -103,7 +110,7 @@ def _row(key: tuple[str, str], record: Record, metrics: dict[str, float]) -> lis
         *itertools.chain(*pairs),
         cells["tsd"],
         f"{record.config['epsilon']:g}",
-        record.config["budget"]["name"],
+        budget,
         f"{record.provenance['seconds'] / 60:.1f}",
         "bfloat16" if "bf16" in record.provenance["precision"] else "float32",
     ]

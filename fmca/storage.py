@@ -21,7 +21,7 @@ from torch import Tensor, nn
 from fmca.errors import InputError
 from fmca.files import require_format, write_atomically
 
-FORMAT = 2  # Format 1 lacks some classes and arguments, and opens as it is.
+FORMAT = 3  # Earlier formats lack some classes and arguments, and open as they are.
 RUN_MODEL = "model.fmca"  # In a run's folder.
 
 _CLASSES: dict[str, type] = {}

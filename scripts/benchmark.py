@@ -31,6 +31,7 @@ BENCHMARKS = {
     "overhead": "overhead.overhead",
     "recipe": "recipe.recipe",
     "contrastive": "contrastive.against_lightly",
+    "pretrained": "pretrained.pretrained",
 }
 RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
 INTRODUCTION = """# Performance

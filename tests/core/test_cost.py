@@ -161,3 +161,25 @@ def test_bad_settings_are_named(settings):
 def test_unpaired_outputs_are_refused(f, g):
     with pytest.raises(ValueError, match=r"\(300, 5\) and \(299, 4\)"):
         FMCALoss()(f, g[1:])
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_stack_of_views_costs_what_all_their_ordered_pairs_do(shared):
+    views = (torch.randn(50, 3) + torch.randn(4, 50, 3)).double().requires_grad_()
+    others = views if shared else views[..., :2].square()
+    pairs = [(i, j) for i in range(4) for j in range(4) if i != j]
+    listed = FMCALoss()(
+        *(torch.cat([s[p[k]] for p in pairs]) for k, s in enumerate((views, others)))
+    )
+    stacked = FMCALoss()(views) if shared else FMCALoss()(views, others)
+    assert stacked.item() == approx(listed.item(), rel=1e-9)
+    found, expected = (
+        torch.autograd.grad(c, views, retain_graph=True)[0] for c in (stacked, listed)
+    )
+    assert torch.allclose(found, expected)
+
+
+@pytest.mark.parametrize("outputs", [torch.ones(1, 9, 2), torch.ones(9, 2), [torch.ones(9, 2)] * 2])
+def test_what_is_not_a_stack_of_views_is_refused(outputs):
+    with pytest.raises(ValueError, match="stack"):
+        FMCALoss()(outputs)

@@ -51,14 +51,14 @@ def test_every_kind_of_job_can_be_built_without_data(tmp_path, monkeypatch, budg
     runs = catalogue.runs_of(catalogue.modules())
     kinds = {re.sub(alike, "", " ".join(results.overrides(run))): run for run in runs}
     built = " ".join(dry_run(results.config(run)) for run in kinds.values())
-    assert ("ResNet18" in built) == (budget == "paper")
+    assert ("ResNet18" in built) == (budget != "smoke")
 
 
 def test_a_dry_run_lists_its_jobs_and_writes_nothing(tmp_path):
     output = make(
         f"reproduce --dry --only figure8 --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
     )
-    assert "cifar10_fc: cifar10; f WhitenedMLP" in output and "2 of 2 jobs can be built" in output
+    assert "cifar10_fc: cifar10; f WhitenedMLP" in output and "4 of 4 jobs can be built" in output
     assert not list(tmp_path.iterdir())
 
 

@@ -99,6 +99,11 @@ def test_a_variant_trains_evaluates_saves_and_resumes_as_on_the_cpu(tmp_path, ki
     check_variant(kind, tmp_path, overrides)
 
 
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
+def test_several_views_train_as_on_the_cpu(tmp_path, kind):
+    check_variant(kind, tmp_path, f"experiment=digits_pt {SMALL} {IMAGES} reference.views=3")
+
+
 @pytest.mark.parametrize("experiment", ["taxi", "taxi_soft"])
 def test_trips_are_aggregated_on_mps_as_on_the_cpu(tmp_path, rng, experiment):
     start = rng.normal([-73.97, 40.75], 0.02, (600, 2))

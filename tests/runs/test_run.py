@@ -193,3 +193,22 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, monkeypatch):
         check=True,
     )
     assert result_of(tmp_path / "run")[0][0] == 1
+
+
+def test_multivariate_codes_keep_their_dimensions(tmp_path):
+    probes = "budget.classifier.steps=1 budget.decoder.steps=1"
+    sizes = "components=32 batch_size=128 trainer.max_steps=40"
+    record = run(tmp_path, f"experiment=digits_m {sizes} {probes}")
+    assert np.sum(record.spectrum > 0.5) >= 29 and record.metrics["s_a"] > 0.9
+
+
+def test_a_large_decoder_learns_images_by_heart_up_to_its_rank(tmp_path):
+    decoder = (
+        "budget.decoder.network.width=64 budget.decoder.steps=300 budget.decoder.batch_size=64"
+    )
+    few = "dataset=digits dataset.limit=40 trainer.max_steps=2 batch_size=40 components=8"
+    overrides = f"experiment=cifar10_fc budget=long {few} {decoder} budget.decoder.rank=5"
+    record = run(tmp_path, f"{overrides} budget.classifier.steps=1")
+    images = Digits(limit=40).load(0).train.x.flatten(1).double() / 255
+    beyond = torch.linalg.svdvals(images - images.mean(0))[5:].square().sum() / images.numel()
+    assert record.metrics["r_err"] == approx(beyond.item(), rel=0.1)
