@@ -41,6 +41,11 @@ class Features:
         return result
 
 
+def dense(features: Any) -> Tensor:
+    """A basis's features as a tensor, be they sparse or not."""
+    return features if isinstance(features, Tensor) else torch.from_numpy(features.toarray())
+
+
 def block_rows(width: int) -> int:
     """How many rows of features to hold at once. The widest bases are sparse."""
     return 50_000 if width > 1000 else max(min(2_000_000 // max(width, 1), 50_000), 1)

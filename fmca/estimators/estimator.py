@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -14,20 +15,24 @@ from torch import Tensor, nn
 from fmca.arrays import Index, TableLike
 from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.model import SpectralModel
+from fmca.inference.conditioning import Conditioning, condition
 from fmca.inference.folds import split
+from fmca.inference.importance import importances
 from fmca.inference.intervals import bracketed_spectrum
+from fmca.inference.new_rows import encoded, padded, placed
 from fmca.inference.orientation import oriented
-from fmca.inference.prepare import prepare
+from fmca.inference.partial import ROWS_PER_FUNCTION, solve_partial
+from fmca.inference.prepare import MIN_ROWS, prepare
 from fmca.inference.readout import Readout
 from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
 from fmca.progress import progress_bar
-from fmca.tables.columns import Columns, as_columns
+from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Encoder
-from fmca.tables.pairs import paired
-from fmca.tables.series import Timeline, group_codes, unbroken
+from fmca.tables.pairs import given_columns, paired
+from fmca.tables.series import group_codes
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +70,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         array([1., 1., 1.])
     """
 
+    _conditioning: Conditioning | None = None  # Files from before given= have none.
+
     def __init__(
         self,
         n_components: int = 10,
@@ -83,6 +90,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         X: TableLike,
         y: TableLike | None = None,
         groups: TableLike | None = None,
+        given: TableLike | None = None,
         *,
         U: TableLike | None = None,
     ) -> "FMCA":
@@ -93,6 +101,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             y: the other side, U, with as many rows. scikit-learn calls it ``y``.
             groups: a label for each row, the same for rows that belong together: a subject, a
                 school, a recording. With a lag, each group is a series of its own.
+            given: Z, columns of any type. The spectrum is then the partial one: that of the
+                dependence which remains once Z is known. With a lag, Z gives the same rows as X.
             U: another name for ``y``.
 
         Returns:
@@ -109,13 +119,14 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             >>> FMCA(3).fit(x, x % 2).spectrum_.round(2)  # The sides share one bit.
             array([1., 1., 0.])
         """
-        given = y if U is None else U
-        self._check_settings(given)
-        x, u, codes = paired(X, given, groups, self.lag)
+        other = y if U is None else U
+        self._check_settings(other)
+        x, u, codes, z = paired(X, other, groups, self.lag, given)
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
-        sample, encoders = prepare(x, u, self.lag, codes, rng)
-        sample = split(replace(sample, x=_padded(sample.x), u=_padded(sample.u)), rng)
+        sample, encoders = prepare(x, u, self.lag, codes, rng, z=z)
+        sample = split(replace(sample, x=padded(sample.x), u=padded(sample.u)), rng)
+        conditioned = None if sample.z is None else condition(sample, ROWS_PER_FUNCTION)
         components = max(self.n_components, MIN_SEARCHED)
         bar = progress_bar(
             bar_format="fitting, {elapsed}: {desc}", delay=3, leave=False, disable=not self.verbose
@@ -126,10 +137,15 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 bar.set_description_str(name, refresh=False)
                 bar.update()
 
-            trial = solve(sample, components, self.solver, self.networks, seed, tried)
+            settings = components, self.solver, self.networks, seed, tried
+            if conditioned is None:
+                trial = solve(sample, *settings)
+                self._readout = Readout.fit(trial.pairs[0][0], sample, u)
+            else:
+                trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()
             spectrum = bracketed_spectrum(trial, refit, sample)
-            self._readout = Readout.fit(trial.pairs[0][0], sample, u)
+        self._conditioning = conditioned and conditioned.conditioning
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
         self._bases = oriented(refit, spectrum.order[kept], self._features, sample)
@@ -153,14 +169,20 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         X: TableLike,
         y: TableLike | None = None,
         groups: TableLike | None = None,
+        given: TableLike | None = None,
         *,
         U: TableLike | None = None,
     ) -> Any:
         """``fit`` with these arguments, and return ``transform(X)``, of (rows, n_components)."""
-        return self.fit(X, y, groups, U=U).transform(X, groups=groups)
+        return self.fit(X, y, groups, given, U=U).transform(X, groups=groups, given=given)
 
     def transform(
-        self, X: TableLike, U: TableLike | None = None, *, groups: TableLike | None = None
+        self,
+        X: TableLike,
+        U: TableLike | None = None,
+        *,
+        groups: TableLike | None = None,
+        given: TableLike | None = None,
     ) -> Any:
         """The values of the bases: the functions of each side that carry the dependence.
 
@@ -168,6 +190,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             X: rows with the fitted columns.
             U: as many rows of the other side, if its bases are wanted too.
             groups: with a lag, the series that each row belongs to.
+            given: as many rows of Z, if the model was fitted with it.
 
         Returns:
             f̂(X), an array of (rows, n_components); with ``U``, the pair (f̂(X), ĝ(U)). Column 0
@@ -182,8 +205,54 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                    [ 1.,  1.],
                    [ 1., -1.]])
         """
-        check_alignment(X=X, U=U)
-        return super().transform(self._grouped(X, groups), U)
+        check_alignment(X=X, U=U, given=given)
+        x = self._grouped(X, groups)
+        z = self._given(given, x)
+        f_hat = self._bases_of(0, x, z).numpy()
+        return f_hat if U is None else (f_hat, self._bases_of(1, self._other(U, x), z).numpy())
+
+    def importance(
+        self,
+        X: TableLike,
+        U: TableLike,
+        *,
+        groups: TableLike | None = None,
+        given: TableLike | None = None,
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Which columns carry each component, measured on these rows.
+
+        A column's importance is how much of the component's squared correlation is lost when that
+        column alone is shuffled. Columns that say the same thing share their importance.
+
+        Args:
+            X: at least 10 rows with the fitted columns; for a fair measure, new ones.
+            U: as many rows of the other side.
+            groups: with a lag, the series that each row belongs to.
+            given: as many rows of Z, if the model was fitted with it.
+
+        Returns:
+            Two frames, X's and U's, with a row for each column and a column for each component.
+            Column i goes with ``spectrum_[i]``, so column 0, the constant's, is 0.
+
+        Example:
+            >>> x = pd.DataFrame(np.random.default_rng(0).normal(size=(999, 2)), columns=["a", "b"])
+            >>> FMCA(2).fit(x, x.b**2).importance(x, x.b**2)[0].round(1)
+                 0    1
+            a  0.0  0.0
+            b  0.0  1.0
+        """
+        check_alignment(X=X, U=U, given=given)
+        x = self._grouped(X, groups)
+        rows, _ = self._encode({0: x, 1: self._other(U, x)}, self._given(given, x))
+        if len(rows[0]) < MIN_ROWS:
+            raise InputError(
+                f"importance compares rows, and {len(rows[0])} can be used. Give at least "
+                f"{MIN_ROWS}."
+            )
+        rng, encoders = np.random.default_rng(seed_from(self.random_state)), self._encoders[:2]
+        losses = importances(encoders, self._features, self._bases, rows, rng)
+        of_x, of_u = map(pd.DataFrame, losses, (encoder.names for encoder in encoders))
+        return of_x, of_u
 
     def score(
         self,
@@ -230,8 +299,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             array([0.64, 0.25])
         """
         x = self._grouped(X, groups)
-        rows, places = self._encode(0, x)
-        return _placed(self._readout(self._features[0], rows), places, len(x))
+        (rows,), places = self._encode({0: x}, None)
+        return placed(self._readout(self._features[0], rows), places, len(x))
 
     def _f_hat(self, X: Any) -> Tensor:
         return self._bases_of(0, self._grouped(X))
@@ -243,24 +312,46 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         x = as_columns(X, "X", gaps=self.lag is not None)
         return x if groups is None else replace(x, series=group_codes(groups, len(x)))
 
-    def _bases_of(self, side: int, columns: Columns) -> Tensor:
-        rows, places = self._encode(side, columns)
+    def _other(self, U: Any, x: Columns) -> Columns:
+        u = as_columns(U, "U", gaps=self.lag is not None)
+        require_same_length(len(x), len(u))
+        return u
+
+    def _given(self, given: Any, x: Columns) -> Columns | None:
+        check_is_fitted(self, "spectrum_")
+        if given is None and self._conditioning:
+            raise InputError("the model was fitted with given=. Give those columns here too.")
+        if given is not None and len(self._encoders) < 3:
+            raise InputError("the model was fitted without given=. Leave it out, or fit with it.")
+        if given is None or not self._conditioning:
+            return None
+        return replace(given_columns(given, len(x), self.lag), series=x.series)
+
+    def _bases_of(self, side: int, columns: Columns, z: Columns | None = None) -> Tensor:
+        (rows,), places = self._encode({side: columns}, z)
         bases = self._features[side].times(rows, self._bases[side].weight, self._bases[side].bias)
-        return torch.from_numpy(_placed(bases.numpy(), places, len(columns)))
+        return torch.from_numpy(placed(bases.numpy(), places, len(columns)))
 
     def _encoder(self) -> Encoder:
         return self._encoders[0]
 
-    def _encode(self, side: int, columns: Columns) -> tuple[Encoded, Index | None]:
-        """The encoded rows, and for a series the places of the rows that they stand for."""
+    def _encode(
+        self, sides: dict[int, Columns], z: Columns | None
+    ) -> tuple[list[Encoded], Index | None]:
+        """What the features of each side read, and in a series the places of those rows."""
         check_is_fitted(self, "spectrum_")
-        encoder, timeline, places = self._encoders[side], None, None
-        if self.lag is not None or encoder.lag:
-            complete = columns.matching(encoder.count, encoder.names).complete()
-            timeline = Timeline.of(complete.sum(), unbroken(complete, columns.series)[complete])
-            places = np.flatnonzero(complete)[timeline.with_past(encoder.lag)]
-            columns = columns.rows(complete)
-        return _padded(DesignMatrix(encoder.encode(columns, timeline), encoder.scores)).rows, places
+        if self._conditioning and z is None:
+            raise InputError(
+                "a model fitted with given= has bases, but no density ratio, score or prediction. "
+                "Use transform and importance, or fit again without given."
+            )
+        every = sides if z is None else sides | {2: z}
+        encoders = [self._encoders[side] for side in every]
+        rows, places = encoded(encoders, list(every.values()), self.lag is not None)
+        own = [padded(DesignMatrix(side, 0)).rows for side in rows[: len(sides)]]
+        if self._conditioning:
+            own = [self._conditioning(*side, rows[-1]) for side in zip(sides, own, strict=True)]
+        return own, places
 
     def _spectrum(self) -> Tensor:
         check_is_fitted(self, "spectrum_")
@@ -270,10 +361,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         seed = stored_seed(self.random_state)
         return super()._stored() | {"networks": None, "random_state": seed}
 
-    def _check_settings(self, given: Any) -> None:
+    def _check_settings(self, other: Any) -> None:
         require_integer("n_components", self.n_components, 1, MAX_COMPONENTS)
         require_choice("solver", self.solver, SOLVERS)
-        if given is None:
+        if other is None:
             raise InputError(
                 "FMCA requires y to be passed, but the target y is None. Call fit(X, U)."
             )
@@ -290,20 +381,3 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         tags.target_tags.required = tags.target_tags.multi_output = True
         tags.input_tags.string = True
         return tags
-
-
-def _padded(side: DesignMatrix) -> DesignMatrix:
-    """A side of constant columns has none left. One empty indicator gives it λ = 0."""
-    return side if side.width else DesignMatrix(np.zeros((len(side.rows), 1), np.float32), 0)
-
-
-def _placed(results: NDArray[Any], places: Index | None, rows: int) -> NDArray[Any]:
-    """One result for each of ``rows``: NaN for those that are not among the ``places``."""
-    if places is None:
-        return results
-    if len(places) == rows:
-        return results[np.argsort(places)]
-    kind = float if results.dtype.kind == "f" else object
-    padded: NDArray[Any] = np.full((rows, *results.shape[1:]), np.nan, kind)
-    padded[places] = results
-    return padded

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmca.arrays import TableLike
+from fmca.inference.partial_tests import partial_test
 from fmca.inference.permutation import permutation_test
 from fmca.inference.prepare import prepare
 from fmca.inference.seeds import seed_from
@@ -32,8 +33,9 @@ def independence_test(
     *,
     lag: int | None = None,
     groups: TableLike | None = None,
+    given: TableLike | None = None,
 ) -> IndependenceResult:
-    """Test whether X and U are independent.
+    """Test whether X and U are independent, or with ``given`` whether they are once Z is known.
 
     Each side gets a few fixed bases on its ranks, from coarse to fine, and each pairing of them,
     a view, gives a sum of eigenvalues Σ λᵢ. The strongest view is compared with the strongest
@@ -46,6 +48,8 @@ def independence_test(
         random_state: seeds the shuffles and the bases.
         lag: None for independent rows; for a series, as for ``FMCA``.
         groups: a label for each row, the same for rows that belong together.
+        given: Z, columns of any type. The bases are then freed of what Z explains, and may vary
+            with Z. With a lag, Z gives the same rows as X does.
 
     Returns:
         The ``statistic`` and the ``pvalue``. A p-value resolves down to about 0.001.
@@ -59,7 +63,9 @@ def independence_test(
         True
     """
     rng = np.random.default_rng(seed_from(random_state))
-    x, u, codes = paired(X, U, groups, lag)
-    sample, _ = prepare(x, u, lag, codes, rng, copies_once=True)
+    x, u, codes, z = paired(X, U, groups, lag, given)
+    sample, _ = prepare(x, u, lag, codes, rng, copies_once=True, z=z)
+    if sample.z is not None:
+        return IndependenceResult(*partial_test(sample, rng))
     shared = [any(np.array_equal(a, b) for a in x.values) for b in u.values] if lag else []
     return IndependenceResult(*permutation_test(sample, lag or 0, shared, rng))

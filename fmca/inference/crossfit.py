@@ -64,7 +64,7 @@ class CrossFit:
     ) -> None:
         """``pairs`` has one pair of features for all folds, or one for each."""
         self.name, self.components, self.rows = name, components, worth(sample)
-        folds = len(sample.folds())
+        folds, self.leak = len(sample.folds()), sample.leak
         self.pairs = list(pairs) * (folds // len(pairs))
         self.shared = len(pairs) == 1
         if self.shared:
@@ -100,7 +100,8 @@ class CrossFit:
             for fit, (f, g) in zip(fits, mixing, strict=True)
         ]
         held_sums = (mixing[:, [0, 1, 0]] * (unseen @ mixing[:, [0, 1, 1]])).sum(2)[..., 1:]
-        held_out = pooled(held_sums.sum(0), count)
+        fitted = seen[:, 2].mean(0).diagonal()[1:]
+        held_out = (pooled(held_sums.sum(0), count) - self.leak * fitted) / (1 - self.leak)
         held_out[max(int(count) // ROWS_PER_BASIS, 1) :] = 0
         return Trial(
             self.name,
@@ -110,7 +111,7 @@ class CrossFit:
             self.total,
             held_sums,
             held_out,
-            seen[:, 2].mean(0).diagonal()[1:],
+            fitted,
             score_of(held_out, self.rows),
         )
 

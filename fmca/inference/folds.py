@@ -10,6 +10,7 @@ from fmca.tables.design import Encoded
 
 FOLDS = 5
 BLOCKS = 20  # Of a series. With several in each fold, a slow regime is both learnt and measured.
+MEMORIES = 8  # In a block of time that counts as independent of the next.
 RARE = 5  # A squared standard score. A label has about this where one row in six carries it.
 NEARLY_EQUAL = 0.9  # Groups that differ a little in size are worth this share of their number.
 
@@ -44,6 +45,15 @@ def has_whole_series(sample: Sample, count: int) -> bool:
         return False
     sizes = np.bincount(sample.group)
     return bool(sizes.sum() ** 2 / (sizes @ sizes) >= NEARLY_EQUAL * count)
+
+
+def independent_units(sample: Sample, most: int) -> Index:
+    """Each row's unit, of at most ``most``: some rows, some whole groups, or a block of time."""
+    if sample.serial and not has_whole_series(sample, BLOCKS // 2):
+        count = min(max(int(sample.effective_rows / MEMORIES), BLOCKS), most, len(sample))
+        return np.argsort(sample.in_given_order()) * count // len(sample)
+    unit = np.arange(len(sample)) if sample.group is None else sample.group
+    return np.unique(unit, return_inverse=True)[1] % most
 
 
 def _dealt(turn: Index, rng: np.random.Generator) -> Index:

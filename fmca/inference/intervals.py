@@ -58,7 +58,9 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     high = _upper_ends(held_out, fitted, spread, above)
     if sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
         high = _widened(high, _inherited(values, fitted - held_out, spread, sample.effective_rows))
-    high = np.minimum.accumulate(high) ** 2 + _missed(trial, refit, sample)
+    high = np.minimum.accumulate(high) ** 2
+    if sample.z is None:  # Neighbours in z would show what partial bases leave out on purpose.
+        high += _missed(trial, refit, sample)
     high[_possible(fitted, sample) :] = 0
     leading = order[0]
     regimes = spread.carriers[leading] if values[leading] > STRONG else np.inf

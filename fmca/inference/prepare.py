@@ -32,8 +32,9 @@ def prepare(
     groups: Index | None,
     rng: np.random.Generator,
     copies_once: bool = False,
-) -> tuple[Sample, tuple[Encoder, Encoder]]:
-    """Encode and pair the sides, all in one fold.
+    z: Columns | None = None,
+) -> tuple[Sample, tuple[Encoder, ...]]:
+    """Encode and pair the sides, and ``z`` if it is given, all in one fold.
 
     Groups come one after another, and they and a series keep their order. Other rows are shuffled,
     whatever their order was. With ``copies_once``, one row stands for each set of copies.
@@ -52,9 +53,26 @@ def prepare(
         None if groups is None else np.unique(groups[source], return_inverse=True)[1],
         serial=lag is not None,
     )
+    more: tuple[Encoder, ...] = ()
+    if z is not None:
+        more = (Encoder.fit(z, lag or 0),)
+        review(more[0], z)
+        given = more[0].side_of(more[0].encode(z, timeline))
+        sample = replace(sample, z=given if given.width else None)
     if sample.serial:
-        return _as_series(sample), encoders
-    return _as_rows(sample, encoders, rng, copies_once), encoders
+        return _as_series(sample), encoders + more
+    return _as_rows(sample, encoders, rng, copies_once), encoders + more
+
+
+def check_for_a_series(sample: Sample) -> None:
+    """Warn if rows that are taken to be independent, in this order, look like a series."""
+    if looks_like_a_series(sample):
+        warn(
+            "neighbouring rows resemble each other on both sides, as in a series, and treating "
+            "such rows as independent invents dependence. If they are in time order, give lag=0 "
+            "(--lag 0) or a longer lag. If they come from a few subjects or recordings, give "
+            "groups= (--groups). If they are only sorted, shuffle them."
+        )
 
 
 def in_time_order(x: Columns, u: Columns) -> bool:
@@ -89,7 +107,7 @@ def _as_series(sample: Sample) -> Sample:
     sample = replace(sample, memory=series_memory(sample.x.rows, sample.u.rows))
     if sample.group is not None and not sample.group.any():
         sample = replace(sample, group=None)
-    if has_few_regimes(sample):
+    if sample.z is None and has_few_regimes(sample):
         warn(FEW_REGIMES)
     return sample
 
@@ -108,13 +126,8 @@ def _as_rows(
             "or, if they are separate observations, give each row its own label in groups= "
             "(--groups)."
         )
-    if not grouped and looks_like_a_series(sample if copies is None else sample[first]):
-        warn(
-            "neighbouring rows resemble each other on both sides, as in a series, and treating "
-            "such rows as independent invents dependence. If they are in time order, give lag=0 "
-            "(--lag 0) or a longer lag. If they come from a few subjects or recordings, give "
-            "groups= (--groups). If they are only sorted, shuffle them."
-        )
+    if not grouped and sample.z is None:  # What z leaves is checked later.
+        check_for_a_series(sample if copies is None else sample[first])
     if copies is not None and (copies_once or np.ptp(sizes) == 0):  # Equal weights change nothing.
         sample, keys, copies = sample[first], keys[first], None
     if sample.group is not None and sample.group.max() + 1 < len(sample):

@@ -23,6 +23,9 @@ class Sample:
             if no rows belong together.
         serial: whether the rows, or those of each group, are a series.
         memory: how many rows count as one independent row.
+        z: what is given, if anything.
+        leak: the share of what chance adds to a fitted correlation that reaches the held-out rows.
+            It is 0 unless all the rows were first adjusted together.
     """
 
     x: DesignMatrix
@@ -32,6 +35,8 @@ class Sample:
     group: Index | None = None
     serial: bool = False
     memory: float = 1.0
+    z: DesignMatrix | None = None
+    leak: float = 0.0
 
     def __len__(self) -> int:
         return len(self.source)
@@ -44,6 +49,7 @@ class Sample:
             source=self.source[index],
             fold=self.fold[index],
             group=None if self.group is None else self.group[index],
+            z=None if self.z is None else self.z[index],
         )
 
     @property

@@ -27,7 +27,9 @@ HEAD_START, JOINT_HEAD_START = 0.7, 1.3
 EARLY_SHUFFLES, HOPELESS = 50, 0.2
 
 
-def verdict(table: Tensor, x: Views, u: Views) -> tuple[float, float]:
+def verdict(
+    table: Tensor, x: Views, u: Views, handicaps: Tensor | float = 0
+) -> tuple[float, float]:
     """The data's strongest view in standard deviations, and the share of pairings that match it.
 
     All pairings are treated alike, the data too, which is what keeps the level. A sum of squares
@@ -38,7 +40,7 @@ def verdict(table: Tensor, x: Views, u: Views) -> tuple[float, float]:
     spread = (roots - centre).abs().mean(0) * math.sqrt(math.pi / 2)
     scores = (roots - centre) / spread.clamp(min=1e-4 * roots.max().item() + 1e-30)
     scores[:, 0] += JOINT_HEAD_START if x.joint or u.joint else HEAD_START
-    strongest = scores.amax(1)
+    strongest = (scores - handicaps).amax(1)
     return strongest[0].item(), (strongest >= strongest[0] - 1e-3).double().mean().item()
 
 

@@ -1,6 +1,6 @@
 """The fixed bases of the independence test, from coarse to fine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -42,7 +42,7 @@ def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
         waves = torch.cos(angles * torch.arange(2, min(most, MAX_WAVES) + 1))
         return _nested(_orthonormal(torch.cat([scores, waves], 1)), [1, 2, 4, 8, 14, MAX_WAVES])
     plain = torch.cat([scores, rows[:, side.scores :]], dim=1)
-    components, variances = _principal(plain, 2 * MAX_FEATURES)
+    components, variances = principal(plain, 2 * MAX_FEATURES)
     linear = _nested(components, [3, side.width])
     kinds = [Views(components, torch.cat([variances[None] / variances[0], linear.weights]))]
     if 0 < 2 * side.scores <= most:
@@ -51,12 +51,21 @@ def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
     if side.scores or rows[:1000].sum(1).max() > 1:
         centres = plain[rng.choice(len(plain), min(len(plain), CENTRES), replace=False)]
         bumps = torch.cdist(plain, centres).square_().div_(-plain.var(0).sum()).exp_()
-        kinds.append(_nested(_principal(bumps, 2 * most)[0], [8, 20, most, 2 * most]))
-    return Views(
-        torch.cat([kind.features for kind in kinds], dim=1),
-        torch.block_diag(*(kind.weights for kind in kinds)),
-        joint=side.scores > 1,
-    )
+        kinds.append(_nested(principal(bumps, 2 * most)[0], [8, 20, most, 2 * most]))
+    return replace(joined(kinds), joint=side.scores > 1)
+
+
+def joined(kinds: list[Views]) -> Views:
+    """All their views."""
+    features = torch.cat([kind.features for kind in kinds], dim=1)
+    return Views(features, torch.block_diag(*(kind.weights for kind in kinds)))
+
+
+def coarse(views: Views, most: int) -> Views:
+    """The views of at most so many features, or else the smallest."""
+    sizes = (views.weights > 0).sum(1)
+    weights = views.weights[sizes <= max(most, int(sizes.min()))]
+    return Views(views.features[:, weights.any(0)], weights[:, weights.any(0)])
 
 
 def strengths(cross: Tensor, x: Views, u: Views) -> Tensor:
@@ -71,7 +80,7 @@ def _nested(features: Tensor, lengths: list[int]) -> Views:
     return Views(features, (torch.arange(count) < ends[:, None]).float())
 
 
-def _principal(features: Tensor, count: int) -> tuple[Tensor, Tensor]:
+def principal(features: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The leading principal components, at unit length, and their variances."""
     features = features - features.mean(0)
     variances, axes = torch.linalg.eigh((features.T @ features).double())

@@ -96,6 +96,13 @@ class Encoder:
         """How many encoded columns there are."""
         return self.scores + sum(len(code.levels) for code in self.categorical) * max(self.lag, 1)
 
+    @property
+    def sources(self) -> Index:
+        """For each encoded column, the place of the column that it comes from."""
+        numeric = [code.column for code in self.numeric]
+        indicators = [code.column for code in self.categorical for _ in code.levels]
+        return np.array(numeric * max(self.lag, 1) + indicators * max(self.lag, 1), np.intp)
+
     def side_of(self, rows: Encoded) -> DesignMatrix:
         """Encoded rows, with what their columns are."""
         return DesignMatrix(

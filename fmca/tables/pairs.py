@@ -1,16 +1,17 @@
 """The two sides as the analyst gives them, checked against each other."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array, Index
+from fmca.arrays import Array, Index, Mask
 from fmca.errors import InputError, require_integer, warn
-from fmca.tables.column import DATE, Column
+from fmca.tables.column import DATE, LABELS, Column
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment, index_of
+from fmca.tables.levels import MAX_LEVELS, Levels
 from fmca.tables.series import group_codes, unbroken
 from fmca.tables.times import check_order
 
@@ -22,26 +23,77 @@ IN_ORDER = (
 )
 
 
-def paired(X: Any, U: Any, groups: Any, lag: int | None) -> tuple[Columns, Columns, Index | None]:
-    """Both sides' columns, and each row's group. In a series, an incomplete row is a gap."""
+class Pairs(NamedTuple):
+    """Both sides' columns, each row's group, and the columns that are given."""
+
+    x: Columns
+    u: Columns
+    groups: Index | None
+    z: Columns | None
+
+
+def paired(X: Any, U: Any, groups: Any, lag: int | None, given: Any = None) -> Pairs:
+    """Check the inputs against each other. In a series, an incomplete row is a gap."""
     if lag is not None:
         require_integer("lag", lag, 0, MAX_LAG)
     x, u = as_columns(X, "X", gaps=lag is not None), as_columns(U, "U", gaps=lag is not None)
     require_same_length(len(x), len(u))
+    z = None if given is None else given_columns(given, len(x), lag)
     codes = group_codes(groups, len(x))
-    check_alignment(X=X, U=U, groups=groups)
+    check_alignment(X=X, U=U, groups=groups, given=given)
     if lag and x.series is None:
         check_order(_clocks(X, x), codes, IN_ORDER)
-    if lag is None or (complete := x.complete() & u.complete()).all():
-        return x, u, codes
+    kept = np.ones(len(x), bool)
+    if lag is not None:
+        kept = _complete([x, u] if z is None else [x, u, z])
+    if z is not None:
+        kept &= _comparable(z, kept)
+    if kept.all():
+        return Pairs(x, u, codes, z)
+    if lag is not None:
+        x = replace(x, series=unbroken(kept, codes if x.series is None else x.series))
+    codes = None if codes is None else codes[kept]
+    return Pairs(x.rows(kept), u.rows(kept), codes, None if z is None else z.rows(kept))
+
+
+def given_columns(given: Any, rows: int, lag: int | None) -> Columns:
+    """The columns of ``given=``, which must have so many rows."""
+    if isinstance(given, str):
+        raise InputError(f"given is the text {given!r}. Give the column: frame[{given!r}].")
+    z = as_columns(given, "given", gaps=lag is not None)
+    if len(z) != rows:
+        raise InputError(f"given has {len(z)} rows and X has {rows}. Give one for each row of X.")
+    return z
+
+
+def _complete(sides: list[Columns]) -> Mask:
+    complete = np.all([side.complete() for side in sides], axis=0)
     if not complete.any():
         raise InputError("every row has NaN in some column. Leave out the columns that are empty.")
-    warn(
-        f"{np.sum(~complete):,} of the {len(x):,} rows have a missing value, and are left out as "
-        "gaps in the series: no window spans one. To use those rows, fill them."
-    )
-    x = replace(x, series=unbroken(complete, codes))
-    return x.rows(complete), u.rows(complete), None if codes is None else codes[complete]
+    if not complete.all():
+        warn(
+            f"{np.sum(~complete):,} of the {len(complete):,} rows have a missing value, and are "
+            "left out as gaps in the series: no window spans one. To use those rows, fill them."
+        )
+    return np.asarray(complete)
+
+
+def _comparable(z: Columns, complete: Mask) -> Mask:
+    """The rows whose given labels each have an indicator. Any others would stay confounded."""
+    kept = np.ones(len(z), bool)
+    for place, column in enumerate(z.typed):
+        if column.kind == LABELS:
+            lost = (Levels.of(place, column.values[complete])(column.values) < 0) & complete
+            cause = (
+                f"{lost.sum():,} of the {len(z):,} rows of {z.describe(place)} have a label that "
+                f"occurs once, or is not among the {MAX_LEVELS} commonest"
+            )
+            if lost.sum() > complete.sum() / 2:
+                raise InputError(f"{cause}. Merge its labels, or leave the column out.")
+            if lost.any():
+                warn(f"{cause}. They are left out, as nothing is known given such a label.")
+            kept &= ~lost
+    return kept
 
 
 def _clocks(X: Any, x: Columns) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from fmca.data.images import CIFAR10
+from fmca.data.images import Downloaded
 from fmca.runs.config import compose
 from fmca.runs.job import run_job
 from fmca.runs.record import Record
@@ -25,7 +25,7 @@ def pretrained() -> Report:
         "the pretrained features through random layers. The seconds are of the whole run.",
         ["network", "accuracy", "untrained accuracy", "seconds"],
     )
-    rows, found = CIFAR10(limit=PICTURES).load(0).train, []
+    rows, found = Downloaded("cifar10", PICTURES).load(0).train, []
     assert rows.labels is not None
     with tempfile.TemporaryDirectory() as name:
         photos = Path(name, "photos")

@@ -1,0 +1,230 @@
+"""The functions of z that are taken out of both sides, when z is given.
+
+What they miss of z's effect on both sides looks like dependence, while one function too many
+costs only a row's worth of power. So they start generous, and grow while either side asks for more.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.special import ndtri
+from torch import Tensor
+
+from fmca.bases.base import Features, dense
+from fmca.bases.cells import Cells
+from fmca.bases.interactions import Boxes, Cubic, ridge
+from fmca.bases.kernel import Kernel
+from fmca.bases.polynomials import Polynomials
+from fmca.bases.projected import Projected
+from fmca.bases.splines import Splines
+from fmca.bases.unranked import Unranked, Values
+from fmca.storage import storable
+from fmca.tables.design import DesignMatrix, Encoded
+
+MAX_CANDIDATES = 1000  # Functions in one family.
+GAIN_ERRORS = 2.0  # A family is taken if it explains this many standard errors more than chance.
+NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
+ROUNDS = 3
+INDICES = 4  # Fitted means that get splines of their own.
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A family of functions, made orthonormal and orthogonal to the layers before it.
+
+    Attributes:
+        features: of z or, with an ``index``, of those combinations of the earlier layers.
+        own: the weights of those features.
+        earlier: the weights of the earlier layers.
+    """
+
+    features: Features
+    own: Tensor
+    earlier: Tensor
+    index: Tensor | None = None
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Context:
+    """Functions of z that are orthonormal over the ``rows`` that they were fitted on."""
+
+    rows: int
+    layers: list[Layer]
+
+    def __call__(self, z: Encoded) -> Tensor:
+        basis = _constant(len(z), self.rows)
+        for layer in self.layers:
+            raw = _evaluated(layer.features, layer.index, z, basis)
+            basis = torch.cat([basis, raw @ layer.own - basis @ layer.earlier], dim=1)
+        # No fitted row is longer than 1. A new one can be, where a function is extrapolated.
+        bounded: Tensor = basis / basis.norm(dim=1, keepdim=True).clamp(min=1)
+        return bounded
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many functions the constant and each layer have."""
+        return [1, *(layer.own.shape[1] for layer in self.layers)]
+
+
+def fit_context(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> Context:
+    """Functions of z that explain the ``targets``, whose first half are means and not spreads.
+
+    ``worth`` is how many independent rows there are, and ``room`` limits the functions.
+    """
+    rows = len(z.rows)
+    growth = _Growth(z, targets)
+    growth.take(Polynomials(z.scores, z.width - z.scores, 1, 0))
+    growth.most = growth.size + room
+    distinct = np.unique(z.rows, axis=0)
+    if len(distinct) <= growth.size + room / 2:  # A function for each value misses nothing.
+        growth.take(Cells(distinct.astype(np.float64)))
+        return Context(rows, growth.layers)
+    intervals = max(round(worth**0.4 / math.sqrt(max(z.scores, 1))), 2)
+    if z.scores:
+        growth.offer(Cubic(z.scores), sure=2 * z.scores <= room / 3)
+        growth.offer(Unranked(Values.of(z), Cubic(z.scores)), sure=3 * z.scores <= room / 8)
+        growth.offer(Splines.of(z, intervals), sure=z.scores * (intervals + 2) <= room / 2)
+    for turn in range(ROUNDS):
+        before = growth.size
+        growth.offer_searched(turn, intervals)
+        for features in _families(z, distinct, intervals, turn):
+            growth.offer(features)
+            if z.width > 1 and growth.size > growth.bent_at:
+                growth.offer_bends(intervals)
+        if growth.size == before:
+            break
+    return Context(rows, growth.layers)
+
+
+def _families(z: DesignMatrix, distinct: Encoded, intervals: int, turn: int) -> Iterator[Features]:
+    """What is offered in each round, from the small and smooth to the large and fine."""
+    indicators = z.width - z.scores
+    if z.scores > 1:
+        for degree in (2, 3) if turn == 0 else (turn + 3,):
+            if math.comb(z.scores + degree, degree) <= MAX_CANDIDATES:
+                yield Polynomials(z.scores, indicators, degree, 0)
+    if turn == 0 and 0 < indicators * (z.width + 2 * z.scores) <= MAX_CANDIDATES:
+        yield Cubic(z.scores, crossed=True)
+    if turn == 0 and len(distinct) <= min(len(z.rows) / 2, MAX_CANDIDATES):
+        yield Cells(distinct.astype(np.float64))
+    for place in range(z.scores if turn == 0 and z.width > 1 else 0):
+        values = np.unique(z.rows[:, place]).astype(np.float64)
+        if (
+            4 < len(values) <= min(len(z.rows) / 4, MAX_CANDIDATES / 2)
+        ):  # Numbers that may be codes.
+            axis = np.eye(z.width + 2 * z.scores, 1, -place, np.float32)
+            yield Projected(z.scores, axis, Cells(values[:, None]))
+    if 0 < z.scores * intervals * 2 ** (turn + 1) <= MAX_CANDIDATES:
+        yield Splines.of(z, intervals * 2 ** (turn + 1))
+    if z.width > 1:
+        yield Kernel.of(z, min(round(3 * len(z.rows) ** 0.45 * 1.6**turn), 400), 1.5 * 2**turn)
+
+
+class _Growth:
+    """The layers so far, and what they leave of the targets."""
+
+    def __init__(self, z: DesignMatrix, targets: Tensor) -> None:
+        self.z, self.targets, self.left = z, targets, targets - targets.mean(0)
+        self.basis = _constant(len(targets), len(targets))
+        self.layers: list[Layer] = []
+        self.most, self.bent_at = len(targets), 0
+
+    @property
+    def size(self) -> int:
+        return self.basis.shape[1]
+
+    def take(self, features: Features) -> None:
+        self.offer(features, sure=True)
+
+    def offer(
+        self, features: Features, index: Tensor | None = None, sure: bool = False, by: int = 1
+    ) -> None:
+        """Take a family if it helps, or else those of its functions that help by themselves.
+
+        With ``by`` = 2 only the odd rows judge it, as the even ones chose it.
+        """
+        if self.size >= self.most:
+            return
+        raw = _evaluated(features, index, self.z.rows, self.basis)
+        shared = self.basis.T @ raw
+        new = raw - self.basis @ shared
+        floor = NEGLIGIBLE * raw.square().sum(0).max()
+        own = _orthonormalising(new, floor)
+        left = self.left / (1 - self.basis.square().sum(1, keepdim=True)).clamp(min=0.1).sqrt()
+        judges = slice(by - 1, None, by)
+        fits = own.shape[1] <= self.most - self.size
+        if not (sure or (fits and _helps((new @ own)[judges], left[judges]))):
+            chosen = _best_alone(new[judges], left[judges])[: self.most - self.size]
+            part = _orthonormalising(new[:, chosen], floor)
+            own = torch.zeros(raw.shape[1], part.shape[1]).double().index_copy_(0, chosen, part)
+        if own.shape[1]:
+            added = new @ own
+            self.layers.append(Layer(features, own, shared @ own, index))
+            self.basis = torch.cat([self.basis, added], dim=1)
+            self.left = self.left - added @ (added.T @ self.left)
+
+    def offer_bends(self, intervals: int) -> None:
+        """Splines of the fitted means, for a curve of some combination of the columns."""
+        means = self.targets[:, : self.targets.shape[1] // 2]
+        weights = self.basis.T @ (means - means.mean(0))
+        lengths = weights.norm(dim=0)
+        best = lengths.argsort(descending=True)[:INDICES]
+        index = weights[:, best] / lengths[best].clamp(min=1e-12) * math.sqrt(len(means))
+        fitted = (self.basis @ index).float().numpy()
+        self.offer(Splines.of(DesignMatrix(fitted, len(best)), min(intervals, 8)), index)
+        self.bent_at = self.size
+
+    def offer_searched(self, turn: int, intervals: int) -> None:
+        """Ridges and boxes that follow what is left of the means, for as long as they help."""
+        even = self.z[::2]
+        for _ in range(2 * ROUNDS):
+            before, left = self.size, self.left[::2, : self.left.shape[1] // 2]
+            found: list[Features] = [Boxes.of(even.rows, left.numpy(), 12 * 2**turn)]
+            if self.z.scores > 1:
+                found.append(ridge(even, left, 2 * intervals))
+            self.offer(max(found, key=self._promise), by=2)
+            if self.size == before:
+                return
+
+    def _promise(self, features: Features) -> float:
+        """The share of the odd rows' means that a family explains, less what chance would."""
+        raw = _evaluated(features, None, self.z.rows[1::2], self.basis)
+        functions = raw @ _orthonormalising(raw, NEGLIGIBLE * raw.square().sum(0).max())
+        left = self.left[1::2, : self.left.shape[1] // 2]
+        share = (functions.T @ left).square().sum() / (left.square().sum() + 1e-30)
+        return float(share - functions.shape[1] / len(functions))
+
+
+def _constant(rows: int, fitted_rows: int) -> Tensor:
+    return torch.full((rows, 1), fitted_rows**-0.5, dtype=torch.float64)
+
+
+def _evaluated(features: Features, index: Tensor | None, z: Encoded, basis: Tensor) -> Tensor:
+    return dense(features(z if index is None else (basis @ index).float().numpy()))
+
+
+def _orthonormalising(functions: Tensor, floor: Tensor) -> Tensor:
+    variances, axes = torch.linalg.eigh(functions.T @ functions)
+    scaled: Tensor = axes[:, variances > floor] / variances[variances > floor].sqrt()
+    return scaled
+
+
+def _helps(functions: Tensor, left: Tensor) -> bool:
+    """Whether near-orthogonal functions explain more of some target than its noise would."""
+    gain = (functions.T @ left).square().sum(0)
+    chance = functions.square().sum(1) @ left.square() + 1e-12
+    return bool((gain / chance).max() > 1 + GAIN_ERRORS * math.sqrt(2 / max(functions.shape[1], 1)))
+
+
+def _best_alone(functions: Tensor, left: Tensor) -> Tensor:
+    """The functions that explain more of some target than the luckiest of so many, best first."""
+    squares = functions.square()
+    chance = torch.maximum(squares.T @ left.square(), squares.sum(0)[:, None] * left.var(0))
+    scores = ((functions.T @ left).square() / (chance + 1e-9)).amax(1)
+    needed = ndtri(0.05 / chance.numel()) ** 2
+    return scores.argsort(descending=True)[: int((scores > needed).sum())]
