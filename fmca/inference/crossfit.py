@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,19 @@ class Trial:
         return decompose(self.total, _penalties(self.pairs[0], self.levels), len(self.fitted) + 1)
 
 
+class EachFold(Sequence[FeaturePair]):
+    """A pair of features for each fold, made when it is first asked for."""
+
+    def __init__(self, make: Callable[[int], FeaturePair], folds: int) -> None:
+        self.make, self.folds = functools.cache(make), range(folds)
+
+    def __len__(self) -> int:
+        return len(self.folds)
+
+    def __getitem__(self, fold: Any) -> Any:
+        return self.make(self.folds[fold])
+
+
 class CrossFit:
     """The fold moments of one basis, from which any level of penalty is solved without the rows."""
 
@@ -63,35 +76,36 @@ class CrossFit:
         self, name: str, pairs: Sequence[FeaturePair], sample: Sample, components: int
     ) -> None:
         """``pairs`` has one pair of features for all folds, or one for each."""
-        self.name, self.components, self.rows = name, components, worth(sample)
-        folds, self.leak = len(sample.folds()), sample.leak
-        self.pairs = list(pairs) * (folds // len(pairs))
-        self.shared = len(pairs) == 1
-        if self.shared:
-            self.held = fold_moments(pairs[0], sample)
-            totals = [functools.reduce(operator.add, self.held)] * folds
-        else:
-            self.held, totals = [], []
-            for fold, pair in enumerate(pairs):
-                parts = fold_moments(pair, sample)
-                self.held.append(parts[fold])
-                totals.append(functools.reduce(operator.add, parts))
-        self.total = totals[0]
-        self.rests = [total - held for total, held in zip(totals, self.held, strict=True)]
+        self.name, self.components, self.sample = name, components, sample
+        self.pairs, self.shared = pairs, len(pairs) == 1
+        self.moments: dict[int, tuple[list[Moments], Moments]] = {}
 
-    def at(self, levels: tuple[int, int]) -> Trial:
-        """Solve each fold."""
-        fits, seen_parts, unseen_parts = [], [], []
-        penalties = _penalties(self.pairs[0], levels)
-        for pair, held, rest in zip(self.pairs, self.held, self.rests, strict=True):
+    def _split(self, fold: int) -> tuple[Moments, Moments]:
+        """The moments of a fold's features on that fold, and on all rows."""
+        place = 0 if self.shared else fold
+        if place not in self.moments:
+            parts = fold_moments(self.pairs[place], self.sample)
+            self.moments[place] = parts, functools.reduce(operator.add, parts)
+        parts, total = self.moments[place]
+        return parts[fold], total
+
+    def at(self, levels: tuple[int, int], glance: bool = False) -> Trial:
+        """Solve each fold, or for a ``glance`` only the first."""
+        folds = self.sample.folds()[: 1 if glance else None]
+        pairs = [self.pairs[0 if self.shared else fold] for fold in range(len(folds))]
+        fits, seen_parts, unseen_parts, rests = [], [], [], []
+        penalties = _penalties(pairs[0], levels)
+        for fold, pair in enumerate(pairs):
+            held, total = self._split(fold)
+            rests.append(rest := total - held)
             fit = decompose(
                 rest, penalties if self.shared else _penalties(pair, levels), self.components
             )
             fits.append(fit)
             seen_parts.append(torch.stack(basis_moments(fit, rest)))
             unseen_parts.append(held.count * torch.stack(basis_moments(fit, held)))
-        seen, unseen, count = torch.stack(seen_parts), torch.stack(unseen_parts), self.total.count
-        shares = torch.tensor([rest.count / count for rest in self.rests], dtype=seen.dtype)
+        seen, unseen, count = torch.stack(seen_parts), torch.stack(unseen_parts), len(self.sample)
+        shares = torch.tensor([rest.count / count for rest in rests], dtype=seen.dtype)
         # Gram-Schmidt is done again on all rows, so that no dependence is counted twice. It looks
         # at one side at a time, so the held-out pairing stays unseen.
         mixing = _whitening((seen * shares[:, None, None, None] + unseen / count)[:, :2])
@@ -101,19 +115,27 @@ class CrossFit:
         ]
         held_sums = (mixing[:, [0, 1, 0]] * (unseen @ mixing[:, [0, 1, 1]])).sum(2)[..., 1:]
         fitted = seen[:, 2].mean(0).diagonal()[1:]
-        held_out = (pooled(held_sums.sum(0), count) - self.leak * fitted) / (1 - self.leak)
-        held_out[max(int(count) // ROWS_PER_BASIS, 1) :] = 0
+        leak, rows = self.sample.leak, folds[-1].stop
+        held_out = (pooled(held_sums.sum(0), rows) - leak * fitted) / (1 - leak)
+        held_out[max(count // ROWS_PER_BASIS, 1) :] = 0
         return Trial(
             self.name,
-            self.pairs,
+            pairs,
             levels,
             fits,
-            self.total,
+            self._split(0)[1],
             held_sums,
             held_out,
             fitted,
-            score_of(held_out, self.rows),
+            score_of(held_out, worth(self.sample) * rows / count),
         )
+
+
+def first_fold(trial: Trial, sample: Sample) -> tuple[float, float]:
+    """A trial's score on the first fold alone, and the independent rows that this fold is worth."""
+    held = sample.folds()[0].stop
+    rows = worth(sample) * held / len(sample)
+    return score_of(pooled(trial.held[0], held), rows), rows
 
 
 def worth(sample: Sample) -> float:

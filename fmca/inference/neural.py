@@ -2,12 +2,12 @@
 
 import copy
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.optim.swa_utils import AveragedModel
 
 from fmca.bases.base import Features
 from fmca.core.decomposition import decompose, held_out_spectrum
@@ -16,17 +16,22 @@ from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.errors import InputError
 from fmca.inference.sample import Sample
-from fmca.networks.mlp import MLP
+from fmca.inference.small_networks import SmallPair, small_network
 from fmca.storage import storable
 from fmca.tables.design import Encoded
 
+EPS, BETA = 1e-2, 0.8
+ADAM_BETAS, WEIGHT_DECAY = (0.9, 0.99), 0.1
+BATCH, MANY_ROWS = 256, 100_000
 MAX_STEPS = 3000
+MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit so much are spent.
 TRIAL_STEPS = 500  # By then, networks that will beat the closed form have done so.
+LEAD = 1.01  # By this factor, as the best of several checks flatters them.
 CHECK_EVERY = 50  # Steps. It is halved for a small sample, which is overfitted sooner.
 SMALL_SAMPLE = 2000
 PATIENCE = 7  # Checks without progress. A long run earns one more for every four checks.
 PROGRESS = 1.005  # A score must grow by this factor, and by more than chance, to count.
-CHECK_FIT_ROWS = 4000  # Of the training rows: enough to decompose a dozen outputs for a check.
+CHECK_FIT_ROWS = 2000  # Of the training rows: enough to decompose a dozen outputs for a check.
 # The weights that are checked and kept are a running average, which is steadier than the last.
 AVERAGE_EVERY, AVERAGE_SHARE = 5, 0.15
 
@@ -53,26 +58,26 @@ def train_pair(
     outputs: int,
     networks: tuple[nn.Module, nn.Module] | None,
     seed: int,
-    to_beat: float | None,
+    rival: Callable[[Sample], Tensor] | None,
 ) -> tuple[Learned, Learned]:
     """Train on most of the rows, and keep the weights that do best on the rest.
 
-    ``to_beat`` is a rival's sum of eigenvalues. Training is given up if it is still behind that
-    after ``TRIAL_STEPS``, or has found no more than chance gives after twice as many.
+    ``rival`` gives another basis's eigenvalues on some rows. Training is given up if it is not
+    ahead of those after ``TRIAL_STEPS``, or has found no more than chance after twice as many.
     """
     cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
+    to_beat = rival and rival(sample[cut:])
     with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach the GPUs too.
-        f, g = copy.deepcopy(networks) or (
-            MLP([side.width], outputs, 64 if side.width < 40 else 128, 2, "silu", "standard")
-            for side in (sample.x, sample.u)
-        )
+        sides = sample.x, sample.u
+        f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
         pair = nn.ModuleList([f, g]).cpu().eval()
         x, u = _as_input(sample.x.rows, f), _as_input(sample.u.rows, g)
         widths = _width(f, x, "X"), _width(g, u, "U")
-        rate = 1e-2 if networks is None else 3e-3  # A user's network may be deep, or unnormalised.
         stopping = _EarlyStopping(pair, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
-        _train(pair, x[:cut], u[:cut], rate, stopping)
+        train = _train_small if networks is None else _train
+        train(pair.train(), _batches(x[:cut], u[:cut]), stopping)
+        pair.eval().load_state_dict(stopping.kept)
     return Learned(f, widths[0]), Learned(g, widths[1])
 
 
@@ -85,65 +90,91 @@ class _EarlyStopping:
         train: tuple[Tensor, Tensor],
         check: tuple[Tensor, Tensor],
         outputs: int,
-        to_beat: float | None,
+        to_beat: Tensor | None,
     ) -> None:
         self.pair, self.check, self.to_beat = pair, check, to_beat
         self.fit_rows = train[0][:CHECK_FIT_ROWS], train[1][:CHECK_FIT_ROWS]
         self.every = CHECK_EVERY if len(train[0]) > SMALL_SAMPLE else CHECK_EVERY // 2
         self.chance = 2 / len(check[0])  # For each output: four times what independent rows score.
         self.outputs, self.best, self.stale = outputs, -math.inf, 0
-        self.average = AveragedModel(pair, avg_fn=_averaged, use_buffers=True).eval()
-        self.kept = self.average.module.state_dict()
+        self.average = copy.deepcopy(pair).eval()
+        self.kept, self.spectrum = self.average.state_dict(), torch.zeros(0)
 
-    def __call__(self, step: int, cost: Tensor) -> bool:
-        if not cost.isfinite():
-            return True
+    def __call__(self, step: int) -> bool:
         if step % AVERAGE_EVERY == 0:
-            self.average.update_parameters(self.pair)
+            self._update(max(AVERAGE_SHARE, AVERAGE_EVERY / step))  # The plain mean, at first.
         if step % self.every:
             return False
-        score = _held_out_score(self.average.module, self.fit_rows, self.check)
+        fitted, spectrum = _spectra(self.average, self.fit_rows, self.check)
+        score = spectrum.sum().item()
+        if not math.isfinite(score):
+            return True
         self.stale = 0 if score > self.best * PROGRESS + self.chance else self.stale + 1
         if score > self.best:
-            self.best, self.kept = score, copy.deepcopy(self.average.module.state_dict())
-        return self.stale >= PATIENCE + step // (4 * self.every) or self._is_beaten(step)
+            self.best, self.kept = score, copy.deepcopy(self.average.state_dict())
+            self.spectrum = spectrum
+        memorises = self.stale > 1 and (fitted - spectrum).sum() > MEMORISED * (1 - spectrum).sum()
+        tired = self.stale >= PATIENCE + step // (4 * self.every)
+        return bool(memorises or tired or self._is_beaten(step))
+
+    @torch.no_grad()
+    def _update(self, share: float) -> None:
+        states = ([*pair.parameters(), *pair.buffers()] for pair in (self.average, self.pair))
+        for mean, current in zip(*states, strict=True):
+            mean.copy_(mean.lerp(current, share) if mean.is_floating_point() else current)
 
     def _is_beaten(self, step: int) -> bool:
         if self.to_beat is None or step < TRIAL_STEPS:
             return False
         found_nothing = step >= 2 * TRIAL_STEPS and self.best < self.outputs * self.chance
-        return self.best < self.to_beat or found_nothing
+        ours = self.spectrum[: len(self.to_beat)].sum()
+        return bool(ours < LEAD * self.to_beat.sum() or found_nothing)
 
 
-def _train(
-    pair: nn.ModuleList, x: Tensor, u: Tensor, rate: float, stopping: _EarlyStopping
+def _batches(x: Tensor, u: Tensor) -> Iterator[list[Tensor]]:
+    size = min(len(x), BATCH if len(x) < MANY_ROWS else 4 * BATCH)
+    while True:
+        index = torch.randint(len(x), (size,))
+        yield [x.index_select(0, index), u.index_select(0, index)]
+
+
+def _train_small(
+    pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping
 ) -> None:
-    f, g = pair.train()
-    loss = FMCALoss(eps=1e-2, beta=0.8, all_reduce=False)
-    batch = min(len(x), 512 if len(x) < 100_000 else 1024)
+    small = SmallPair(pair, EPS, BETA)
+    for step in range(1, MAX_STEPS + 1):
+        small.measure(next(batches))
+        small.descend(1e-2, ADAM_BETAS, WEIGHT_DECAY)
+        if stopping(step):
+            return
+
+
+def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping) -> None:
+    """A user's networks may be deep, or unnormalised, so their learning rate is lower."""
+    loss = FMCALoss(eps=EPS, beta=BETA, all_reduce=False)
 
     def batch_cost() -> Tensor:
-        index = torch.randint(len(x), (batch,))
-        cost: Tensor = loss(f(x[index]), g(u[index]))
+        cost: Tensor = loss(*(net(rows) for net, rows in zip(pair, next(batches), strict=True)))
         return cost
 
-    adam = torch.optim.AdamW(pair.parameters(), rate, (0.9, 0.99), weight_decay=0.1, fused=True)
-    descend(batch_cost, adam, MAX_STEPS, after_step=stopping)
-    pair.load_state_dict(stopping.kept)
-    pair.eval()
+    def after_step(step: int, cost: Tensor) -> bool:
+        return not cost.isfinite() or stopping(step)
 
-
-def _averaged(average: Tensor, current: Tensor, count: Tensor | int) -> Tensor:
-    """The plain mean at first, and then an exponential one."""
-    share = max(AVERAGE_SHARE, 1 / (int(count) + 1))
-    return average.lerp(current, share) if average.is_floating_point() else current
+    adam = torch.optim.AdamW(
+        pair.parameters(), 3e-3, ADAM_BETAS, weight_decay=WEIGHT_DECAY, fused=True
+    )
+    descend(batch_cost, adam, MAX_STEPS, after_step=after_step)
 
 
 @torch.no_grad()
-def _held_out_score(pair: Any, train: tuple[Tensor, Tensor], check: tuple[Tensor, Tensor]) -> float:
+def _spectra(
+    pair: Any, train: tuple[Tensor, Tensor], check: tuple[Tensor, Tensor]
+) -> tuple[Tensor, Tensor]:
+    """The eigenvalues from λ₂ on, of the training rows and of the others."""
     f, g = pair
     fit = decompose(Moments.of(f(train[0]), g(train[1])))
-    return held_out_spectrum(fit.f(f(check[0])), fit.g(g(check[1])))[1:].sum().item()
+    held_out = held_out_spectrum(fit.f(f(check[0])), fit.g(g(check[1])))
+    return fit.spectrum[1:], held_out[1:]
 
 
 def _as_input(rows: Encoded, network: nn.Module) -> Tensor:

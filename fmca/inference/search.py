@@ -1,7 +1,9 @@
 """Choosing the basis and its penalty by cross-fitted score."""
 
+import functools
 import logging
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from fmca.bases.base import Features
 from fmca.bases.cells import Cells
@@ -12,7 +14,7 @@ from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
 from fmca.core.decomposition import Bases
 from fmca.inference.adapt import Fitted, adapter, can_adapt
-from fmca.inference.crossfit import CrossFit, FeaturePair, Trial, worth
+from fmca.inference.crossfit import CrossFit, EachFold, FeaturePair, Trial, first_fold, worth
 from fmca.inference.sample import Sample
 from fmca.tables.design import DesignMatrix
 
@@ -30,6 +32,9 @@ MAX_ADAPTATIONS = 5
 MARGIN_ROWS = 6
 FIRST_FINDING = 3  # Margins. The best of many bases on independent data seldom scores more.
 CLEAR_FINDING = 10  # Margins. Above this a lower penalty cannot be the step that reveals a signal.
+GLANCED_FINDING = 50  # Margins. Above this, one fold can tell which of two bases is better.
+LUCK = 1.03  # If the first fold favours the best basis by more, that is its luck.
+FAR_BEHIND = 0.9  # Of the best score. A larger basis of the same kind will not make that up.
 ADAPTED_EIGENVALUE = 1.5  # Margins. Weaker bases are mostly noise, and would misplace the knots.
 # A larger basis takes longer, so the search goes on only while the score grows by these factors.
 LARGER_GAIN, ADAPTED_GAIN, FINER_GAIN = 1.003, 1.005, 1.002
@@ -53,7 +58,8 @@ class Search:
         """``tried`` is told the name of each basis, to show progress."""
         self.sample, self.components, self.tried = sample, components, tried
         self.margin = MARGIN_ROWS / worth(sample)
-        self.fineness = 1 if self._has_joint() else 2  # Of adapted bases.
+        self.joint = _is_joint(sample.x) or _is_joint(sample.u)
+        self.fineness = 1 if self.joint else 2  # Of adapted bases.
         self.best: Trial | None = None
 
     def result(self) -> Trial:
@@ -61,23 +67,41 @@ class Search:
         assert self.best is not None
         return self.best
 
-    def try_basis(self, name: str, pairs: Sequence[FeaturePair], start: int = 0) -> Trial:
-        """Cross-fit a basis, lowering its penalty for as long as that helps."""
+    def try_basis(
+        self, name: str, pairs: Sequence[FeaturePair], start: int = 0, share: float = 1
+    ) -> Trial:
+        """Cross-fit a basis, lowering its penalty for as long as that helps.
+
+        A basis for several columns is costly, so it is dropped if the first fold gives it less
+        than this ``share`` of the best score. Its trial then has that one fold, and the score that
+        all folds might have given.
+        """
         self.tried(name)
-        fit = CrossFit(name, pairs, self.sample, self.components)
-        top = [side.levels - 1 for side in pairs[0]]
-        best = fit.at((min(start, top[0]), min(start, top[1])))
-        for level in range(start + 1, max(top) + 1):
-            trial = fit.at((min(level, top[0]), min(level, top[1])))
-            if self._beats(trial, best, share=0.5):
-                best = trial
-            elif trial.score < best.score or best.score > CLEAR_FINDING * self.margin:
-                break
+        fit, best = CrossFit(name, pairs, self.sample, self.components), None
+        if self.best and self.joint and self.best.score > GLANCED_FINDING * self.margin:
+            rival, rows = first_fold(self.best, self.sample)
+            glance = self._best_level(fit, start, glance=True)
+            if glance.score < share * min(rival, self.best.score * LUCK) - MARGIN_ROWS / rows:
+                best = replace(glance, score=self.best.score * min(glance.score / rival, 1))
+            start = max(glance.levels)
+        best = best or self._best_level(fit, start)
         if self.best is None or self._beats(best, self.best):
             self.best = best
         log.debug(
             "%s %s at levels %s: %.4f", name, tuple(best.total.fg.shape), best.levels, best.score
         )
+        return best
+
+    def _best_level(self, fit: CrossFit, start: int, glance: bool = False) -> Trial:
+        top, level = [side.levels - 1 for side in fit.pairs[0]], start
+        best = trial = fit.at((min(start, top[0]), min(start, top[1])), glance)
+        # For several columns, every other level is passed over while nothing shows.
+        while (level := level + 1 + (self.joint and trial.score < self.margin)) <= max(top):
+            trial = fit.at((min(level, top[0]), min(level, top[1])), glance)
+            if self._beats(trial, best, share=0.5):
+                best = trial
+            elif trial.score < best.score or best.score > CLEAR_FINDING * self.margin:
+                break
         return best
 
     def fixed_bases(self) -> None:
@@ -88,14 +112,14 @@ class Search:
         self.try_basis("polynomials", [(f, g)])
         if any(side.scores for side in sides):
             self._try_sizes(
-                "splines", self._splines, SPLINE_INTERVALS, at_least=2 if self._has_joint() else 3
+                "splines", self._splines, SPLINE_INTERVALS, at_least=2 if self.joint else 3
             )
-        if self._has_joint():
+        if self.joint:
             count = max(min(160, rows // 4), 2 * wanted)
             self._try_sizes(
                 "kernel", lambda side, sharp: self._kernel(side, count, sharp), (1, 2, 4, 8), 2
             )
-        if self._has_joint() and self.is_low_dimensional():
+        if self.joint and self.is_low_dimensional():
             self._try_sizes(
                 "local bumps", self._bumps, _supported((128, 384), ROWS_PER_BUMP, rows), 1
             )
@@ -118,9 +142,14 @@ class Search:
             return maker
 
         to_beat = self.result().score
-        found = self._try_sizes(
-            "cells", unranked(self._cells), _supported((2, 4, 8, 16), ROWS_PER_CELL, rows), 4
-        )
+        few = _supported((2, 4, 8, 16), ROWS_PER_CELL, rows)
+        if (
+            self.joint
+            and few
+            and self._cells_score(unranked(self._cells), few[-1]) <= CELLS_PROMISE[0] * to_beat / 2
+        ):
+            return
+        found = self._try_sizes("cells", unranked(self._cells), few, 4)
         if found <= CELLS_PROMISE[0] * to_beat:
             return
         found = max(
@@ -131,7 +160,7 @@ class Search:
         )
         if found < CELLS_PROMISE[1] * to_beat:
             return
-        if not self._has_joint():
+        if not self.joint:
             self._try_sizes("splines of values", unranked(self._splines), SPLINE_INTERVALS[1:], 1)
         elif self.is_low_dimensional():
             sizes = _supported((128, 384), ROWS_PER_BUMP, rows)
@@ -140,7 +169,7 @@ class Search:
     def finer_bases(self) -> None:
         """The sparse bases that only many rows can support."""
         rows = len(self.sample)
-        if self._has_joint() and self.is_low_dimensional():
+        if self.joint and self.is_low_dimensional():
             sizes = _supported((256, 768, 2048), 100, rows)
             self._try_sizes("local bumps", self._bumps, sizes, 2, start=1)
         else:
@@ -149,12 +178,11 @@ class Search:
     def adapted_bases(self, trial: Trial) -> None:
         """Adapt to a fit, then to the adapted fit, for as long as that helps."""
         for _ in range(MAX_ADAPTATIONS):
-            if trial.score < FIRST_FINDING * self.margin or not any(
-                map(can_adapt, (self.sample.x, self.sample.u))
-            ):
+            found = trial.score >= FIRST_FINDING * self.margin and len(trial.fits) > 1
+            if not (found and any(map(can_adapt, (self.sample.x, self.sample.u)))):
                 return
             adapted = self._adapt(trial)
-            just_projected = self._has_joint() and "adapted" not in trial.name  # Not yet refined.
+            just_projected = self.joint and "adapted" not in trial.name  # Not yet refined.
             gain = PROJECTION_LOSS if just_projected else ADAPTED_GAIN
             if adapted.score < trial.score * gain + self.margin:
                 return
@@ -164,9 +192,6 @@ class Search:
         """Whether fixed bases can cover both sides."""
         sides = (self.sample.x, self.sample.u)
         return all(not _is_joint(s) or s.width <= MAX_LOCAL_DIMENSIONS for s in sides)
-
-    def _has_joint(self) -> bool:
-        return _is_joint(self.sample.x) or _is_joint(self.sample.u)
 
     def _try_sizes(
         self,
@@ -183,9 +208,13 @@ class Search:
             if f is None or g is None:
                 break
             score = self.try_basis(name, [(f, g)], start).score
-            stalled = step >= at_least and score < previous * LARGER_GAIN + self.margin
+            stalled = score < previous * LARGER_GAIN + self.margin
+            hopeless = (
+                self.joint
+                and score + (score - previous) * (step > 1) < FAR_BEHIND * self.result().score
+            )
             previous = max(previous, score)
-            if stalled:
+            if step >= at_least and (stalled or hopeless):
                 break
         return previous
 
@@ -212,36 +241,43 @@ class Search:
     def _cells(self, side: DesignMatrix, count: int) -> Features:
         return Cells.of(side, count) if side.scores else Polynomials.of(side, 0)
 
+    def _cells_score(self, make: Maker, count: int) -> float:
+        """Fewer cells, which are not yet tried, would not score far more."""
+        f, g = make(self.sample.x, count), make(self.sample.u, count)
+        assert f and g
+        return CrossFit("cells", [(f, g)], self.sample, self.components).at((0, 0)).score
+
     def _adapt(self, trial: Trial) -> Trial:
         """Each fold adapts by itself, so that its held-out rows stay unseen."""
         spectrum = trial.held_out.clamp(0, 0.99).square()
         clear = (
             spectrum >= min(ADAPTED_EIGENVALUE * self.margin, spectrum.max().item())
         ).nonzero()[:, 0]
-        makers = []
-        for fold, (pair, fit) in enumerate(zip(trial.pairs, trial.fits, strict=True)):
-            rest = self.sample.without(fold)
+
+        @functools.cache
+        def makers(fold: int) -> list[Callable[[int], Features]]:
+            rest, fit = self.sample.without(fold), trial.fits[fold]
+            parts = zip((rest.x, rest.u), trial.pairs[fold], (fit.f, fit.g), strict=True)
             f, g = (
                 Fitted(side, features, Bases(bases.weight[:, clear + 1], bases.bias[clear + 1]))
-                for side, features, bases in zip(
-                    (rest.x, rest.u), pair, (fit.f, fit.g), strict=True
-                )
+                for side, features, bases in parts
             )
-            makers.append(
-                [adapter(*sides, spectrum[clear], self.components) for sides in ((f, g), (g, f))]
-            )
+            return [adapter(*sides, spectrum[clear], self.components) for sides in ((f, g), (g, f))]
 
-        def at(fineness: int) -> Trial:
+        def at(fineness: int, share: float) -> Trial:
             name = (
                 "neural, then adapted"
                 if trial.name.startswith("neural")
-                else "adapted " + ("directions" if self._has_joint() else "splines")
+                else "adapted " + ("directions" if self.joint else "splines")
             )
-            return self.try_basis(name, [(f(fineness), g(fineness)) for f, g in makers], start=1)
+            pairs = EachFold(
+                lambda k: (makers(k)[0](fineness), makers(k)[1](fineness)), len(trial.fits)
+            )
+            return self.try_basis(name, pairs, 1, share)
 
-        best = at(self.fineness)
-        while self._has_joint() and self.fineness < 4:
-            finer = at(2 * self.fineness)
+        best = at(self.fineness, FINER_GAIN if "adapted" in trial.name else PROJECTION_LOSS**2)
+        while self.joint and self.fineness < 4 and best.score > CLEAR_FINDING * self.margin:
+            finer = at(2 * self.fineness, FINER_GAIN)
             if finer.score < best.score * FINER_GAIN + self.margin:
                 break
             best, self.fineness = finer, 2 * self.fineness

@@ -1,13 +1,15 @@
 """The two solvers, and the choice between them."""
 
 from collections.abc import Callable
+from functools import partial
 
-from torch import nn
+from torch import Tensor, nn
 
-from fmca.inference.crossfit import CrossFit, FeaturePair, Trial, pooled, score_of, worth
+from fmca.core.decomposition import held_out_spectrum
+from fmca.inference.crossfit import CrossFit, FeaturePair, Trial, first_fold
 from fmca.inference.neural import train_pair
 from fmca.inference.sample import Sample
-from fmca.inference.search import MARGIN_ROWS, Search
+from fmca.inference.search import FIRST_FINDING, MARGIN_ROWS, Search
 
 SOLVERS = ("auto", "closed_form", "neural")
 SEARCH_ROWS = 25_000  # Enough to choose a kind of basis, which is then fitted on all rows.
@@ -29,10 +31,10 @@ def solve(
 
     folds = len(sample.folds())
 
-    def train(fold: int, to_beat: float | None = None) -> FeaturePair:
+    def train(fold: int, rival: Callable[[Sample], Tensor] | None = None) -> FeaturePair:
         tried(f"neural, fold {fold + 1} of {folds}")
         rows = sample.thinned(NEURAL_ROWS).without(fold)
-        return train_pair(rows, components + 2, networks, seed + fold, to_beat)
+        return train_pair(rows, components + 2, networks, seed + fold, rival)
 
     if closed_form:
         search.fixed_bases()
@@ -40,8 +42,7 @@ def solve(
         search.unranked_bases()
     may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
     if not closed_form or (solver == "auto" and may_hide):
-        found = search.result().held_out.clamp(min=0).square().sum() if closed_form else None
-        first = train(0, None if found is None else found.item())
+        first = train(0, partial(_eigenvalues, search) if closed_form else None)
         if not closed_form or _rivals(first, search):
             neural = search.try_basis("neural", [first, *map(train, range(1, folds))])
             if networks is None:
@@ -58,10 +59,22 @@ def solve(
     return whole.result()
 
 
+def _eigenvalues(search: Search, rows: Sample) -> Tensor:
+    """The best basis's, on the rows that stop the networks. Those are of the last fold."""
+    trial = search.result()
+    if trial.score < FIRST_FINDING * search.margin:
+        return torch.zeros(1)
+    f, g = (
+        features.times(side.rows, bases.weight, bases.bias)
+        for features, bases, side in zip(
+            trial.pairs[-1], (trial.fits[-1].f, trial.fits[-1].g), (rows.x, rows.u), strict=True
+        )
+    )
+    return held_out_spectrum(f, g)[1:]
+
+
 def _rivals(pair: FeaturePair, search: Search) -> bool:
     """Whether networks trained without the first fold beat the closed form on that fold."""
-    neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0))
-    held = search.sample.folds()[0].stop
-    rows = worth(search.sample) * held / len(search.sample)
-    scores = [score_of(pooled(trial.held[0], held), rows) for trial in (neural, search.result())]
-    return bool(scores[0] > scores[1] + MARGIN_ROWS / rows)
+    neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0), glance=True)
+    (ours, rows), (rival, _) = (first_fold(t, search.sample) for t in (neural, search.result()))
+    return ours > rival + MARGIN_ROWS / rows

@@ -41,7 +41,7 @@ class Scores:
         return cls(column, values[kept], ndtri((upper - counts / (2 * len(data)))[kept]))
 
     def __call__(self, data: NDArray[np.float64]) -> NDArray[np.float64]:
-        if len(data) < 50_000:
+        if len(data) < 1000:
             return np.asarray(np.interp(data, self.values, self.scores))
         order, scores = data.argsort(), np.empty(len(data))  # In order, each search is trivial.
         scores[order] = np.interp(data[order], self.values, self.scores)
