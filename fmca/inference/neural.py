@@ -24,7 +24,7 @@ EPS, BETA = 1e-2, 0.8
 ADAM_BETAS, WEIGHT_DECAY = (0.9, 0.99), 0.1
 BATCH, MANY_ROWS = 256, 100_000
 MAX_STEPS = 3000
-MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit so much are spent.
+MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit it memorise.
 TRIAL_STEPS = 500  # By then, networks that will beat the closed form have done so.
 LEAD = 1.01  # By this factor, as the best of several checks flatters them.
 CHECK_EVERY = 50  # Steps. It is halved for a small sample, which is overfitted sooner.
@@ -115,7 +115,7 @@ class _EarlyStopping:
             self.spectrum = spectrum
         memorises = self.stale > 1 and (fitted - spectrum).sum() > MEMORISED * (1 - spectrum).sum()
         tired = self.stale >= PATIENCE + step // (4 * self.every)
-        return bool(memorises or tired or self._is_beaten(step))
+        return tired or self._is_beaten(step, bool(memorises))
 
     @torch.no_grad()
     def _update(self, share: float) -> None:
@@ -123,12 +123,13 @@ class _EarlyStopping:
         for mean, current in zip(*states, strict=True):
             mean.copy_(mean.lerp(current, share) if mean.is_floating_point() else current)
 
-    def _is_beaten(self, step: int) -> bool:
-        if self.to_beat is None or step < TRIAL_STEPS:
+    def _is_beaten(self, step: int, memorises: bool) -> bool:
+        """Networks that lead go on though they memorise, as they often generalise later."""
+        if self.to_beat is None:
             return False
+        behind = self.spectrum[: len(self.to_beat)].sum() < LEAD * self.to_beat.sum()
         found_nothing = step >= 2 * TRIAL_STEPS and self.best < self.outputs * self.chance
-        ours = self.spectrum[: len(self.to_beat)].sum()
-        return bool(ours < LEAD * self.to_beat.sum() or found_nothing)
+        return bool((behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
 
 
 def _batches(x: Tensor, u: Tensor) -> Iterator[list[Tensor]]:
