@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from fmca.errors import DataWarning
     from fmca.estimators.estimator import FMCA
     from fmca.estimators.independence import independence_test
+    from fmca.estimators.information import mutual_information
     from fmca.estimators.loading import load
     from fmca.estimators.markov import MarkovAggregation
+    from fmca.estimators.screening import screen
     from fmca.estimators.totals import total_dependence
 
 __version__ = "0.1.0"
@@ -24,6 +26,8 @@ __all__ = [
     "MarkovAggregation",
     "independence_test",
     "load",
+    "mutual_information",
+    "screen",
     "total_dependence",
 ]
 
@@ -34,6 +38,8 @@ _HOMES = {
     "FMCALoss": "fmca.core.loss",
     "MarkovAggregation": "fmca.estimators.markov",
     "load": "fmca.estimators.loading",
+    "mutual_information": "fmca.estimators.information",
+    "screen": "fmca.estimators.screening",
     "total_dependence": "fmca.estimators.totals",
 }
 

@@ -9,6 +9,8 @@ import fmca
 from fmca.console import reporting_errors, show_messages
 
 COLUMNS = "comma-separated names or patterns, like 'fou_*'"
+FILE = "a CSV, TSV, Parquet or Excel file, zipped or not"
+TABLES = ".csv, .tsv, .parquet or .xlsx"
 
 
 def main() -> None:
@@ -35,9 +37,12 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     measure = commands.add_parser("measure", help="the dependence between columns of a table")
-    measure.add_argument("file", type=Path, help="a CSV, TSV, Parquet or Excel file, zipped or not")
+    measure.add_argument("file", type=Path, help=FILE)
     measure.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
     measure.add_argument("--u", required=True, metavar="COLS", help="the other side")
+    measure.add_argument(
+        "--given", metavar="COLS", help="measure only what remains once these columns are known"
+    )
     measure.add_argument(
         "--lag",
         type=int,
@@ -54,22 +59,29 @@ def _parser() -> argparse.ArgumentParser:
     transform.add_argument("model", type=Path, help="a saved model, or a run's folder")
     transform.add_argument("file", type=Path, help="a table, or a folder of pictures")
     transform.add_argument(
-        "--out",
-        type=Path,
-        metavar="FILE",
-        help=".csv, .tsv, .parquet or .xlsx; else CSV is printed",
+        "--out", type=Path, metavar="FILE", help=f"{TABLES}; else CSV is printed"
     )
 
+    screen = commands.add_parser("screen", help="find the dependent pairs among a table's columns")
+    screen.add_argument("file", type=Path, help=FILE)
+    screen.add_argument("--x", default="*", metavar="COLS", help=f"{COLUMNS} (all)")
+    screen.add_argument("--u", metavar="COL", help="pair each column with this one only")
+    screen.add_argument("--jobs", type=int, metavar="N", help="processes; -1 is one a core (1)")
+    screen.add_argument("--json", action="store_true", help="print one JSON object")
+    screen.add_argument("--plot", type=Path, metavar="PNG", help="draw the matrix of pairs")
+    screen.add_argument("--out", type=Path, metavar="FILE", help=f"keep every pair, as {TABLES}")
+
     for command in (measure, transform):
-        command.add_argument(
-            "--groups",
-            metavar="COL",
-            help="labels rows that belong together, such as a subject's; with a lag, each a series",
-        )
         command.add_argument(
             "--time",
             metavar="COL",
             help="the rows are a series: order them by this column, and find its gaps",
+        )
+    for command in (measure, transform, screen):
+        command.add_argument(
+            "--groups",
+            metavar="COL",
+            help="labels rows that belong together, such as a subject's or a series'",
         )
         form = command.add_argument_group("only where the file is ambiguous")
         form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")

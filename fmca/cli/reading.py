@@ -12,13 +12,18 @@ def read_file(
     arguments: Namespace, choices: Sequence[Choice], lag: int, labels: Sequence[int] = ()
 ) -> Selection:
     """The complete rows of the ``choices``, of which those at the places ``labels`` stay text."""
-    na = None if arguments.na is None else ",".join(arguments.na)
     return read_selection(
         arguments.file,
         choices,
-        Form(arguments.decimal, arguments.encoding, arguments.sheet, na, arguments.no_header),
+        form_of(arguments),
         labels=labels,
         groups=arguments.groups,
         time=arguments.time,
         windows=lag > 0,
     )
+
+
+def form_of(arguments: Namespace) -> Form:
+    """What the user has said of how the file was saved."""
+    na = None if arguments.na is None else ",".join(arguments.na)
+    return Form(arguments.decimal, arguments.encoding, arguments.sheet, na, arguments.no_header)

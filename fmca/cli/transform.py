@@ -13,20 +13,18 @@ import torch
 
 from fmca.cli.destinations import check_destination
 from fmca.cli.reading import read_file
+from fmca.cli.writing import SUFFIXES, render, write_table
 from fmca.data.pictures import picture_files, read_pictures
 from fmca.errors import InputError
 from fmca.estimators.loading import load
-from fmca.files import write_atomically
 
 log = logging.getLogger(__name__)
-
-MAX_EXCEL_ROWS = 1_048_575
 
 
 def run(arguments: Namespace) -> None:
     """Write one row of bases for each row of the table, or for each picture."""
     taken = [arguments.file, arguments.model]
-    check_destination(arguments.out, taken, (".csv", ".tsv", ".parquet", ".xlsx"))
+    check_destination(arguments.out, taken, SUFFIXES)
     model = load(arguments.model)
     if not hasattr(model, "transform"):
         raise InputError(f"{arguments.model} has states, not bases. Use its predict, from Python.")
@@ -37,10 +35,9 @@ def run(arguments: Namespace) -> None:
     if arguments.out is None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # This is data: UTF-8, as in a file.
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        sys.stdout.write(_render(frame, ".csv").decode())
+        sys.stdout.write(render(frame, ".csv").decode())
     else:
-        write_atomically(arguments.out, _render(frame, arguments.out.suffix.lower()))
-        log.info("Wrote %d rows to %s", len(frame), arguments.out)
+        write_table(arguments.out, frame)
 
 
 def _named(bases: Any, index: Any = None) -> pd.DataFrame:
@@ -49,9 +46,15 @@ def _named(bases: Any, index: Any = None) -> pd.DataFrame:
 
 def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     """An incomplete row gets an empty row, so that the output lines up with the input."""
-    encoder, names = model._encoder(), model._column_names()
-    lag = encoder.lag if encoder else 0
-    coded = [names[levels.column] for levels in encoder.categorical] if names else []
+    encoder, of_x, given = model._encoder(), model._column_names(), model._given_encoder()
+    if given and not (given.names and of_x):
+        raise InputError(
+            f"{arguments.model} was fitted with given= on columns that have no names. Use its "
+            "transform from Python, or fit it on named columns."
+        )
+    lag, encoders = encoder.lag if encoder else 0, [e for e in (encoder, given) if e and e.names]
+    names = list(dict.fromkeys(name for e in encoders for name in e.names))
+    coded = list(dict.fromkeys(e.names[code.column] for e in encoders for code in e.categorical))
     others = [name for name in names if name not in coded] if names else ["*"]
     choices = [choice for choice in (coded, others) if choice]
     table = read_file(arguments, choices, lag, labels=[0] * bool(coded))
@@ -63,7 +66,8 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
         raise InputError(f"several columns of {arguments.file} spell one name. Rename them.")
     timeline = table.timeline
     x = table.frame[found].iloc[timeline.order]
-    bases = model.transform(x.set_axis(coded + others if names else range(len(found)), axis=1))
+    x = x.set_axis(coded + others if names else range(len(found)), axis=1)
+    bases = model.transform(x[of_x], given=x[given.names]) if given else model.transform(x)
     bases[timeline.age < lag] = np.nan  # Those windows would span a gap, or two groups.
     if table.dropped:
         log.warning("%d incomplete rows are left empty.", table.dropped)
@@ -84,16 +88,3 @@ def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:
     names = [name.encode(errors="replace").decode() for name in names]
     frame.insert(0, "file", [name if name[0].isalnum() else f"./{name}" for name in names])
     return frame
-
-
-def _render(frame: pd.DataFrame, suffix: str) -> bytes:
-    buffer = io.BytesIO()
-    if suffix == ".parquet":
-        frame.to_parquet(buffer, index=False)
-    elif suffix == ".xlsx":
-        if len(frame) > MAX_EXCEL_ROWS:
-            raise InputError(f"Excel holds {MAX_EXCEL_ROWS:,} rows. Write .csv or .parquet.")
-        frame.to_excel(buffer, index=False)
-    else:
-        frame.to_csv(buffer, sep="\t" if suffix == ".tsv" else ",", index=False)
-    return buffer.getvalue()

@@ -335,6 +335,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     def _encoder(self) -> Encoder:
         return self._encoders[0]
 
+    def _given_encoder(self) -> Encoder | None:
+        return self._encoders[2] if self._conditioning else None
+
     def _encode(
         self, sides: dict[int, Columns], z: Columns | None
     ) -> tuple[list[Encoded], Index | None]:

@@ -40,6 +40,10 @@ class SpectralModel:
         """What encodes X, if it is a table."""
         return None
 
+    def _given_encoder(self) -> Encoder | None:
+        """What encodes the given columns, if the model needs any."""
+        return None
+
     def _image_shape(self) -> list[int] | None:
         """(channels, height, width), if X is images."""
         return None

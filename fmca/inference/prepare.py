@@ -6,7 +6,7 @@ import numpy as np
 
 from fmca.arrays import Index
 from fmca.errors import InputError, warn
-from fmca.inference.copies import copy_sets, row_keys
+from fmca.inference.copies import Keys, copy_sets, row_keys
 from fmca.inference.memory import MAX_ROWS, group_memory, looks_like_a_series, series_memory
 from fmca.inference.sample import Sample
 from fmca.tables.columns import Columns
@@ -112,33 +112,43 @@ def _as_series(sample: Sample) -> Sample:
     return sample
 
 
+def copies_in(
+    sample: Sample, keys: Keys, encoders: tuple[Encoder, Encoder], rng: np.random.Generator
+) -> Index | None:
+    """``copy_sets``, with a warning if there are any."""
+    copies = copy_sets(sample, keys, encoders, rng)
+    if copies is not None:
+        warn(
+            f"{len(sample) - copies.max() - 1:,} of the {len(sample):,} rows are copies of others, "
+            "as after a join. Copies are kept together, and count as one observation. Remove them; "
+            "or, if they are separate observations, give each row its own label in groups= "
+            "(--groups)."
+        )
+    return copies
+
+
 def _as_rows(
     sample: Sample, encoders: tuple[Encoder, Encoder], rng: np.random.Generator, copies_once: bool
 ) -> Sample:
     grouped = sample.group is not None
     keys = row_keys(sample)
-    copies = copy_sets(sample, keys, encoders, rng)
+    copies = copies_in(sample, keys, encoders, rng)
     if copies is not None:
         sizes, first = np.bincount(copies), np.sort(np.unique(copies, return_index=True)[1])
-        warn(
-            f"{len(sample) - len(sizes):,} of the {len(sample):,} rows are copies of others, as "
-            "after a join. Copies are kept together, and count as one observation. Remove them; "
-            "or, if they are separate observations, give each row its own label in groups= "
-            "(--groups)."
-        )
     if not grouped and sample.z is None:  # What z leaves is checked later.
         check_for_a_series(sample if copies is None else sample[first])
     if copies is not None and (copies_once or np.ptp(sizes) == 0):  # Equal weights change nothing.
         sample, keys, copies = sample[first], keys[first], None
     if sample.group is not None and sample.group.max() + 1 < len(sample):
-        _check_groups(np.bincount(sample.group))
+        check_groups(np.bincount(sample.group))
         return replace(sample, memory=group_memory(sample.x.rows, sample.u.rows, sample.group))
     memory = 1.0 if copies is None else float(sizes @ sizes / sizes.sum())
     order = rng.permutation(np.argsort(keys.sum(1), kind="stable"))
     return replace(sample, group=copies, memory=memory)[order]
 
 
-def _check_groups(sizes: Index) -> None:
+def check_groups(sizes: Index) -> None:
+    """Refuse a single group, and warn of few."""
     if len(sizes) == 1:
         raise InputError(
             "all rows are in one group, so none can be held out. Leave groups out; for one "

@@ -65,3 +65,9 @@ def plain_log_axis(axis: Any) -> None:
     """Label a logarithmic axis with plain numbers, as mathematical text is off."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
+
+
+def short(text: str, length: int) -> str:
+    """A user's text as a label: on one line, and no longer than this."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= length else text[: length - 1] + "…"

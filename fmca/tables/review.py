@@ -47,9 +47,9 @@ def review(encoder: Encoder, columns: Columns) -> None:
     unused = _unused(encoder, columns)
     for cause, fix in FIXES.items():
         if places := [place for place in unused if unused[place] == cause]:
-            warn(f"{_listed(columns, places)} left out, as {cause}. {fix}")
+            warn(f"{listed(columns, places)} left out, as {cause}. {fix}")
     if read := [place for place, column in enumerate(columns.typed) if column.text is not None]:
-        log.warning("%s text, and read as numbers or times.", _listed(columns, read))
+        log.warning("%s text, and read as numbers or times.", listed(columns, read))
     for levels in encoder.categorical:
         lost = np.sum(levels(columns.typed[levels.column].values) < 0)
         if lost > len(columns) / 2:
@@ -61,21 +61,22 @@ def review(encoder: Encoder, columns: Columns) -> None:
     for scores in encoder.numeric:
         column = columns.typed[scores.column]
         if column.kind == NUMBER and (codes := _far_off(scores.values, column.values)):
-            listed = ",".join(f"{code:.10g}" for code in codes)
+            given = ",".join(f"{code:.10g}" for code in codes)
             warn(
-                f"{columns.describe(scores.column)} has {listed} in "
+                f"{columns.describe(scores.column)} has {given} in "
                 f"{np.isin(column.values, codes).sum():,} rows, far from its other values. If that "
-                f"is a code for a missing value, it can invent dependence: give --na={listed}, or "
+                f"is a code for a missing value, it can invent dependence: give --na={given}, or "
                 "drop those rows."
             )
 
 
-def _listed(columns: Columns, places: list[int]) -> str:
+def listed(columns: Columns, places: list[int]) -> str:
+    """Some columns as the subject of a sentence, with its verb."""
     if len(places) == 1:
         return f"{columns.describe(places[0])} is"
     shown = [repr(columns.names[place]) if columns.names else str(place) for place in places[:5]]
-    listed = ", ".join(shown + ["…"] * (len(places) > len(shown)))
-    return f"{len(places)} columns of {columns.side} ({listed}) are"
+    some = ", ".join(shown + ["…"] * (len(places) > len(shown)))
+    return f"{len(places)} columns of {columns.side} ({some}) are"
 
 
 def _unused(encoder: Encoder, columns: Columns) -> dict[int, str]:

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -65,12 +65,16 @@ class Request:
         labels: those of the choices that stay text, unless another choice has them too.
         time: the one of the choices that orders the rows.
         series: whether an empty row is a missing one, and the order of dates matters.
+        only_labels: whether ``labels`` stay text even if another choice has them too.
+        check: is given the chosen names before any row is read, and may refuse them.
     """
 
     choices: Sequence[Choice]
     labels: Sequence[int] = ()
     time: int | None = None
     series: bool = False
+    only_labels: bool = False
+    check: Callable[[list[list[str]]], None] = lambda chosen: None
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,7 @@ def read_table(path: Path, request: Request, form: Form) -> Table:
         header, rows = excel_rows(source, wanted, form.sheet, form.no_header)
     names = header.names
     chosen = [select(choice, names, path) for choice in request.choices]
+    request.check(_named(chosen, names))
     if header.row_names:
         log.info("The header has no name for the first column, which is read as row names.")
     places, dated = list(dict.fromkeys(itertools.chain(*chosen))), []
@@ -123,6 +128,8 @@ def _named(chosen: list[list[int]], names: list[str]) -> list[list[str]]:
 
 def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form: Form) -> Table:
     typed = {name for i, names in enumerate(chosen) if i not in request.labels for name in names}
+    if request.only_labels:
+        typed -= {name for i in request.labels for name in chosen[i]}
     parsed = [name for name in cells if name in typed]
     blank = missing.blanks(cells, form.codes)
     lines = missing.without_units(cells[parsed], blank[parsed])
@@ -161,6 +168,7 @@ def _of_parquet(source: Source, request: Request, form: Form) -> Table:
     with source.whole() as stream, pyarrow.parquet.ParquetFile(stream) as file:
         names = file.schema_arrow.names
         chosen = _named([select(choice, names, path) for choice in request.choices], names)
+        request.check(chosen)
         columns = list(dict.fromkeys(itertools.chain(*chosen)))
         dated = [
             column.name

@@ -1,0 +1,107 @@
+"""``fmca screen``."""
+
+import json
+from argparse import Namespace
+
+import pandas as pd
+
+from fmca.cli.destinations import check_destination
+from fmca.cli.reading import form_of
+from fmca.cli.report import cautions, printable
+from fmca.cli.writing import SUFFIXES, write_table
+from fmca.console import data_warnings
+from fmca.errors import InputError, warn
+from fmca.estimators.screening import RATE, require_few_pairs, screen
+from fmca.tables.files.reading import Request, read_table
+
+LISTED = 25  # Pairs.
+NAME = 24  # Letters of a column's name.
+MISSED = 0.5  # A linear correlation misses a pair if it is below this share of the maximal one.
+
+
+def run(arguments: Namespace) -> None:
+    """Read, screen, and report."""
+    check_destination(arguments.plot, [arguments.file], (".png", ".pdf", ".svg"))
+    check_destination(arguments.out, [arguments.file], SUFFIXES)
+    with data_warnings(shown=arguments.json) as texts:
+        frame, target, groups = _read(arguments)
+        pairs = screen(frame, target, arguments.jobs, groups=groups)
+    found = pairs.qvalue <= RATE
+    missed = found & ~(pairs.linear_correlation.abs() >= MISSED * pairs.max_correlation)
+    try:
+        if arguments.json:
+            listed = pairs.astype(object).where(pairs.notna(), None).to_dict("records")
+            print(json.dumps({"pairs": listed, "rows": len(frame), "warnings": texts}), flush=True)
+        else:
+            print(
+                "\n".join(_report(pairs, found, missed, len(frame)) + cautions(texts)), flush=True
+            )
+    finally:  # Also when the reader of the report has gone, as in `| head`.
+        if arguments.out:
+            write_table(arguments.out, pairs)
+        if arguments.plot:
+            from fmca.plots.pairs import draw_pairs  # matplotlib is slow to import.
+
+            marked = pairs.assign(found=found, missed=missed)
+            draw_pairs(arguments.plot, marked, list(frame.columns), target)
+
+
+def _read(arguments: Namespace) -> tuple[pd.DataFrame, str | None, pd.DataFrame | None]:
+    """The columns to screen, the target's name, and the groups."""
+    named = {"x": arguments.x, "u": arguments.u, "groups": arguments.groups}
+    choices = {key: choice for key, choice in named.items() if choice is not None}
+
+    def check(chosen: list[list[str]]) -> None:
+        if "u" in choices and len(chosen[1]) > 1:
+            raise InputError(
+                f"--u names {len(chosen[1])} columns. Give one, or use fmca measure for several."
+            )
+        labels = chosen[-1] if "groups" in choices else []
+        require_few_pairs(len(set(chosen[0]) - set(labels)), "u" in choices)
+
+    labels = [len(choices) - 1] * ("groups" in choices)
+    request = Request(list(choices.values()), labels, check=check, only_labels=True)
+    table = read_table(arguments.file, request, form_of(arguments))
+    chosen, frame = dict(zip(choices, table.chosen, strict=True)), table.frame
+    grouping = chosen.get("groups", [])
+    if (lost := frame[grouping].isna().any(axis=1)).any():
+        warn(f"{lost.sum():,} of the {len(frame):,} rows have no group, and are left out.")
+    frame, target = frame[~lost], chosen["u"][0] if "u" in chosen else None
+    names = [name for name in chosen["x"] if name not in [*grouping, target]] + chosen.get("u", [])
+    return frame[names], target, frame[grouping] if grouping else None
+
+
+def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int) -> list[str]:
+    columns = len({*pairs.x, *pairs.u})
+    lines = [f"Columns: {columns:,}. Rows: {rows:,}. Pairs: {len(pairs):,}."]
+    if untested := pairs.pvalue.isna().sum():
+        lines[0] += f" Too few rows to test: {untested:,}."
+    if not found.any():
+        return [*lines, f"No pair shows evidence of dependence, at a q-value of {RATE}."]
+    shown = pairs[found].head(LISTED)
+    x, u = ([_cut(printable(name)) for name in [side, *shown[side]]] for side in "xu")
+    cells = ["maximal   linear  q-value     rows"]
+    for place, pair in shown.iterrows():
+        linear = "none" if pd.isna(pair.linear_correlation) else f"{pair.linear_correlation:.3f}"
+        qvalue = "< 1e-9" if pair.qvalue < 1e-9 else f"{pair.qvalue:.1g}"
+        mark = " *" if missed[place] else ""
+        cells.append(f"{pair.max_correlation:7.3f} {linear:>8} {qvalue:>8} {pair.rows:8,}{mark}")
+    widths = max(map(len, x)), max(map(len, u))
+    more = found.sum() - len(shown)
+    return [
+        *lines,
+        f"Dependent pairs: {found.sum():,}, of which a linear correlation misses "
+        f"{missed.sum():,} (*).",
+        "",
+        *(f"{a:{widths[0]}}  {b:{widths[1]}}  {c}" for a, b, c in zip(x, u, cells, strict=True)),
+        *([f"… and {more:,} more. --out pairs.csv keeps them all."] if more else []),
+        "",
+        "The maximal correlation is that of the best functions of the two columns: 0 is none,",
+        f"1 is perfect. Of the pairs with a q-value up to {RATE}, at most {RATE:.0%} are expected",
+        "to be there by chance. For more on one pair: fmca measure FILE --x COL --u COL.",
+    ]
+
+
+def _cut(name: str) -> str:
+    """The end of a long name often tells it from its neighbours, so the middle goes."""
+    return name if len(name) <= NAME else f"{name[: NAME // 2]}…{name[1 - NAME // 2 :]}"
