@@ -1,6 +1,8 @@
 """Progress on standard error: a bar in a terminal, and a plain line now and then in a log."""
 
+import contextlib
 import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from tqdm import tqdm
@@ -26,3 +28,16 @@ def progress_bar(*iterable: Any, **options: Any) -> Any:
         return tqdm(*iterable, **{"mininterval": 0.2, "dynamic_ncols": True} | options)
     seldom = {"file": _Lines(), "mininterval": LINE_SECONDS, "maxinterval": float("inf")}
     return tqdm(*iterable, **{"bar_format": LINE, "miniters": 1} | options | seldom)
+
+
+@contextlib.contextmanager
+def progress_steps(doing: str, shown: bool) -> Iterator[Callable[[str], None]]:
+    """For work of unknown length: a function that is told each step's name."""
+    options = {"delay": 3, "leave": False, "disable": not shown}
+    with progress_bar(bar_format=doing + ", {elapsed}: {desc}", **options) as bar:
+
+        def step(name: str) -> None:
+            bar.set_description_str(name, refresh=False)
+            bar.update()
+
+        yield step

@@ -26,7 +26,7 @@ from fmca.inference.prepare import MIN_ROWS, prepare
 from fmca.inference.readout import Readout
 from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
-from fmca.progress import progress_bar
+from fmca.progress import progress_steps
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.design import DesignMatrix, Encoded
@@ -128,15 +128,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         sample = split(replace(sample, x=padded(sample.x), u=padded(sample.u)), rng)
         conditioned = None if sample.z is None else condition(sample, ROWS_PER_FUNCTION)
         components = max(self.n_components, MIN_SEARCHED)
-        bar = progress_bar(
-            bar_format="fitting, {elapsed}: {desc}", delay=3, leave=False, disable=not self.verbose
-        )
-        with bar:
-
-            def tried(name: str) -> None:
-                bar.set_description_str(name, refresh=False)
-                bar.update()
-
+        with progress_steps("fitting", self.verbose) as tried:
             settings = components, self.solver, self.networks, seed, tried
             if conditioned is None:
                 trial = solve(sample, *settings)

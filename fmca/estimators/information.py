@@ -1,0 +1,72 @@
+"""Mutual information, in nats."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fmca.arrays import TableLike
+from fmca.inference.folds import split
+from fmca.inference.information import information
+from fmca.inference.prepare import prepare
+from fmca.inference.seeds import seed_from
+from fmca.progress import progress_steps
+from fmca.tables.pairs import paired
+
+
+@dataclass(frozen=True)
+class InformationResult:
+    """The outcome of ``mutual_information``, in nats. Divide by log 2 for bits.
+
+    Attributes:
+        value: the information that the best critic shows on held-out rows. It errs low.
+        interval: the lower end allows for chance. The upper end also allows for what more rows
+            would let the critic learn, but not for a dependence that no critic has found.
+    """
+
+    value: float
+    interval: tuple[float, float]
+
+
+def mutual_information(
+    X: TableLike,
+    U: TableLike,
+    groups: TableLike | None = None,
+    *,
+    lag: int | None = None,
+    random_state: Any = 0,
+    verbose: bool = True,
+) -> InformationResult:
+    """Estimate the mutual information of X and U.
+
+    A critic is a guess at the log of the density ratio, and any critic gives a lower bound on rows
+    that it has not seen. Several are fitted, from the spectrum's bases to a pair of networks, and
+    the best on held-out rows is kept.
+
+    Args:
+        X: one side, of shape (rows,) or (rows, columns), as for ``FMCA.fit``.
+        U: the other, with as many rows.
+        groups: a label for each row, the same for rows that belong together.
+        lag: None for independent rows; for a series, as for ``FMCA``.
+        random_state: seeds the folds and the networks.
+        verbose: show progress once it has taken a few seconds.
+
+    Returns:
+        The ``value`` in nats, and its ``interval``.
+
+    Warns:
+        DataWarning: if the result may mislead. The message names the cause and the fix.
+
+    Example:
+        >>> x = np.random.default_rng(0).integers(4, size=400)
+        >>> round(mutual_information(x, x % 2).value, 1)  # One bit is 0.69 nats.
+        0.7
+    """
+    seed = seed_from(random_state)
+    rng = np.random.default_rng(seed)
+    x, u, codes, _ = paired(X, U, groups, lag)
+    sample, _ = prepare(x, u, lag, codes, rng)
+    if not (sample.x.width and sample.u.width):
+        return InformationResult(0.0, (0.0, 0.0))
+    with progress_steps("estimating", verbose) as tried:
+        return InformationResult(*information(split(sample, rng), seed, tried))
