@@ -28,7 +28,8 @@ EXPECTED = {
 def test_stored_models_give_their_stored_answers(name):
     case = EXPECTED[name]
     rows = pd.DataFrame(case["rows"]) if isinstance(case["rows"], dict) else np.array(case["rows"])
-    assert getattr(fmca.load(STORED.parent / name), case["method"])(rows) == approx(
+    given = {"given": pd.DataFrame(case["given"])} if "given" in case else {}
+    assert getattr(fmca.load(STORED.parent / name), case["method"])(rows, **given) == approx(
         np.array(case["answer"]), abs=1e-3
     )
 

@@ -9,6 +9,8 @@ x = np.random.default_rng(0).normal(size=(300, 1))
 fmca.FMCA(3).fit(x, x**2).save(sys.argv[1])
 fmca.load(sys.argv[1])
 fmca.independence_test(x, x**2)
+fmca.mutual_information(x, x > 0)
+fmca.screen(np.c_[x, x**2])
 fmca.MarkovAggregation(2, soft=True).fit(x, x**2)
 print(*sys.modules)
 """

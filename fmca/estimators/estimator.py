@@ -137,7 +137,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()
             spectrum = bracketed_spectrum(trial, refit, sample)
-        self._conditioning = conditioned and conditioned.conditioning
+        self._conditioning = conditioned.conditioning if conditioned else None
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
         self._bases = oriented(refit, spectrum.order[kept], self._features, sample)

@@ -106,7 +106,7 @@ def _finding(x: _Column, u: _Column, unit: Index | None) -> Finding:
     parts = zip(np.split(f.values, starts[1:]), np.split(g.values, starts[1:]), strict=True)
     products = np.stack([a.T @ b for a, b in parts])
 
-    views, shares = _views(*products.shape[1:], len(rows))
+    views, shares = _views(f.values.shape[1], g.values.shape[1], len(rows))
     pvalues = chdtrc(views.prod(1), _sums(products.sum(0), f, g, views))
     if unit is not None:
         pvalues = np.maximum(pvalues, [_by_signs(products[:, :a, :b]) for a, b in views])

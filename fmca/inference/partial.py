@@ -28,9 +28,8 @@ from fmca.tables.design import DesignMatrix, Encoded
 SPARE = 4  # More bases than are wanted, as some will be functions of z alone.
 MAX_PRODUCTS = 300
 SURE_ERRORS = 3
-ROWS_PER_FUNCTION = (
-    8  # Of z. A spectrum bears fewer than the test: it is fitted to what they leave.
-)
+DOUBTFUL = 0.25  # A trial of which less than this share is sure.
+ROWS_PER_FUNCTION = 8  # Of z. A spectrum bears fewer than the test, being fitted to the rest.
 REACH = 2.5  # Scores of z beyond it count as this.
 
 
@@ -142,6 +141,8 @@ def solve_partial(
     folds = zip(trial.pairs, trial.fits, strict=True)
     search.try_basis(trial.name, [(freed(0, f, b.f), freed(1, g, b.g)) for (f, g), b in folds])
     leaders.append(search.result())
+    if _sure(leaders[-1], sample) < DOUBTFUL * leaders[-1].held_out.clamp(min=0).square().sum():
+        search = Search(sample, components, tried)  # A lucky row must not set the score to beat.
     for of_z in _functions_of(z) if closed_form else ():
         room = min(MAX_PRODUCTS, len(sample) // 4) // of_z(z.rows[:1]).shape[1]
         for i, side in enumerate(sides if room else ()):
@@ -149,13 +150,16 @@ def solve_partial(
             varying = Varying(plain[i], leading.numpy(), of_z, side.width + np.arange(z.width))
             pair = [freed(i, varying) if place == i else plain[place] for place in (0, 1)]
             search.try_basis("polynomials that vary with z", [(pair[0], pair[1])])
-    return max([*leaders, search.result()], key=lambda found: _sure(found, sample)), sample
+    return max(
+        [*leaders, search.best or leaders[0]], key=lambda found: _sure(found, sample)
+    ), sample
 
 
 def _sure(trial: Trial, sample: Sample) -> float:
     """The dependence beyond doubt. The few rows that z explains badly can carry a basis alone."""
-    error = spread_of(trial, trial.refit(), sample).error
-    return float(np.square((trial.held_out.numpy() - SURE_ERRORS * error).clip(min=0)).sum())
+    spread, found = spread_of(trial, trial.refit(), sample), trial.held_out.numpy()
+    doubt = SURE_ERRORS * np.maximum(spread.error, found / spread.carriers)
+    return float(np.square((found - doubt).clip(min=0)).sum())
 
 
 def _leak(conditioned: Conditioned) -> float:

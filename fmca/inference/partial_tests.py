@@ -54,7 +54,7 @@ def partial_test(sample: Sample, rng: np.random.Generator) -> tuple[float, float
     corrections = _corrections(basis, unit)
     products = [_products(pair, unit, corrections) for pair in pairs]
     for count in (EARLY_FLIPS, SHUFFLES):
-        signs = torch.from_numpy(rng.choice(np.float32([-1, 1]), (count, unit.max() + 1)))
+        signs = torch.from_numpy(rng.choice(np.array([-1, 1], np.float32), (count, unit.max() + 1)))
         flipped = judged([_flipped(*both, signs) for both in zip(pairs, products, strict=True)])
         if flipped[1] > HOPELESS:
             return flipped
@@ -123,7 +123,7 @@ def _products(pair: ViewPair, unit: Index, corrections: Tensor) -> Tensor:
     f, g = (side.features[order].split(sizes) for side in pair)
     whole = torch.stack([a.T @ b for a, b in zip(f, g, strict=True)])
     shared = torch.stack([a.sum(0)[:, None] * b.mean(0) for a, b in zip(f, g, strict=True)])
-    of_rows, of_units = corrections[..., None, None]
+    of_rows, of_units = corrections[..., None, None].unbind()
     return of_rows * (whole - shared) + of_units * shared
 
 

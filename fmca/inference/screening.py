@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import joblib
 import numpy as np
+from pandas.util import hash_array
 
 from fmca.arrays import Index
 from fmca.errors import warn
@@ -16,7 +17,6 @@ from fmca.inference.sample import Sample
 from fmca.inference.variables import Variable
 from fmca.progress import progress_bar
 from fmca.tables.columns import as_columns
-from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
 
 UNITS = 100  # Bundles of whole groups.
@@ -63,8 +63,8 @@ def _arranged(
 ) -> tuple[Index, Index | None]:
     """The rows to use, one for each set of copies, shuffled; and with groups, each one's unit."""
     rows = np.arange(len(variables[0].codes))
-    table = np.nan_to_num(np.stack([variable.codes for variable in variables], axis=1), nan=-9)
-    keys = row_keys(Sample(DesignMatrix(table, 0), DesignMatrix(table[:, :0], 0), rows, rows))[:, 0]
+    # In the order of these keys, the folds do not depend on that of the rows or the columns.
+    keys = np.sum([hash_array(np.nan_to_num(v.codes, nan=-9)) for v in variables], axis=0)
     if len(np.unique(keys)) <= (1 - MIN_REPEATED) * len(rows):
         rows = _without_copies(variables, groups, rng)
     rows = rng.permutation(rows[np.argsort(keys[rows], kind="stable")])

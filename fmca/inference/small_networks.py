@@ -32,7 +32,9 @@ class SmallPair:
         vector_to_parameters(self.weights, pair.parameters())
         self.gradient, self.mean, self.square = torch.zeros(3, len(self.weights))
         parts = self.gradient.split([p.numel() for p in pair.parameters()])
-        self.grads = {p: part.view_as(p) for p, part in zip(pair.parameters(), parts, strict=True)}
+        self.grads: dict[Tensor, Tensor] = {
+            p: part.view_as(p) for p, part in zip(pair.parameters(), parts, strict=True)
+        }
         # In the order of the forward pass. ``modules`` gives the readout last.
         self.layers = [[m for m in net.modules() if isinstance(m, nn.Linear)] for net in pair]
         self.widths = [layers[-1].out_features for layers in self.layers]

@@ -59,7 +59,8 @@ class PatchModule(FMCAModule):
         else:
             g = self.g(u.flatten(0, 1)).unflatten(0, u.shape[:2])
             f, g = where_double_is(f.expand(len(u), -1, -1), g)
-            cost = self.loss(f, g) if len(x) > 1 else self.loss(f.flatten(0, 1), g.flatten(0, 1))
+            sides = (f, g) if len(x) > 1 else (f.flatten(0, 1), g.flatten(0, 1))
+            cost: Tensor = self.loss(*sides)
         return cost
 
 

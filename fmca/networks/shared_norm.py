@@ -13,7 +13,7 @@ def share_batch_norms(network: nn.Module) -> None:
     for layer in network.modules():
         # A subclass with a forward pass of its own, as timm's have, keeps it.
         if type(layer).forward is nn.modules.batchnorm._BatchNorm.forward:
-            layer.forward = functools.partial(_forward, layer)  # type: ignore[method-assign]
+            layer.forward = functools.partial(_forward, layer)
 
 
 def _forward(layer: Any, inputs: Tensor) -> Tensor:

@@ -38,7 +38,7 @@ class Patches(Reference):
 
     def _patches(self, images: Tensor, draw: Draw, count: int) -> Tensor:
         patches = torch.cat([self.augment(images, draw) for _ in range(count)])
-        return patches.unflatten(0, (count, -1))  # torch.stack would lose the layout.
+        return torch.unflatten(patches, 0, (count, -1))  # torch.stack would lose the layout.
 
 
 class ImagePatch(Patches):

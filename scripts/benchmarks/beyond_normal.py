@@ -102,7 +102,7 @@ def _wiggly(x: Array) -> Array:
 
 
 def _half_cube(x: Array) -> Array:
-    return x * np.sqrt(np.abs(x))
+    return np.asarray(x * np.sqrt(np.abs(x)))
 
 
 _BIVARIATE = pairs(1, 1, 0.75)

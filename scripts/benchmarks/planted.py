@@ -29,7 +29,7 @@ KINDS: dict[str, Callable[[Array], Any]] = {
     "40 uneven labels": lambda z: _labels(z, 40, 6),
     "heavy tails": lambda z: np.tan(np.pi * (ndtr(z) - 0.5)),
 }
-# From x and noise to u, with a strength at which the best method is far from finding all or none.
+# From x and noise to u. With s = 1/√rows, a pair is found about half of the time.
 SHAPES: dict[str, Callable[[Array, Array, float], Any]] = {
     "a line": lambda x, e, s: e + 4 * s * x,
     "a parabola": lambda x, e, s: e + 4 * s * x**2,

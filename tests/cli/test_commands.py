@@ -15,7 +15,6 @@ from PIL import Image
 from pytest import approx
 
 import fmca
-from fmca.cli.main import main
 from fmca.data.tables import TableSet
 from fmca.references.lag import Lag
 from fmca.tables.files import sources
@@ -35,23 +34,9 @@ MAIN = "from fmca.cli.main import main; main()"
 COLUMNS = ["--x", "Größe,kind", "--u", "y_*"]
 
 
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def _clean_file(tmp_path):
     (tmp_path / "clean.csv").write_text(CLEAN, "utf-8")
-
-    def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["fmca", *map(str, arguments)])
-        code = 0
-        try:
-            main()
-        except SystemExit as stop:
-            code = stop.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed.err if status else printed.out
-
-    return call
 
 
 def excel(start_row):

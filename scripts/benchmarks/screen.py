@@ -1,0 +1,142 @@
+"""The screen's false discoveries, power and speed, beside phik and Spearman's correlation."""
+
+import functools
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import phik
+from scipy.special import ndtr, stdtr
+from scipy.stats import false_discovery_control
+
+import fmca
+from scripts.benchmarks.measuring import Report, ratio, side_by_side
+from scripts.benchmarks.planted import SHAPES, independent, planted
+
+FIRST_SEED = 9000  # Far from the seeds of the tests, and of the runs that tuned the method.
+RATE = 0.05
+
+Pairs = list[tuple[str, str]]
+
+
+def _ours(frame: pd.DataFrame) -> Pairs:
+    pairs = fmca.screen(frame, groups="group" if "group" in frame else None, verbose=False)
+    return list(pairs.loc[pairs.qvalue <= RATE, ["x", "u"]].itertuples(index=False, name=None))
+
+
+def _discovered(pvalues: pd.DataFrame) -> Pairs:
+    pairs = list(itertools.combinations(pvalues.columns, 2))
+    qvalues = false_discovery_control(np.nan_to_num([pvalues.at[pair] for pair in pairs], nan=1))
+    return list(itertools.compress(pairs, qvalues <= RATE))
+
+
+def _ranked(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Numbers as their ranks, as ours sees them, and the columns that phik is to bin."""
+    binned = [name for name in frame.select_dtypes("number") if frame[name].nunique() > 10]
+    return frame.assign(**{name: frame[name].rank() for name in binned}), binned
+
+
+def _phik(frame: pd.DataFrame) -> Pairs:
+    scores = phik.significance_matrix(
+        *_ranked(frame), significance_method="asymptotic", njobs=1, verbose=False
+    )
+    return _discovered(ndtr(-scores))
+
+
+def _spearman(frame: pd.DataFrame) -> Pairs:
+    codes = {n: c.cat.codes.where(c.notna()) for n, c in frame.select_dtypes("category").items()}
+    numbers = frame.assign(**codes).astype(float)
+    r, present = numbers.corr("spearman"), numbers.notna().astype(float)
+    freedom = present.T @ present - 2
+    return _discovered(2 * stdtr(freedom, -r.abs() * np.sqrt(freedom / (1 - r**2 + 1e-12))))
+
+
+METHODS: dict[str, Callable[[pd.DataFrame], Pairs]] = {
+    "FMCA": _ours,
+    "phik": _phik,
+    "Spearman": _spearman,
+}
+
+
+def discoveries(rows: int = 1000, draws: int = 50, null_draws: int = 100) -> Report:
+    """Which planted pairs are found, and how many discoveries are false."""
+    report = Report(
+        "Discoveries of the screen",
+        f"{draws} tables of {rows:,} rows hold {len(SHAPES)} weak pairs and 10 other columns: "
+        "skewed, rounded, mostly zero, rare flags, counts and labels, some with missing values. "
+        f"The table has the share of the pairs that are found at a false discovery rate of "
+        f"{RATE:.0%}. Every method's p-values go through Benjamini and Hochberg's rule. phik has "
+        "its 10 bins, on ranks, and its asymptotic test; its default simulates each pair, and is "
+        "about 100 times slower. No method was tuned on these tables.",
+        ["planted pair", *METHODS],
+    )
+    found: dict[str, Counter[str]] = {name: Counter() for name in METHODS}
+    false: dict[str, list[float]] = {name: [] for name in METHODS}
+    with warnings.catch_warnings(action="ignore"):
+        for draw, (name, method) in itertools.product(range(draws), METHODS.items()):
+            pairs = method(planted(np.random.default_rng(FIRST_SEED + draw), rows, 10))
+            true = [x[:-2] for x, u in pairs if x[:-2] == u[:-2] and x[:-2] in SHAPES]
+            found[name].update(true)
+            false[name].append(1 - len(true) / len(pairs) if pairs else 0)
+        nulls = {
+            f"{n:,} rows" + f" in {groups} groups" * bool(groups): np.mean(
+                [
+                    bool(_ours(independent(np.random.default_rng(FIRST_SEED + d), n, 20, groups)))
+                    for d in range(null_draws)
+                ]
+            )
+            for n, groups in ((50, 0), (300, 0), (3000, 0), (600, 12), (600, 60))
+        }
+    report.rows += [[s, *(f"{found[n][s] / draws:.2f}" for n in METHODS)] for s in SHAPES]
+    curved = [shape for shape in SHAPES if shape != "a line"]
+    shares = [sum(found[name][s] for s in curved) / len(curved) / draws for name in METHODS]
+    report.rows.append(["**all but the line**", *(f"{share:.2f}" for share in shares)])
+    report.rows.append(["**false discoveries**", *(f"{np.mean(false[n]):.1%}" for n in METHODS)])
+    rate = float(np.mean(false["FMCA"]))
+    report.target(f"At most {RATE:.0%} of the discoveries are false", rate <= RATE, f"{rate:.1%}")
+    report.target(
+        f"Of {null_draws} tables of 20 such columns and no pair, at most {RATE:.0%} give any",
+        bool(max(nulls.values()) <= RATE),
+        "; ".join(f"{share:.0%} at {name}" for name, share in nulls.items()),
+    )
+    lead = shares[0] - max(shares[1:])
+    report.target("More nonlinear pairs than both", lead > 0, f"{lead:+.2f} on the better")
+    return report
+
+
+def speed(rounds: int = 3) -> Report:
+    """Seconds, beside phik's, and as the table grows."""
+    report = Report(
+        "Speed of the screen",
+        "The same mixed columns, in one process. phik's time is for its coefficients alone, with "
+        "no p-values.",
+        ["columns", "rows", "seconds", "µs a pair and 1,000 rows", "phik's seconds"],
+    )
+    costs: list[float] = []
+    for columns, rows in ((50, 10_000), (100, 10_000), (50, 40_000)):
+        frame = independent(np.random.default_rng(FIRST_SEED), rows, columns)
+        works = {"ours": functools.partial(fmca.screen, frame, verbose=False)}
+        if not costs:
+            works["phik"] = functools.partial(
+                phik.phik_matrix, *_ranked(frame), njobs=1, verbose=False
+            )
+        with warnings.catch_warnings(action="ignore"):
+            times = side_by_side(works, 1 if costs else rounds)
+        seconds = float(np.median(times["ours"]))
+        costs.append(seconds * 1e9 / (columns * (columns - 1) / 2 * rows))
+        rival = f"{np.median(times['phik']):.1f}" if "phik" in times else ""
+        report.rows.append([str(columns), f"{rows:,}", f"{seconds:.1f}", f"{costs[-1]:.0f}", rival])
+        if rival:
+            factor, text = ratio(times["phik"], times["ours"])
+            report.target("50 columns by 10,000 rows in 30 s", seconds <= 30, f"{seconds:.1f} s")
+            report.target("At least as fast as phik", factor >= 1, text)
+    growth = max(costs[1:]) / costs[0]
+    report.target(
+        "Time grows no faster than pairs × rows, within a tenth",
+        growth <= 1.1,
+        f"four times the work takes at most {4 * growth:.1f} times as long",
+    )
+    return report

@@ -1,0 +1,61 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fmca
+from scripts.benchmarks.beyond_normal import TASKS, pairs, student, uniform
+
+
+@pytest.mark.parametrize("name", ["normal 1×1", "dense 5×5", "Student 2×2, ν = 1"])
+def test_known_answers(rng, name):
+    result = fmca.mutual_information(*TASKS[name].draw(rng, 3000))
+    assert result.value == approx(TASKS[name].truth, abs=0.08)
+    assert result.interval[0] < TASKS[name].truth < result.interval[1] < result.value + 0.2
+
+
+def test_the_tasks_have_the_published_truths():
+    truths = [task.truth for task in (pairs(3), student(1, 1), student(5, 2), uniform(0.1))]
+    assert truths == approx([1.02, 0.22, 0.45, 1.71], abs=0.005)
+
+
+def test_much_information_is_not_cut_short(rng):
+    task = pairs(1, 1, 0.99)
+    assert fmca.mutual_information(*task.draw(rng, 2000)).value == approx(task.truth, abs=0.06)
+
+
+def test_labels_share_their_entropy(rng):
+    kind = rng.choice(list("abc"), 450, p=[0.5, 0.25, 0.25])
+    shares = pd.Series(kind).value_counts(normalize=True)
+    result = fmca.mutual_information(kind, pd.DataFrame({"upper": np.char.upper(kind)}))
+    assert result.value == approx(-shares @ np.log(shares), abs=0.02)
+
+
+@pytest.mark.parametrize("rows", [10, 100, 600])
+def test_independent_sides_have_none(rng, rows):
+    result = fmca.mutual_information(*rng.standard_normal((2, rows, 3)))
+    assert result.interval[0] == 0 <= result.value < 0.02
+
+
+def test_groups_are_not_recognised(rng):
+    group = np.arange(40).repeat(12)
+    x, u = rng.standard_normal((2, 40))[:, group] + 0.02 * rng.standard_normal((2, 480))
+    assert fmca.mutual_information(x, u, group).interval[0] == 0
+    order = rng.permutation(480)
+    assert fmca.mutual_information(x[order], u[order]).interval[0] > 0.5
+
+
+def test_a_series_against_its_past(rng):
+    x = rng.standard_normal(480)
+    u = 0.8 * np.roll(x, 1) + 0.6 * rng.standard_normal(480)
+    assert fmca.mutual_information(x, u, lag=1).value == approx(-math.log(0.6), abs=0.12)
+
+
+def test_a_function_has_no_upper_end_and_a_constant_no_information(rng):
+    x = rng.standard_normal(450)
+    with pytest.warns(fmca.DataWarning, match="only a lower bound"):
+        assert fmca.mutual_information(x, x**2).interval[1] == math.inf
+    with pytest.warns(fmca.DataWarning, match="constant"):
+        assert fmca.mutual_information(x, 0 * x).interval == (0, 0)

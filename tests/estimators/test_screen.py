@@ -1,0 +1,124 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pyarrow
+import pytest
+from pytest import approx
+from scipy.stats import binom, false_discovery_control
+
+import fmca
+from scripts.benchmarks.planted import independent
+
+
+@pytest.fixture
+def frame(rng):
+    a, b, noise = rng.standard_normal((3, 1500))
+    kind = np.array(["low", "middle", "high"])[np.digitize(b, [-0.5, 0.5])]
+    return pd.DataFrame(
+        {"a": a, "square": a**2, "b": b, "kind": kind, "line": 0.8 * noise - 0.6 * b}
+    )
+
+
+def by_pair(pairs):
+    return pairs.set_index(["x", "u"]).sort_index()
+
+
+def test_known_pairs_come_first_with_their_correlations(frame):
+    pairs = fmca.screen(frame)
+    assert list(pairs) == [
+        "x",
+        "u",
+        "max_correlation",
+        "linear_correlation",
+        "pvalue",
+        "qvalue",
+        "rows",
+    ]
+    assert (pairs.x + " " + pairs.u)[:4].tolist() == ["a square", "b kind", "b line", "kind line"]
+    assert pairs.max_correlation[:3].tolist() == approx([1, 1, 0.6], abs=0.04)
+    assert pairs.linear_correlation[2] == approx(frame.b.corr(frame.line))
+    assert np.isnan(pairs.linear_correlation[1])
+    assert (pairs.qvalue <= 0.05).tolist() == [True] * 4 + [False] * 6
+    assert pairs.qvalue.to_numpy() == approx(false_discovery_control(pairs.pvalue))
+
+
+@pytest.mark.parametrize("rows", [30, 300])
+def test_a_copy_is_perfect_in_a_small_table(rng, rows):
+    x = rng.standard_normal(rows)
+    assert fmca.screen({"x": x, "copy": 2 * x}).max_correlation[0] == approx(1, abs=0.01)
+
+
+def test_missing_values_are_left_out_pair_by_pair(frame):
+    holed = frame.assign(a=frame.a.where(frame.index < 700), b=frame.b.where(frame.index > 695))
+    pairs = by_pair(fmca.screen(holed))
+    assert pairs.rows[[("a", "square"), ("a", "b"), ("kind", "line")]].tolist() == [700, 4, 1500]
+    assert pairs.loc["a", "b"].drop("rows").isna().all()
+    assert pairs.linear_correlation["b", "line"] == approx(holed.b.corr(holed.line))
+    assert pairs.max_correlation["a", "square"] > 0.98
+
+
+def test_a_target_by_name_or_by_values(frame):
+    named = fmca.screen(frame, "b")
+    assert named.x[:2].tolist() == ["kind", "line"] and set(named.u) == {"b"} and len(named) == 4
+    pd.testing.assert_frame_equal(named, fmca.screen(frame.drop(columns="b"), frame.b))
+    assert fmca.screen(frame[["a", "b", "line"]].to_numpy(), 1).x[0] == 2
+
+
+def test_the_order_of_rows_the_container_and_the_workers_change_nothing(frame):
+    expected = fmca.screen(frame)
+    with joblib.parallel_config("threading"):
+        shared = fmca.screen(frame, n_jobs=2)
+    reordered = fmca.screen(frame.sample(frac=1, random_state=0))
+    for pairs in (shared, reordered, fmca.screen(pyarrow.table(frame))):
+        pd.testing.assert_frame_equal(pairs, expected, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::fmca.DataWarning")
+@pytest.mark.parametrize(("rows", "groups"), [(40, 0), (600, 0), (600, 12), (600, 150)])
+def test_small_p_values_are_rare_among_untidy_independent_columns(rng, rows, groups):
+    table = independent(rng, rows, 30, groups)
+    pairs = fmca.screen(table, groups="group" if groups else None)
+    assert not pairs.duplicated(["x", "u"]).any()
+    for level in (0.05, 0.001):
+        assert (pairs.pvalue <= level).sum() <= binom.ppf(0.999, len(pairs), level)
+
+
+def test_two_rare_flags_that_meet_once_are_no_discovery():
+    a, b = np.zeros((2, 2000), bool)
+    a[[5, 600, 1200]] = b[[5, 900, 1700]] = True
+    assert 0.001 < fmca.screen({"a": a, "b": b}).pvalue[0] < 0.02  # Fisher's test gives 0.0045.
+
+
+def test_groups_keep_a_real_pair(rng):
+    group = np.arange(60).repeat(10)
+    a, b = rng.standard_normal((2, 60))[:, group] + 0.3 * rng.standard_normal((2, 600))
+    pairs = fmca.screen({"a": a, "b": b, "c": np.abs(a)}, groups=group)
+    assert pairs.u[pairs.qvalue <= 0.05].tolist() == ["c"]
+
+
+def test_series_copies_and_useless_columns_are_named(rng, frame):
+    with pytest.warns(fmca.DataWarning, match="as in a series"):
+        fmca.screen(rng.standard_normal((1000, 3)).cumsum(0))
+    with pytest.warns(fmca.DataWarning, match="copies of others"):
+        pairs = fmca.screen(pd.concat([frame[:200]] * 5))
+    assert set(pairs.rows) == {200}
+    with pytest.warns(fmca.DataWarning) as caught:
+        pairs = fmca.screen(frame.assign(one=1, none=np.nan, id=[f"r{i}" for i in frame.index]))
+    assert len(pairs) == 10
+    assert [str(warning.message).split("'")[1] for warning in caught] == ["one", "none", "id"]
+
+
+@pytest.mark.filterwarnings("ignore::fmca.DataWarning")
+def test_bad_input_names_the_fix(frame):
+    for arguments, message in [
+        ((np.zeros((20, 448)),), "100,128 pairs, past the limit"),
+        ((frame, "lien"), "nearest: 'line'"),
+        ((frame, frame.a[1:].to_numpy()), "1499 rows"),
+        ((frame.assign(b=1), "b"), "values vary"),
+        ((frame[["a"]],), "no pair"),
+        ((frame[:5],), "no pair"),
+        ((frame[["a", "a"]],), "two columns named 'a'"),
+        ((frame, None, 0), "n_jobs"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fmca.screen(*arguments)
