@@ -49,7 +49,7 @@ def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
     assert len(shown) == len(printed.getvalue().splitlines()) > 0
     for found, expected in zip(printed.getvalue().splitlines(), shown, strict=True):
         assert numbers(found) == approx(numbers(expected), abs=0.03)
-    for command in re.findall(r"^fmca (measure .*)$", text, re.MULTILINE):
+    for command in re.findall(r"^fmca ((?:measure|screen) [^#\n]*)", text, re.MULTILINE):
         fmca_command(command)
 
 

@@ -60,7 +60,7 @@ def _read(arguments: Namespace) -> tuple[pd.DataFrame, str | None, pd.DataFrame 
         require_few_pairs(len(set(chosen[0]) - set(labels)), "u" in choices)
 
     labels = [len(choices) - 1] * ("groups" in choices)
-    request = Request(list(choices.values()), labels, check=check, only_labels=True)
+    request = Request(list(choices.values()), labels, check=check, pairwise=True)
     table = read_table(arguments.file, request, form_of(arguments))
     chosen, frame = dict(zip(choices, table.chosen, strict=True)), table.frame
     grouping = chosen.get("groups", [])

@@ -67,6 +67,7 @@ def _arranged(
     keys = np.sum([hash_array(np.nan_to_num(v.codes, nan=-9)) for v in variables], axis=0)
     if len(np.unique(keys)) <= (1 - MIN_REPEATED) * len(rows):
         rows = _without_copies(variables, groups, rng)
+    rows = rows[np.any([variable.present for variable in variables], axis=0)[rows]]
     rows = rng.permutation(rows[np.argsort(keys[rows], kind="stable")])
     if groups is None or len(np.unique(groups)) == len(groups):
         return rows, None

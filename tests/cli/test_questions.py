@@ -81,3 +81,15 @@ def test_measure_names_the_leading_column_and_what_the_tsd_is_not(command, frame
     report = command("measure", "data.csv", "--x", "z,idle", "--u", "bowl")
     assert "  2  x: idle 0.9" in report or "  2  x: idle 1.0" in report
     assert " z 0." not in report and "not the mutual information" in report
+
+
+@pytest.mark.parametrize("name", ["data.csv", "data.xlsx", "data.parquet"])
+def test_an_empty_cell_costs_only_its_own_pairs(command, frame, tmp_path, name):
+    kind, side = np.where(frame.z > 0, "high", "low"), np.where(frame.u > 0, "left", None)
+    holed = frame.assign(kind=kind, side=side, x=frame.x.mask(frame.index % 4 == 0))
+    holed.to_excel("data.xlsx", index=False)
+    holed.to_parquet("data.parquet")
+    notes = "\nSource: a survey, 2020\nAll rights reserved\n"
+    (tmp_path / "data.csv").write_text(holed.to_csv(index=False) + notes, "utf-8")
+    pairs = json.loads(command("screen", name, "--u", "kind", "--json"))["pairs"]
+    assert {p["x"]: p["rows"] for p in pairs} == dict.fromkeys(frame, 400) | {"x": 300}

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 USUAL = ("na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", "\\n", "nat")
 MAY_BE_LABELS = ("na", "n/a", "nan", "null", "nat")  # Namibia, sodium, "not applicable", names.
 ROWS_UNDER_UNITS = 20
+MAX_FOOTNOTES = 20
 
 
 def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
@@ -63,6 +64,19 @@ def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str
         form = cells[name].str.replace(r"\d+", "0", regex=True)
         result[name] = cells[name].where(form.isin(form[~incomplete].unique()) & ~blank[name])
     return result
+
+
+def without_footnotes(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without the last rows, if they are mostly empty, and start with words unlike any above."""
+    filled, first = cells != "", cells.iloc[:, 0]
+    sparse = filled.iloc[:, 0] & (2 * filled.sum(axis=1) <= filled.shape[1])
+    last = first.tail(min(int(sparse.to_numpy(bool)[::-1].cumprod().sum()), MAX_FOOTNOTES))
+    words = ~is_quantity(last) & ~last.isin(first.drop(last.index)) & last.str.contains("[ :]")
+    if not words.any():
+        return cells
+    line = words.idxmax()
+    log.warning("From line %d on (%r) are notes, which are left out.", line, last[line][:40])
+    return cells[cells.index < line]
 
 
 def warn_of_lost_labels(cells: pd.Series) -> None:

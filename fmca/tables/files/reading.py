@@ -65,7 +65,7 @@ class Request:
         labels: those of the choices that stay text, unless another choice has them too.
         time: the one of the choices that orders the rows.
         series: whether an empty row is a missing one, and the order of dates matters.
-        only_labels: whether ``labels`` stay text even if another choice has them too.
+        pairwise: whether incomplete rows keep their other values. ``labels`` then always stay text.
         check: is given the chosen names before any row is read, and may refuse them.
     """
 
@@ -73,7 +73,7 @@ class Request:
     labels: Sequence[int] = ()
     time: int | None = None
     series: bool = False
-    only_labels: bool = False
+    pairwise: bool = False
     check: Callable[[list[list[str]]], None] = lambda chosen: None
 
 
@@ -117,6 +117,8 @@ def read_table(path: Path, request: Request, form: Form) -> Table:
         head = list(itertools.islice(rows, 20))
         rows, dated = itertools.chain(head, rows), _dated([row for _, row in head], len(names))
     cells = collect(path, names, rows, places + dated, request.series)
+    if request.pairwise:
+        cells = missing.without_footnotes(cells)
     table = _typed(cells.iloc[:, : len(places)], _named(chosen, names), request, form)
     clocks = _clocks(cells.iloc[:, len(places) :].loc[table.frame.index])
     return replace(table, clocks=clocks)
@@ -128,7 +130,7 @@ def _named(chosen: list[list[int]], names: list[str]) -> list[list[str]]:
 
 def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form: Form) -> Table:
     typed = {name for i, names in enumerate(chosen) if i not in request.labels for name in names}
-    if request.only_labels:
+    if request.pairwise:
         typed -= {name for i in request.labels for name in chosen[i]}
     parsed = [name for name in cells if name in typed]
     blank = missing.blanks(cells, form.codes)
@@ -136,7 +138,11 @@ def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form:
     if len(lines) < len(cells):
         cells, blank = cells.loc[lines], blank.loc[lines]
     times = [] if request.time is None else [n for n in chosen[request.time] if n in parsed]
-    frame = parse_columns(missing.without_notes(cells[parsed], blank[parsed], times), form.decimal)
+    if request.pairwise:
+        values = cells[parsed].mask(blank[parsed])
+    else:
+        values = missing.without_notes(cells[parsed], blank[parsed], times)
+    frame = parse_columns(values, form.decimal)
     for name in cells:
         if name not in typed:
             frame[name] = cells[name].mask(blank[name])
