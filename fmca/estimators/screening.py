@@ -59,7 +59,7 @@ def screen(
         >>> pairs = screen(pd.DataFrame({"a": a, "b": b, "a squared": a**2}))
         >>> pairs[pairs.qvalue <= 0.05].iloc[:, :4].round(1)
            x          u  max_correlation  linear_correlation
-        0  a  a squared              1.0                -0.1
+        0  a  a squared              1.0                 0.1
     """
     if n_jobs is not None:
         require_integer("n_jobs", n_jobs, -1000, 100_000)

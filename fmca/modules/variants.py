@@ -60,7 +60,7 @@ class PatchModule(FMCAModule):
             g = self.g(u.flatten(0, 1)).unflatten(0, u.shape[:2])
             f, g = where_double_is(f.expand(len(u), -1, -1), g)
             sides = (f, g) if len(x) > 1 else (f.flatten(0, 1), g.flatten(0, 1))
-            cost: Tensor = self.loss(*sides)
+            cost = self.loss(*sides)
         return cost
 
 

@@ -94,7 +94,7 @@ def _spiral(first: int) -> Map:
 
 def _swiss_roll(rows: Array) -> Array:
     turn = 1.5 * np.pi * (1 + 2 * ndtr(rows))
-    return np.hstack([turn * np.cos(turn), turn * np.sin(turn)]) / 21
+    return np.hstack([turn * np.cos(turn) / 21, turn * np.sin(turn) / 21])
 
 
 def _wiggly(x: Array) -> Array:
