@@ -70,7 +70,7 @@ def discoveries(rows: int = 1000, draws: int = 50, null_draws: int = 100) -> Rep
         f"The table has the share of the pairs that are found at a false discovery rate of "
         f"{RATE:.0%}. Every method's p-values go through Benjamini and Hochberg's rule. phik has "
         "its 10 bins, on ranks, and its asymptotic test; its default simulates each pair, and is "
-        "about 100 times slower. No method was tuned on these tables.",
+        "far slower. No method was tuned on these tables.",
         ["planted pair", *METHODS],
     )
     found: dict[str, Counter[str]] = {name: Counter() for name in METHODS}
