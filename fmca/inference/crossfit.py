@@ -19,6 +19,7 @@ from fmca.tables.design import Encoded
 
 FeaturePair = tuple[Features, Features]
 
+GRAM_BLOCK = 48
 ROWS_PER_BASIS = 8  # Later bases than the rows can bear count as 0.
 MIN_EFFECTIVE_ROWS = 30  # A slow series still needs a basis that fits it.
 SCORE_CEILING = 0.995  # Scales λ in a score, or one eigenvalue near 1 would outweigh all others.
@@ -215,10 +216,22 @@ def moments_of(pair: FeaturePair, x: Encoded, u: Encoded) -> Moments:
 def _moments(f: Any, g: Any) -> Moments:
     def product(a: Any, b: Any) -> Tensor:
         if isinstance(a, Tensor) and isinstance(b, Tensor):
-            return a.T @ b
+            return _gram(a) if a is b else a.T @ b
         a, b = (side.numpy() if isinstance(side, Tensor) else side for side in (a, b))
         result = a.T @ b
         return torch.from_numpy(result.toarray() if scipy.sparse.issparse(result) else result)
 
     sums = (torch.as_tensor(side.sum(0)) for side in (f, g))
     return Moments(f.shape[0], *sums, product(f, f), product(g, g), product(f, g))  # type: ignore[call-arg]
+
+
+def _gram(features: Tensor) -> Tensor:
+    """featuresᵀ features. For many features, only the blocks of one triangle are multiplied."""
+    width = features.shape[1]
+    if width < 2 * GRAM_BLOCK:
+        return features.T @ features
+    lower = features.new_zeros(width, width)
+    for start in range(0, width, GRAM_BLOCK):
+        end = start + GRAM_BLOCK
+        lower[start:, start:end] = features[:, start:].T @ features[:, start:end]
+    return lower.tril() + lower.tril(-1).T

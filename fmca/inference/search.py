@@ -143,11 +143,8 @@ class Search:
 
         to_beat = self.result().score
         few = _supported((2, 4, 8, 16), ROWS_PER_CELL, rows)
-        if (
-            self.joint
-            and few
-            and self._cells_score(unranked(self._cells), few[-1]) <= CELLS_PROMISE[0] * to_beat / 2
-        ):
+        least = max(CELLS_PROMISE[0] * to_beat / 2, self.margin)
+        if self.joint and few and self._cells_score(unranked(self._cells), few[-1]) <= least:
             return
         found = self._try_sizes("cells", unranked(self._cells), few, 4)
         if found <= CELLS_PROMISE[0] * to_beat:
