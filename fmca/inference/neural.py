@@ -25,7 +25,9 @@ ADAM_BETAS, WEIGHT_DECAY = (0.9, 0.99), 0.1
 BATCH, MANY_ROWS = 256, 100_000
 MAX_STEPS = 3000
 MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit it memorise.
-TRIAL_STEPS = 500  # By then, networks that will beat the closed form have done so.
+# Large first steps find a pattern that hides among many columns far more often than small ones.
+BOLD_RATE, BOLD_STEPS = 3.2, 300  # Over the hidden width. The rate then falls as 1 / step.
+TRIAL_STEPS = 350  # By then, networks that will beat the closed form have done so.
 LEAD = 1.01  # By this factor, as the best of several checks flatters them.
 CHECK_EVERY = 50  # Steps. It is halved for a small sample, which is overfitted sooner.
 SMALL_SAMPLE = 2000
@@ -114,7 +116,9 @@ class _EarlyStopping:
             self.best, self.kept = score, copy.deepcopy(self.average.state_dict())
             self.spectrum = spectrum
         memorises = self.stale > 1 and (fitted - spectrum).sum() > MEMORISED * (1 - spectrum).sum()
+        searching = self.best < self.outputs * self.chance and step < 2 * TRIAL_STEPS
         tired = self.stale >= PATIENCE + step // (4 * self.every)
+        tired &= not (searching and self.every == CHECK_EVERY)  # A small sample is only memorised.
         return tired or self._is_beaten(step, bool(memorises))
 
     @torch.no_grad()
@@ -143,9 +147,10 @@ def _train_small(
     pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping
 ) -> None:
     small = SmallPair(pair, EPS, BETA)
+    rate = BOLD_RATE / max(layers[0].out_features for layers in small.layers)
     for step in range(1, MAX_STEPS + 1):
         small.measure(next(batches))
-        small.descend(1e-2, ADAM_BETAS, WEIGHT_DECAY)
+        small.descend(rate * min(BOLD_STEPS / step, 1), ADAM_BETAS, WEIGHT_DECAY)
         if stopping(step):
             return
 
