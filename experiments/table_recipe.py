@@ -30,7 +30,8 @@ def draw(records: Records, page: Page) -> None:
         use scikit-learn's 1,797 digits of 8×8 pixels, as one step on CIFAR takes a core about 20
         seconds. The rank is the number of eigenvalues above {ALIVE}, of at most 128, or 10 for
         FMCA-C: a collapse would bring it down to 1. The classifier is the laptop's. So short a run
-        shows that the recipe starts to learn, and not where it ends.""")
+        shows that the recipe starts to learn, and not where it ends: FMCA-M and FMCA-PT have
+        gained only a few of their dimensions.""")
     page.table(
         "table_recipe",
         [

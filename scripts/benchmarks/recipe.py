@@ -37,8 +37,8 @@ def recipe() -> Report:
     report = Report(
         "The Gaussian from 10,000 samples",
         f"The networks of Figure 4 against `fmca.FMCA()`, on the same {len(SEEDS)} samples at ρ = "
-        "0.86: the median seconds, and the mean of the largest error of λ₂ to λ₆. The paper's own "
-        "5×2000 networks are no yardstick here, as their sigmoids can saturate; see Figure 3.",
+        "0.86: the median seconds, and the mean of the largest error of λ₂ to λ₆. Figure 3 "
+        "has the paper's own, far larger networks.",
         ["", "seconds", "spectrum error"],
         [
             [
