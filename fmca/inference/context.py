@@ -28,6 +28,7 @@ MAX_CANDIDATES = 1000  # Functions in one family.
 GAIN_ERRORS = 2.0  # A family is taken if it explains this many standard errors more than chance.
 NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
 ROUNDS = 3
+FIRST_BOXES = 4
 INDICES = 4  # Fitted means that get splines of their own.
 
 
@@ -86,6 +87,9 @@ def fit_context(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> Co
         return Context(rows, growth.layers)
     intervals = max(round(worth**0.4 / math.sqrt(max(z.scores, 1))), 2)
     if z.scores:
+        # Before the smooth families, which would blur the place of a step.
+        means = growth.left[:, : targets.shape[1] // 2].numpy()
+        growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=room >= 5 * FIRST_BOXES)
         growth.offer(Cubic(z.scores), sure=2 * z.scores <= room / 3)
         growth.offer(Unranked(Values.of(z), Cubic(z.scores)), sure=3 * z.scores <= room / 8)
         growth.offer(Splines.of(z, intervals), sure=z.scores * (intervals + 2) <= room / 2)

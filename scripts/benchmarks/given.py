@@ -89,19 +89,29 @@ def power(rows: int = 300, draws: int = 50) -> Report:
     report = Report(
         "Power of the conditional test",
         f"The share of {draws} samples of {rows} rows in which a dependence beyond z is found at "
-        "5%. The rivals are causal-learn's KCI and tigramite's CMIknn, on the same normal scores "
+        "5%. In brackets is the share when there is none, which should be 0.05: a test that is far "
+        "above that rejects whatever the data. The rivals are causal-learn's KCI and tigramite's CMIknn, on the same normal scores "
         "and indicators as ours. They have their defaults, but for CMIknn's 99 shuffles in place "
         "of 500. Our test was developed on other draws of these cases; the rivals were not tuned.",
         ["dependence", *tests],
     )
-    rates = {
-        name: [_rejected(test, triple, rows, strength, draws) for test in tests.values()]
-        for name, (triple, strength) in ALTERNATIVES.items()
-    }
-    rates["**mean**"] = means = np.mean(list(rates.values()), axis=0).tolist()
-    report.rows += [[name, *(f"{rate:.2f}" for rate in row)] for name, row in rates.items()]
-    lead = means[0] - max(means[1:])
-    report.target("Mean power at or above both", lead >= 0, f"{lead:+.2f} on the better")
+
+    @functools.cache
+    def rates(triple: Triple, strength: float) -> list[float]:
+        return [_rejected(test, triple, rows, strength, draws) for test in tests.values()]
+
+    found = np.array([rates(*case) for case in ALTERNATIVES.values()])
+    nulls = (t if t in NULLS.values() else NULLS["linear"] for t, _ in ALTERNATIVES.values())
+    false = np.array([rates(triple, 0) for triple in nulls])
+    names = [*ALTERNATIVES, "**mean**"]
+    for name, *both in zip(names, *([*t, t.mean(0)] for t in (found, false)), strict=True):
+        report.rows.append([name, *(f"{a:.2f} ({b:.2f})" for a, b in zip(*both, strict=True))])
+    for target, means in (
+        ("Mean power at or above both", found.mean(0)),
+        ("The same, less the share in brackets", (found - false).mean(0)),
+    ):
+        lead = means[0] - max(means[1:])
+        report.target(target, lead >= 0, f"{lead:+.2f} on the better")
     return report
 
 

@@ -33,7 +33,9 @@ def test_a_sign_that_flips_with_z_is_found_and_saved(rng, tmp_path):
     assert np.corrcoef(f[:, 1], g[:, 1])[0, 1] ** 2 == approx(0.5, abs=0.06)
 
 
-@pytest.mark.parametrize("name", ["a sine wave", "variance alone", "8 classes", "two flags"])
+@pytest.mark.parametrize(
+    "name", ["a step", "a sine wave", "variance alone", "8 classes", "two flags"]
+)
 def test_the_test_holds_its_level(name):
     def draw(rng):
         x, u, z = NULLS[name](rng, 300, 0)
