@@ -90,7 +90,8 @@ def power(rows: int = 300, draws: int = 50) -> Report:
         "Power of the conditional test",
         f"The share of {draws} samples of {rows} rows in which a dependence beyond z is found at "
         "5%. In brackets is the share when there is none, which should be 0.05: a test that is far "
-        "above that rejects whatever the data. The rivals are causal-learn's KCI and tigramite's CMIknn, on the same normal scores "
+        "above that rejects whatever the data. The rivals are causal-learn's KCI and "
+        "tigramite's CMIknn, on the same normal scores "
         "and indicators as ours. They have their defaults, but for CMIknn's 99 shuffles in place "
         "of 500. Our test was developed on other draws of these cases; the rivals were not tuned.",
         ["dependence", *tests],
