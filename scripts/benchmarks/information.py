@@ -1,7 +1,6 @@
 """Mutual information on tasks with known answers, beside KSG and two shortcuts."""
 
 import math
-import time
 import warnings
 from typing import Any
 
@@ -52,14 +51,13 @@ def information() -> Report:
         "of them. KSG has that paper's 10 neighbours. It and the control, a normal distribution "
         "with the sample's covariance, get the same normal scores as we do. The last column is the "
         "TSD of `FMCA()` over the truth.",
-        ["task", "truth", "ours", "its interval", "seconds", "KSG", "control", "TSD ÷ truth"],
+        ["task", "truth", "ours", "its interval", "KSG", "control", "TSD ÷ truth"],
     )
     errors, covered, excess = [], 0, []
     for name, task in TASKS.items():
         x, u = task.draw(np.random.default_rng(FIRST_SEED), ROWS)
         with warnings.catch_warnings(action="ignore"):
-            start, ours = time.perf_counter(), fmca.mutual_information(x, u, verbose=False)
-            seconds = time.perf_counter() - start
+            ours = fmca.mutual_information(x, u, verbose=False)
             excess.append(fmca.FMCA(verbose=False).fit(x, u).tsd_ / task.truth)
         rivals = [rival(_scores(x), _scores(u)) for rival in (_ksg, _linear)]
         errors.append(np.abs(np.subtract([ours.value, *rivals], task.truth)))
@@ -69,7 +67,6 @@ def information() -> Report:
                 name,
                 *(f"{value:.3f}" for value in (task.truth, ours.value)),
                 "{:.2f} to {:.2f}".format(*ours.interval),
-                f"{seconds:.0f}",
                 *(f"{value:.3f}" for value in rivals),
                 f"{excess[-1]:.1f}",
             ]
