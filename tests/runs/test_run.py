@@ -112,7 +112,7 @@ def test_a_nan_stops_the_run_names_the_step_and_keeps_the_checkpoint(tmp_path, m
 def test_bad_settings_get_a_short_message_before_any_work(tmp_path, overrides, message):
     output = train(overrides, status=2, cwd=tmp_path, env={"FMCA_DATA": str(tmp_path)})
     assert message in output
-    assert len(output.splitlines()) <= 4
+    assert len(output.splitlines()) <= 5  # Two lines say what runs, and where.
     assert not list(tmp_path.rglob("*.ckpt"))
 
 
