@@ -61,11 +61,12 @@ def train_pair(
     networks: tuple[nn.Module, nn.Module] | None,
     seed: int,
     rival: Callable[[Sample], Tensor] | None,
-) -> tuple[Learned, Learned]:
+) -> tuple[Learned, Learned] | None:
     """Train on most of the rows, and keep the weights that do best on the rest.
 
     ``rival`` gives another basis's eigenvalues on some rows. Training is given up if it is not
     ahead of those after ``TRIAL_STEPS``, or has found no more than chance after twice as many.
+    Networks that end behind it give None.
     """
     cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
     to_beat = rival and rival(sample[cut:])
@@ -80,7 +81,7 @@ def train_pair(
         train = _train_small if networks is None else _train
         train(pair.train(), _batches(x[:cut], u[:cut]), stopping)
         pair.eval().load_state_dict(stopping.kept)
-    return Learned(f, widths[0]), Learned(g, widths[1])
+    return None if stopping.behind else (Learned(f, widths[0]), Learned(g, widths[1]))
 
 
 class _EarlyStopping:
@@ -98,7 +99,7 @@ class _EarlyStopping:
         self.fit_rows = train[0][:CHECK_FIT_ROWS], train[1][:CHECK_FIT_ROWS]
         self.every = CHECK_EVERY if len(train[0]) > SMALL_SAMPLE else CHECK_EVERY // 2
         self.chance = 2 / len(check[0])  # For each output: four times what independent rows score.
-        self.outputs, self.best, self.stale = outputs, -math.inf, 0
+        self.outputs, self.best, self.stale, self.behind = outputs, -math.inf, 0, False
         self.average = copy.deepcopy(pair).eval()
         self.kept, self.spectrum = self.average.state_dict(), torch.zeros(0)
 
@@ -119,7 +120,7 @@ class _EarlyStopping:
         searching = self.best < self.outputs * self.chance and step < 2 * TRIAL_STEPS
         tired = self.stale >= PATIENCE + step // (4 * self.every)
         tired &= not (searching and self.every == CHECK_EVERY)  # A small sample is only memorised.
-        return tired or self._is_beaten(step, bool(memorises))
+        return self._is_beaten(step, bool(memorises)) or tired
 
     @torch.no_grad()
     def _update(self, share: float) -> None:
@@ -131,9 +132,9 @@ class _EarlyStopping:
         """Networks that lead go on though they memorise, as they often generalise later."""
         if self.to_beat is None:
             return False
-        behind = self.spectrum[: len(self.to_beat)].sum() < LEAD * self.to_beat.sum()
+        self.behind = bool(self.spectrum[: len(self.to_beat)].sum() < LEAD * self.to_beat.sum())
         found_nothing = step >= 2 * TRIAL_STEPS and self.best < self.outputs * self.chance
-        return bool((behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
+        return bool((self.behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
 
 
 def _batches(x: Tensor, u: Tensor) -> Iterator[list[Tensor]]:

@@ -32,7 +32,7 @@ def solve(
 
     folds = len(sample.folds())
 
-    def train(fold: int, rival: Callable[[Sample], Tensor] | None = None) -> FeaturePair:
+    def train(fold: int, rival: Callable[[Sample], Tensor] | None = None) -> FeaturePair | None:
         tried(f"neural, fold {fold + 1} of {folds}")
         rows = sample.thinned(NEURAL_ROWS).without(fold)
         return train_pair(rows, components + 2, networks, seed + fold, rival)
@@ -44,8 +44,8 @@ def solve(
     may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
     if not closed_form or (solver == "auto" and may_hide):
         first = train(0, partial(_eigenvalues, search) if closed_form else None)
-        if not closed_form or _rivals(first, search):
-            neural = search.try_basis("neural", [first, *map(train, range(1, folds))])
+        if first and (not closed_form or _rivals(first, search)):
+            neural = search.try_basis("neural", [first, *filter(None, map(train, range(1, folds)))])
             if networks is None:
                 search.adapted_bases(neural)
 
