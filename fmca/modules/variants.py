@@ -53,14 +53,13 @@ class PatchModule(FMCAModule):
     def _cost_of_views(self, x: Tensor, u: Tensor) -> Tensor:
         """Of all pairs of patches, or of the whole image with each patch."""
         f = self.f(x.flatten(0, 1)).unflatten(0, x.shape[:2])
-        cost: Tensor
         if self.g is self.f and len(x) > 1:
-            cost = self.loss(*where_double_is(f))
+            sides = list(where_double_is(f))
         else:
             g = self.g(u.flatten(0, 1)).unflatten(0, u.shape[:2])
             f, g = where_double_is(f.expand(len(u), -1, -1), g)
-            sides = (f, g) if len(x) > 1 else (f.flatten(0, 1), g.flatten(0, 1))
-            cost = self.loss(*sides)
+            sides = [f, g] if len(x) > 1 else [f.flatten(0, 1), g.flatten(0, 1)]
+        cost: Tensor = self.loss(*sides)
         return cost
 
 
