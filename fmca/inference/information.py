@@ -58,9 +58,8 @@ def information(
         start = curved if max(sample.x.scores, sample.u.scores) <= 1 else linear
         if learned := _learned(start, terms, sample, seed, tried):
             rival = _held_out(learned, sample)
-            best, terms = (
-                (learned, rival) if rival.mean() > terms.mean() + margin else (best, terms)
-            )
+            if rival.mean() > terms.mean() + margin:
+                best, terms = learned, rival
     value, low, high = _bracketed(best, terms, sample)
     if continuous and value > MANY_NATS and (spectral[0].correlations > DETERMINED).any():
         warn(

@@ -1,7 +1,6 @@
 """Many pairs of columns: the rows made fit for testing, and the work shared out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import joblib
 import numpy as np
@@ -39,7 +38,8 @@ def screened(
     size = int(np.clip(TILE_VALUES // len(rows), 1, TILE))
     tiles = [variables[start : start + size] for start in range(0, len(variables), size)]
     if target:
-        pairs, tasks = len(variables), [(tile, [target[rows]]) for tile in tiles]
+        aim = [target[rows]]
+        pairs, tasks = len(variables), [(tile, aim) for tile in tiles]
     else:
         pairs = len(variables) * (len(variables) - 1) // 2
         tasks = [(tile, other) for place, tile in enumerate(tiles) for other in tiles[place:]]
@@ -85,7 +85,7 @@ def _without_copies(
     x, u = (as_columns(table[:, start::2], "frame") for start in (0, 1))
     encoders, rows = (Encoder.fit(x), Encoder.fit(u)), np.arange(len(table))
     f, g = (e.side_of(e.encode(side)) for e, side in zip(encoders, (x, u), strict=True))
-    sample = replace(Sample(f, g, rows, 0 * rows), group=groups)
+    sample = Sample(f, g, rows, 0 * rows, groups)
     copies = copies_in(sample, row_keys(sample), encoders, rng)
     return rows if copies is None else np.unique(copies, return_index=True)[1]
 
