@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.linalg import solve_triangular
 from scipy.special import chdtrc
 
 from fmca.arrays import Array, Index
@@ -57,7 +56,8 @@ class _Bases:
         mixing = np.zeros((len(gram), kept.sum()))
         if kept.any():
             lower = np.linalg.cholesky(gram[np.ix_(kept, kept)] + RIDGE * np.eye(kept.sum()))
-            mixing[kept] = solve_triangular(lower, np.eye(len(lower)), lower=True).T
+            # Not SciPy's triangular solver: its threads and NumPy's would wait for each other.
+            mixing[kept] = np.linalg.inv(lower).T
         values = centred @ mixing
         squares = np.square(values)
         third, fourth = (np.einsum("ij,ij->j", squares, v) / len(values) for v in (values, squares))
