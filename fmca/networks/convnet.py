@@ -9,13 +9,14 @@ from torch import Tensor, nn
 from fmca.errors import require_integer
 from fmca.networks.base import Network, require_images
 from fmca.networks.inputs import Standardise, WhitenedPatches
+from fmca.networks.small_maps import SmallMapConv
 from fmca.storage import storable
 
 
 def convolution(inputs: int, outputs: int, pool: bool = False) -> list[nn.Module]:
     """3×3 convolution, batch norm, ReLU. Pooling before the norm quarters the norm's work."""
     return [
-        nn.Conv2d(inputs, outputs, 3, padding=1, bias=False),
+        SmallMapConv(inputs, outputs),
         *([nn.MaxPool2d(2, ceil_mode=True)] if pool else []),
         nn.BatchNorm2d(outputs),
         nn.ReLU(inplace=True),

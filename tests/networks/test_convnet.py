@@ -3,6 +3,7 @@ import torch
 from torch import nn
 
 from fmca.networks.convnet import CellAverages
+from fmca.networks.small_maps import SmallMapConv
 
 
 @pytest.mark.parametrize("grid", [1, 2, 4])
@@ -10,3 +11,18 @@ def test_cell_averages_are_adaptive_pooling(grid):
     for size in ((2, 2), (4, 4), (7, 5), (16, 9)):
         maps = torch.randn(3, 2, *size)
         assert torch.allclose(CellAverages(grid)(maps), nn.AdaptiveAvgPool2d(grid)(maps), atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (2, 2), (5, 3), (8, 8)])
+def test_a_convolution_of_small_maps_trains_as_torchs_does(size):
+    torch.manual_seed(0)
+    layer, maps = SmallMapConv(48, 5), torch.randn(64, 48, *size, requires_grad=True)
+    slope, found = torch.randn(64, 5, *size), []
+    for outputs in (layer(maps), nn.Conv2d.forward(layer, maps)):
+        found.append([outputs, *torch.autograd.grad(outputs, (maps, layer.weight), slope)])
+    for ours, torchs in zip(*found, strict=True):
+        assert (ours - torchs).norm() < 2e-4 * torchs.norm()
+    assert not found[0][0].equal(found[1][0])  # It did take the short way.
+    assert layer.eval()(maps).equal(found[1][0])
+    with torch.autocast("cpu", torch.bfloat16):
+        assert layer.train()(maps).equal(nn.Conv2d.forward(layer, maps))
