@@ -12,7 +12,8 @@ TITLE = "The choice of ε"
 EPSILONS, BEST = (0.001, 0.01, 0.1, 1.0), 0.1
 SHORT = (
     "network=convnet_small network.head=sigmoid optimizer=muon batch_size=256 "
-    "trainer.max_steps=250 dataset.limit=10000 budget.decoder.steps=1 budget.classifier.steps=300"
+    "trainer.max_steps=250 dataset.limit=10000 budget.decoder.steps=1 budget.classifier.steps=300 "
+    "budget.patch_size=0.5 budget.views=2"
 )
 STYLES = {"pt": BLUE, "c": ORANGE}
 RUNS = {

@@ -10,6 +10,7 @@ trial_samples: 10000
 mine_steps: 500
 images: null
 trips: null
+views: 2
 patch_size: 0.5
 shared_patch_network: true
 classifier:

@@ -1,13 +1,13 @@
 # @package _global_
-# FMCA-PT on CIFAR-100: two patches of each image.
+# FMCA-PT on CIFAR-100: patches of each image.
 defaults:
   - /variant/pt
   - override /dataset: cifar100
   - override /reference: patches
-  - override /network: convnet
+  - override /network: convnet_medium
   - override /reference_network: auto  # g is f itself.
   - override /regularization: heavy  # 3e-1
-  - override /optimizer: muon_fast
+  - override /optimizer: muon
 experiment: cifar100_pt
 batch_size: 512
-trainer: {max_steps: 2200}
+trainer: {max_steps: 1800}

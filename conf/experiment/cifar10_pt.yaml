@@ -1,13 +1,13 @@
 # @package _global_
-# FMCA-PT on CIFAR-10: two patches of each image.
+# FMCA-PT on CIFAR-10: patches of each image.
 defaults:
   - /variant/pt
   - override /dataset: cifar10
   - override /reference: patches
-  - override /network: convnet
+  - override /network: convnet_medium
   - override /reference_network: auto  # g is f itself.
   - override /regularization: heavy  # 3e-1
-  - override /optimizer: muon_fast
+  - override /optimizer: muon
 experiment: cifar10_pt
 batch_size: 512
-trainer: {max_steps: 2200}
+trainer: {max_steps: 1800}

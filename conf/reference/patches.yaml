@@ -2,7 +2,7 @@
 # x and u are two patches of one image (FMCA-PT).
 reference:
   _target_: fmca.references.patches.Patches
-  views: 2  # Patches of each image in a step. All their pairs count.
+  views: ${oc.select:budget.views,2}  # Patches of each image in a step. All their pairs count.
   augment:
     _target_: fmca.references.augment.Augment
     area: [0.2, 0.7]

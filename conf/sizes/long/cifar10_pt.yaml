@@ -1,2 +1,4 @@
 # @package _global_
-trainer: {max_steps: 11000}
+budget: {views: 8, patch_size: 0.75}
+batch_size: 128
+trainer: {max_steps: 7000}
