@@ -16,7 +16,7 @@ TITLE = "Table 2: image codes"
 RUNS: dict[object, Run] = {
     (data, variant): experiment(f"{data}_{variant}") for data in IMAGE_SETS for variant in VARIANTS
 }
-REPEATED = (("mnist", "c"), ("cifar10", "c"), ("cifar10", "pt"))
+REPEATED = (("mnist", "c"), ("cifar10", "c"))
 RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
 LONG = {("cifar10", "pt"): experiment("cifar10_pt_long"), ("cifar10", "fc"): long("cifar10_fc")}
 RUNS |= {(*key, "long"): run for key, run in LONG.items()}
@@ -27,6 +27,7 @@ RUNS |= {
     )
     for data in IMAGE_SETS
     for variant in ("ae", "pt", "c")
+    if data == "mnist" or variant != "pt"
 }
 
 METRICS = {"accuracy": ".3f", "s_a": ".4f", "s_t": ".4f", "r_err": ".4f", "tsd": ".1f"}

@@ -1,82 +1,143 @@
 """FMCA-PT against lightly's losses, with everything but the loss held equal."""
 
+import itertools
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
+import joblib
 import torch
 from lightly.loss import BarlowTwinsLoss, NTXentLoss, VICRegLoss
-from torch import nn
+from torch import Tensor, nn
 
+from fmca import FMCALoss
+from fmca.core.descent import descend
 from fmca.evaluation.base import Trained
-from fmca.hardware import has_bfloat16
+from fmca.hardware import has_bfloat16, reuse_freed_memory
 from fmca.modules.batches import PairDataModule
 from fmca.references.base import present
-from fmca.runs.config import build, compose
+from fmca.runs.config import Config, build, compose
 from fmca.runs.training import build_module
 from scripts.benchmarks.measuring import Report, ratio
 
-# None stands for FMCA's own cost.
-LOSSES = {
-    "FMCA-PT": None,
-    "SimCLR": NTXentLoss(temperature=0.2),
-    "Barlow Twins": BarlowTwinsLoss(lambda_param=0.1),
-    "VICReg": VICRegLoss(nu_param=4),
-}
+Loss = Callable[[Tensor], Tensor]  # Of a stack of views' outputs.
+
+RECIPE = "experiment=cifar10_pt network=convnet optimizer=muon_fast budget.patch_size=0.5"
+PATCHES, LABELLED = 1024, 15_000  # In a step, and for the classifier.
+VIEWS = 2, 8
 LAYERS = ("from the outputs", "from the convolutions")
 
 
-def accuracies(loss: nn.Module | None, overrides: Sequence[str]) -> list[float]:
-    """Train `cifar10_pt` on a loss, and classify from the outputs and from the convolutions."""
-    config, cpu = compose(["experiment=cifar10_pt", *overrides]), torch.device("cpu")
-    dataset, seed, steps = build(config["dataset"]), config["seed"], config["trainer"]["max_steps"]
-    data = dataset.load(seed)
-    pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], seed)
+def _over_pairs(loss: nn.Module) -> Loss:
+    def mean(views: Tensor) -> Tensor:
+        return torch.stack([loss(*pair) for pair in itertools.combinations(views, 2)]).mean()
+
+    return mean
+
+
+# Each loss's main setting, its values with the likeliest first, and the loss at a value.
+LOSSES: dict[str, tuple[str, tuple[float, ...], Callable[[float], Loss]]] = {
+    "FMCA-PT": ("ε", (0.3, 0.1, 1), lambda eps: FMCALoss(eps, beta=0.5)),
+    "SimCLR": ("temperature", (0.2, 0.1, 0.5), lambda t: _over_pairs(NTXentLoss(t))),
+    "Barlow Twins": ("λ", (0.1, 0.03, 0.3), lambda weight: _over_pairs(BarlowTwinsLoss(weight))),
+    "VICReg": ("ν", (4, 1.5, 10), lambda weight: _over_pairs(VICRegLoss(nu_param=weight))),
+}
+
+
+class Setting(NamedTuple):
+    """A loss, the value of its main setting, and the patches of each image."""
+
+    loss: str
+    value: float
+    views: int
+
+    def __str__(self) -> str:
+        return f"{LOSSES[self.loss][0]} {self.value:g}, {self.views} views"
+
+
+def accuracies(setting: Setting, steps: int, seed: int, validation: bool) -> list[float]:
+    """Train on a loss, and classify from each of the ``LAYERS``."""
+    reuse_freed_memory()
+    sizes = f"reference.views={setting.views} batch_size={PATCHES // setting.views}"
+    config = compose(f"{RECIPE} {sizes} seed={seed} dataset.validation={validation}".split())
+    dataset, cpu = build(config["dataset"]), torch.device("cpu")
+    pairs = PairDataModule(
+        dataset.load(seed), build(config["reference"]), config["batch_size"], seed
+    )
     module = build_module(config, pairs.sample())
     trained = Trained(module, module, dataset, pairs, cpu, has_bfloat16("cpu"))
-    optimizer = module.make_optimizer(module.parameters())
-    rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: module.schedule(n / steps))
-    for _, batch in zip(range(steps), pairs.batches(0, cpu), strict=False):
-        with trained.autocast():
-            outputs = module(*batch) if loss else (module.cost(*batch),)
-        optimizer.zero_grad()
-        (loss(*outputs) if loss else outputs[0]).backward()
-        optimizer.step()
-        rates.step()
+    loss, batches = LOSSES[setting.loss][2](setting.value), pairs.batches(0, cpu)
 
-    pooled: list[torch.Tensor] = []
-    flatten = next(layer for layer in module.f.modules() if isinstance(layer, nn.Flatten))
+    def batch_cost() -> Tensor:
+        x, u = next(batches)
+        with trained.autocast():
+            outputs = module.f(torch.cat([x, u]) if x.ndim == 4 else x.flatten(0, 1))
+        return loss(outputs.unflatten(0, (setting.views, -1)))
+
+    descend(batch_cost, module.make_optimizer(module.parameters()), steps, module.schedule)
+    return _classified(trained, config)
+
+
+def _classified(trained: Trained, config: Config) -> list[float]:
+    f, train, test = trained.module.f, trained.pairs.data.train[:LABELLED], trained.pairs.data.test
+    pooled: list[Tensor] = []
+    flatten = next(layer for layer in f.modules() if isinstance(layer, nn.Flatten))
     flatten.register_forward_hook(lambda _, __, features: pooled.append(features.float()))
-    images = torch.cat([data.train.x, data.test.x])
     found = []
-    for features in (trained.encode(module.f, images), torch.cat(pooled)):
-        seen, unseen = features.tensor_split([len(data.train)])
+    for features in (trained.encode(f, torch.cat([train.x, test.x])), torch.cat(pooled)):
+        seen, unseen = features.tensor_split([len(train)])
         mean, spread = seen.mean(0), seen.std(0) + 1e-6
         found.append(
             build(config["evaluation"]["classifier"]).accuracy(
                 trained,
-                ((seen - mean) / spread, present(data.train.labels)),
-                ((unseen - mean) / spread, present(data.test.labels)),
+                ((seen - mean) / spread, present(train.labels)),
+                ((unseen - mean) / spread, present(test.labels)),
             )
         )
     return found
 
 
-def against_lightly(steps: int = 500, seeds: int = 2) -> Report:
+def _in_parallel(runs: Iterable[tuple[Setting, int, int, bool]]) -> list[list[float]]:
+    return list(joblib.Parallel(2, verbose=10)(joblib.delayed(accuracies)(*run) for run in runs))
+
+
+def _tuned(steps: int) -> tuple[list[Setting], dict[Setting, float]]:
+    """Each loss's best setting, and all that were tried: first the views, then the value."""
+    tried: dict[Setting, float] = {}
+
+    def best_after(settings: list[Setting]) -> list[Setting]:
+        found = _in_parallel((setting, steps, 0, True) for setting in settings)
+        tried.update({s: of_outputs for s, (of_outputs, _) in zip(settings, found, strict=True)})
+        return [max((s for s in tried if s.loss == n), key=tried.__getitem__) for n in LOSSES]
+
+    best = best_after([Setting(n, LOSSES[n][1][0], views) for n in LOSSES for views in VIEWS])
+    return best_after([s._replace(value=v) for s in best for v in LOSSES[s.loss][1][1:]]), tried
+
+
+def against_lightly(steps: int = 250, trial_steps: int = 120, seeds: int = 2) -> Report:
     """Test accuracy on CIFAR-10 after training without labels."""
     report = Report(
         "FMCA-PT against other losses",
-        f"`experiment=cifar10_pt` for {steps:,} steps, with only the loss changed. The classifier "
-        "of Table 2 reads the network's standardised outputs, or its pooled convolutions, as is "
-        f"usual for these losses. Test accuracy for each of {seeds} seeds. The recipe was tuned "
-        "for FMCA, on a split of the training set; the other losses had one or two trials each.",
-        ["loss", *LAYERS],
+        f"`{RECIPE}` for {steps} steps of {PATCHES:,} patches, with only the loss changed. With "
+        "more than two views of an image, lightly's losses are averaged over all pairs of views. "
+        f"Each loss had four trials of {trial_steps} steps, judged from the outputs on a split of "
+        "the training set: two numbers of views, and then two more values of its main setting. "
+        "The network, optimiser and patches had been chosen for FMCA. The classifier of Table 2 "
+        f"learns from {LABELLED:,} labelled images. It reads the network's standardised outputs, "
+        "or its pooled convolutions, as is usual for these losses. The last two columns have the "
+        f"test accuracy of the best setting, for each of {seeds} seeds.",
+        ["loss", "trials, the best first", *LAYERS],
     )
+    best, tried = _tuned(trial_steps)
+    named = {s.loss: (s, steps) for s in best} | {"untrained": (best[0], 0)}
+    runs = _in_parallel((*run, seed, False) for run in named.values() for seed in range(seeds))
     found = {}
-    for name, loss in LOSSES.items():
-        runs = [accuracies(loss, [f"trainer.max_steps={steps}", f"seed={s}"]) for s in range(seeds)]
-        found[name] = dict(zip(LAYERS, zip(*runs, strict=True), strict=True))
+    for place, name in enumerate(named):
+        by_layer = zip(*runs[place * seeds : (place + 1) * seeds], strict=True)
+        found[name] = dict(zip(LAYERS, by_layer, strict=True))
+        trials = sorted((s for s in tried if s.loss == name), key=lambda s: -tried[s])
         cells = (", ".join(f"{accuracy:.3f}" for accuracy in row) for row in found[name].values())
-        report.rows.append([name, *cells])
+        report.rows.append([name, "; ".join(f"{s}: {tried[s]:.3f}" for s in trials), *cells])
     ours = found.pop("FMCA-PT")
     for layer in LAYERS:
         rival = max(found, key=lambda name: statistics.mean(found[name][layer]))

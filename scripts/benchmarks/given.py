@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 import fmca
 from fmca.arrays import Array
-from scripts.benchmarks.measuring import Report, ratio, side_by_side
+from scripts.benchmarks.measuring import Report, normal_scores, ratio, side_by_side
 from scripts.benchmarks.triples import ALTERNATIVES, BEYOND_REACH, NULLS, Triple
 
 FIRST_SEED = 9000  # Far from the seeds of the tests, and of the runs that tuned the method.
@@ -27,7 +25,7 @@ def _ours(x: Any, u: Any, z: Any) -> float:
 def _encoded(side: Any) -> Array:
     """As our own test sees it: normal scores, and indicators for labels."""
     frame = pd.get_dummies(pd.DataFrame(side), drop_first=True)
-    scores = ndtri((rankdata(frame.to_numpy(float), axis=0) - 0.5) / len(frame))
+    scores = normal_scores(frame.to_numpy(float))
     return np.asarray(np.where(frame.dtypes == "bool", frame.to_numpy(float), scores))
 
 

@@ -1,4 +1,4 @@
-"""Mutual information on tasks with known answers, beside KSG and two shortcuts."""
+"""Mutual information on tasks with known answers, beside KSG and a normal distribution."""
 
 import math
 import warnings
@@ -7,20 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 from scipy.spatial import KDTree
-from scipy.special import digamma, ndtri
-from scipy.stats import rankdata
+from scipy.special import digamma
 
 import fmca
 from fmca.arrays import Array
 from scripts.benchmarks.beyond_normal import TASKS, Task, pairs
-from scripts.benchmarks.measuring import Report
+from scripts.benchmarks.measuring import Report, normal_scores
 
 ROWS = 10_000
 FIRST_SEED = 9000  # Far from the seeds of the tests, and of the runs that tuned the method.
-
-
-def _scores(side: Array) -> Array:
-    return np.asarray(ndtri((rankdata(side, axis=0) - 0.5) / len(side)))
 
 
 def _ksg(x: Array, u: Array, neighbours: int = 10) -> float:
@@ -59,7 +54,7 @@ def information() -> Report:
         with warnings.catch_warnings(action="ignore"):
             ours = fmca.mutual_information(x, u, verbose=False)
             excess.append(fmca.FMCA(verbose=False).fit(x, u).tsd_ / task.truth)
-        rivals = [rival(_scores(x), _scores(u)) for rival in (_ksg, _linear)]
+        rivals = [rival(normal_scores(x), normal_scores(u)) for rival in (_ksg, _linear)]
         errors.append(np.abs(np.subtract([ours.value, *rivals], task.truth)))
         covered += ours.interval[0] <= task.truth <= ours.interval[1]
         report.rows.append(

@@ -7,6 +7,12 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from fmca.arrays import Array
+
 
 @dataclass
 class Report:
@@ -21,6 +27,11 @@ class Report:
     def target(self, target: str, met: bool, measured: str) -> None:
         """Note a target, met or missed."""
         self.verdicts.append(f"{target}: {'met' if met else '**missed**'}, {measured}.")
+
+
+def normal_scores(columns: Array) -> Array:
+    """The numbers as our estimators see them, for a rival."""
+    return np.asarray(ndtri((rankdata(columns, axis=0) - 0.5) / len(columns)))
 
 
 def side_by_side(

@@ -75,9 +75,15 @@ def test_the_long_budget_changes_sizes_and_keeps_both_networks():
         short, long = (
             compose([f"experiment={file.stem}", f"budget={b}"]) for b in ("laptop", "long")
         )
-        assert (short["module"], short["reference"]) == (long["module"], long["reference"])
+        assert (short["module"], short["network"]) == (long["module"], long["network"])
         assert (short["trainer"], short["evaluation"]) != (long["trainer"], long["evaluation"])
     assert compose(["experiment=gauss", "budget=long"])["trainer"] == compose([])["trainer"]
+
+
+def test_the_keys_of_a_budget_still_win_over_an_experiments_sizes():
+    reference = compose(["experiment=cifar10_pt", "budget.patch_size=0.75"])["reference"]
+    assert (reference["views"], reference["augment"]["size"]) == (4, 0.75)
+    assert compose(["experiment=cifar10_pt", "budget=paper"])["reference"]["views"] == 2
 
 
 def test_a_moved_target_is_still_importable():
