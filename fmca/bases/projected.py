@@ -45,4 +45,6 @@ def cubic_terms(rows: Encoded, scores: int) -> Tensor:
 
 def project(rows: Encoded, scores: int, directions: NDArray[np.float32]) -> Encoded:
     """The rows' coordinates along the directions."""
+    if not directions[rows.shape[1] :].any():  # They are not yet refined.
+        return (torch.from_numpy(rows) @ torch.from_numpy(directions[: rows.shape[1]])).numpy()
     return (cubic_terms(rows, scores) @ torch.from_numpy(directions)).numpy()

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.interpolate import BSpline
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
@@ -54,14 +53,14 @@ class Splines(Features):
         count, size = len(self.warps), self.intervals + 3
         step = SCORE_GRID[1] - SCORE_GRID[0]
         place = ((rows[:, :count] - SCORE_GRID[0]) / step).clip(0, len(SCORE_GRID) - 1.001)
-        below = place.astype(np.intp) + len(SCORE_GRID) * np.arange(count)
+        whole = place.astype(np.intp)
+        below = whole + len(SCORE_GRID) * np.arange(count)
         low, high = self.warps.take(below), self.warps.take(below + 1)
-        position = (low + (high - low) * (place % 1)) * self.intervals
-        weights, columns = _cubic(position.ravel(), self.intervals)
-        columns = columns.reshape(len(rows), count, 4) + size * np.arange(count)[:, None]
-        flat = len(rows), 4 * count
+        position = (low + (high - low) * (place - whole)) * self.intervals
+        weights, first = _cubic(position, self.intervals)
+        columns = (first + size * np.arange(count)).repeat(4, axis=1) + np.tile(np.arange(4), count)
         return with_indicators(
-            weights.reshape(flat), columns.reshape(flat), size * count, rows[:, count:]
+            weights.reshape(columns.shape), columns, size * count, rows[:, count:]
         )
 
     def penalty(self, level: int) -> Tensor:
@@ -76,11 +75,16 @@ class Splines(Features):
 
 
 def _cubic(positions: Array, intervals: int) -> tuple[Array, Index]:
-    """For knots at whole numbers, the four B-splines that are not 0 at each position, and which."""
-    if not len(positions):
-        return positions, positions.astype(np.intp)
-    matrix = BSpline.design_matrix(positions, np.arange(-3.0, intervals + 4), 3, extrapolate=True)
-    return matrix.data, matrix.indices
+    """For knots at whole numbers, the four B-splines that are not 0, and the first's place.
+
+    SciPy's ``BSpline.design_matrix`` gives the same, and takes several times as long.
+    """
+    first = positions.astype(np.intp).clip(0, intervals - 1)
+    past = positions - first
+    left = 1 - past
+    outer = left * left * left / 6, past * past * past / 6
+    inner = 2 / 3 - past * past + 3 * outer[1], 2 / 3 - left * left + 3 * outer[0]
+    return np.stack([outer[0], *inner, outer[1]], axis=-1), first
 
 
 def _from_0_to_1(rising: Array) -> Array:

@@ -37,8 +37,9 @@ class Values:
         standard = []
         for (scores, values), column in zip(side.origins, side.rows.T, strict=False):
             values = (values - np.median(values)) / np.ptp(values)
+            some = np.sort(column[:5000])  # In order, each search is trivial.
             for _ in range(3):  # Each round shrinks what outliers add to the spread.
-                seen = np.interp(column[:5000], scores, values)
+                seen = np.interp(some, scores, values)
                 values = ((values - seen.mean()) / (seen.std() or 1)).clip(-REACH, REACH)
             standard.append(values.round(7))
         return cls(side.scores, [scores for scores, _ in side.origins], standard)

@@ -148,7 +148,7 @@ def _train_small(
     pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping
 ) -> None:
     small = SmallPair(pair, EPS, BETA)
-    rate = BOLD_RATE / max(layers[0].out_features for layers in small.layers)
+    rate = BOLD_RATE / small.width
     for step in range(1, MAX_STEPS + 1):
         small.measure(next(batches))
         small.descend(rate * min(BOLD_STEPS / step, 1), ADAM_BETAS, WEIGHT_DECAY)

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
-from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from fmca.networks.mlp import MLP
+
+ONE = torch.ones((), dtype=torch.float32, device="cpu")
 
 
 def small_network(inputs: int, outputs: int) -> MLP:
@@ -22,50 +22,77 @@ def small_network(inputs: int, outputs: int) -> MLP:
 class SmallPair:
     """The gradient of the cost of two small networks' standardised outputs.
 
+    The two networks' layers are stacked, so that one product serves both. The smaller is padded
+    with units whose weights are 0, and stay so.
+
     Attributes:
         weights: all the parameters, which are views of it from now on.
         gradient: what ``measure`` last found.
+        grads: each parameter's view of that.
+        width: of the wider network.
     """
 
     def __init__(self, pair: nn.ModuleList, eps: float, beta: float) -> None:
-        self.weights = parameters_to_vector(pair.parameters()).detach()
-        vector_to_parameters(self.weights, pair.parameters())
-        self.gradient, self.mean, self.square = torch.zeros(3, len(self.weights))
-        parts = self.gradient.split([p.numel() for p in pair.parameters()])
-        self.grads: dict[Tensor, Tensor] = {
-            p: part.view_as(p) for p, part in zip(pair.parameters(), parts, strict=True)
-        }
         # In the order of the forward pass. ``modules`` gives the readout last.
-        self.layers = [[m for m in net.modules() if isinstance(m, nn.Linear)] for net in pair]
-        self.widths = [layers[-1].out_features for layers in self.layers]
-        own = torch.block_diag(*(torch.ones(k, k) for k in self.widths))
+        linear = ([m for m in net.modules() if isinstance(m, nn.Linear)] for net in pair)
+        twins = list(zip(*linear, strict=True))
+        shapes = []
+        for layers in twins:
+            outputs, inputs = map(max, *(layer.weight.shape for layer in layers))
+            shapes += [torch.Size([2, outputs, inputs]), torch.Size([2, outputs, 1])]
+        sizes = [shape.numel() for shape in shapes]
+        self.weights, self.gradient, self.mean, self.square = torch.zeros(4, sum(sizes))
+
+        def stacked(flat: Tensor) -> list[tuple[Tensor, Tensor]]:
+            parts = list(map(Tensor.view, flat.split(sizes), shapes))
+            return list(zip(parts[::2], parts[1::2], strict=True))
+
+        self.layers, self.slopes = stacked(self.weights), stacked(self.gradient)
+        self.grads: dict[Tensor, Tensor] = {}
+        for layers, values, slopes in zip(twins, self.layers, self.slopes, strict=True):
+            for side, layer in enumerate(layers):
+                owns = (_part(stack, side, layer) for stack in (values, slopes))
+                for parameter, value, slope in zip(layer.parameters(), *owns, strict=True):
+                    parameter.data = value.copy_(parameter.data)
+                    self.grads[parameter] = slope
+        self.width, outputs = shapes[0][1], shapes[-1][1]
+        own = torch.block_diag(*torch.ones(2, outputs, outputs))
         self.masks, self.ridge = torch.stack([torch.ones_like(own), own]), eps * torch.eye(len(own))
         self.beta, self.steps, self.average = beta, 0, torch.zeros_like(own)
 
-    @torch.no_grad()
     def measure(self, batch: Sequence[Tensor]) -> None:
         """The gradient that ``FMCALoss(eps, beta=beta)`` behind a batch norm would give."""
-        passes = [_forward(layers, rows) for layers, rows in zip(self.layers, batch, strict=True)]
-        outputs = torch.cat([sums[-1] for _, sums in passes], dim=1)
-        outputs -= outputs.mean(0)
-        covariance = outputs.T @ outputs / len(outputs)
+        columns = torch.zeros(2, len(batch[0]), self.layers[0][0].shape[2])
+        for side, rows in enumerate(batch):
+            columns[side, :, : rows.shape[1]] = rows
+        inputs, gates = [columns.mT], []  # Each is (2, units, rows).
+        for weight, bias in self.layers[:-1]:
+            sums = torch.baddbmm(bias, weight, inputs[-1])
+            gates.append(sums.sigmoid())
+            inputs.append(sums.mul_(gates[-1]))
+        outputs = torch.bmm(self.layers[-1][0], inputs[-1])  # Centring would undo the bias.
+        error = self._cost_gradient(outputs.flatten(0, 1)).view_as(outputs)
+        for depth, (of_weight, of_bias) in reversed(list(enumerate(self.slopes))):
+            torch.bmm(error, inputs[depth].mT, out=of_weight)
+            torch.sum(error, 2, keepdim=True, out=of_bias)
+            if depth:  # The slope of h = a σ(a) is h + σ (1 - h).
+                slope = inputs[depth].lerp_(ONE, gates[depth - 1])
+                error = torch.bmm(self.layers[depth][0].mT, error).mul_(slope)
+
+    def _cost_gradient(self, outputs: Tensor) -> Tensor:
+        """By both networks' outputs, as (outputs, rows)."""
+        rows = outputs.shape[1]
+        outputs -= outputs.mean(1, keepdim=True)
+        covariance = outputs @ outputs.T / rows
         scales = (covariance.diagonal() + 1e-5).rsqrt()
-        scales = scales[:, None] * scales
+        scales = scales.outer(scales)
         joint = covariance * scales
         self.steps += 1
         self.average.lerp_(joint, (1 - self.beta) / (1 - self.beta**self.steps))
-        whole, apart = torch.linalg.inv(self.average * self.masks + self.ridge)
-        slope = whole - apart
+        whole, apart = torch.linalg.inv(self.ridge.addcmul(self.average, self.masks))
+        slope: Tensor = whole - apart
         slope.diagonal().sub_((slope * joint).sum(0))  # Standardising undoes a change of scale.
-        errors = outputs @ (slope * scales * (2 / len(outputs)))
-        for layers, (inputs, sums), error in zip(
-            self.layers, passes, errors.split(self.widths, dim=1), strict=True
-        ):
-            for depth, layer in reversed(list(enumerate(layers))):
-                torch.mm(error.T, inputs[depth], out=self.grads[layer.weight])
-                torch.sum(error, 0, out=self.grads[layer.bias])
-                if depth:
-                    error = torch.ops.aten.silu_backward(error @ layer.weight, sums[depth - 1])
+        return (slope * scales * (2 / rows)) @ outputs
 
     def descend(self, rate: float, betas: tuple[float, float], decay: float) -> None:
         """A step of AdamW."""
@@ -76,11 +103,7 @@ class SmallPair:
         self.weights.mul_(1 - rate * decay).addcdiv_(self.mean, scale, value=-rate)
 
 
-def _forward(layers: list[nn.Linear], rows: Tensor) -> tuple[list[Tensor], list[Tensor]]:
-    """Each layer's inputs, and its sums before the activation."""
-    inputs: list[Tensor] = []
-    sums: list[Tensor] = []
-    for layer in layers:
-        inputs.append(silu(sums[-1]) if sums else rows)
-        sums.append(torch.addmm(layer.bias, inputs[-1], layer.weight.T))
-    return inputs, sums
+def _part(stack: tuple[Tensor, Tensor], side: int, layer: nn.Linear) -> tuple[Tensor, Tensor]:
+    """One layer's weight and bias, without the padding."""
+    weight, bias = (both[side, : layer.out_features] for both in stack)
+    return weight[:, : layer.in_features], bias[:, 0]
