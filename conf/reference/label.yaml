@@ -6,9 +6,10 @@ reference:
   augment:
     _target_: fmca.references.augment.Augment
     area: [1.0, 1.0]
-    shift: 0.06
+    shift: ${oc.select:budget.shift,0.06}
     flip: true
     turn: 0
+    hole: ${oc.select:budget.hole,0}
 module:
   _target_: fmca.modules.variants.ClassModule
   reference_network: ${oc.select:reference_network,${budget.class_network}}

@@ -25,7 +25,7 @@ def _colour_maps(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, Tens
 
 @dataclass(frozen=True)
 class Augment:
-    """A random crop of each image, and with ``full`` a flip, a turn and a change of colour.
+    """A random crop of each image, and with ``full`` a flip, a turn, a new colour and a hole.
 
     Attributes:
         area: the least and the greatest share of the image that a crop covers. At [1, 1] an image
@@ -37,6 +37,7 @@ class Augment:
         turn: the greatest rotation, in degrees.
         colour: the greatest relative change of brightness, contrast and saturation.
         grey: the share of images that lose their colour.
+        hole: a square with this share of the side, centred anywhere, takes the mean colour.
     """
 
     area: tuple[float, float] = (0.2, 1.0)
@@ -47,16 +48,20 @@ class Augment:
     turn: float = 0.0
     colour: float = 0.0
     grey: float = 0.0
+    hole: float = 0.0
 
     def __post_init__(self) -> None:
         if len(self.area) != 2 or not 0 < self.area[0] <= self.area[1] <= 1:
             raise InputError(f"augment.area is {self.area}. Give [least, greatest] within (0, 1].")
         require_number("augment.size", self.size, 0.1)
+        require_number("augment.hole", self.hole, 0, below=1)
 
     def __call__(self, images: Tensor, draw: Draw) -> Tensor:
         crops = self._crop(images, draw(6))
         if self.full and (self.colour or self.grey):
             crops = self._recolour(crops, draw(5))
+        if self.full and self.hole:
+            crops = self._cover(crops, draw(2))
         return laid_out(crops)
 
     def _crop(self, images: Tensor, uniform: Tensor) -> Tensor:
@@ -90,3 +95,12 @@ class Augment:
         gain = (brightness * contrast)[:, None, None]
         offset = (brightness[:, None, None] - gain) * pixels.mean((1, 2), keepdim=True)
         return torch.addcmul(offset, pixels, gain).clamp_(0, 1).view(images.shape)
+
+    def _cover(self, images: Tensor, centres: Tensor) -> Tensor:
+        down, across = (
+            ((torch.arange(side, device=images.device) + 0.5) / side - centre[:, None]).abs()
+            < self.hole / 2
+            for side, centre in zip(images.shape[2:], centres.T, strict=True)
+        )
+        covered = down[:, None, :, None] & across[:, None, None, :]
+        return images.mean((2, 3), keepdim=True).where(covered, images)

@@ -17,7 +17,7 @@ ADDED: dict[str, dict[str, Any]] = {
     "method": {"decay": True},
     "module": {"reference_network": None},
     "optimizer": {"betas": [0.9, 0.99]},
-    "reference": {"augmented": True, "horizon": 1, "views": 2},
+    "reference": {"augment": {"hole": 0}, "augmented": True, "horizon": 1, "views": 2},
 }
 
 # The keys that chose g before it had a group of its own.
@@ -26,15 +26,16 @@ CHOOSE_G = ("reference", "budget", "budget.noise_network", "budget.class_network
 
 def comparable(config: dict[str, Any]) -> dict[str, Any]:
     """The configuration in a form that is the same whichever release composed it."""
-    result = dict(config)
-    for group, node in config.items():
-        if isinstance(node, dict):
-            idle = ADDED.get(group, {})
-            result[group] = {
-                key: MOVED.get(value, value) if key == "_target_" else value
-                for key, value in node.items()
-                if key not in idle or value != idle[key]
-            }
+    return _without(config, ADDED)
+
+
+def _without(node: dict[str, Any], idle: dict[str, Any]) -> dict[str, Any]:
+    result = {}
+    for key, value in node.items():
+        if isinstance(value, dict):
+            result[key] = _without(value, idle.get(key) or {})
+        elif key not in idle or value != idle[key]:
+            result[key] = MOVED.get(value, value) if key == "_target_" else value
     return result
 
 

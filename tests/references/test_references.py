@@ -56,6 +56,14 @@ def test_image_patch_gives_f_the_whole_image_and_g_a_part():
     assert torch.allclose(u, x[:, :, 4:12, 4:12], atol=1e-5)
 
 
+def test_a_hole_takes_the_mean_colour_and_leaves_the_rest():
+    images = torch.rand(3, 3, 32, 32)
+    expected = images.clone()
+    expected[:, :, 12:20, 12:20] = images.mean((2, 3), keepdim=True)
+    assert torch.allclose(Augment(area=(1, 1), hole=0.25)(images, middle(images)), expected)
+    assert Augment(area=(1, 1), hole=0.25, full=False)(images, middle(images)).equal(images)
+
+
 def test_a_crop_of_the_whole_area_moves_whole_pixels_and_blurs_nothing():
     images = torch.rand(50, 3, 32, 32)
     moved = Augment(area=(1, 1), shift=0.06)(images, lambda n: torch.rand(50, n))
