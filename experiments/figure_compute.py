@@ -31,7 +31,7 @@ def draw(records: Records, page: Page) -> None:
         axes.set_xticks([1, 2, 5, 10, 20, 60])
         plain_log_axis(axes.xaxis)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
-    page.text(f"""The long run has a wider network and larger patches than Table 2's. Its learning
+    page.text(f"""The long run has two large patches an image, where Table 2's has four. Its learning
         rate falls to 0 at its end, so a snapshot is somewhat worse than a run planned to end
         there. The paper trains a ResNet-18, and does not say for how long. {CIFAR_NOTE}""")
     page.table(
