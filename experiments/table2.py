@@ -18,8 +18,8 @@ RUNS: dict[object, Run] = {
 }
 REPEATED = (("mnist", "c"), ("cifar10", "c"))
 RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
-LONG = {("cifar10", "pt"): experiment("cifar10_pt_long"), ("cifar10", "fc"): long("cifar10_fc")}
-RUNS |= {(*key, "long"): run for key, run in LONG.items()}
+LONG = (("cifar10", "pt"), ("cifar10", "fc"), ("cifar10", "c"))
+RUNS |= {(data, variant, "long"): long(f"{data}_{variant}") for data, variant in LONG}
 # These controls need no training, so they are runs of their own. The others are in the records.
 RUNS |= {
     (data, variant, "controls"): Run(
@@ -74,9 +74,9 @@ def draw(records: Records, page: Page) -> None:
         network with no training, and "mean image" is the R-Err of ignoring the codes. Whitening
         alone can single out every image, so a high S-A or S-T does not show that anything was
         learned. What FMCA-FC does learn is the pairing: finding each image's own noise. TSD
-        depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The long
-        FMCA-PT is `experiment=cifar10_pt_long`, and the long FMCA-FC is at `budget=long`; FMCA-C
-        has not been run at that budget. The float32 runs are from a processor without bfloat16.
+        depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The rows
+        come from several processors, so their minutes compare only roughly. The float32 runs are
+        from those without bfloat16.
         {CIFAR_NOTE}""")
     page.table(
         "table2_codes",
