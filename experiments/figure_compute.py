@@ -23,7 +23,7 @@ def draw(records: Records, page: Page) -> None:
             "D",
             color=COLOURS["FMCA-SOFT"],
             markersize=6,
-            label="Table 2's run, with its evaluation",
+            label="the laptop's run, with its evaluation",
         )
         untrained = long.metrics["untrained_accuracy"]
         axes.axhline(untrained, color=GREY, linestyle=":", label="the long run's untrained network")
@@ -31,9 +31,11 @@ def draw(records: Records, page: Page) -> None:
         axes.set_xticks([1, 2, 5, 10, 20, 60])
         plain_log_axis(axes.xaxis)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
-    page.text(f"""The long run has two large patches an image, where Table 2's has four. Its learning
-        rate falls to 0 at its end, so a snapshot is somewhat worse than a run planned to end
-        there. The paper trains a ResNet-18, and does not say for how long. {CIFAR_NOTE}""")
+    page.text(f"""The long run is `experiment=cifar10_pt_long`. It cuts two large patches from an
+        image, where Table 2's laptop run cuts four smaller ones, and the two were timed on
+        different processors. Its learning rate falls to 0 at its end, so a snapshot is somewhat
+        worse than a run planned to end there. The paper trains a ResNet-18, and does not say for
+        how long. {CIFAR_NOTE}""")
     page.table(
         "figure_compute",
         ["minutes of training", *(f"{value:.1f}" for value in minutes)],
