@@ -30,7 +30,7 @@ def comparable(config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _without(node: dict[str, Any], idle: dict[str, Any]) -> dict[str, Any]:
-    result = {}
+    result: dict[str, Any] = {}
     for key, value in node.items():
         if isinstance(value, dict):
             result[key] = _without(value, idle.get(key) or {})

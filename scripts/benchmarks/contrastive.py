@@ -130,7 +130,7 @@ def against_lightly(steps: int = 250, trial_steps: int = 120, seeds: int = 2) ->
     )
     best, tried = _tuned(trial_steps)
     named = {s.loss: (s, steps) for s in best} | {"untrained": (best[0], 0)}
-    runs = _in_parallel((*run, seed, False) for run in named.values() for seed in range(seeds))
+    runs = _in_parallel((s, n, seed, False) for s, n in named.values() for seed in range(seeds))
     found = {}
     for place, name in enumerate(named):
         by_layer = zip(*runs[place * seeds : (place + 1) * seeds], strict=True)
