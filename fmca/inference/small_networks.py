@@ -28,7 +28,6 @@ class SmallPair:
     Attributes:
         weights: all the parameters, which are views of it from now on.
         gradient: what ``measure`` last found.
-        grads: each parameter's view of that.
         width: of the wider network.
     """
 
@@ -48,13 +47,11 @@ class SmallPair:
             return list(zip(parts[::2], parts[1::2], strict=True))
 
         self.layers, self.slopes = stacked(self.weights), stacked(self.gradient)
-        self.grads: dict[Tensor, Tensor] = {}
-        for layers, values, slopes in zip(twins, self.layers, self.slopes, strict=True):
+        for layers, stack in zip(twins, self.layers, strict=True):
             for side, layer in enumerate(layers):
-                owns = (_part(stack, side, layer) for stack in (values, slopes))
-                for parameter, value, slope in zip(layer.parameters(), *owns, strict=True):
-                    parameter.data = value.copy_(parameter.data)
-                    self.grads[parameter] = slope
+                weight, bias = _part(stack, side, layer)
+                layer.weight.data = weight.copy_(layer.weight.data)
+                layer.bias.data = bias.copy_(layer.bias.data)
         self.width, outputs = shapes[0][1], shapes[-1][1]
         own = torch.block_diag(*torch.ones(2, outputs, outputs))
         self.masks, self.ridge = torch.stack([torch.ones_like(own), own]), eps * torch.eye(len(own))

@@ -6,7 +6,16 @@ from pytest import approx
 from torch import nn
 
 from fmca import FMCALoss
-from fmca.inference.small_networks import SmallPair, small_network
+from fmca.inference.small_networks import SmallPair, _part, small_network
+
+
+def unpadded_gradient(small, pair):
+    parts = []
+    for side, network in enumerate(pair):
+        layers = (m for m in network.modules() if isinstance(m, nn.Linear))
+        for slopes, layer in zip(small.slopes, layers, strict=True):
+            parts += _part(slopes, side, layer)
+    return torch.cat([part.flatten() for part in parts])
 
 
 @pytest.mark.parametrize("columns", [3, 45])  # With 45, one network is wider than the other.
@@ -22,7 +31,7 @@ def test_the_written_out_steps_are_those_of_autograd_and_adamw(columns):
         loss(*(nn.functional.batch_norm(f, None, None, training=True) for f in outputs)).backward()
         small.measure(batch)
         expected = torch.cat([weight.grad.flatten() for weight in twin.parameters()])
-        found = torch.cat([small.grads[weight].flatten() for weight in pair.parameters()])
+        found = unpadded_gradient(small, pair)
         assert (found - expected).norm() < 1e-3 * expected.norm()
         adam.step()
         small.descend(1e-3, (0.9, 0.99), 0.1)
