@@ -75,8 +75,8 @@ def test_the_long_budget_changes_sizes_and_keeps_both_networks():
         short, long = (
             compose([f"experiment={file.stem}", f"budget={b}"]) for b in ("laptop", "long")
         )
-        assert short["module"] == long["module"]
-        assert short["network"]["_target_"] == long["network"]["_target_"]
+        fewer = {"components": 256} if file.stem == "cifar10_fc" else {}
+        assert (short["module"], short["network"] | fewer) == (long["module"], long["network"])
         assert (short["trainer"], short["evaluation"]) != (long["trainer"], long["evaluation"])
     assert compose(["experiment=gauss", "budget=long"])["trainer"] == compose([])["trainer"]
 
