@@ -4,7 +4,7 @@ defaults:
   - /variant/c
   - override /dataset: cifar10
   - override /reference: label
-  - override /network: convnet_large
+  - override /network: convnet_sized
   - override /reference_network: class_mlp
   - override /regularization: heavy  # 3e-1. The paper's 1e-1 is for sigmoid outputs.
   - override /optimizer: muon

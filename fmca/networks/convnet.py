@@ -1,5 +1,6 @@
-"""The fast convolutional networks of the laptop budget."""
+"""The fast convolutional networks of the laptop and long budgets."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -7,20 +8,46 @@ import torch
 from torch import Tensor, nn
 
 from fmca.errors import require_integer
+from fmca.hardware import laid_out
 from fmca.networks.base import Network, require_images
 from fmca.networks.inputs import Standardise, WhitenedPatches
 from fmca.networks.small_maps import SmallMapConv
 from fmca.storage import storable
 
 
-def convolution(inputs: int, outputs: int, pool: bool = False) -> list[nn.Module]:
-    """3×3 convolution, batch norm, ReLU. Pooling before the norm quarters the norm's work."""
+def convolution(
+    inputs: int, outputs: int, pool: bool = False, smooth: bool = False
+) -> list[nn.Module]:
+    """3×3 convolution, batch norm, and ReLU or, if ``smooth``, SiLU.
+
+    Pooling before the norm quarters the norm's work.
+    """
     return [
         SmallMapConv(inputs, outputs),
         *([nn.MaxPool2d(2, ceil_mode=True)] if pool else []),
         nn.BatchNorm2d(outputs),
-        nn.ReLU(inplace=True),
+        MapSiLU() if smooth else nn.ReLU(inplace=True),
     ]
+
+
+class MapSiLU(nn.SiLU):
+    """SiLU that lays its gradient out as the maps are. Batch norm takes any other slowly."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        """The activations."""
+        maps = super().forward(input)
+        if maps.requires_grad:
+            maps.register_hook(laid_out)
+        return maps
+
+
+class Residual(nn.Sequential):
+    """Layers whose outputs are added to their inputs."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        """The sum."""
+        change: Tensor = super().forward(input)
+        return input + change
 
 
 class CellAverages(nn.Module):
@@ -63,6 +90,8 @@ class ConvNet(Network):
         head: see ``HEADS``.
     """
 
+    smooth = False
+
     def __init__(
         self,
         shape: Sequence[int],
@@ -77,17 +106,44 @@ class ConvNet(Network):
             require_integer(name, value, 1)
         stem = WhitenedPatches(shape[0], stride=2 if min(shape[1:]) >= 16 else 1)
         body = nn.Sequential(
-            *convolution(2 * stem.count, width, pool=True),
-            *convolution(width, 2 * width),
-            *convolution(2 * width, 2 * width, pool=True),
-            *convolution(2 * width, 4 * width),
+            *self._convolutions(2 * stem.count, width),
             CellAverages(grid),
             nn.Flatten(),
             nn.Linear(4 * width * grid**2, hidden, bias=False),
             nn.BatchNorm1d(hidden),
-            nn.ReLU(inplace=True),
+            nn.SiLU() if self.smooth else nn.ReLU(inplace=True),
         )
         super().__init__(stem, body, hidden, outputs, head)
+
+    @staticmethod
+    def _convolutions(inputs: int, width: int) -> list[nn.Module]:
+        return [
+            *convolution(inputs, width, pool=True),
+            *convolution(width, 2 * width),
+            *convolution(2 * width, 2 * width, pool=True),
+            *convolution(2 * width, 4 * width),
+        ]
+
+
+@storable
+class ResidualConvNet(ConvNet):
+    """``ConvNet`` with SiLU and five convolutions, of which the last two form a residual block.
+
+    It has four times the weights for less than twice the work, as most of them act on the
+    smallest maps. That pays in runs long enough for ``ConvNet`` to stop improving.
+    """
+
+    smooth = True
+
+    @staticmethod
+    def _convolutions(inputs: int, width: int) -> list[nn.Module]:
+        layers, widest = functools.partial(convolution, smooth=True), 4 * width
+        return [
+            *layers(inputs, width, pool=True),
+            *layers(width, 2 * width),
+            *layers(2 * width, widest, pool=True),
+            Residual(*layers(widest, widest), *layers(widest, widest)),
+        ]
 
 
 @storable

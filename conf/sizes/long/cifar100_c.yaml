@@ -1,2 +1,8 @@
 # @package _global_
-trainer: {max_steps: 9000}
+# 27 passes over the images, which are moved further than on the laptop, and partly covered.
+defaults:
+  - /network/convnet_residual@budget.network
+  - _self_
+budget: {shift: 0.125, hole: 0.25, matrix_lr: 0.04}
+batch_size: 512
+trainer: {max_steps: 2600}
