@@ -2,7 +2,8 @@ import pytest
 import torch
 from torch import nn
 
-from fmca.networks.convnet import CellAverages
+from fmca import storage
+from fmca.networks.convnet import CellAverages, MapSiLU, ResidualConvNet
 from fmca.networks.small_maps import SmallMapConv
 
 
@@ -26,3 +27,23 @@ def test_a_convolution_of_small_maps_trains_as_torchs_does(size):
     assert layer.eval()(maps).equal(found[1][0])
     with torch.autocast("cpu", torch.bfloat16):
         assert layer.train()(maps).equal(nn.Conv2d.forward(layer, maps))
+
+
+def test_silu_on_maps_gives_torchs_gradient_in_the_maps_layout():
+    torch.manual_seed(0)
+    maps = torch.randn(3, 4, 2, 2).to(memory_format=torch.channels_last).requires_grad_()
+    slope = torch.randn(3, 4, 2, 2)
+    ours, torchs = (torch.autograd.grad(f(maps), maps, slope)[0] for f in (MapSiLU(), nn.SiLU()))
+    assert torch.allclose(ours, torchs)
+    assert ours.stride() == maps.stride()
+
+
+@pytest.mark.parametrize("shape", [(1, 8, 8), (3, 19, 32)])
+def test_a_residual_network_is_stored_whole(tmp_path, shape):
+    torch.manual_seed(0)
+    images = torch.rand(20, *shape)
+    network = ResidualConvNet(shape, 5, width=3, grid=2, hidden=7).calibrate(images).eval()
+    storage.save(tmp_path / "network", {"f": network})
+    loaded = storage.load(tmp_path / "network")["f"]
+    assert type(loaded) is ResidualConvNet
+    assert loaded.eval()(images).equal(network(images))

@@ -70,15 +70,26 @@ def test_released_overrides_compose_the_runs_that_they_did():
         assert found == stored, overrides
 
 
-def test_the_long_budget_changes_sizes_and_keeps_both_networks():
+def test_the_long_budget_changes_sizes_and_keeps_g():
+    deeper = {"_target_": "fmca.networks.convnet.ResidualConvNet", "width": 96}
+    changed = {"cifar10_fc": {"components": 256}, "cifar10_c": deeper, "cifar100_c": deeper}
     for file in (FOLDER / "sizes" / "long").iterdir():
         short, long = (
             compose([f"experiment={file.stem}", f"budget={b}"]) for b in ("laptop", "long")
         )
-        fewer = {"components": 256} if file.stem == "cifar10_fc" else {}
-        assert (short["module"], short["network"] | fewer) == (long["module"], long["network"])
+        assert short["module"] == long["module"]
+        assert short["network"] | changed.get(file.stem, {}) == long["network"]
         assert (short["trainer"], short["evaluation"]) != (long["trainer"], long["evaluation"])
     assert compose(["experiment=gauss", "budget=long"])["trainer"] == compose([])["trainer"]
+
+
+@pytest.mark.parametrize("choice", ["network=convnet_large", "network=mlp", "optimizer=adam"])
+def test_a_choice_of_ones_own_wins_over_the_long_budgets(choice):
+    group = choice.partition("=")[0]
+    short, long = (
+        compose(["experiment=cifar100_c", f"budget={b}", choice]) for b in ("laptop", "long")
+    )
+    assert short[group] == long[group]
 
 
 def test_the_keys_of_a_budget_still_win_over_an_experiments_sizes():

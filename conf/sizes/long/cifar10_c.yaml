@@ -1,5 +1,8 @@
 # @package _global_
-# 41 passes over the images, which are moved further than on the laptop, and partly covered.
-budget: {shift: 0.125, hole: 0.25}
+# 13 passes over the images, which are moved further than on the laptop.
+defaults:
+  - /network/convnet_residual@budget.network
+  - _self_
+budget: {shift: 0.125}
 batch_size: 512
-trainer: {max_steps: 4000}
+trainer: {max_steps: 1300}
