@@ -5,7 +5,7 @@ defaults:
   - override /dataset: cifar100
   - override /reference: label
   - override /network: convnet_sized
-  - override /reference_network: class_mlp
+  - override /reference_network: class_anchored
   - override /regularization: heavy  # 3e-1. The paper's 1e-1 is for sigmoid outputs.
   - override /optimizer: muon
 experiment: cifar100_c

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from fmca.errors import require_choice, require_integer
 from fmca.networks.base import Network
@@ -46,6 +47,39 @@ class MLP(Network):
         in_stem = 1 if size < 16 else 0  # A few coordinates need float32 for the first layer too.
         stem = nn.Sequential(Standardise(size), *layers[:in_stem])
         super().__init__(stem, layers[in_stem:], width, outputs, head)
+
+
+@storable
+class AnchoredMLP(MLP):
+    """An MLP for one-hot classes, added to a fixed point of each class, so that none can merge.
+
+    With many classes and a large ε, the cost gains if g spends its variance on fewer directions,
+    and a direction that both networks have let go has no gradient to bring it back. The fixed
+    points are orthogonal (given as many outputs as classes), and too far apart to be cancelled.
+    """
+
+    SPREAD = 3.0  # Of the fixed points in each direction. The MLP's outputs have a spread of 1.
+    anchors: Tensor
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        outputs: int,
+        width: int = 300,
+        depth: int = 1,
+        activation: str = "relu",
+        head: str = "standard",
+    ) -> None:
+        super().__init__(shape, outputs, width, depth, activation, head)
+        classes = math.prod(shape)
+        points = nn.init.orthogonal_(torch.empty(classes, outputs), self.SPREAD * classes**0.5)
+        self.register_buffer("anchors", points - points.mean(0))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Outputs for a batch."""
+        learned = super().forward(inputs)
+        with torch.autocast(inputs.device.type, enabled=False):
+            return learned + inputs.flatten(1).to(learned.dtype) @ self.anchors
 
 
 @storable
