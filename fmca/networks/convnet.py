@@ -46,7 +46,9 @@ class Residual(nn.Sequential):
 
     def forward(self, input: Tensor) -> Tensor:
         """The sum."""
-        change: Tensor = super().forward(input)
+        change = input
+        for layer in self:
+            change = layer(change)
         return input + change
 
 
