@@ -131,8 +131,8 @@ class ConvNet(Network):
 class ResidualConvNet(ConvNet):
     """``ConvNet`` with SiLU and five convolutions, of which the last two form a residual block.
 
-    It has four times the weights for less than twice the work, as most of them act on the
-    smallest maps. That pays in runs long enough for ``ConvNet`` to stop improving.
+    At equal width its convolutions have three times the weights, for less than twice the work, as
+    most of them act on the smallest maps.
     """
 
     smooth = True
