@@ -83,6 +83,15 @@ def test_the_long_budget_changes_sizes_and_keeps_g():
     assert compose(["experiment=gauss", "budget=long"])["trainer"] == compose([])["trainer"]
 
 
+def test_the_sized_network_is_the_budgets_in_every_key_or_else_convnet_large():
+    keys = {"outputs": 7, "width": 8, "grid": 2, "hidden": 9, "head": "standard"}
+    overrides = [f"budget.network.{key}={value}" for key, value in keys.items()]
+    long = compose(["experiment=cifar10_c", "budget=long", *overrides])
+    assert long["network"] == long["budget"]["network"] == long["network"] | keys
+    large = compose(["experiment=cifar10_c", "network=convnet_large"])
+    assert compose(["experiment=cifar10_c"])["network"] == large["network"]
+
+
 @pytest.mark.parametrize("choice", ["network=convnet_large", "network=mlp", "optimizer=adam"])
 def test_a_choice_of_ones_own_wins_over_the_long_budgets(choice):
     group = choice.partition("=")[0]
