@@ -18,7 +18,7 @@ RUNS: dict[object, Run] = {
 }
 REPEATED = (("mnist", "c"), ("cifar10", "c"))
 RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
-LONG = (("cifar10", "pt"), ("cifar10", "fc"), ("cifar10", "c"))
+LONG = (("cifar10", "pt"), ("cifar10", "fc"), ("cifar10", "c"), ("cifar100", "c"))
 RUNS |= {(data, variant, "long"): long(f"{data}_{variant}") for data, variant in LONG}
 # These controls need no training, so they are runs of their own. The others are in the records.
 RUNS |= {
