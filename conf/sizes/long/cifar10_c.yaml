@@ -1,8 +1,8 @@
 # @package _global_
-# 13 passes over the images, which are moved further than on the laptop.
+# 20 passes over the images, which are moved further than on the laptop, and partly covered.
 defaults:
   - /network/convnet_residual@budget.network
   - _self_
-budget: {shift: 0.125}
+budget: {shift: 0.125, hole: 0.25, matrix_lr: 0.04}
 batch_size: 512
-trainer: {max_steps: 1300}
+trainer: {max_steps: 2000}
