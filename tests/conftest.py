@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Two test processes share the cores. This must come before torch loads.
@@ -11,6 +12,10 @@ import pytest
 import torch
 
 from fmca.data.base import data_folder
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks through all that the imports made.
 
 
 @pytest.fixture(autouse=True)

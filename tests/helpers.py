@@ -1,3 +1,4 @@
+import gc
 import json
 import multiprocessing
 import os
@@ -27,6 +28,7 @@ def run(folder, overrides):
 
 
 def _entry(module, arguments, cwd, env, log, file_limit):
+    gc.freeze()  # A collection would copy the server's memory, page by page.
     with Path(log).open("wb") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
@@ -50,18 +52,23 @@ def _entry(module, arguments, cwd, env, log, file_limit):
             child.terminate()
 
 
+def processes():
+    """On Linux, a process is forked from a server that has done the imports."""
+    context = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
+    context.set_forkserver_preload(
+        ["fmca.runs.training", "fmca.runs.main", "torch._dynamo", "sklearn.datasets"]
+    )
+    return context
+
+
 class start:
-    """train.py as a real process. On Linux it is forked from a server that has done the imports."""
+    """train.py as a real process."""
 
     def __init__(self, *arguments, module="fmca.runs", cwd=ROOT, env=None, file_limit=0):
-        context = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
-        context.set_forkserver_preload(
-            ["fmca.runs.training", "fmca.runs.main", "torch._dynamo", "sklearn.datasets"]
-        )
         self.folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self.log = Path(self.folder.name) / "log"
         words = " ".join(map(str, arguments)).split()
-        self.process = context.Process(
+        self.process = processes().Process(
             target=_entry, args=(module, words, cwd, env or {}, self.log, file_limit)
         )
         self.process.start()

@@ -11,7 +11,17 @@ from fmca import FMCALoss
 from fmca.networks.convnet import ConvNet
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs.checkpoints import checkpoint_files
-from tests.helpers import finish, free_port, posix, result_of, run, start, train, wait_for
+from tests.helpers import (
+    finish,
+    free_port,
+    posix,
+    processes,
+    result_of,
+    run,
+    start,
+    train,
+    wait_for,
+)
 
 GAUSS = "budget=smoke optimizer=adam trainer.precision=64-true trainer.max_steps=100"
 
@@ -37,7 +47,8 @@ def gradient(rank=None, store=None):
 
 
 def test_two_processes_give_the_gradient_of_one_on_the_whole_batch(tmp_path):
-    torch.multiprocessing.spawn(gradient, (tmp_path,), nprocs=2)
+    method = processes().get_start_method()
+    torch.multiprocessing.start_processes(gradient, (tmp_path,), nprocs=2, start_method=method)
     for rank in (0, 1):
         assert torch.allclose(torch.load(tmp_path / f"{rank}.pt"), gradient(), atol=1e-9)
 
