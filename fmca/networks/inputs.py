@@ -85,8 +85,18 @@ class WhitenedPatches(Calibrated):
 
 
 def whitening_axes(centred: Tensor, count: int, floor: float) -> Tensor:
-    """The leading principal axes, scaled to unit variance. ``floor`` damps the faintest."""
-    variances, axes = torch.linalg.eigh(centred.T @ centred / len(centred))
-    variances, axes = variances.flip(0)[:count].clamp(min=0), axes.flip(1)[:, :count]
-    scaled: Tensor = axes * torch.rsqrt(variances + floor * variances[0] + 1e-12)
-    return scaled
+    """The leading principal axes, scaled to unit variance. ``floor`` damps the faintest.
+
+    Centred rows span fewer dimensions than there are rows, and any further axes are zero. Scaled
+    up, they would swamp every new input with components that training never saw.
+    """
+    rows, columns = centred.shape
+    if 4 * rows < columns:  # The covariance of 32×32 colour images takes seconds to decompose.
+        _, lengths, across = torch.linalg.svd(centred, full_matrices=False)
+        variances, axes = lengths.square() / rows, across.T
+    else:
+        variances, axes = torch.linalg.eigh(centred.T @ centred / rows)
+        variances, axes = variances.flip(0).clamp(min=0), axes.flip(1)
+    kept = min(count, rows - 1)
+    scaled = axes[:, :kept] * torch.rsqrt(variances[:kept] + floor * variances[0] + 1e-12)
+    return functional.pad(scaled, (0, count - scaled.shape[1]))
