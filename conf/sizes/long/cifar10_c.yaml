@@ -3,6 +3,6 @@
 defaults:
   - /network/convnet_residual@budget.network
   - _self_
-budget: {shift: 0.125, hole: 0.25, matrix_lr: 0.04}
+budget: {shift: 0.125, hole: 0.25, matrix_lr: 0.07}
 batch_size: 512
 trainer: {max_steps: 2000}
