@@ -4,7 +4,7 @@ defaults:
   - /variant/pt
   - override /dataset: cifar10
   - override /reference: patches
-  - override /network: convnet_medium
+  - override /network: convnet_sized_medium
   - override /reference_network: auto  # g is f itself.
   - override /regularization: heavy  # 3e-1
   - override /optimizer: muon

@@ -73,6 +73,7 @@ def test_released_overrides_compose_the_runs_that_they_did():
 def test_the_long_budget_changes_sizes_and_keeps_g():
     deeper = {"_target_": "fmca.networks.convnet.ResidualConvNet", "width": 96}
     changed = {"cifar10_fc": {"components": 256}, "cifar10_c": deeper, "cifar100_c": deeper}
+    changed["cifar10_pt"] = deeper | {"width": 48}
     for file in (FOLDER / "sizes" / "long").iterdir():
         short, long = (
             compose([f"experiment={file.stem}", f"budget={b}"]) for b in ("laptop", "long")
@@ -83,13 +84,15 @@ def test_the_long_budget_changes_sizes_and_keeps_g():
     assert compose(["experiment=gauss", "budget=long"])["trainer"] == compose([])["trainer"]
 
 
-def test_the_sized_network_is_the_budgets_in_every_key_or_else_convnet_large():
+@pytest.mark.parametrize(("variant", "plain"), [("c", "large"), ("pt", "medium")])
+def test_a_sized_network_is_the_budgets_in_every_key_or_else_the_plain_one(variant, plain):
+    experiment = f"experiment=cifar10_{variant}"
     keys = {"outputs": 7, "width": 8, "grid": 2, "hidden": 9, "head": "standard"}
     overrides = [f"budget.network.{key}={value}" for key, value in keys.items()]
-    long = compose(["experiment=cifar10_c", "budget=long", *overrides])
+    long = compose([experiment, "budget=long", *overrides])
     assert long["network"] == long["budget"]["network"] == long["network"] | keys
-    large = compose(["experiment=cifar10_c", "network=convnet_large"])
-    assert compose(["experiment=cifar10_c"])["network"] == large["network"]
+    named = compose([experiment, f"network=convnet_{plain}"])
+    assert compose([experiment])["network"] == named["network"]
 
 
 @pytest.mark.parametrize("choice", ["network=convnet_large", "network=mlp", "optimizer=adam"])
