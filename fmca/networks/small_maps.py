@@ -11,8 +11,6 @@ import math
 import torch
 from torch import Tensor, nn
 
-from fmca.hardware import laid_out
-
 MAX_SIDE = 8  # Rounding grows with the side: here it is 5e-5 of the outputs' spread.
 MIN_CHANNELS = 48  # With fewer channels or images, finding the values costs more than it saves.
 MIN_IMAGES = 64
@@ -41,11 +39,13 @@ def convolve_by_values(maps: Tensor, weight: Tensor) -> Tensor:
     """Evaluate the maps and the kernels at the points, multiply there, and interpolate."""
     images, channels, height, width = maps.shape
     of_maps, of_kernels, back = _transforms(height, width, maps.dtype)
-    values = of_maps @ maps.permute(2, 3, 0, 1).reshape(height * width, -1)
+    # Each image is transformed by itself, so that channels-last maps need no copy either way.
+    pixels = maps.permute(0, 2, 3, 1).reshape(images, height * width, channels)
+    values = of_maps.expand(images, -1, -1).bmm(pixels).transpose(0, 1)
     kernels = of_kernels @ weight.permute(2, 3, 0, 1).reshape(9, -1)
-    products = values.view(-1, images, channels) @ kernels.view(-1, len(weight), channels).mT
-    pixels = (back @ products.flatten(1)).view(height, width, images, -1)
-    return laid_out(pixels.permute(2, 3, 0, 1))
+    products = values.bmm(kernels.view(-1, len(weight), channels).mT).transpose(0, 1)
+    pixels = back.expand(images, -1, -1).bmm(products)
+    return pixels.view(images, height, width, -1).permute(0, 3, 1, 2)
 
 
 @functools.cache
