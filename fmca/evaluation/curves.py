@@ -12,6 +12,7 @@ POINTS = 40
 # step, so that pays for this many rows for each row that training sees.
 VECTOR_SHARE, IMAGE_SHARE = 0.6, 0.2
 MIN_VECTORS, MIN_IMAGES = 4000, 256
+MAX_IMAGES = 2000  # More would add minutes to a long run, and little to its curves.
 
 
 def noted_steps(steps: int) -> set[int]:
@@ -28,7 +29,8 @@ def curve_rows(trained: Trained, steps: int, asked: int | None) -> int:
     images = trained.pairs.data.train.x.ndim == 4
     share, least = (IMAGE_SHARE, MIN_IMAGES) if images else (VECTOR_SHARE, MIN_VECTORS)
     paid_for = share * steps * trained.pairs.batch_size / len(noted_steps(steps))
-    return max(int(paid_for / 1.5), least)  # Half as many training rows come with them.
+    rows = max(int(paid_for / 1.5), least)  # Half as many training rows come with them.
+    return min(rows, MAX_IMAGES) if images else rows
 
 
 def measure_point(trained: Trained, rows: int) -> tuple[float, list[float]]:
