@@ -93,6 +93,7 @@ class ConvNet(Network):
     """
 
     smooth = False
+    colour_components = 16  # Of the 48 numbers in a patch.
 
     def __init__(
         self,
@@ -106,7 +107,8 @@ class ConvNet(Network):
         require_images(shape)
         for name, value in (("width", width), ("grid", grid), ("hidden", hidden)):
             require_integer(name, value, 1)
-        stem = WhitenedPatches(shape[0], stride=2 if min(shape[1:]) >= 16 else 1)
+        stride = 2 if min(shape[1:]) >= 16 else 1
+        stem = WhitenedPatches(shape[0], stride, self.colour_components)
         body = nn.Sequential(
             *self._convolutions(2 * stem.count, width),
             CellAverages(grid),
@@ -139,13 +141,41 @@ class ResidualConvNet(ConvNet):
 
     @staticmethod
     def _convolutions(inputs: int, width: int) -> list[nn.Module]:
-        layers, widest = functools.partial(convolution, smooth=True), 4 * width
-        return [
-            *layers(inputs, width, pool=True),
-            *layers(width, 2 * width),
-            *layers(2 * width, widest, pool=True),
-            Residual(*layers(widest, widest), *layers(widest, widest)),
-        ]
+        return [*convolution(inputs, width, pool=True, smooth=True), *_later_convolutions(width)]
+
+
+@storable
+class MirroredConvNet(ResidualConvNet):
+    """``ResidualConvNet`` with more detail, and the same outputs for an image and its mirror image.
+
+    It keeps finer components of the patches, and has a second residual block, on the larger maps.
+
+    Use it only where training mirrors the images at random. The true bases are then the same for
+    both ways round, and any difference is noise. Averaging removes it, for twice the work.
+    """
+
+    colour_components = 28
+
+    @staticmethod
+    def _convolutions(inputs: int, width: int) -> list[nn.Module]:
+        layers = functools.partial(convolution, smooth=True)
+        first = layers(inputs, width, pool=True)
+        block = Residual(*layers(width, width), *layers(width, width))
+        return [*first, block, *_later_convolutions(width)]
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Outputs for a batch. In ``eval()`` mode they are the mean over both ways round."""
+        outputs = super().forward(inputs)
+        return outputs if self.training else (outputs + super().forward(inputs.flip(3))) / 2
+
+
+def _later_convolutions(width: int) -> list[nn.Module]:
+    layers, widest = functools.partial(convolution, smooth=True), 4 * width
+    return [
+        *layers(width, 2 * width),
+        *layers(2 * width, widest, pool=True),
+        Residual(*layers(widest, widest), *layers(widest, widest)),
+    ]
 
 
 @storable

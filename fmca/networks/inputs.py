@@ -64,9 +64,9 @@ class WhitenedPatches(Calibrated):
     mean: Tensor
     filters: Tensor
 
-    def __init__(self, channels: int, stride: int) -> None:
+    def __init__(self, channels: int, stride: int, colour_components: int = 16) -> None:
         super().__init__()
-        self.stride, self.count = stride, 16 if channels > 1 else 8
+        self.stride, self.count = stride, colour_components if channels > 1 else 8
         self.register_buffer("mean", torch.zeros(channels, 1, 1))
         self.register_buffer("filters", torch.zeros(2 * self.count, channels, 4, 4))
 

@@ -72,7 +72,8 @@ def test_released_overrides_compose_the_runs_that_they_did():
 
 def test_the_long_budget_changes_sizes_and_keeps_g():
     deeper = {"_target_": "fmca.networks.convnet.ResidualConvNet", "width": 96}
-    changed = {"cifar10_fc": {"components": 256}, "cifar10_c": deeper, "cifar100_c": deeper}
+    changed = {"cifar10_fc": {"components": 256}, "cifar10_c": deeper}
+    changed["cifar100_c"] = deeper | {"_target_": "fmca.networks.convnet.MirroredConvNet"}
     changed["cifar10_pt"] = deeper | {"width": 48}
     for file in (FOLDER / "sizes" / "long").iterdir():
         short, long = (
