@@ -114,6 +114,11 @@ def _unpack(node: Any, tensors: dict[str, Tensor], networks: list[nn.Module]) ->
     if "dict" in node:
         return {key: _unpack(item, tensors, networks) for key, item in node["dict"].items()}
     if "own" not in node:
+        if node["class"] not in _CLASSES:
+            raise InputError(
+                f"this model holds a {node['class']!r}, which this fmca does not know. Upgrade "
+                "fmca to open it, or, if the class is your own, import its module first."
+            )
         built = _CLASSES[node["class"]](**_unpack(node["arguments"], tensors, networks))
     elif networks:
         built = networks.pop(0)

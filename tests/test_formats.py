@@ -65,6 +65,13 @@ def test_newer_formats_get_a_clear_message(tmp_path):
             read(tmp_path)
 
 
+def test_a_network_of_a_newer_release_is_named_and_not_called_damaged(tmp_path):
+    stored = (STORED / "convolutional" / "model.fmca").read_bytes()
+    (tmp_path / "model.fmca").write_bytes(stored.replace(b"ConvNet", b"NextNet"))
+    with pytest.raises(ValueError, match=r"'NextNet'.*Upgrade fmca"):
+        fmca.load(tmp_path)
+
+
 def test_a_pickle_or_a_cut_file_is_not_a_model(tmp_path):
     for content in (
         pickle.dumps({"model": "FMCA"}),
