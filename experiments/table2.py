@@ -76,7 +76,8 @@ def draw(records: Records, page: Page) -> None:
         learned. What FMCA-FC does learn is the pairing: finding each image's own noise. TSD
         depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The rows
         come from several processors, so their minutes compare only roughly. The float32 runs are
-        from those without bfloat16.
+        from those without bfloat16. The long FMCA-C on CIFAR-100, and its untrained control,
+        average f over each image and its mirror image; no other row of ours does.
         {CIFAR_NOTE}""")
     page.table(
         "table2_codes",

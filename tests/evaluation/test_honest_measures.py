@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import torch
 from pytest import approx
 
 import fmca
+from fmca.data.base import Data, Rows
 from fmca.data.series import MackeyGlass
+from fmca.evaluation.curves import curve_rows
 from fmca.evaluation.specificity import pairing
 from fmca.references.lag import Lag
 from tests.helpers import run
@@ -22,6 +26,17 @@ def test_the_curves_of_independent_signals_stay_at_zero_while_the_networks_overf
     sizes = "dataset.samples=100 dataset.held_out=4000 trainer.max_steps=60"
     record = run(tmp_path, f"dataset.rho=0 {sizes}")
     assert record.spectrum[1] > 0.2 > 0.01 > record.array("eigenvalues")[:, 1:].max()
+
+
+def test_a_long_runs_curves_take_no_more_images_unless_asked_to():
+    def rows(x, steps, asked=None):
+        pairs = SimpleNamespace(data=Data(Rows(x), Rows(x)), batch_size=300)
+        return curve_rows(SimpleNamespace(pairs=pairs), steps, asked)
+
+    images, vectors = torch.zeros(2, 8, 8, 3), torch.zeros(2, 3)
+    assert [rows(images, steps) for steps in (100, 1000, 50_000)] == [400, 1000, 2000]
+    assert rows(images, 50_000, asked=5000) == 5000
+    assert rows(vectors, 50_000) == 150_000
 
 
 def test_a_trial_is_the_run_that_its_recipe_gives(tmp_path):

@@ -3,7 +3,7 @@ import torch
 from torch import nn
 
 from fmca import storage
-from fmca.networks.convnet import CellAverages, MapSiLU, ResidualConvNet
+from fmca.networks.convnet import CellAverages, MapSiLU, MirroredConvNet, ResidualConvNet
 from fmca.networks.small_maps import SmallMapConv
 
 
@@ -38,12 +38,24 @@ def test_silu_on_maps_gives_torchs_gradient_in_the_maps_layout():
     assert ours.stride() == maps.stride()
 
 
+@pytest.mark.parametrize("kind", [ResidualConvNet, MirroredConvNet])
 @pytest.mark.parametrize("shape", [(1, 8, 8), (3, 19, 32)])
-def test_a_residual_network_is_stored_whole(tmp_path, shape):
+def test_a_residual_network_is_stored_whole(tmp_path, shape, kind):
     torch.manual_seed(0)
     images = torch.rand(20, *shape)
-    network = ResidualConvNet(shape, 5, width=3, grid=2, hidden=7).calibrate(images).eval()
+    network = kind(shape, 5, width=3, grid=2, hidden=7).calibrate(images).eval()
     storage.save(tmp_path / "network", {"f": network})
     loaded = storage.load(tmp_path / "network")["f"]
-    assert type(loaded) is ResidualConvNet
+    assert type(loaded) is kind
     assert loaded.eval()(images).equal(network(images))
+
+
+def test_a_mirrored_network_trains_one_way_round_and_then_averages_both():
+    torch.manual_seed(0)
+    images = torch.rand(20, 3, 16, 19)
+    network = MirroredConvNet(images.shape[1:], 5, width=3, hidden=7).calibrate(images)
+    assert network.train()(images).equal(ResidualConvNet.forward(network, images))
+    left, right = (ResidualConvNet.forward(network.eval(), x) for x in (images, images.flip(3)))
+    assert not torch.allclose(left, right, atol=0.01)
+    assert network(images).equal((left + right) / 2)
+    assert network(images).equal(network(images.flip(3)))
