@@ -17,14 +17,27 @@ DECODER = (
     "budget.decoder.network.depth=3 budget.decoder.lr=1e-2 +budget.decoder.rank=384 "
     "budget.decoder.steps=1500"
 )
-UNTRAINED = "trainer.max_steps=1 optimizer.lr=0 evaluation.partial_bases=[10]"
+SPLIT = (
+    "experiment=cifar10_fc budget=long "
+    "budget.decoder.network._target_=fmca.networks.decoders.SplitDecoder "
+    "budget.decoder.network.width=256 budget.decoder.network.depth=1 ++budget.decoder.rank=384 "
+    "budget.decoder.steps=1000 budget.decoder.batch_size=8192"
+)
+UNTRAINED = "trainer.max_steps=1 optimizer.lr=0"
 RUNS = {
     "few": Run("cifar10_fc_1000", FEW, f"trainer.max_steps=60 {DECODER}"),
     "untrained": Run(
-        "controls/cifar10_fc_1000", f"{FEW} {UNTRAINED}", f"optimizer.matrix_lr=0 {DECODER}"
+        "controls/cifar10_fc_1000",
+        f"{FEW} {UNTRAINED} evaluation.partial_bases=[10]",
+        f"optimizer.matrix_lr=0 {DECODER}",
     ),
     "all": experiment("cifar10_fc"),
     "long": long("cifar10_fc"),
+    "split": Run("long/cifar10_fc_split", SPLIT),
+    "split untrained": Run(
+        "controls/cifar10_fc_split",
+        f"{SPLIT} {UNTRAINED} optimizer.matrix_lr=0 evaluation.partial_bases=[]",
+    ),
 }
 GOOD = 0.02  # An R-Err at which images can be recognised.
 
@@ -34,11 +47,13 @@ Rows = dict[str, NDArray[np.uint8]]
 def draw(records: Records, page: Page) -> None:
     """A block of rows for each size of training set."""
     few, short, longer = records["few"], records["all"], records["long"]
+    split = records["split"]
     panels = {
         _images(few): _originals(few) | _rows(few),
         f"{_images(short)} ": _originals(longer)
         | _rows(short, "small decoder, ", (10, 128))
-        | _rows(longer, "large decoder, ", (128,)),
+        | _rows(longer, "large decoder, ", (128,))
+        | _rows(split, "split decoder, ", (128,)),
     }
     with page.figure("figure8_reconstructions", 14, 3.4) as figure:
         for axes, (title, rows) in zip(figure.subplots(1, 2), panels.items(), strict=True):
@@ -48,11 +63,15 @@ def draw(records: Records, page: Page) -> None:
             axes.set(xticks=[], title=title.strip(), frame_on=False)
     page.text(f"""A factorial code names an image and says little of its content, so the decoder
         must learn the training set by heart. It needs about as many weights as the numbers that
-        it recalls: the laptop's small decoder has too few for 50,000 images, and the large one is
-        that of `budget=long`. Any code that tells the images apart would serve: with untrained
-        networks, the same decoder rebuilds the {_images(few)} from 10 bases with R-Err
+        it recalls: the laptop's small decoder has too few for 50,000 images, and the large one,
+        that of `budget=long` and Table 2, leaves them blurred. The split decoder divides the
+        codes' space into 128 parts, and gives each part a small network of its own. The sharper
+        images are its doing, as any code that tells the images apart would serve: with untrained
+        networks, the left panel's decoder rebuilds the {_images(few)} from 10 bases with R-Err
         {_from_ten(records["untrained"]):.4f}, and from all with
-        {records["untrained"].metrics["r_err"]:.4f}. Both panels are of the first ten images.
+        {records["untrained"].metrics["r_err"]:.4f}. The split decoder rebuilds the
+        {_images(split)} from untrained codes with R-Err
+        {records["split untrained"].metrics["r_err"]:.4f}. Both panels are of the first ten images.
         {CIFAR_NOTE}""")
     for verdict, record in ((page.claim, short), (page.finding, few)):
         mean = record.metrics.get("mean_image_r_err", np.nan)
@@ -64,7 +83,8 @@ def draw(records: Records, page: Page) -> None:
     page.claim(
         f"128 bases reconstruct {_images(longer)} (R-Err {GOOD})",
         longer.metrics["r_err"] <= GOOD,
-        f"R-Err {longer.metrics['r_err']:.4f} with the large decoder",
+        f"R-Err {longer.metrics['r_err']:.4f} with the large decoder, and "
+        f"{split.metrics['r_err']:.4f} with the split one",
     )
 
 
