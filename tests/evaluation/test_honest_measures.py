@@ -36,7 +36,7 @@ def test_a_long_runs_curves_take_no_more_images_unless_asked_to():
     images, vectors = torch.zeros(2, 8, 8, 3), torch.zeros(2, 3)
     assert [rows(images, steps) for steps in (100, 1000, 50_000)] == [400, 1000, 2000]
     assert rows(images, 50_000, asked=5000) == 5000
-    assert rows(vectors, 50_000) == 150_000
+    assert rows(vectors, 50_000) == 6_000_000 // 41  # Shared among 41 points, with no cap.
 
 
 def test_a_trial_is_the_run_that_its_recipe_gives(tmp_path):
