@@ -16,6 +16,7 @@ from fmca.data.base import data_folder
 
 def pytest_collection_finish():
     gc.freeze()  # Or every full collection walks through all that the imports made.
+    gc.set_threshold(50_000)  # Hydra and matplotlib make very many small objects.
 
 
 @pytest.fixture(autouse=True)

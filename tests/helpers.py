@@ -1,3 +1,5 @@
+import copy
+import functools
 import gc
 import json
 import multiprocessing
@@ -21,9 +23,14 @@ ROOT = Path(__file__).parents[1]
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX's signals, pipes or limits")
 
 
+@functools.cache
+def _composed(overrides):
+    return compose([*overrides.split(), "progress=false"])
+
+
 def run(folder, overrides):
     """One job, in this process."""
-    run_job(compose([*overrides.split(), "progress=false"]), folder)
+    run_job(copy.deepcopy(_composed(overrides)), folder)
     return Record.read(folder)
 
 
