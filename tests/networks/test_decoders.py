@@ -9,7 +9,6 @@ from fmca.networks.decoders import SplitDecoder
 
 @pytest.mark.parametrize("rows", [1, 3, 40])  # With few rows, most parts get none.
 def test_a_split_decoder_gives_each_code_to_its_nearest_part_and_keeps_their_order(rows):
-    torch.manual_seed(0)
     decoder, codes = SplitDecoder(6, (3, 2, 2), width=4, parts=8), torch.randn(rows, 6)
     nearest = torch.cdist(codes, decoder.directions.T).argmin(1)
     alone = [decoder.parts[place](code[None]) for place, code in zip(nearest, codes, strict=True)]
