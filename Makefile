@@ -5,20 +5,26 @@ ENVIRONMENT := .venv/installed
 PEERS := .venv/installed-peers
 endif
 
+PYTEST = $(PYTHON) -m pytest -n 2 --dist worksteal
 BUDGET ?= laptop
 LAUNCHER ?= basic
 SELECTION = --budget "$(BUDGET)" --only "$(ONLY)" $(if $(RESULTS),--results "$(RESULTS)") $(if $(PDF),--pdf)
 
-.PHONY: help demo test lint figures reproduce benchmark
+.PHONY: help demo test test-slow test-all lint figures reproduce benchmark
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1:\2/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1:\2/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
 
 demo: $(ENVIRONMENT) ## Learn the Gaussian spectrum, and print it beside the exact one
 	$(PYTHON) train.py experiment=gauss
 
-test: $(ENVIRONMENT) ## Run the tests
-	$(PYTHON) -m pytest -n 2 --dist worksteal
+test: $(ENVIRONMENT) ## Run the quick tests
+	$(PYTEST) -m "not slow"
+
+test-slow: $(ENVIRONMENT) ## Run the slow tests: simulations, whole figures, and several processes
+	$(PYTEST) -m slow
+
+test-all: test test-slow ## Run both
 
 lint: $(ENVIRONMENT) ## Run ruff, mypy and import-linter
 	$(PYTHON) -m ruff check

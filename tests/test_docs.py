@@ -24,6 +24,7 @@ def numbers(text):
     return [float(number) for number in re.findall(r"\d+\.\d*", text)]
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / "your-data.md").read_text("utf-8")
@@ -39,6 +40,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/training.md"])
+@pytest.mark.slow
 def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / page).read_text("utf-8")

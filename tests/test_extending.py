@@ -11,6 +11,7 @@ from tests.helpers import ROOT
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.slow
 def test_following_the_page_adds_a_data_set_a_reference_and_a_figure(tmp_path):
     for part in ("fmca", "conf", "experiments"):
         shutil.copytree(ROOT / part, tmp_path / part)

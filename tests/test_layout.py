@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import ROOT
 
 SCRIPT = """
@@ -17,6 +19,7 @@ print(*sys.modules)
 EXPERIMENTS = ("baselines", "data", "evaluation", "modules", "references", "runs")
 
 
+@pytest.mark.slow
 def test_the_estimator_imports_nothing_of_the_experiments(tmp_path):
     command = [sys.executable, "-c", SCRIPT, tmp_path / "model"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True)

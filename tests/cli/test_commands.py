@@ -173,6 +173,7 @@ def test_time_orders_a_series_and_no_window_spans_its_gaps(command):
     ids=["train", "help", "measure"],
 )
 @posix
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly_and_loses_nothing(command, tmp_path, arguments):
     reader, writer = os.pipe()
     os.close(reader)

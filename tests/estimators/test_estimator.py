@@ -41,6 +41,7 @@ def test_known_spectra(name, rng):
     assert ((low <= model.spectrum_) & (model.spectrum_ <= high)).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_are_narrow():
     gauss = Gauss(0.5)
     fits = (FMCA().fit(*gauss.sample(1000, np.random.default_rng(draw))) for draw in range(40))
@@ -90,6 +91,7 @@ def test_density_ratio_and_score_match_the_gaussians(rng):
 
 @pytest.mark.parametrize("solver", ["auto", "neural"])
 @pytest.mark.parametrize("shape", [(200, 1), (200, 50), (2000, 50)])
+@pytest.mark.slow
 def test_independent_signals_have_no_spectrum(solver, shape, rng):
     model = FMCA(solver=solver).fit(*rng.standard_normal((2, *shape)))
     assert model.spectrum_[1] < 8 / shape[0]
@@ -263,6 +265,7 @@ def test_import_is_lazy():
 
 
 @pytest.mark.filterwarnings("ignore:The spectrum is only a lower bound")  # The laser is chaotic.
+@pytest.mark.slow
 def test_real_tables_beat_the_linear_methods(real):
     real("tables/mfeat.csv"), real("tables/santafe_laser.csv")
     ours, linear = real_tables.mfeat_scores()

@@ -36,6 +36,7 @@ def test_a_sign_that_flips_with_z_is_found_and_saved(rng, tmp_path):
 @pytest.mark.parametrize(
     "name", ["a step", "a sine wave", "variance alone", "8 classes", "two flags"]
 )
+@pytest.mark.slow
 def test_the_test_holds_its_level(name):
     def draw(rng):
         x, u, z = NULLS[name](rng, 300, 0)

@@ -13,6 +13,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("name", NULLS)
+@pytest.mark.slow
 def test_pvalues_are_uniform_under_independence(name, rng):
     found = np.array(
         [independence_test(*NULLS[name](rng), random_state=i).pvalue for i in range(300)]

@@ -9,7 +9,8 @@ import fmca
 from scripts.benchmarks.beyond_normal import TASKS, pairs, student, uniform
 
 
-@pytest.mark.parametrize("name", ["dense 5×5", "Student 2×2, ν = 1"])
+@pytest.mark.parametrize("name", ["normal 1×1", "dense 5×5", "Student 2×2, ν = 1"])
+@pytest.mark.slow
 def test_known_answers(rng, name):
     result = fmca.mutual_information(*TASKS[name].draw(rng, 3000))
     assert result.value == approx(TASKS[name].truth, abs=0.08)

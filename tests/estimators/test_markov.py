@@ -31,6 +31,7 @@ def planted(rows, rng):
 
 
 @pytest.mark.parametrize("soft", [False, True])
+@pytest.mark.slow
 def test_planted_regions_and_their_transitions_are_recovered(soft, rng, tmp_path):
     model = MarkovAggregation(4, soft).fit(*planted(60_000, rng))
     points = rng.uniform(-1, 1, (5000, 2))

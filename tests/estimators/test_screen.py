@@ -75,6 +75,7 @@ def test_the_order_of_rows_the_container_and_the_workers_change_nothing(frame):
 
 @pytest.mark.filterwarnings("ignore::fmca.DataWarning")
 @pytest.mark.parametrize(("rows", "groups"), [(40, 0), (600, 0), (600, 12), (600, 150)])
+@pytest.mark.slow
 def test_small_p_values_are_rare_among_untidy_independent_columns(rng, rows, groups):
     table = independent(rng, rows, 30, groups)
     pairs = fmca.screen(table, groups="group" if groups else None)

@@ -1,5 +1,4 @@
 import csv
-import re
 import shutil
 import signal
 
@@ -22,8 +21,9 @@ def make(*arguments, **options):
 
 
 @posix
+@pytest.mark.slow
 def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
-    selection = f"--budget smoke --only figure3,figure10 --results {tmp_path}"
+    selection = f"--budget smoke --only figure3,figure10,figure_regression --results {tmp_path}"
     assert "python train.py experiment=gauss budget=smoke hydra.run.dir=" in make(
         "figures", selection, status=1
     )
@@ -37,21 +37,21 @@ def test_figures_reproduce_from_nothing_across_a_stop(tmp_path):
     assert done.stat().st_mtime_ns == written
     assert {path.name.split("_")[0] for path in (tmp_path / "figures").iterdir()} == {
         "figure3",
+        "figure",
         "figure10",
     }
     assert "Not drawn" not in (tmp_path / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("budget", ["laptop", "paper", "smoke"])
-def test_every_kind_of_job_can_be_built_without_data(tmp_path, monkeypatch, budget):
-    monkeypatch.setenv("FMCA_DATA", str(tmp_path))
-    results, dry_run = Results(tmp_path, budget), DryRun()
-    # Jobs that differ only in a number or in their data are built alike.
-    alike = r"=[\d.]+|\S*(seed|rho|noise|trials)=\S+|\b(gauss|check|sw|spiral)\b|mnist|cifar100?|\s"
-    runs = catalogue.runs_of(catalogue.modules())
-    kinds = {re.sub(alike, "", " ".join(results.overrides(run))): run for run in runs}
-    built = " ".join(dry_run(results.config(run)) for run in kinds.values())
-    assert ("ResNet18" in built) == (budget != "smoke")
+@pytest.mark.slow
+def test_every_job_can_be_built_without_data(tmp_path, budget):
+    output = make(
+        f"reproduce --dry --budget {budget} --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
+    )
+    count = len(catalogue.runs_of(catalogue.modules()))
+    assert f"{count} of {count} jobs can be built" in output
+    assert ("ResNet18" in output) == (budget != "smoke")
 
 
 def test_a_dry_run_lists_its_jobs_and_writes_nothing(tmp_path):
@@ -71,6 +71,7 @@ def test_a_dry_run_finds_what_would_crash():
             DryRun()(compose(overrides.split()))
 
 
+@pytest.mark.slow
 def test_the_taxi_figures_reproduce_on_made_up_trips(tmp_path, rng):
     towns = rng.uniform([-74.02, 40.68], [-73.88, 40.85], (8, 2))[rng.integers(8, size=3000)]
     trips = np.hstack([towns, towns]) + 0.004 * rng.standard_normal((3000, 4))
@@ -85,6 +86,7 @@ def test_the_taxi_figures_reproduce_on_made_up_trips(tmp_path, rng):
     assert set(np.unique(record.array("map_6"))) == {*range(6), 255}
 
 
+@pytest.mark.slow
 def test_the_committed_records_are_current_and_draw_the_committed_tables(tmp_path):
     shutil.copytree(
         ROOT / "results" / "runs",

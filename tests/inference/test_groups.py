@@ -16,6 +16,7 @@ def subjects(rng):
 
 
 @pytest.mark.parametrize("name", GROUPED)
+@pytest.mark.slow
 def test_independent_groups_hold_the_level(name):
     assert holds_its_level(pvalues(nulls()[name].draw, 40))
 

@@ -13,6 +13,7 @@ def covers(model, truth):
     return (low <= truth + 1e-9) & (truth - 1e-9 <= high)
 
 
+@pytest.mark.slow
 def test_later_eigenvalues_are_covered_too():
     case = gaussian(0.86)
     fits = (FMCA().fit(*case.sample(10_000, np.random.default_rng(seed))) for seed in range(20))
@@ -27,6 +28,7 @@ def test_clusters_keep_their_gaps(rng):
 
 
 @pytest.mark.parametrize("case", [twisted(gaussian(0.8, 3)), one_factor(25)], ids=["twist", "25"])
+@pytest.mark.slow
 def test_imperfect_bases_cover_or_warn(case, rng):
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = FMCA().fit(*case.sample(5000, rng))

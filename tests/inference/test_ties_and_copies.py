@@ -19,6 +19,7 @@ def test_tied_rows_are_all_kept_and_invent_no_dependence(name, rng):
 
 
 @pytest.mark.filterwarnings("ignore:.* left out, as constant")  # A rare flag may never be set.
+@pytest.mark.slow
 def test_any_two_independent_columns_hold_the_level_without_a_warning():
     found = []
     for seed in range(300):

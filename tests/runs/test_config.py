@@ -14,12 +14,14 @@ from tests.helpers import ROOT, run, train
 RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text("utf-8"))
 
 
-def test_every_experiment_composes():
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", ["laptop", "long", "paper", "smoke"])
+def test_every_experiment_composes(budget):
     for file in (FOLDER / "experiment").iterdir():
         if file.stem != "table":
-            config = compose([f"experiment={file.stem}", "budget=paper"])
+            config = compose([f"experiment={file.stem}", f"budget={budget}"])
             check(config)
-            assert (config["experiment"], config["budget"]["name"]) == (file.stem, "paper")
+            assert (config["experiment"], config["budget"]["name"]) == (file.stem, budget)
 
 
 def test_the_paper_budget_has_the_papers_settings():
@@ -131,7 +133,8 @@ def test_every_network_can_be_g():
         assert config["module"]["reference_network"] == config["network"] | {"_partial_": True}
 
 
-@pytest.mark.parametrize("experiment", ["sw", "digits_pt", "digits_c"])
+@pytest.mark.parametrize("experiment", ["sw", "digits_pt", "digits_c", "digits_fc"])
+@pytest.mark.slow
 def test_the_reference_network_is_the_g_that_is_trained(tmp_path, experiment):
     g = "reference_network=mlp reference_network.width=7"
     run(tmp_path, f"experiment={experiment} budget=smoke trainer.max_steps=2 {g}")

@@ -94,7 +94,7 @@ def check_variant(kind, folder, overrides):
 
 
 @pytest.mark.parametrize("experiment", VARIANTS)
-@pytest.mark.parametrize("kind", ["cuda", "mps"])
+@pytest.mark.parametrize("kind", [pytest.param("cuda", marks=pytest.mark.slow), "mps"])
 def test_a_variant_trains_evaluates_saves_and_resumes_as_on_the_cpu(tmp_path, kind, experiment):
     repeatable = "+trainer.deterministic=true" if kind == "cuda" else ""
     overrides = f"experiment={experiment} {SMALL} {VARIANTS[experiment]} {repeatable}"
@@ -102,6 +102,7 @@ def test_a_variant_trains_evaluates_saves_and_resumes_as_on_the_cpu(tmp_path, ki
 
 
 @pytest.mark.parametrize("kind", ["cuda", "mps"])
+@pytest.mark.slow
 def test_several_views_train_as_on_the_cpu(tmp_path, kind):
     check_variant(kind, tmp_path, f"experiment=digits_pt {SMALL} {IMAGES} reference.views=3")
 

@@ -53,6 +53,7 @@ def test_two_processes_give_the_gradient_of_one_on_the_whole_batch(tmp_path):
         assert torch.allclose(torch.load(tmp_path / f"{rank}.pt"), gradient(), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_ddp_sweep_runs_each_job_once_and_keeps_the_noise_with_its_image(tmp_path):
     overrides = "experiment=digits_fc optimizer=adam budget=smoke trainer.max_steps=3"
     overrides += " trainer.precision=32-true"
@@ -68,6 +69,7 @@ def test_a_ddp_sweep_runs_each_job_once_and_keeps_the_noise_with_its_image(tmp_p
 
 
 @posix
+@pytest.mark.slow
 def test_two_nodes_stop_together_and_one_process_can_finish_their_run(tmp_path):
     meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
     nodes = [
@@ -97,6 +99,7 @@ def test_two_nodes_stop_together_and_one_process_can_finish_their_run(tmp_path):
         pytest.param("hydra/launcher=submitit_local", marks=posix),
     ],
 )
+@pytest.mark.slow
 def test_every_job_of_a_sweep_runs_once_and_one_failure_loses_no_other(tmp_path, launcher):
     process = start(f"-m budget=smoke dataset.rho=0.3,7,0.6 {launcher} hydra.sweep.dir={tmp_path}")
     assert "job 1 (budget=smoke dataset.rho=7" in finish(process, status=1)

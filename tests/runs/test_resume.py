@@ -26,14 +26,15 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.parametrize("experiment", ["digits_fc", "digits_pt"])
 @posix
-def test_killed_five_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
+@pytest.mark.slow
+def test_killed_ten_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
     overrides, broken = (
         f"experiment={experiment} budget=smoke trainer.max_steps=80 batch_size=64",
         tmp_path / "broken",
     )
     train(overrides, f"hydra.run.dir={tmp_path}/unbroken")
     process = start(overrides, f"checkpoint_seconds=0.05 hydra.run.dir={broken}")
-    for _ in range(5):
+    for _ in range(10):
         before = step_of(broken)
         wait_for(lambda: step_of(broken) > before, process)  # noqa: B023
         time.sleep(rng.uniform(0, 0.06))
@@ -50,6 +51,7 @@ def test_killed_five_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experime
 
 
 @posix
+@pytest.mark.slow
 def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
     constant = "experiment=digits_c budget=smoke schedule=constant batch_size=32"
     process = start(
@@ -68,6 +70,7 @@ def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @posix
+@pytest.mark.slow
 def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, number):
     process = start(GAUSS, f"hydra.run.dir={tmp_path}")
     wait_for(lambda: step_of(tmp_path), process)
@@ -85,6 +88,7 @@ def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, 
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_spoils_no_earlier_file(tmp_path, unbroken):
     process = start(GAUSS, f"hydra.run.dir={tmp_path}")
     wait_for(lambda: step_of(tmp_path), process)

@@ -18,7 +18,10 @@ from fmca.modules.base import FMCAModule
 from fmca.runs.checkpoints import checkpoint_files
 from tests.helpers import ROOT, result_of, run, train
 
+VARIANTS = ("m", "pt", "c", "fc", "ae")
 
+
+@pytest.mark.slow
 def test_the_gaussian_is_learned(tmp_path, capsys):
     sizes = "dataset.samples=200000 dataset.held_out=400000 trainer.max_steps=500"
     record = run(tmp_path, f"experiment=gauss dataset.rho=0.7 {sizes}")
@@ -116,10 +119,9 @@ def test_bad_settings_get_a_short_message_before_any_work(tmp_path, overrides, m
     assert not list(tmp_path.rglob("*.ckpt"))
 
 
-@pytest.mark.parametrize(
-    ("name", "variant"),
-    [("mnist", "ae"), ("mnist", "m"), ("cifar10", "pt"), ("cifar10", "fc"), ("cifar100", "c")],
-)
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("name", ["mnist", "cifar10", "cifar100"])
+@pytest.mark.slow
 def test_every_paper_image_variant_takes_steps_and_evaluates(
     tmp_path, monkeypatch, rng, name, variant
 ):
@@ -151,9 +153,11 @@ def test_every_paper_image_variant_takes_steps_and_evaluates(
     )  # Ten images have rank ten.
 
 
-def test_a_multirun_over_epsilon_and_networks(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_multirun_over_epsilon_and_networks(tmp_path, variant):
     train(
-        "-m experiment=digits_c budget=smoke trainer.max_steps=2 epsilon=1e-3,1e-1 "
+        f"-m experiment=digits_{variant} budget=smoke trainer.max_steps=2 epsilon=1e-3,1e-1 "
         f"network=mlp,convnet_small hydra.sweep.dir={tmp_path}"
     )
     configs = [
@@ -174,6 +178,7 @@ def test_both_readings_of_the_patches_run_with_crops_alone(tmp_path):
     assert record.spectrum[1] > 0.3
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     with zipfile.ZipFile(tmp_path / build_wheel(str(tmp_path))) as wheel:

@@ -63,6 +63,7 @@ def test_a_sweep_has_one_run_a_job_and_marks_the_crashed_one(tmp_path, env):
 
 
 @posix
+@pytest.mark.slow
 def test_without_a_network_training_goes_on_and_a_resumed_job_keeps_its_run(tmp_path, env):
     (tmp_path / "settings").write_text(f"[default]\napi_key = {'0' * 40}\n", "utf-8")
     process = start(

@@ -37,6 +37,7 @@ def check_damage(seed, path):
 
 
 @pytest.mark.parametrize("start", range(0, 120, 40))
+@pytest.mark.slow
 def test_a_random_table_comes_back_from_any_container_and_dialect(start, tmp_path):
     for seed in range(start, start + 40):
         check_round_trip(seed, tmp_path / "table")
