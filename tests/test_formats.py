@@ -12,7 +12,7 @@ import torch
 from pytest import approx
 
 import fmca
-from fmca.runs.checkpoints import checkpoint_files, last_good_checkpoint
+from fmca.runs.callbacks.checkpoints import checkpoint_files, last_good_checkpoint
 from fmca.runs.record import Record
 from tests.helpers import ROOT, result_of, train
 

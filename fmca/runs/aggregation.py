@@ -5,8 +5,8 @@ from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.regions import evaluate_regions
 from fmca.runs.config import build, function
-from fmca.runs.devices import announce_cpu
 from fmca.runs.job import Job
+from fmca.runs.launch.devices import announce_cpu
 
 
 def aggregate(job: Job) -> Outcome:

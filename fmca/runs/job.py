@@ -14,10 +14,11 @@ from fmca.evaluation.base import Outcome
 from fmca.hardware import reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
-from fmca.runs import loggers, processes, provenance, record
+from fmca.runs import loggers, provenance, record
 from fmca.runs.config import Config
+from fmca.runs.launch import processes
+from fmca.runs.launch.signals import Stopped, stopping_cleanly
 from fmca.runs.report import format_outcome
-from fmca.runs.signals import Stopped, stopping_cleanly
 
 log = logging.getLogger(__name__)
 

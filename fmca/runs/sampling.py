@@ -6,8 +6,8 @@ from fmca.evaluation.base import Outcome
 from fmca.evaluation.sampled import Method, run_trials
 from fmca.progress import progress_bar
 from fmca.runs.config import build, function
-from fmca.runs.devices import announce_cpu
 from fmca.runs.job import Job
+from fmca.runs.launch.devices import announce_cpu
 
 
 def measure(job: Job) -> Outcome:

@@ -13,8 +13,8 @@ from fmca.errors import DamagedFileError, InputError
 from fmca.runs import config as configs
 from fmca.runs import record
 from fmca.runs.config import Config
+from fmca.runs.launch.signals import DeferredSignals, ask_to_stop
 from fmca.runs.record import Record
-from fmca.runs.signals import DeferredSignals, ask_to_stop
 
 # Overrides that a smoke run ignores.
 SIZES = (

@@ -16,11 +16,11 @@ from fmca.errors import InputError
 from fmca.hardware import has_bfloat16
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
-from fmca.runs import devices, processes
-from fmca.runs.checkpoints import AtomicCheckpointIO
+from fmca.runs.callbacks.checkpoints import AtomicCheckpointIO
+from fmca.runs.callbacks.progress import StepBar
 from fmca.runs.config import Config, build_each
 from fmca.runs.job import Job
-from fmca.runs.progress import StepBar
+from fmca.runs.launch import devices, processes
 
 log = logging.getLogger(__name__)
 

@@ -15,14 +15,14 @@ from fmca.evaluation.base import Outcome, Trained
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import Batch, PairDataModule
 from fmca.networks.shared_norm import share_batch_norms
-from fmca.runs import processes
-from fmca.runs.checkpoints import Checkpoints, last_good_checkpoint
+from fmca.runs.callbacks.checkpoints import Checkpoints, last_good_checkpoint
+from fmca.runs.callbacks.curves import Curves
+from fmca.runs.callbacks.snapshots import Snapshots
 from fmca.runs.config import Config, build, function
-from fmca.runs.curves import Curves
 from fmca.runs.frozen import reuse_frozen_features
 from fmca.runs.job import Job
+from fmca.runs.launch import processes
 from fmca.runs.model import RunModel
-from fmca.runs.snapshots import Snapshots
 from fmca.runs.trainer import announce, build_trainer, fit, hardware_of
 from fmca.storage import RUN_MODEL
 

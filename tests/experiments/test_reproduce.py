@@ -9,7 +9,7 @@ import pytest
 from experiments import catalogue
 from experiments.page import Page
 from fmca.data.trip_files import KNOWN_NAMES
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.config import compose
 from fmca.runs.dry import DryRun
 from fmca.runs.sweep import Results, Run

@@ -14,10 +14,10 @@ from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 from fmca.references import augment
-from fmca.runs import devices
-from fmca.runs.checkpoints import Checkpoints, checkpoint_files
+from fmca.runs.callbacks.checkpoints import Checkpoints, checkpoint_files
+from fmca.runs.callbacks.curves import Curves
 from fmca.runs.config import build, compose
-from fmca.runs.curves import Curves
+from fmca.runs.launch import devices
 from fmca.runs.trainer import announce
 from tests.data.test_taxi import NAMES
 from tests.helpers import run

@@ -10,7 +10,7 @@ from torch import nn
 from fmca import FMCALoss
 from fmca.networks.convnet import ConvNet
 from fmca.networks.shared_norm import share_batch_norms
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from tests.helpers import (
     finish,
     free_port,

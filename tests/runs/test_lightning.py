@@ -8,7 +8,7 @@ from lightning.pytorch import Callback
 from pytest import approx
 
 from fmca.errors import InputError
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from tests.helpers import ROOT, result_of, run, train
 
 TINY = "budget=smoke trainer.max_steps=40"

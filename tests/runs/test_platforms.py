@@ -11,8 +11,8 @@ from unittest import mock
 import pytest
 
 from fmca import progress
+from fmca.runs.launch.signals import ask_to_stop
 from fmca.runs.main import main
-from fmca.runs.signals import ask_to_stop
 from tests.helpers import ROOT, run, train
 
 TINY = "budget=smoke trainer.max_steps=20"

@@ -5,7 +5,7 @@ import time
 import pytest
 from pytest import approx
 
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.record import Record
 from tests.helpers import finish, posix, result_of, start, train, wait_for
 

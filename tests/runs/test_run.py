@@ -15,7 +15,7 @@ import fmca
 from fmca.data.images import Digits
 from fmca.errors import RunError
 from fmca.modules.base import FMCAModule
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from tests.helpers import ROOT, result_of, run, train
 
 VARIANTS = ("m", "pt", "c", "fc", "ae")
@@ -137,7 +137,9 @@ def test_every_paper_image_variant_takes_steps_and_evaluates(
         test_labels=labels,
     )
     monkeypatch.setenv("FMCA_DATA", str(tmp_path))
-    monkeypatch.setattr("fmca.runs.checkpoints.Checkpoints._save", lambda *_: None)  # 400 MB each.
+    monkeypatch.setattr(
+        "fmca.runs.callbacks.checkpoints.Checkpoints._save", lambda *_: None
+    )  # 400 MB each.
     probes = " ".join(
         f"budget.{probe}.steps=1 budget.{probe}.batch_size=2" for probe in ("classifier", "decoder")
     )

@@ -11,10 +11,10 @@ import pytest
 
 from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
-from fmca.runs import processes
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.config import FOLDER, compose
 from fmca.runs.job import run_job
+from fmca.runs.launch import processes
 from tests.helpers import ROOT, posix, run
 
 

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from fmca.runs.checkpoints import checkpoint_files
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from tests.helpers import finish, free_port, posix, start, train, wait_for
 
 messages = pytest.importorskip("wandb.proto.wandb_internal_pb2", reason="needs the wandb extra")

@@ -25,8 +25,8 @@ from lightning.pytorch.plugins.environments import (
 
 from fmca.errors import InputError, RunError, require_choice, require_integer
 from fmca.runs.config import Config
-from fmca.runs.devices import device_type
-from fmca.runs.signals import DeferredSignals, Stopped, ask_to_stop
+from fmca.runs.launch.devices import device_type
+from fmca.runs.launch.signals import DeferredSignals, Stopped, ask_to_stop
 
 WORKER = "FMCA_WORKER"
 MEETING = ("MASTER_ADDR", "MASTER_PORT", "NODE_RANK")
@@ -106,7 +106,7 @@ def launch(config: Config, folder: Path, group: str | None) -> None:
         "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),  # A checkout need not be installed.
         WORKER: json.dumps({"config": config, "folder": str(folder), "group": group}),
     }
-    command = [sys.executable, "-m", "fmca.runs.worker"]
+    command = [sys.executable, "-m", "fmca.runs.launch.worker"]
     signals = DeferredSignals()
     signals.defer()
     workers = [

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fmca.console import reporting_errors, show_messages
 from fmca.runs.job import run_job
-from fmca.runs.processes import WORKER
+from fmca.runs.launch.processes import WORKER
 
 
 def _exit_with_parent(pipe: int) -> None:

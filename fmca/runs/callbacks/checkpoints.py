@@ -18,7 +18,7 @@ from fmca.errors import InputError, RunError
 from fmca.files import require_format, write_atomically
 from fmca.hardware import send
 from fmca.modules.optimizers import advice_on_divergence
-from fmca.runs.signals import STOP_SIGNALS, DeferredSignals
+from fmca.runs.launch.signals import STOP_SIGNALS, DeferredSignals
 
 log = logging.getLogger(__name__)
 

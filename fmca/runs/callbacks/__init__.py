@@ -1,0 +1,1 @@
+"""What Lightning calls during training: checkpoints, curves, snapshots and the progress bar."""
