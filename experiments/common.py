@@ -1,8 +1,12 @@
 """Runs and names that several figures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS
+from fmca.runs.comparison import compare
+from fmca.runs.members import Member
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
@@ -28,7 +32,10 @@ METHODS = {
 }
 
 # The recipe of method=trials, for a single run that keeps its curves and its bases.
-SMALL_SAMPLE = "network=mlp_wide optimizer=muon components=24 batch_size=512 trainer.max_steps=600"
+SMALL_SAMPLE = (
+    "network.width=128 network.activation=relu optimizer.matrix_lr=0.05 components=24 "
+    "batch_size=512 trainer.max_steps=600"
+)
 
 IMAGE_SETS = {"mnist": "MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
 VARIANTS = {"ae": "AE", "pt": "FMCA-PT", "fc": "FMCA-FC", "m": "FMCA-M", "c": "FMCA-C"}
@@ -53,9 +60,15 @@ def experiment(name: str, seed: int = 0) -> Run:
     )
 
 
+def over_seeds(records: Sequence[Record], metric: str) -> Spread:
+    """A metric of runs that differ in their seed alone, as a sweep's summary has it."""
+    (setting,) = compare([Member(record.folder, None, record) for record in records]).settings
+    return Spread.of(setting.each(metric))
+
+
 def long(name: str) -> Run:
-    """An experiment at ``budget=long``."""
-    return Run(f"long/{name}", f"experiment={name} budget=long")
+    """An experiment's long recipe."""
+    return Run(f"long/{name}", f"experiment=long/{name}")
 
 
 def sampled(label: str, distribution: str, trials: int, **dataset: float) -> Run:

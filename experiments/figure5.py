@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from experiments.common import Records, line, sampled
 from experiments.page import Page
+from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
 from fmca.runs.sweep import Run
 
@@ -128,7 +129,7 @@ def _against(axes: Axes, records: Records, keys: Sequence[float]) -> None:
 
 def _cell(metrics: dict[str, float]) -> str:
     error = f" ({metrics['spectrum_error']:.3f})" if "spectrum_error" in metrics else ""
-    return f"{metrics['tsd']:.3f} ± {metrics['tsd_spread']:.3f}{error}"
+    return f"{Spread(metrics['tsd'], metrics['tsd_spread']):.3f}{error}"
 
 
 def _claims(records: Records, page: Page) -> None:

@@ -18,7 +18,7 @@ DECODER = (
     "budget.decoder.steps=1500"
 )
 SPLIT = (
-    "experiment=cifar10_fc budget=long "
+    "experiment=long/cifar10_fc "
     "budget.decoder.network._target_=fmca.networks.decoders.SplitDecoder "
     "budget.decoder.network.width=256 budget.decoder.network.depth=1 ++budget.decoder.rank=384 "
     "budget.decoder.steps=1000 budget.decoder.batch_size=8192"
@@ -64,7 +64,7 @@ def draw(records: Records, page: Page) -> None:
     page.text(f"""A factorial code names an image and says little of its content, so the decoder
         must learn the training set by heart. It needs about as many weights as the numbers that
         it recalls: the laptop's small decoder has too few for 50,000 images, and the large one,
-        that of `budget=long` and Table 2, leaves them blurred. The split decoder divides the
+        that of the long recipe and Table 2, leaves them blurred. The split decoder divides the
         codes' space into 128 parts, and gives each part a small network of its own. The sharper
         images are its doing, as any code that tells the images apart would serve: with untrained
         networks, the left panel's decoder rebuilds the {_images(few)} from 10 bases with R-Err

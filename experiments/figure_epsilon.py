@@ -11,14 +11,16 @@ from fmca.runs.sweep import Run
 TITLE = "The choice of ε"
 EPSILONS, BEST = (0.001, 0.01, 0.1, 1.0), 0.1
 SHORT = (
-    "network=convnet_small network.head=sigmoid optimizer=muon batch_size=256 "
-    "trainer.max_steps=250 dataset.limit=10000 budget.decoder.steps=1 budget.classifier.steps=300 "
-    "budget.patch_size=0.5 budget.views=2"
+    "network.width=32 network.hidden=512 network.head=sigmoid batch_size=256 "
+    "trainer.max_steps=250 dataset.limit=10000 budget.decoder.steps=1 budget.classifier.steps=300"
 )
+PATCHES = {"pt": " reference.views=2 reference.augment.size=0.5", "c": ""}
 STYLES = {"pt": BLUE, "c": ORANGE}
 RUNS = {
     (variant, eps): Run(
-        f"epsilon/{variant}_{eps}", f"experiment=cifar10_{variant} epsilon={eps}", SHORT
+        f"epsilon/{variant}_{eps}",
+        f"experiment=cifar10_{variant} epsilon={eps}",
+        SHORT + PATCHES[variant],
     )
     for variant in STYLES
     for eps in EPSILONS

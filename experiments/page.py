@@ -1,9 +1,6 @@
 """One section of results/README.md, with the figures and tables that it shows."""
 
 import contextlib
-import csv
-import io
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -11,19 +8,7 @@ from matplotlib.figure import Figure
 
 from fmca.files import write_atomically
 from fmca.plots.style import picture
-
-LATEX = {
-    **{letter: "\\" + letter for letter in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "ε": r"$\epsilon$",
-    "ρ": r"$\rho$",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "ö": r"\"o",
-    "–": "--",
-}
+from fmca.text_tables import comma_separated, latex, markdown
 
 
 class Page:
@@ -45,11 +30,9 @@ class Page:
     def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """A table, saved under tables/ as Markdown, CSV and LaTeX."""
         cells = [[str(cell) for cell in row] for row in (header, *rows)]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(cells)
         for suffix, content in (
             ("md", markdown(cells)),
-            ("csv", text.getvalue()),
+            ("csv", comma_separated(cells)),
             ("tex", latex(cells)),
         ):
             write_atomically(self.root / "tables" / f"{name}.{suffix}", content)
@@ -77,25 +60,3 @@ class Page:
         ):
             blocks += [f"### {title}", markdown([header, *rows])] if rows else []
         return "\n\n".join(block.strip() for block in blocks)
-
-
-def markdown(cells: Sequence[Sequence[str]]) -> str:
-    """A Markdown table whose first row is the header."""
-    rows = [" | ".join(re.sub(r"[|<]", r"\\\g<0>", cell) for cell in row) for row in cells]
-    rows.insert(1, " | ".join("---" for _ in cells[0]))
-    return "".join(f"| {row} |\n" for row in rows)
-
-
-def latex(cells: Sequence[Sequence[str]]) -> str:
-    """A tabular whose first row is the header."""
-    rows = [
-        " & ".join(cell.translate(str.maketrans(LATEX)) for cell in row) + r" \\" for row in cells
-    ]
-    lines = [
-        rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}",
-        r"\hline",
-        rows[0],
-        r"\hline",
-        *rows[1:],
-    ]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

@@ -5,7 +5,15 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 
-from experiments.common import CIFAR_NOTE, IMAGE_SETS, VARIANTS, Records, experiment, long
+from experiments.common import (
+    CIFAR_NOTE,
+    IMAGE_SETS,
+    VARIANTS,
+    Records,
+    experiment,
+    long,
+    over_seeds,
+)
 from experiments.page import Page
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -89,10 +97,10 @@ def draw(records: Records, page: Page) -> None:
         rows,
     )
     repeats = (
-        f"{IMAGE_SETS[d]} {VARIANTS[v]} {records[d, v, 1].metrics['accuracy']:.3f}"
+        f"{IMAGE_SETS[d]} {VARIANTS[v]} {over_seeds([records[d, v], records[d, v, 1]], 'accuracy')}"
         for d, v in REPEATED
     )
-    page.text(f"Accuracy with another seed: {', '.join(repeats)}.")
+    page.text(f"Mean ± standard deviation of the accuracy over two seeds: {', '.join(repeats)}.")
     _claims(metrics, page)
     _findings(metrics, page)
 

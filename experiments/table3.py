@@ -6,10 +6,9 @@ from torch import nn
 from experiments.common import VARIANTS, Records
 from experiments.page import Page
 from fmca.data.base import Data, Rows
-from fmca.modules.batches import PairDataModule
+from fmca.runs.assembly import assemble
 from fmca.runs.config import build, compose
 from fmca.runs.sweep import Run
-from fmca.runs.training import build_module
 
 TITLE = "Table 3: the networks"
 RUNS: dict[str, Run] = {}
@@ -22,8 +21,8 @@ def draw(records: Records, page: Page) -> None:
     for budget in ("paper", "laptop"):
         for variant, label in VARIANTS.items():
             config = compose([f"experiment=cifar10_{variant}", f"budget={budget}"])
-            x, u = PairDataModule(Data(images, images), build(config["reference"]), 10, 0).sample()
-            module = build_module(config, (x, u))
+            job = assemble(config, Data(images, images))
+            module, (x, u) = job.module, job.pairs.sample()
             rows.append([budget, label, "f", *_describe(module.f, x)])
             if module.g is not module.f:
                 rows.append([budget, label, "g", *_describe(module.g, u)])

@@ -54,6 +54,14 @@ def require_integer(name: str, value: object, low: int, high: float = math.inf) 
         raise InputError(f"{name} is {value!r}. Give a whole number {span}.")
 
 
+def require_integers(name: str, values: object, low: int, high: float = math.inf) -> None:
+    """Refuse a setting that is not a list of whole numbers from ``low`` to ``high``."""
+    if not isinstance(values, list | tuple):
+        raise InputError(f"{name} is {values!r}. Give a list of whole numbers, like [4,10].")
+    for value in values:
+        require_integer(f"one of {name}", value, low, high)
+
+
 def require_number(name: str, value: object, low: float, below: float = math.inf) -> None:
     """Refuse a setting that is not a number in [low, below)."""
     if not isinstance(value, numbers.Real) or not low <= float(value) < below:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,14 +41,16 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def read_json(path: Path, newest: int) -> dict[str, Any]:
-    """Read one of our JSON files, of any format version up to ``newest``."""
+def read_json(path: Path, newest: int, keys: Sequence[str] = ()) -> dict[str, Any]:
+    """Read one of our JSON files, of any format version up to ``newest``. It must have ``keys``."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes())
         version = content["format"]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise DamagedFileError(f"{path} is missing or damaged. Make it again.") from error
     require_format(path, version, newest)
+    if not set(keys) <= content.keys():
+        raise DamagedFileError(f"{path} is missing or damaged. Make it again.")
     return content
 
 

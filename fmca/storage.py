@@ -4,12 +4,13 @@ Loading builds only classes marked ``@storable``, from plain values, so a file c
 The names of those classes and of their arguments are part of the format.
 """
 
+import contextlib
 import dataclasses
 import functools
 import inspect
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -59,6 +60,19 @@ def save(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
 
 def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> dict[str, Any]:
     """Read what ``save`` stored. ``networks`` receive the weights of the user's own modules."""
+    with _opened(path) as (description, tensors):
+        return dict(_unpack(description, tensors, list(networks)))
+
+
+def load_weights(path: str | os.PathLike[str]) -> list[dict[str, Tensor] | None]:
+    """The weights of f and of g in a run's model, or None for a g that is f. Nothing is built."""
+    with _opened(path) as (description, tensors):
+        networks = description["dict"]["attributes"]["dict"]["networks"]
+        return [each and _unpack(each["weights"], tensors, []) for each in networks]
+
+
+@contextlib.contextmanager
+def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[Any, dict[str, Tensor]]]:
     if not Path(path).is_file():
         raise InputError(f"there is no model file at {path}. Check the path.")
     try:
@@ -66,7 +80,7 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> di
             header = file.metadata()
             require_format(path, int(header["format"]), FORMAT)
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
-        return dict(_unpack(json.loads(header["fmca"]), tensors, list(networks)))
+        yield json.loads(header["fmca"]), tensors
     except InputError:
         raise
     except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:

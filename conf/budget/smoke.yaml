@@ -1,8 +1,5 @@
 # @package _global_
 # Seconds: every path runs, and nothing is learned well.
-defaults:
-  - laptop@budget
-  - _self_
 budget:
   name: smoke
   samples: 2000

@@ -3,6 +3,6 @@ defaults:
   - /evaluation/codes
 _target_: fmca.data.pictures.ImageFolder
 path: ???
-size: ${oc.select:budget.picture_size,32}
+size: ${budget.picture_size}
 limit: ${budget.images}
 validation: false

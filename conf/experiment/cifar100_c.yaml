@@ -1,12 +1,35 @@
 # @package _global_
 # FMCA-C on CIFAR-100: each image against its class.
 defaults:
-  - /variant/c
   - override /dataset: cifar100
   - override /reference: label
-  - override /network: convnet_sized
-  - override /reference_network: class_anchored
-  - override /regularization: heavy  # 3e-1. The paper's 1e-1 is for sigmoid outputs.
-  - override /optimizer: muon
 experiment: cifar100_c
+components: 128
+epsilon: 3e-1  # The paper's 1e-1 is for sigmoid outputs.
+objective: logdet
+beta: 0.9
+batch_size: 256
+schedule: triangle
 trainer: {max_steps: 1060}
+network:
+  _target_: fmca.networks.convnet.ConvNet
+  outputs: ${components}
+  width: 80
+  grid: 1
+  hidden: 1024
+  head: sphere
+reference_network:
+  _target_: fmca.networks.mlp.AnchoredMLP
+  outputs: ${components}
+  width: 300
+  depth: 1
+  head: standard
+optimizer:
+  _target_: fmca.modules.optimizers.Muon
+  matrix_lr: 0.05  # of the weights
+  lr: 3e-3  # of the rest
+  betas: [0.9, 0.99]
+  momentum: 0.8
+  weight_decay: 0.0
+  fused: true
+paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-1, head: sigmoid}  # for budget=paper

@@ -3,19 +3,35 @@
 defaults:
   - override /dataset: taxi
   - override /reference: paired
-  - override /network: pyramid_map
-  - override /reference_network: auto  # g has f's architecture.
-  - override /regularization: mild  # 1e-2
-  - override /optimizer: muon_decay
 experiment: taxi_soft
-states: 6
 components: ${states}
-batch_size: 4096
+epsilon: 1e-2
 objective: trace
-network: {head: states}
+beta: 0.9
+batch_size: 4096
+schedule: triangle
+trainer: {max_steps: 500, precision: 32-true}
+states: 6
 module:
   _target_: fmca.modules.variants.SoftModule
-  balance: ${oc.select:budget.barrier,0.1}
+  balance: 0.1  # weighs a barrier against empty states
 evaluation: {cdr_cells: []}
-trainer: {max_steps: 500, precision: 32-true}
-paper: {steps: 50000, components: "${states}", head: softmax}
+network:  # g has the same architecture.
+  _target_: fmca.networks.pyramid.PyramidMLP
+  outputs: ${components}
+  resolutions: [8, 20, 50, 120]
+  channels: 16
+  width: 128
+  depth: 1
+  head: states
+optimizer:
+  _target_: fmca.modules.optimizers.Muon
+  matrix_lr: 0.02  # of the weights
+  lr: 2e-2  # of the rest
+  betas: [0.9, 0.99]
+  momentum: 0.8
+  weight_decay: 1.0  # It forgets the lattices' nodes that few rows support.
+  fused: true
+paper: {steps: 50000, components: "${states}", head: softmax}  # for budget=paper
+at_budget:
+  paper: {module: {balance: 0.0}}

@@ -1,5 +1,7 @@
 # convnet_residual with more detail, averaged over an image and its mirror image.
-defaults:
-  - convnet_residual
-  - _self_
 _target_: fmca.networks.convnet.MirroredConvNet
+outputs: ${components}
+width: 96
+grid: 1
+hidden: 1024
+head: sphere

@@ -1,2 +1,2 @@
 # @package _global_
-# The usual g for this reference and budget: noise_mlp, class_mlp, or else same.
+# The g that the reference process names for noise or classes, or else same.

@@ -97,5 +97,12 @@ def _parser() -> argparse.ArgumentParser:
         form.add_argument("--encoding", help="like cp1251")
         form.add_argument("--sheet", help="the Excel sheet")
 
+    compare = commands.add_parser("compare", help="runs side by side, averaged over their seeds")
+    compare.add_argument("folders", type=Path, nargs="+", metavar="FOLDER", help="runs or sweeps")
+    compare.add_argument("--metrics", metavar="NAMES", help="comma-separated (all)")
+    compare.add_argument("--json", action="store_true", help="print one JSON object")
+    compare.add_argument("--plot", type=Path, metavar="PNG", help="draw each metric")
+    compare.add_argument("--out", type=Path, metavar="FILE", help="keep it as .csv, .md or .tex")
+
     commands.add_parser("train", help="run an experiment; takes Hydra overrides, as train.py does")
     return parser

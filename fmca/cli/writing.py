@@ -8,12 +8,12 @@ import pandas as pd
 
 from fmca.errors import InputError
 from fmca.files import write_atomically
+from fmca.text_tables import FORMULA
 
 log = logging.getLogger(__name__)
 
 SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 MAX_EXCEL_ROWS = 1_048_575
-FORMULA = r"^(?=\s*[=+\-@]|[\t\r])"  # Where a spreadsheet takes a cell of a text file for one.
 CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f]"  # An Excel file cannot hold these.
 
 

@@ -1,12 +1,11 @@
 """The cost of soft aggregation, where each output is the probability of a state."""
 
-from torch import Tensor
+from torch import Tensor, nn
 
-from fmca.core.loss import FMCALoss
 from fmca.core.moments import joint_moments
 
 
-def soft_aggregation_cost(loss: FMCALoss, p: Tensor, q: Tensor, balance: float) -> Tensor:
+def soft_aggregation_cost(loss: nn.Module, p: Tensor, q: Tensor, balance: float) -> Tensor:
     """The FMCA cost of the states' probabilities now and next, and a barrier against empty states.
 
     The cost alone ignores any invertible mixing of the outputs, so it is content with a state
@@ -14,5 +13,7 @@ def soft_aggregation_cost(loss: FMCALoss, p: Tensor, q: Tensor, balance: float) 
     sides: E[pₖ²] is large only where state k owns a part of the space.
     """
     cost: Tensor = loss(p, q)
-    barrier = -(joint_moments(p, q, loss.all_reduce).diagonal() + 1e-8).log().mean()
+    barrier = (
+        -(joint_moments(p, q, getattr(loss, "all_reduce", True)).diagonal() + 1e-8).log().mean()
+    )
     return cost + balance * barrier.to(cost.dtype).to(cost.device)

@@ -1,8 +1,8 @@
 """What an evaluation is given, and what it gives back."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
-from fmca.data.base import Dataset, Rows, as_inputs
+from fmca.data.base import Data, Dataset, Rows, as_inputs
 from fmca.hardware import prepare_for
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
@@ -42,9 +42,12 @@ class Snapshot(NamedTuple):
 
 @dataclass
 class Trained:
-    """A finished training. Results come back on the CPU, whatever ``device`` computes them.
+    """Networks with their data, before or after training.
+
+    Results come back on the CPU, whatever ``device`` computes them.
 
     Attributes:
+        loaded: the data as it was read, before the reference process prepared it.
         images: the training rows' x as it was loaded, even if features later take its place.
     """
 
@@ -52,13 +55,23 @@ class Trained:
     untrained: FMCAModule
     dataset: Dataset
     pairs: PairDataModule
-    device: torch.device
-    bfloat16: bool
+    device: torch.device = field(default_factory=lambda: torch.device("cpu"))
+    bfloat16: bool = False
     snapshots: Sequence[Snapshot] = ()
+    loaded: Data | None = None
     images: Tensor = field(init=False)
 
     def __post_init__(self) -> None:
         self.images = self.pairs.data.train.x
+
+    def describe_data(self) -> dict[str, Any]:
+        """What a record says of the data."""
+        data = self.loaded or self.pairs.data
+        return {
+            "data": data.fingerprint(),
+            "rows": len(self.pairs.data.train),
+            "counts": data.counts,
+        }
 
     def autocast(self) -> torch.autocast:
         """The precision that training used."""
@@ -78,6 +91,23 @@ class Trained:
         with torch.no_grad(), self.autocast():
             blocks = x.split(_block(x))
             return torch.cat([network(as_inputs(block.to(self.device))).cpu() for block in blocks])
+
+
+_Evaluation = TypeVar("_Evaluation", bound=Callable[..., Outcome])
+
+
+def foreseen_by(foresee: Callable[..., list[str]]) -> Callable[[_Evaluation], _Evaluation]:
+    """Give an evaluation a check to run before training.
+
+    ``foresee`` takes the evaluation's arguments, refuses those that cannot work, and returns the
+    names of the metrics that it will give.
+    """
+
+    def attach(evaluate: _Evaluation) -> _Evaluation:
+        vars(evaluate)["foresee"] = foresee
+        return evaluate
+
+    return attach
 
 
 def total_moments(outputs: Iterable[tuple[Tensor, Tensor]]) -> Moments:

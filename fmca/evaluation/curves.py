@@ -21,14 +21,14 @@ def noted_steps(steps: int) -> set[int]:
     return {max(round(steps * (point / count) ** 2), 1) for point in range(count + 1)}
 
 
-def curve_rows(trained: Trained, steps: int, asked: int | None) -> int:
-    """How many held-out rows a point is measured on, at most."""
+def curve_rows(trained: Trained, steps: int, asked: int | None, points: int = POINTS) -> int:
+    """How many held-out rows each of so many points is measured on, at most."""
     if asked is not None:
         require_integer("runner.curve_rows", asked, 2)
         return asked
     images = trained.pairs.data.train.x.ndim == 4
     share, least = (IMAGE_SHARE, MIN_IMAGES) if images else (VECTOR_SHARE, MIN_VECTORS)
-    paid_for = share * steps * trained.pairs.batch_size / len(noted_steps(steps))
+    paid_for = share * steps * trained.pairs.batch_size / points
     rows = max(int(paid_for / 1.5), least)  # Half as many training rows come with them.
     return min(rows, MAX_IMAGES) if images else rows
 
@@ -56,16 +56,16 @@ def measure_point(trained: Trained, rows: int) -> tuple[float, list[float]]:
     moments = total_moments(trained.outputs(fitted))
     if not (moments.ff.trace() + moments.gg.trace()).isfinite():
         return torch.nan, [torch.nan] * len(moments.f)  # The next step stops the run, and says why.
-    fit = decompose(moments, module.loss.eps)
+    fit = decompose(moments, module.eps)
     f, g = (torch.cat(side) for side in zip(*trained.outputs(held_out), strict=True))
     f_hat, g_hat = fit.f(f), fit.g(g)
     spectrum = held_out_spectrum(f_hat, g_hat)
     for bases, values in ((fit.f, f_hat), (fit.g, g_hat)):
         variance, ridge = (
             values[:, 1:].var(0),
-            module.loss.eps * bases.weight[:, 1:].square().sum(0),
+            module.eps * bases.weight[:, 1:].square().sum(0),
         )
         spectrum[1:] *= variance / (variance + ridge).clamp(min=1e-30)
-    logdet = module.loss.objective == "logdet"
+    logdet = getattr(module.loss, "objective", "logdet") == "logdet"
     cost = -2 * total_dependence(spectrum) if logdet else -spectrum[1:].sum()
     return cost.item(), spectrum.tolist()

@@ -15,8 +15,9 @@ from fmca.core.decomposition import Decomposition, decompose
 from fmca.core.dependence import cross_density_ratio, total_dependence
 from fmca.core.moments import Moments
 from fmca.data.base import as_inputs
-from fmca.evaluation.base import Outcome, Trained, total_moments
-from fmca.evaluation.probes import Probe
+from fmca.errors import InputError, require_integer, require_integers
+from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
+from fmca.evaluation.probes import Labelled, Probe, knn_accuracy, linear_accuracy
 from fmca.evaluation.specificity import pairing, specificity
 from fmca.references.base import present
 
@@ -25,6 +26,35 @@ CDR_CLASSES, CDR_EACH = 10, 15
 PATCH_PAIRS = 20_000  # Enough for moments of 128 outputs, at less than half the cost of a pass.
 
 
+def _foresee(
+    trained: Trained,
+    classifier: Probe,
+    decoder: Probe,
+    partial_bases: Sequence[int] = (),
+    decoded_size: int | None = None,
+) -> list[str]:
+    train, module = trained.pairs.data.train, trained.module
+    if trained.images.ndim != 4:
+        raise InputError("this evaluation is of images. Choose a data set of images.")
+    require_integers("evaluation.partial_bases", partial_bases, 1)
+    for key, value in (
+        ("evaluation.decoded_size", decoded_size),
+        ("budget.decoder.rank", decoder.rank),
+    ):
+        require_integer(key, 1 if value is None else value, 1)
+    shape = as_inputs(_reduced(trained.images[:1], decoded_size)).shape[1:]
+    codes = 8  # The number of outputs changes nothing that could be refused.
+    classifier.rehearse("budget.classifier", codes, shape=[codes], outputs=2)
+    decoder.rehearse(
+        "budget.decoder", codes, inputs=codes, shape=[decoder.rank] if decoder.rank else shape
+    )
+    names = ["accuracy", "knn_accuracy", "linear_accuracy"] * (train.labels is not None)
+    names += ["s_a", "s_t"] + ["pairing"] * (train.u is not None)
+    controlled = [*names, *(f"untrained_{name}" for name in names)]
+    return [*controlled, "r_err", "mean_image_r_err"] + ["tsd"] * module.has_dependence
+
+
+@foreseen_by(_foresee)
 def evaluate_codes(
     trained: Trained,
     classifier: Probe,
@@ -47,9 +77,9 @@ def evaluate_codes(
     decomposition, outputs = _decomposed(trained)
     spectrum, codes = decomposition.spectrum, decomposition.f(outputs).float()
 
-    metrics = {}
+    metrics: dict[str, float] = {}
     if train.labels is not None:
-        metrics["accuracy"] = _accuracy(trained, classifier, module.f, decomposition, outputs)
+        metrics |= _accuracies(trained, classifier, module.f, decomposition, outputs)
     metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
     if train.u is not None:  # Each image has a partner of its own: FMCA-FC's noise.
         metrics["pairing"] = _pairing(trained, module.g, decomposition, outputs)
@@ -83,16 +113,15 @@ def controls(trained: Trained, classifier: Probe | None, images: Tensor) -> dict
     train, untrained = trained.pairs.data.train, trained.untrained
     outputs = trained.encode(untrained.f, train.x)
     whiten = decompose(Moments.of(outputs, outputs), components=outputs.shape[1] + 1)
-    metrics = {}
+    metrics: dict[str, float] = {}
     if classifier is not None and train.labels is not None:
-        metrics["untrained_accuracy"] = _accuracy(trained, classifier, untrained.f, whiten, outputs)
+        found = _accuracies(trained, classifier, untrained.f, whiten, outputs)
+        metrics |= {f"untrained_{name}": value for name, value in found.items()}
     metrics["untrained_s_a"], metrics["untrained_s_t"] = specificity(
         whiten.spectrum, whiten.f(outputs).float().to(trained.device)
     )
     if train.u is not None:
-        fit = decompose(
-            Moments.of(outputs, trained.encode(untrained.g, train.u)), untrained.loss.eps
-        )
+        fit = decompose(Moments.of(outputs, trained.encode(untrained.g, train.u)), untrained.eps)
         metrics["untrained_pairing"] = _pairing(trained, untrained.g, fit, outputs)
     mean = sum(block.sum(0, dtype=torch.float64) for block in images.split(1000)) / len(images)
     squares = sum((block - mean).square().sum().item() for block in images.split(1000))
@@ -121,7 +150,7 @@ def _decomposed(trained: Trained) -> tuple[Decomposition, Tensor]:
     else:
         blocks = list(trained.outputs(train))
         moments, outputs = total_moments(blocks), torch.cat([f for f, _ in blocks])
-    return decompose(moments, module.loss.eps), outputs
+    return decompose(moments, module.eps), outputs
 
 
 def _accuracy_curve(trained: Trained, classifier: Probe, last: float) -> dict[str, NDArray[Any]]:
@@ -133,28 +162,42 @@ def _accuracy_curve(trained: Trained, classifier: Probe, last: float) -> dict[st
             accuracies.append(last)
             continue
         earlier.module.load_state_dict(snapshot.weights, strict=False)
-        accuracies.append(_accuracy(earlier, classifier, earlier.module.f, *_decomposed(earlier)))
+        codes = _labelled_codes(earlier, earlier.module.f, *_decomposed(earlier))
+        accuracies.append(classifier.accuracy(earlier, *codes))
     return {
         "snapshot_seconds": np.array([snapshot.seconds for snapshot in trained.snapshots]),
         "snapshot_accuracies": np.array(accuracies),
     }
 
 
-def _accuracy(
+def _accuracies(
     trained: Trained,
     classifier: Probe,
     network: torch.nn.Module,
     fit: Decomposition,
     outputs: Tensor,
-) -> float:
-    """The classifier reads √λᵢ f̂ᵢ, the features whose inner product is the CDR."""
+) -> dict[str, float]:
+    """Of the three probes. The two simple ones have no use for the constant basis."""
+    train, test = _labelled_codes(trained, network, fit, outputs)
+    varying = [(codes[:, 1:], labels) for codes, labels in (train, test)]
+    return {
+        "accuracy": classifier.accuracy(trained, train, test),
+        "knn_accuracy": knn_accuracy(*varying),
+        "linear_accuracy": linear_accuracy(*varying),
+    }
+
+
+def _labelled_codes(
+    trained: Trained, network: torch.nn.Module, fit: Decomposition, outputs: Tensor
+) -> tuple[Labelled, Labelled]:
+    """√λᵢ f̂ᵢ, the features whose inner product is the CDR, of the training and the test images."""
     train, test = trained.pairs.data.train, trained.pairs.data.test
     assert train.labels is not None and test.labels is not None
     seen, unseen = (
         (fit.f(split) * fit.spectrum.sqrt()).float()
         for split in (outputs, trained.encode(network, test.x))
     )
-    return classifier.accuracy(trained, (seen, train.labels), (unseen, test.labels))
+    return (seen, train.labels), (unseen, test.labels)
 
 
 def _by_class(labels: Tensor | None, rows: int) -> Tensor:

@@ -1,19 +1,49 @@
-"""Networks trained on frozen codes: the classifier and the decoder."""
+"""What is trained on frozen codes: the classifiers and the decoder."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import torch
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
 from torch import Tensor, nn
 
 from fmca.core.descent import descend
 from fmca.data.base import as_inputs
-from fmca.errors import require_integer
+from fmca.errors import InputError, require_choice, require_integer, require_number
 from fmca.evaluation.base import Trained
 from fmca.hardware import send
 from fmca.modules.optimizers import SCHEDULES, adam
 
 PRINCIPAL_IMAGES = 10_000
+NEIGHBOURS, TEMPERATURE = 20, 0.07  # Those of DINO (Caron and others, 2021).
+LINEAR_STEPS = 200
+
+Labelled = tuple[Tensor, Tensor]  # Codes, and their classes.
+
+
+def knn_accuracy(train: Labelled, test: Labelled) -> float:
+    """The nearest training codes by cosine vote, each with the weight exp(cosine / temperature)."""
+    voters = KNeighborsClassifier(
+        min(NEIGHBOURS, len(train[0])),
+        # On the unit sphere, the cosine is 1 less half the squared distance.
+        weights=lambda distances: np.exp(-(distances**2) / 2 / TEMPERATURE),
+        algorithm="brute",
+    )
+    seen, unseen = (nn.functional.normalize(codes).numpy() for codes, _ in (train, test))
+    return float(voters.fit(seen, train[1].numpy()).score(unseen, test[1].numpy()))
+
+
+def linear_accuracy(train: Labelled, test: Labelled) -> float:
+    """Multinomial logistic regression, by at most ``LINEAR_STEPS`` steps of L-BFGS."""
+    if len(train[1].unique()) == 1:
+        return (test[1] == train[1][0]).double().mean().item()
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model = LogisticRegression(max_iter=LINEAR_STEPS).fit(train[0].numpy(), train[1].numpy())
+    return float(model.score(test[0].numpy(), test[1].numpy()))
 
 
 @dataclass(frozen=True)
@@ -34,9 +64,29 @@ class Probe:
     label_smoothing: float = 0.1
     rank: int | None = None
 
-    def accuracy(
-        self, trained: Trained, train: tuple[Tensor, Tensor], test: tuple[Tensor, Tensor]
-    ) -> float:
+    def rehearse(self, name: str, codes: int, **shapes: object) -> None:
+        """Refuse settings that would fail only after the training that this probe measures.
+
+        Args:
+            name: the probe's key.
+            codes: how long a code is.
+            shapes: the arguments of its network.
+        """
+        require_integer(f"{name}.steps", self.steps, 0)
+        require_integer(f"{name}.batch_size", self.batch_size, 1)
+        require_choice(f"{name}.schedule", self.schedule, SCHEDULES)
+        for key in ("lr", "weight_decay"):
+            require_number(f"{name}.{key}", getattr(self, key), 0)
+        require_number(f"{name}.label_smoothing", self.label_smoothing, 0, below=1)
+        try:
+            with torch.random.fork_rng(devices=[]), torch.no_grad():
+                network = self.network(**shapes)
+                adam(network.parameters(), self.lr, self.betas, self.weight_decay)
+                network(torch.randn(min(self.batch_size, 2), codes))
+        except (LookupError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"{name} cannot be built: {error}") from error
+
+    def accuracy(self, trained: Trained, train: Labelled, test: Labelled) -> float:
         """Fit a classifier on (codes, labels), and score it on the test codes."""
         torch.manual_seed(trained.pairs.seed)
         classifier = self.network(shape=train[0].shape[1:], outputs=int(train[1].max()) + 1)
@@ -87,7 +137,6 @@ class Probe:
 
 def _leading(images: Tensor, rank: int) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
     """Stored images' scores on their leading principal components, and the way back to pixels."""
-    require_integer("the decoder's rank", rank, 1)
     sample = as_inputs(images[:PRINCIPAL_IMAGES])
     shape, sample = sample.shape[1:], sample.flatten(1)
     mean = sample.mean(0)

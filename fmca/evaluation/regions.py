@@ -8,6 +8,7 @@ import torch
 from fmca.core.dependence import total_dependence
 from fmca.data.base import Data, Rows
 from fmca.data.taxi import Taxi
+from fmca.errors import require_integers
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.factorisation import BLOCK, MAX_TRIPS, Factorisation
 from fmca.evaluation.grid import cdr_errors
@@ -17,6 +18,14 @@ from fmca.references.base import present
 SCORED_RANKS = (6, 20, 50)
 CLIP = 20
 SHUFFLES = 5
+
+
+def foresee_regions(states: Sequence[int], cdr_cells: Sequence[int]) -> list[str]:
+    """Refuse what ``evaluate_regions`` cannot take, and name the metrics that it may give."""
+    require_integers("evaluation.states", states, 1, 255)  # A map holds bytes.
+    require_integers("evaluation.cdr_cells", cdr_cells, 2)
+    scores = [f"score_{rank}" for rank in SCORED_RANKS]
+    return ["score", *scores, "tsd", *(f"smallest_of_{count}_states" for count in states)]
 
 
 def evaluate_regions(

@@ -5,11 +5,12 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from fmca.evaluation.base import Outcome, Trained
+from fmca.evaluation.base import Outcome, Trained, foreseen_by
 from fmca.evaluation.table import evaluate_held_out
 from fmca.references.base import present
 
 
+@foreseen_by(lambda _: ["tsd", "score", "error", "untrained_error", "linear_error"])
 def evaluate_regression(trained: Trained) -> Outcome:
     """Fit a linear map from f̂(past) to the future on the training rows, and test it on the rest.
 

@@ -11,6 +11,7 @@ from fmca.core.dependence import total_dependence
 from fmca.data.base import Data
 from fmca.data.distributions import Distribution
 from fmca.evaluation.base import Outcome
+from fmca.evaluation.seeds import Spread
 from fmca.evaluation.spectrum import spectrum_error
 
 KEPT = 50  # Eigenvalues, the paper's K.
@@ -44,9 +45,10 @@ def run_trials(
         estimates.append(method(data.train.x.double(), data.train.u.double(), seed))
     truth, first = distribution.spectrum(KEPT), estimates[0]
     dependence = np.array([estimate.dependence for estimate in estimates])
+    spread = Spread.of(dependence)
     metrics = {
-        "tsd": float(dependence.mean()),
-        "tsd_spread": float(dependence.std(ddof=min(len(estimates) - 1, 1))),
+        "tsd": spread.mean,
+        "tsd_spread": spread.sd or 0.0,
         "true_tsd": total_dependence(torch.from_numpy(truth)).item(),
     }
     arrays = {"true_spectrum": truth, "tsd": dependence}

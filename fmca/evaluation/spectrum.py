@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from fmca.core.decomposition import decompose, paired_spectrum
 from fmca.core.dependence import total_dependence
 from fmca.data.distributions import Distribution, Gauss
-from fmca.evaluation.base import Outcome, Trained, total_moments
-from fmca.evaluation.hermite import compare_with_hermite
+from fmca.errors import InputError
+from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
+from fmca.evaluation.hermite import BASES, compare_with_hermite
 
 
 def spectrum_error(spectrum: ArrayLike, truth: ArrayLike) -> float:
@@ -19,6 +20,18 @@ def spectrum_error(spectrum: ArrayLike, truth: ArrayLike) -> float:
     return float(np.abs(found - exact).max())
 
 
+def _foresee(trained: Trained) -> list[str]:
+    distribution = trained.dataset
+    if not isinstance(distribution, Distribution):
+        raise InputError("this evaluation needs a distribution. Choose gauss, check, sw or spiral.")
+    names = ["tsd", "true_tsd", "spectrum_error", "untrained_error", "held_out_error"]
+    if isinstance(distribution, Gauss) and distribution.dimensions == 1:
+        names += [f"basis_{i}_correlation" for i in range(2, BASES + 1)]
+        names += ["cdr_error", "independent_cdr_error"]
+    return names
+
+
+@foreseen_by(_foresee)
 def evaluate_distribution(trained: Trained) -> Outcome:
     """Decompose on the training rows, as the paper does, and compare with the true spectrum.
 

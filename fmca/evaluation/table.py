@@ -4,13 +4,14 @@ import torch
 
 from fmca.core.decomposition import Bases, Decomposition, decompose, held_out_spectrum
 from fmca.core.dependence import ratio_score, total_dependence
-from fmca.evaluation.base import Outcome, Trained, total_moments
+from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
 
 
+@foreseen_by(lambda _: ["tsd", "score"])
 def evaluate_held_out(trained: Trained) -> Outcome:
     """Decompose on the training rows, and measure each pair of bases on the held-out ones."""
     data = trained.pairs.data
-    fit = decompose(total_moments(trained.outputs(data.train)), trained.module.loss.eps)
+    fit = decompose(total_moments(trained.outputs(data.train)), trained.module.eps)
     f, g = (torch.cat(side) for side in zip(*trained.outputs(data.test), strict=True))
     spectrum, order = held_out_spectrum(fit.f(f), fit.g(g)).sort(descending=True, stable=True)
     fit = Decomposition(

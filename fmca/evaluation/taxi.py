@@ -8,11 +8,12 @@ from torch import nn
 
 from fmca.core.decomposition import Bases, decompose
 from fmca.data.taxi import Taxi
-from fmca.evaluation.base import Outcome, Trained, total_moments
+from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
 from fmca.evaluation.factorisation import Factorisation, PointMap
-from fmca.evaluation.regions import evaluate_regions
+from fmca.evaluation.regions import evaluate_regions, foresee_regions
 
 
+@foreseen_by(lambda _, states, cdr_cells: foresee_regions(states, cdr_cells))
 def evaluate_taxi(trained: Trained, states: Sequence[int], cdr_cells: Sequence[int]) -> Outcome:
     """Cluster the leading bases; or, where the outputs are a softmax, take them as the states."""
     taxi, data, module = trained.dataset, trained.pairs.data, trained.module

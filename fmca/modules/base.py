@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from importlib import import_module
+from typing import Any, Self
 
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
 from fmca.core.linalg import where_double_is
-from fmca.core.loss import FMCALoss
 from fmca.errors import RunError, require_choice
 from fmca.hardware import prepare_for
 from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
@@ -28,6 +28,10 @@ class FMCAModule(LightningModule):
         optimizer: builds the optimiser from the parameters.
         schedule: the course of the learning rate, one of ``SCHEDULES``.
         options: the variant's own, for ``build_g``, such as ``reference_network``.
+
+    Attributes:
+        eps: the ε at which the outputs are decomposed.
+        recipe: the configuration and the inputs' shapes, by which a checkpoint builds it again.
     """
 
     has_dependence = True  # Whether f and g see two signals, so that a TSD means something.
@@ -37,7 +41,7 @@ class FMCAModule(LightningModule):
         x: Tensor,
         u: Tensor,
         network: NetworkFactory,
-        loss: FMCALoss,
+        loss: nn.Module,
         optimizer: OptimizerFactory,
         schedule: str = "constant",
         **options: Any,
@@ -50,7 +54,28 @@ class FMCAModule(LightningModule):
         self.g = self.build_g(network, u, **options)
         self.loss, self.make_optimizer = loss, optimizer
         self.schedule: Callable[[float], float] = SCHEDULES[schedule]
+        self.eps: float = getattr(loss, "eps", 0.0)
+        self.recipe: dict[str, Any] | None = None
         self.to(memory_format=torch.channels_last)
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, checkpoint_path: Any, map_location: Any = None, **arguments: Any
+    ) -> Self:
+        """The module of a run's checkpoint, with its weights, on the CPU or on ``map_location``.
+
+        A stored file runs no code. So if the run had a ``network``, a ``loss`` or the like of
+        your own, give it here as the module takes it.
+        """
+        if "x" in arguments:  # All of them are given.
+            return super().load_from_checkpoint(checkpoint_path, map_location, **arguments)
+        restore = import_module("fmca.runs.weights").restore  # It needs Hydra, and we do not.
+        module: Self = restore(cls, checkpoint_path, **arguments)
+        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Keep what builds the module again."""
+        checkpoint["recipe"] = self.recipe
 
     def build_g(self, network: NetworkFactory, u: Tensor, *args: Any, **kwargs: Any) -> nn.Module:
         """The reference's network. It takes the variant's own options."""

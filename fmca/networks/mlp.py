@@ -27,7 +27,10 @@ def hidden_layers(inputs: int, width: int, depth: int, activation: str) -> nn.Se
 
 @storable
 class MLP(Network):
-    """An MLP on standardised inputs. The paper's has ``width=2000, depth=5, head="sigmoid"``."""
+    """An MLP on standardised inputs. At ``depth=0`` it is linear.
+
+    The paper's has ``width=2000, depth=5, head="sigmoid"``.
+    """
 
     def __init__(
         self,
@@ -39,14 +42,15 @@ class MLP(Network):
         head: str = "linear",
     ) -> None:
         size = math.prod(shape)
-        layers = hidden_layers(size, width, depth, activation)
+        require_integer("depth", depth, 0)
+        layers = hidden_layers(size, width, depth, activation) if depth else nn.Sequential()
         if depth > 3:
             # With torch's default the signal fades, ε drowns it, and a sigmoid saturates.
             for weight in (p for p in layers.parameters() if p.ndim == 2):
                 nn.init.kaiming_normal_(weight, nonlinearity="relu")
         in_stem = 1 if size < 16 else 0  # A few coordinates need float32 for the first layer too.
         stem = nn.Sequential(Standardise(size), *layers[:in_stem])
-        super().__init__(stem, layers[in_stem:], width, outputs, head)
+        super().__init__(stem, layers[in_stem:], width if depth else size, outputs, head)
 
 
 @storable

@@ -3,7 +3,8 @@
 from fmca.data.taxi import Taxi
 from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
-from fmca.evaluation.regions import evaluate_regions
+from fmca.evaluation.regions import evaluate_regions, foresee_regions
+from fmca.runs import search
 from fmca.runs.config import build, function
 from fmca.runs.job import Job
 from fmca.runs.launch.devices import announce_cpu
@@ -15,9 +16,10 @@ def aggregate(job: Job) -> Outcome:
     taxi = build(config["dataset"])
     if not isinstance(taxi, Taxi):
         raise InputError("this method aggregates trips. Choose experiment=taxi.")
+    settings = config["evaluation"]
+    search.require_metric(config, foresee_regions(settings["states"], settings["cdr_cells"]))
     announce_cpu()
     data = taxi.load(config["seed"])
     job.provenance |= {"data": data.fingerprint(), "rows": len(data.train), "counts": data.counts}
     method = function(config["method"])(taxi, data.train, config["seed"])
-    settings = config["evaluation"]
     return evaluate_regions(method, taxi, data, settings["states"], settings["cdr_cells"])

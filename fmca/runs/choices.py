@@ -2,20 +2,25 @@
 
 from pathlib import Path
 
-# The other folders of conf/ are parts that these choices include.
+# The other folders of conf/ are parts that these choices include, or are for earlier releases.
 GROUPS = {
-    "experiment": "a choice from each group below, and the steps",
+    "experiment": "the data, the networks, the optimiser and every number of a run",
     "dataset": "the data",
     "reference": "how the second signal u is built",
-    "network": "f, which reads x",
-    "reference_network": "g, which reads u",
-    "regularization": "epsilon, unless epsilon=NUMBER is given",
-    "optimizer": "how the networks learn",
+    "network": "f, which reads x, in place of the experiment's",
+    "reference_network": "g, which reads u: any choice of network, or one of these",
+    "optimizer": "how the networks learn, in place of the experiment's",
     "method": "FMCA, or a rival",
-    "budget": "the sizes",
+    "budget": "a run of seconds, or the paper's choices",
     "logger": "where the curves go",
     "launcher": "where a sweep's jobs run",
 }
+
+
+def choices_of(folder: Path, group: str) -> dict[str, Path]:
+    """A group's choices, with their files."""
+    files = sorted((folder / group).rglob("*.yaml"))
+    return {file.relative_to(folder / group).with_suffix("").as_posix(): file for file in files}
 
 
 def describe_choices(folder: Path) -> str:
@@ -23,8 +28,8 @@ def describe_choices(folder: Path) -> str:
     lines = []
     for group, meaning in GROUPS.items():
         lines.append(f"== {group}: {meaning} ==")
-        files = sorted((folder / group).glob("*.yaml"))
-        lines += [f"  {file.stem:<18} {_first_comment(file)}".rstrip() for file in files]
+        files = choices_of(folder, group).items()
+        lines += [f"  {name:<18} {_first_comment(file)}".rstrip() for name, file in files]
         lines.append("")
     return "\n".join(lines).replace("$", "$$")  # Hydra reads the text as a template.
 

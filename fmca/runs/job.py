@@ -1,7 +1,9 @@
 """One job, from its configuration to its record."""
 
+import contextlib
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,8 +16,9 @@ from fmca.evaluation.base import Outcome
 from fmca.hardware import reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
-from fmca.runs import loggers, provenance, record
+from fmca.runs import loggers, provenance, record, search
 from fmca.runs.config import Config
+from fmca.runs.folder import claim, locked
 from fmca.runs.launch import processes
 from fmca.runs.launch.signals import Stopped, stopping_cleanly
 from fmca.runs.report import format_outcome
@@ -36,41 +39,43 @@ class Job:
     provenance: dict[str, Any] = field(default_factory=dict)
 
 
-def run_job(config: Config, folder: Path, group: str | None = None) -> None:
+def run_job(
+    config: Config, folder: Path, group: str | None = None, overrides: Sequence[str] | None = None
+) -> float | None:
     """Carry a job out in ``folder``, going on from a checkpoint if one is there.
 
     Args:
         config: the resolved configuration.
         folder: the run's folder.
         group: the name of the sweep that the job belongs to.
+        overrides: those that gave the configuration, which name the run in a comparison.
+
+    Returns:
+        The ``optimized_metric``, if there is one and this process writes the record.
     """
     configs.check(config)
+    for key in ("evaluate", "init"):
+        if config.get(key) and Path(configs.anchored(config)[key]) == folder.resolve():
+            raise InputError(f"{key}= leaves {folder} as it is. Choose another hydra.run.dir.")
+    owner = processes.is_first() and not processes.is_worker()
     try:
-        with stopping_cleanly():
-            if processes.is_first():
-                _claim(config, folder)
+        with stopping_cleanly(), locked(folder) if owner else contextlib.nullcontext():
+            if owner:
+                claim(config, folder, overrides)
+                search.warn_of_test_images(config)
             if processes.must_launch(config):
                 processes.launch(config, folder, group)
             else:
                 _run(Job(config, folder), group)
     except Stopped:
-        if processes.is_first() and not processes.is_worker():
+        if owner:
             log.warning("Stopped. To go on: python train.py resume=%s", folder)
         raise
-
-
-def _claim(config: Config, folder: Path) -> None:
-    """Note the configuration in the folder, unless another run's work is there."""
-    has_work = (folder / "checkpoints").exists() or (folder / record.FILE).exists()
-    if has_work:
-        has_config = (folder / configs.FILE).exists()
-        other = configs.read(folder) if has_config else record.Record.read(folder).config
-        if not record.same_run(config, other):
-            raise InputError(
-                f"{folder} holds a run with another configuration. "
-                "Choose another hydra.run.dir, or delete that folder."
-            )
-    configs.store(config, folder)
+    if not owner or config.get("optimized_metric") is None:
+        return None
+    metrics = record.Record.read(folder).metrics
+    search.require_metric(config, metrics)
+    return metrics[config["optimized_metric"]]
 
 
 def _run(job: Job, group: str | None) -> None:
@@ -98,7 +103,9 @@ def _finish(job: Job, outcome: Outcome) -> None:
     draw_summary(job.folder / PICTURE, job.config["experiment"], outcome.spectrum, outcome.arrays)
     job.provenance["seconds"] = round(time.monotonic() - job.started, 1)
     job.provenance["peak_memory_gb"] = provenance.peak_memory_gb()
+    if (job.folder / configs.FILE).exists() and (words := configs.overrides_in(job.folder)):
+        job.provenance["overrides"] = record.shareable_overrides(words)
     record.write_record(job.folder, job.config, outcome, job.provenance)
-    steps = job.config["trainer"]["max_steps"]
+    steps = job.provenance.get("steps", job.config["trainer"]["max_steps"])
     loggers.report(job.loggers, outcome.metrics, job.folder / PICTURE, steps)
     print(format_outcome(outcome, job.config["epsilon"], job.provenance["seconds"]), flush=True)

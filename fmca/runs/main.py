@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import logging
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -20,8 +19,13 @@ from omegaconf.errors import OmegaConfBaseException
 from fmca.console import print_error, reporting_errors, show_messages
 from fmca.errors import InputError, RunError, nearest
 from fmca.runs import config as configs
-from fmca.runs import released
-from fmca.runs.choices import describe_choices
+from fmca.runs import keys, released
+from fmca.runs.choices import choices_of, describe_choices
+from fmca.runs.composing import Composer
+from fmca.runs.members import note_job
+from fmca.runs.multirun import summarising
+
+log = logging.getLogger(__name__)
 
 
 def main() -> None:
@@ -30,8 +34,9 @@ def main() -> None:
     OmegaConf.register_new_resolver(
         "choices", lambda: describe_choices(configs.FOLDER), replace=True
     )
-    sys.argv[1:] = released.with_implied(sys.argv[1:])
-    with reporting_errors(), _help_as_text():
+    show_messages()
+    composing = mock.patch("hydra._internal.hydra.ConfigLoaderImpl", Composer)
+    with reporting_errors(), _help_as_text(), composing, summarising():
         try:
             hydra.main(str(configs.FOLDER), "config", version_base="1.3")(task)()
         except MissingConfigException as error:
@@ -58,31 +63,45 @@ def _help_as_text() -> Iterator[None]:
         yield
 
 
-def task(composed: DictConfig) -> None:
+def task(composed: DictConfig) -> float | None:
     """One job. In a sweep, a failure is reported at once, and the other jobs go on."""
     from fmca.runs.job import run_job  # Late, so that a mistyped override is refused quickly.
+    from fmca.runs.launch.processes import is_first
 
     show_messages()
     settings = HydraConfig.get()
-    sweep = settings.mode == RunMode.MULTIRUN
-    if sweep:
-        logging.getLogger(__name__).info("Job %d of the sweep", settings.job.num + 1)
+    sweep = Path(settings.sweep.dir) if settings.mode == RunMode.MULTIRUN else None
+    words, folder = list(settings.overrides.task), Path(settings.runtime.output_dir)
+    if composed.resume is not None:
+        folder = Path(str(composed.resume)).expanduser()
+    elif folder.is_relative_to(Path.cwd()):
+        folder = folder.relative_to(Path.cwd())
+
+    def note(error: str | None = None) -> None:
+        if sweep and is_first():
+            note_job(sweep, settings.job.num, folder, words, error)
+
     try:
-        config, folder = configs.resolve(composed), Path(settings.runtime.output_dir)
+        note()
+        if sweep:
+            log.info("Job %d of the sweep", settings.job.num)
+        config = configs.resolve(composed)
         if config["resume"] is not None:
-            folder = Path(str(config["resume"])).expanduser()
-            config = _resumed(folder, config, list(settings.overrides.task))
-        elif folder.is_relative_to(Path.cwd()):
-            folder = folder.relative_to(Path.cwd())
-        run_job(config, folder, Path(settings.sweep.dir).name if sweep else None)
+            config, overrides = _resumed(folder, config, words), configs.overrides_in(folder)
+        else:
+            overrides = words
+            for word in keys.idle(composed, words) if is_first() else ():
+                log.warning("warning: %s changes nothing in this run.", word)
+        return run_job(config, folder, sweep.name if sweep else None, overrides)
     except Exception as error:
         if not sweep:
             raise
-        job = f"job {settings.job.num} ({' '.join(settings.overrides.task)})"
+        job = f"job {settings.job.num} ({' '.join(words)})"
         print_error(f"{job} failed: {error}")
+        note(str(error) or type(error).__name__)
         if not isinstance(error, InputError | RunError):
             raise
-        raise RunError(f"{job} failed, as said above. The other jobs have run.") from error
+        raise RunError(f"{job} failed, as said above. The other jobs' results are kept.") from error
 
 
 def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> configs.Config:
@@ -90,14 +109,15 @@ def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> co
     stored = configs.read(folder)
     given: configs.Config = {"resume": None}
     trainer: configs.Config = {}
+    same_experiment = f"experiment={stored['experiment']}"
     for override in overrides:
-        key = override.partition("=")[0].lstrip("+~")
+        key = keys.key_of(override)
         group, name, *_ = [*key.split("."), ""]
         if group in configs.OPERATIONAL:
             given[group] = None if group == "resume" else composed[group]
         elif group == "trainer" and name in configs.OPERATIONAL_TRAINER:
             trainer[name] = composed[group].get(name)
-        elif key != "launcher" and override != f"experiment={stored['experiment']}":
+        elif key != "launcher" and override.replace("=long/", "=") != same_experiment:
             raise InputError(f"a resumed run keeps its {key}. Drop {override}, or start a new run.")
     kept = stored | dict.fromkeys(given) | {"trainer": stored["trainer"] | dict.fromkeys(trainer)}
     configs.require_harmless(kept, folder)
@@ -106,9 +126,14 @@ def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> co
 
 def _no_such_choice(error: MissingConfigException) -> str:
     group, _, choice = (error.missing_cfg_file or "").rpartition("/")
+    if (group, choice) == ("hydra/sweeper", "optuna"):
+        return "this sweeper is a plugin of Hydra. Install it: pip install hydra-optuna-sweeper"
     if not error.options:
         return str(error).split("Config search path")[0]
+    earlier = configs.FOLDER / released.FOLDER
+    hidden = [*choices_of(earlier, group), *choices_of(earlier, group.removeprefix("reference_"))]
+    options = [option for option in error.options if option not in hidden] or error.options
     return (
-        f"{group}={choice} does not exist. Did you mean {nearest(choice, error.options, 1)}?\n"
-        f"The choices are: {', '.join(error.options)}."
+        f"{group}={choice} does not exist. Did you mean {nearest(choice, options, 1)}?\n"
+        f"The choices are: {', '.join(options)}."
     )

@@ -1,16 +1,20 @@
 """record.json, and the small arrays beside it."""
 
 import io
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.evaluation.base import Outcome
 from fmca.files import read_json, write_atomically, write_json
-from fmca.runs.config import Config, identity
+from fmca.runs.config import PATHS, Config, identity
+
+if TYPE_CHECKING:  # Reading records needs no torch.
+    from fmca.evaluation.base import Outcome
 
 FORMAT = 1
 FILE = "record.json"
@@ -30,7 +34,7 @@ class Record:
     @classmethod
     def read(cls, folder: Path) -> "Record":
         """Open the record in a run's folder."""
-        content = read_json(folder / FILE, FORMAT)
+        content = read_json(folder / FILE, FORMAT, ["config", "spectrum", "metrics", "provenance"])
         spectrum = np.array(content["spectrum"])
         return cls(folder, content["config"], spectrum, content["metrics"], content["provenance"])
 
@@ -50,7 +54,7 @@ def same_run(config: Config, other: Config) -> bool:
 
 
 def write_record(
-    folder: Path, config: Config, outcome: Outcome, provenance: dict[str, Any]
+    folder: Path, config: Config, outcome: "Outcome", provenance: dict[str, Any]
 ) -> None:
     """Write the arrays, and then the record, whose presence says that the run is whole."""
     buffer = io.BytesIO()
@@ -68,13 +72,19 @@ def write_record(
     write_json(folder / FILE, content)
 
 
+def shareable_overrides(overrides: Sequence[str]) -> list[str]:
+    """The overrides, with no folder of an absolute path."""
+    folders = r"""(?<=[=:,\['"])(?:~|[A-Za-z]:)?[/\\](?:[^,\]}'"]*[/\\])?(?=[^,\]}'"])"""
+    return [re.sub(folders, "", word) for word in overrides]
+
+
 def shareable(node: Any, key: str = "") -> Any:
     """Without the folders of any path: they may name the user, and the fingerprint says more."""
     if isinstance(node, dict):
         return {name: shareable(item, name) for name, item in node.items()}
     if isinstance(node, list):
         return [shareable(item) for item in node]
-    if key == "path" and node is not None:
+    if key in PATHS and isinstance(node, str | int):
         return Path(str(node)).expanduser().resolve().name
     if isinstance(node, str) and (PurePosixPath(node).is_absolute() or PureWindowsPath(node).drive):
         return PureWindowsPath(node).name

@@ -5,6 +5,7 @@ from fmca.errors import InputError, require_integer
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.sampled import Method, run_trials
 from fmca.progress import progress_bar
+from fmca.runs import search
 from fmca.runs.config import build, function
 from fmca.runs.job import Job
 from fmca.runs.launch.devices import announce_cpu
@@ -23,6 +24,7 @@ def measure_with(job: Job, method: Method) -> Outcome:
     if not isinstance(distribution, Distribution):
         raise InputError("this method needs a distribution. Choose gauss, check, sw or spiral.")
     require_integer("trials", config["trials"], 1)
+    search.require_metric(config, ["tsd", "tsd_spread", "true_tsd", "spectrum_error"])
     seeds = range(config["seed"], config["seed"] + config["trials"])
     job.provenance |= {
         "data": distribution.load(seeds[0]).fingerprint(),

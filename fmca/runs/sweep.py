@@ -1,10 +1,11 @@
 """Sets of named runs: which are done, and running the rest through Hydra's multirun."""
 
+import itertools
 import shlex
-import shutil
 import subprocess
 import sys
 import time
+import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from fmca.errors import DamagedFileError, InputError
 from fmca.runs import config as configs
 from fmca.runs import record
 from fmca.runs.config import Config
+from fmca.runs.folder import LOCK, has_work, holds, locked
 from fmca.runs.launch.signals import DeferredSignals, ask_to_stop
 from fmca.runs.record import Record
 
@@ -58,11 +60,11 @@ class Results:
         return self.root / "runs" / run.name
 
     def overrides(self, run: Run) -> list[str]:
-        """The run's overrides at this budget. It may name its own, except in a smoke run."""
+        """The run's overrides at this budget. A long recipe is its own, but in a smoke run."""
         words = run.overrides.split() + ([] if self.budget == "paper" else run.laptop.split())
         if self.budget == "smoke":
-            words = [word for word in words if not word.startswith(SIZES)]
-        named = any(word.startswith("budget=") for word in words)
+            words = [w.replace("=long/", "=") for w in words if not w.startswith(SIZES)]
+        named = any(word.startswith(("budget=", "experiment=long/")) for word in words)
         return words if named or self.budget == "laptop" else [*words, f"budget={self.budget}"]
 
     def config(self, run: Run) -> Config:
@@ -84,7 +86,7 @@ class Results:
             found = Record.read(self.folder(run))
         except DamagedFileError:
             return None
-        whole = (self.folder(run) / record.ARRAYS).exists()
+        whole = zipfile.is_zipfile(self.folder(run) / record.ARRAYS)
         return found if whole and found.is_of(self.config(run)) else None
 
     def is_done(self, run: Run) -> bool:
@@ -113,21 +115,22 @@ class Results:
 
     def _prepare(self, run: Run) -> Path:
         """Put the configuration in the run's folder. Other work there is set aside, not lost."""
-        folder, config = self.folder(run), self.config(run)
-        if folder.exists() and not self._can_go_on(run):
-            aside = self.root / "replaced" / run.name
-            shutil.rmtree(aside, ignore_errors=True)
-            aside.parent.mkdir(parents=True, exist_ok=True)
-            folder.rename(aside)
-        configs.store(config, folder)
+        folder = self.folder(run)
+        with locked(folder):
+            if has_work(folder) and not self._can_go_on(run):
+                names = (run.name + f"_{n}" * (n > 1) for n in itertools.count(1))
+                places = (self.root / "replaced" / name for name in names)
+                aside = next(place for place in places if not place.exists())
+                aside.mkdir(parents=True)
+                for item in [item for item in folder.iterdir() if item.name != LOCK]:
+                    item.rename(aside / item.name)
+            configs.store(self.config(run), folder, self.overrides(run))
         return folder
 
     def _can_go_on(self, run: Run) -> bool:
-        folder = self.folder(run)
-        if (folder / record.FILE).exists():
-            return False
+        """Whether the folder has this run, unfinished or with its last files damaged."""
         try:
-            return record.same_run(configs.read(folder), self.config(run))
+            return holds(self.folder(run), self.config(run)) and self.record(run) is None
         except InputError:
             return False
 

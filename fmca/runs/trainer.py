@@ -13,12 +13,14 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.console import show_messages
 from fmca.errors import InputError
+from fmca.evaluation.base import Trained
 from fmca.hardware import has_bfloat16
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 from fmca.runs.callbacks.checkpoints import AtomicCheckpointIO
+from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.progress import StepBar
-from fmca.runs.config import Config, build_each
+from fmca.runs.config import Config, build_each, shipped_targets
 from fmca.runs.job import Job
 from fmca.runs.launch import devices, processes
 
@@ -46,18 +48,22 @@ def announce(config: Config) -> None:
         log.warning("warning: %s", obstacle)
     detail = f" ({torch.cuda.get_device_name(0)})" if kind == "cuda" else ""
     count = processes.count(config) * config["trainer"]["num_nodes"]
+    count = 1 if config.get("evaluate") else count
     plural = "es" if count > 1 else ""
     log.info("On %s%s, in precision %s, with %d process%s", kind, detail, precision, count, plural)
 
 
-def build_trainer(job: Job, callbacks: Sequence[Callback], alone: bool = False) -> Trainer:
+def build_trainer(job: Job, callbacks: Sequence[Callback] | None, alone: bool = False) -> Trainer:
     """The trainer. The user's callbacks come before the last of ``callbacks``, which saves.
 
     With ``alone``, the training is one of many in a job. Each of the job's processes then does it
-    by itself, and it is neither shown nor logged.
+    by itself, and it is neither shown nor logged. With no ``callbacks``, nothing is trained, and
+    the trainer only settles the device.
     """
     _quieten_lightning()
     given = dict(job.config["trainer"])
+    if callbacks is None:
+        given, callbacks, alone = {}, [], True
     given["accelerator"], given["precision"] = placement(job.config)
     _check_clipping(job.config, given["precision"])
     if alone:
@@ -65,6 +71,7 @@ def build_trainer(job: Job, callbacks: Sequence[Callback], alone: bool = False) 
     own = build_each(given.pop("callbacks", None), "trainer.callbacks")
     if strays := [type(item).__name__ for item in own if not isinstance(item, Callback)]:
         raise InputError(f"{strays[0]} is not a Lightning callback. Correct trainer.callbacks.")
+    _check_monitors(job.config, own)
     callbacks = [*callbacks[:-1], *own, *callbacks[-1:]]
     shown = given.pop("enable_progress_bar", True) and job.config["progress"] and not alone
     if not shown:
@@ -94,9 +101,11 @@ def build_trainer(job: Job, callbacks: Sequence[Callback], alone: bool = False) 
         raise InputError(f"{error}\nCorrect the trainer.* overrides.") from error
 
 
-def hardware_of(trainer: Trainer) -> tuple[torch.device, bool]:
-    """The trainer's device, and whether it runs the networks in bfloat16."""
-    return trainer.strategy.root_device, trainer.precision == "bf16-mixed"
+def place(job: Job, trained: Trained, trainer: Trainer) -> None:
+    """Have the evaluation use the trainer's device and precision, and the record say so."""
+    trained.device = trainer.strategy.root_device
+    trained.bfloat16 = trainer.precision == "bf16-mixed"
+    job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
 
 
 def fit(
@@ -117,6 +126,16 @@ def _quieten_lightning() -> None:
         logging.getLogger(name).setLevel(logging.ERROR)
     for name in ("profilers", "callbacks"):
         show_messages(f"lightning.pytorch.{name}")
+
+
+def _check_monitors(config: Config, callbacks: Sequence[Callback]) -> None:
+    """Where no code of the user's could log it, refuse a monitored name that nothing logs."""
+    theirs = [each for each in callbacks if not type(each).__module__.startswith("lightning.")]
+    if theirs or config["module"]["_target_"] not in shipped_targets():
+        return
+    for name in filter(None, (getattr(callback, "monitor", "") for callback in callbacks)):
+        if name not in ("batch_cost", "step", "epoch", *Curves.NAMES) and name[:3] != "lr-":
+            raise InputError(f"nothing logs {name!r}. Monitor cost, batch_cost or eigenvalue/2.")
 
 
 def _check_clipping(config: Config, precision: str) -> None:

@@ -1,29 +1,28 @@
 """The runner that trains two networks with Lightning, and evaluates them."""
 
-import copy
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
-from fmca.core.loss import FMCALoss
 from fmca.errors import InputError
 from fmca.evaluation import curves
 from fmca.evaluation.base import Outcome, Trained
-from fmca.modules.base import FMCAModule
-from fmca.modules.batches import Batch, PairDataModule
 from fmca.networks.shared_norm import share_batch_norms
-from fmca.runs.callbacks.checkpoints import Checkpoints, last_good_checkpoint
+from fmca.runs import weights
+from fmca.runs.assembly import assemble, foresee
+from fmca.runs.callbacks.checkpoints import Checkpoints, last_good_checkpoint, read_checkpoint
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.snapshots import Snapshots
-from fmca.runs.config import Config, build, function
+from fmca.runs.config import function
 from fmca.runs.frozen import reuse_frozen_features
 from fmca.runs.job import Job
 from fmca.runs.launch import processes
 from fmca.runs.model import RunModel
-from fmca.runs.trainer import announce, build_trainer, fit, hardware_of
+from fmca.runs.record import Record
+from fmca.runs.trainer import announce, build_trainer, fit, place
 from fmca.storage import RUN_MODEL
 
 log = logging.getLogger(__name__)
@@ -35,7 +34,7 @@ def train(
     """Train, evaluate, and save the model. Of several processes, only the first evaluates.
 
     Args:
-        job: the run.
+        job: the run. With ``evaluate``, it takes another run's networks and trains nothing.
         snapshots: shares of the steps at which to keep the weights, for the evaluation to measure.
         curve_rows: the held-out rows of the learning curves; by default, a small share of
             the training's time.
@@ -43,16 +42,29 @@ def train(
     config = job.config
     announce(config)
     evaluate = function(config["evaluation"])
-    dataset = build(config["dataset"])
-    dataset.asked = build(config["reference"]).needs
-    data = dataset.load(config["seed"])
-    fingerprint = data.fingerprint()
-    pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], config["seed"])
-    sample = pairs.sample()
-    module = build_module(config, sample)
-    untrained = copy.deepcopy(module)
+    trained = assemble(config)
+    job.provenance |= trained.describe_data()
+    foresee(config, trained)
+    if config.get("evaluate"):
+        arrays = _take_over(job, trained)
+    else:
+        arrays = _fit(job, trained, snapshots, curve_rows)
+    if not processes.is_first():
+        return None
+    log.info("Evaluating")
+    outcome: Outcome = evaluate(trained)
+    outcome.arrays |= arrays
+    _save_model(job, trained, outcome)
+    return outcome
+
+
+def _fit(
+    job: Job, trained: Trained, snapshots: Sequence[float], curve_rows: int | None
+) -> dict[str, Any]:
+    """Train, from a checkpoint if there is one. Returns the learning curves."""
+    config, module, pairs = job.config, trained.module, trained.pairs
     points = Curves(lambda: curves.measure_point(trained, rows))
-    checkpoints = Checkpoints(job.folder, config["checkpoint_seconds"], fingerprint, job.started)
+    checkpoints = Checkpoints(job, config["checkpoint_seconds"])
     kept = Snapshots(snapshots, checkpoints.seconds)
     trainer = build_trainer(job, [points, kept, checkpoints])
     if pairs.batch_size < trainer.world_size:
@@ -64,41 +76,52 @@ def train(
     checkpoint = last_good_checkpoint(job.folder)
     if checkpoint and processes.is_first():
         log.info("Resuming from %s", checkpoint)
-    trained = Trained(module, untrained, dataset, pairs, *hardware_of(trainer))
-    reuse_frozen_features(trained)
-    rows = curves.curve_rows(trained, trainer.max_steps, curve_rows)
+    place(job, trained, trainer)
+    if config.get("init") and not checkpoint:
+        _load_weights(job, trained, "init")
+    else:
+        if checkpoint and config.get(
+            "init"
+        ):  # A frozen backbone's features are to be those of its weights.
+            module.load_state_dict(read_checkpoint(checkpoint)["state_dict"])
+        reuse_frozen_features(trained)
+    rows = curves.curve_rows(trained, trainer.max_steps, curve_rows, points.count(trainer))
     fit(trainer, module, pairs, checkpoint)
     processes.leave_group()
-    if not trainer.is_global_zero:
-        return None
-
-    log.info("Evaluating")
-    trained.snapshots = kept.taken
-    outcome: Outcome = evaluate(trained)
-    outcome.arrays |= points.arrays()
-    _save_model(job, trained, sample, outcome)
-    job.started = checkpoints.started
-    job.provenance |= {"data": fingerprint, "rows": len(pairs.data.train), "counts": data.counts}
-    job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
-    return outcome
+    if trainer.global_step < trainer.max_steps and processes.is_first():
+        log.info("Stopped early, after %d of %d steps", trainer.global_step, trainer.max_steps)
+    trained.snapshots, job.provenance["steps"] = kept.taken, trainer.global_step
+    return points.arrays()
 
 
-def build_module(config: Config, sample: Batch) -> FMCAModule:
-    """The variant's LightningModule, with its networks initialised from the seed."""
-    torch.manual_seed(config["seed"])
-    module: FMCAModule = build(
-        config["module"],
-        x=sample[0],
-        u=sample[1],
-        network=function(config["network"]),
-        loss=FMCALoss(config["epsilon"], config["objective"], config["beta"]),
-        optimizer=function(config["optimizer"]),
-        schedule=config["schedule"],
-    )
-    return module
+def _take_over(job: Job, trained: Trained) -> dict[str, Any]:
+    """Take a finished run's networks. Returns its learning curves."""
+    source = Record.read(Path(str(job.config["evaluate"])).expanduser())
+    place(job, trained, build_trainer(job, None))
+    _load_weights(job, trained, "evaluate")
+    if source.provenance["data"] != job.provenance["data"]:
+        log.warning(
+            "warning: this is not the data that %s was trained and tested on. Any of its "
+            "training rows that are now held out will score too well.",
+            source.folder,
+        )
+    job.provenance["steps"] = source.provenance.get("steps", job.config["trainer"]["max_steps"])
+    return {name: source.array(name) for name in Curves.ARRAYS}
 
 
-def _save_model(job: Job, trained: Trained, sample: Batch, outcome: Outcome) -> None:
+def _load_weights(job: Job, trained: Trained, key: str) -> None:
+    folder = Path(str(job.config[key])).expanduser()
+    stored, whole = weights.weights_of(folder), key == "evaluate"
+    weights.load_into(trained.module, stored, folder, whole)
+    reuse_frozen_features(trained)  # It reads the backbone's weights, and resets the layers after.
+    left = weights.load_into(trained.module, stored, folder, whole)
+    job.provenance["weights"] = weights.fingerprint(stored)
+    if processes.is_first():
+        fresh = f". Its {' and '.join(left)} does not fit, so this run's starts afresh"
+        log.info("Took the weights of %s%s", folder, fresh if left and not whole else "")
+
+
+def _save_model(job: Job, trained: Trained, outcome: Outcome) -> None:
     assert outcome.decomposition is not None
     module: Any = trained.module.cpu()
     # Whole images, even where training saw patches of them.
@@ -106,7 +129,7 @@ def _save_model(job: Job, trained: Trained, sample: Batch, outcome: Outcome) -> 
     shape_x = [stored.shape[3], *stored.shape[1:3]] if stored.ndim == 4 else [stored.shape[1]]
     RunModel(
         (module.f, None if module.g is module.f else module.g),
-        (shape_x, list(sample[1].shape[1:])),
+        (shape_x, module.recipe["shapes"][1]),
         trained.pairs.data.encoders,
         outcome.decomposition,
         np.array(outcome.spectrum),

@@ -5,14 +5,12 @@ from torch import Tensor
 from fmca.core.decomposition import decompose
 from fmca.core.dependence import total_dependence
 from fmca.data.base import Data, Rows
-from fmca.evaluation.base import Outcome, Trained, total_moments
+from fmca.evaluation.base import Outcome, total_moments
 from fmca.evaluation.sampled import Estimate
-from fmca.modules.batches import PairDataModule
-from fmca.runs.config import build
+from fmca.runs.assembly import assemble
 from fmca.runs.job import Job
 from fmca.runs.sampling import measure_with
-from fmca.runs.trainer import announce, build_trainer, fit, hardware_of
-from fmca.runs.training import build_module
+from fmca.runs.trainer import announce, build_trainer, fit, place
 
 
 def train_trials(job: Job, trained: bool = True) -> Outcome:
@@ -27,15 +25,11 @@ def train_trials(job: Job, trained: bool = True) -> Outcome:
 
     def estimate(x: Tensor, u: Tensor, seed: int) -> Estimate:
         rows = Rows(x.float(), u.float())
-        pairs = PairDataModule(
-            Data(rows, rows), build(config["reference"]), config["batch_size"], seed
-        )
-        module = build_module(config | {"seed": seed}, pairs.sample())
+        networks = assemble(config | {"seed": seed}, Data(rows, rows))
         trainer = build_trainer(job, [], alone=True)
+        place(job, networks, trainer)
         if trained:
-            fit(trainer, module, pairs)
-        device, bfloat16 = hardware_of(trainer)
-        networks = Trained(module, module, build(config["dataset"]), pairs, device, bfloat16)
+            fit(trainer, networks.module, networks.pairs)
         spectrum = decompose(total_moments(networks.outputs(rows))).spectrum
         return Estimate(spectrum, total_dependence(spectrum).item())
 

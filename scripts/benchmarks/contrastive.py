@@ -14,15 +14,14 @@ from fmca import FMCALoss
 from fmca.core.descent import descend
 from fmca.evaluation.base import Trained
 from fmca.hardware import has_bfloat16, reuse_freed_memory
-from fmca.modules.batches import PairDataModule
 from fmca.references.base import present
+from fmca.runs.assembly import assemble
 from fmca.runs.config import Config, build, compose
-from fmca.runs.training import build_module
 from scripts.benchmarks.measuring import Report, ratio
 
 Loss = Callable[[Tensor], Tensor]  # Of a stack of views' outputs.
 
-RECIPE = "experiment=cifar10_pt network=convnet optimizer=muon_fast budget.patch_size=0.5"
+RECIPE = "experiment=cifar10_pt network=convnet optimizer.matrix_lr=0.1 reference.augment.size=0.5"
 PATCHES, LABELLED = 1024, 15_000  # In a step, and for the classifier.
 VIEWS = 2, 8
 LAYERS = ("from the outputs", "from the convolutions")
@@ -60,13 +59,9 @@ def accuracies(setting: Setting, steps: int, seed: int, validation: bool) -> lis
     reuse_freed_memory()
     sizes = f"reference.views={setting.views} batch_size={PATCHES // setting.views}"
     config = compose(f"{RECIPE} {sizes} seed={seed} dataset.validation={validation}".split())
-    dataset, cpu = build(config["dataset"]), torch.device("cpu")
-    pairs = PairDataModule(
-        dataset.load(seed), build(config["reference"]), config["batch_size"], seed
-    )
-    module = build_module(config, pairs.sample())
-    trained = Trained(module, module, dataset, pairs, cpu, has_bfloat16("cpu"))
-    loss, batches = LOSSES[setting.loss][2](setting.value), pairs.batches(0, cpu)
+    trained = assemble(config)
+    module, trained.bfloat16 = trained.module, has_bfloat16("cpu")
+    loss, batches = LOSSES[setting.loss][2](setting.value), trained.pairs.batches(0, trained.device)
 
     def batch_cost() -> Tensor:
         x, u = next(batches)

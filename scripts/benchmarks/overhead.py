@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from fmca.modules.batches import PairDataModule
-from fmca.runs.config import Config, build, compose
+from fmca.runs.assembly import assemble
+from fmca.runs.config import Config, compose
 from fmca.runs.job import Job
 from fmca.runs.tracking import CSVTracker
 from fmca.runs.training import train
@@ -29,8 +29,7 @@ class _TakingTurns(CSVTracker):
 
     def __init__(self, folder: Path, config: Config) -> None:
         super().__init__(folder)
-        data = build(config["dataset"]).load(0)
-        pairs = PairDataModule(data, build(config["reference"]), config["batch_size"], 0)
+        pairs = assemble(config).pairs
         self.bare_step = tuned_step(config, pairs.sample())
         self.batches = pairs.batches(0, torch.device("cpu"))
         self.turns: list[tuple[float, float, int]] = []

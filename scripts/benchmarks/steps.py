@@ -10,8 +10,8 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from fmca.hardware import has_bfloat16
 from fmca.modules.batches import Batch
+from fmca.runs.assembly import build_module
 from fmca.runs.config import Config, compose
-from fmca.runs.training import build_module
 from scripts.benchmarks.measuring import Report, ratio, side_by_side
 from scripts.benchmarks.plain import Step, plain_mlp, plain_resnet, plain_step
 

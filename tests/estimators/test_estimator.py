@@ -150,6 +150,7 @@ def test_a_constant_side_has_no_dependence(rng):
         assert FMCA(3).fit(rng.random(50), np.ones(50)).spectrum_.tolist() == [1, 0, 0]
 
 
+@pytest.mark.slow
 def test_independent_persistent_series_are_not_called_dependent():
     results = []
     for draw in range(30):
@@ -204,6 +205,7 @@ def test_bad_data_is_named(x, u, message):
         FMCA().fit(x, u)
 
 
+@pytest.mark.slow
 def test_own_networks_are_trained_as_copies_and_reloaded(wave, tmp_path):
     def networks():
         return tuple(nn.Sequential(nn.Linear(1, 32), nn.Tanh(), nn.Linear(32, 4)) for _ in "fg")
@@ -250,10 +252,12 @@ def test_pipeline_clone_and_grid_search(wave):
         "check_fit1d": "one column may be given as a vector",
     },
 )
+@pytest.mark.slow
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 def test_import_is_lazy():
     heavy = "{'torch', 'lightning', 'hydra', 'torchvision', 'matplotlib', 'numpy'}"
     script = f"import sys, fmca; print({heavy} & set(sys.modules)); fmca.FMCA, fmca.load; "

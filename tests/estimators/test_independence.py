@@ -23,11 +23,13 @@ def test_pvalues_are_uniform_under_independence(name, rng):
 
 
 @pytest.mark.parametrize("name", [name for name in suite() if "independent" not in name])
+@pytest.mark.slow
 def test_every_dependence_of_the_suite_is_found(name, rng):
     case = suite()[name]
     assert independence_test(*case.sample(2500, rng), lag=case.lag).pvalue < 0.005
 
 
+@pytest.mark.slow
 def test_a_weak_monotone_signal_is_found_nearly_as_often_as_by_its_correlation():
     found = pvalues(lambda rng: (*gaussian(0.2).sample(200, rng), {}), 100)
     assert np.mean(found <= 0.05) >= 0.65  # Pearson's test finds 0.81.

@@ -35,6 +35,7 @@ def test_labels_share_their_entropy(rng):
 
 
 @pytest.mark.parametrize("rows", [10, 100, 600])
+@pytest.mark.slow
 def test_independent_sides_have_none(rng, rows):
     result = fmca.mutual_information(*rng.standard_normal((2, rows, 3)))
     assert result.interval[0] == 0 <= result.value < 0.02

@@ -12,6 +12,7 @@ from fmca.data.trip_files import KNOWN_NAMES
 from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.config import compose
 from fmca.runs.dry import DryRun
+from fmca.runs.record import Record
 from fmca.runs.sweep import Results, Run
 from tests.helpers import ROOT, finish, posix, run, start, train, wait_for
 
@@ -54,6 +55,7 @@ def test_every_job_can_be_built_without_data(tmp_path, budget):
     assert ("ResNet18" in output) == (budget != "smoke")
 
 
+@pytest.mark.slow
 def test_a_dry_run_lists_its_jobs_and_writes_nothing(tmp_path):
     output = make(
         f"reproduce --dry --only figure8 --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
@@ -118,6 +120,25 @@ def test_a_record_counts_only_for_its_configuration_and_its_data(tmp_path, monke
     assert not Results(tmp_path, "smoke").is_done(Run("a", "experiment=mnist_fc"))
 
 
+@pytest.mark.parametrize("name", ["record.json", "arrays.npz"])
+def test_a_run_whose_last_file_is_cut_short_goes_on_from_its_checkpoint(tmp_path, name):
+    results, wanted = Results(tmp_path, "smoke"), Run("a", "experiment=gauss")
+    first = run(results.folder(wanted), "budget=smoke")
+    (first.folder / name).write_bytes((first.folder / name).read_bytes()[:200])
+    assert not results.is_done(wanted)
+    assert "step_000000020.ckpt" in train(f"resume={results._prepare(wanted)}")
+    assert results.record(wanted).metrics == first.metrics
+
+
+def test_every_run_that_is_set_aside_is_kept(tmp_path):
+    results = Results(tmp_path, "smoke")
+    for seed in range(3):
+        wanted = Run("a", f"method=nystrom seed={seed}")
+        run(results._prepare(wanted), " ".join(results.overrides(wanted)))
+    kept = [Record.read(tmp_path / "replaced" / name) for name in ("a", "a_2")]
+    assert [record.config["seed"] for record in kept] == [0, 1]
+
+
 def test_runs_of_one_name_are_one_run():
     names = [run.name for run in catalogue.runs_of(catalogue.modules())]
     assert len(names) == len(set(names))
@@ -130,7 +151,9 @@ def test_text_stays_text_in_every_format(tmp_path):
     assert (tmp_path / "tables/t.md").read_text(
         "utf-8"
     ) == "| a\\|b |\n| --- |\n| 5% & \\<x_1>, $ |\n"
-    assert r"5\% \& <x\_1>, \$" in (tmp_path / "tables/t.tex").read_text("utf-8")
+    assert r"5\% \& \textless{}x\_1\textgreater{}, \$" in (tmp_path / "tables/t.tex").read_text(
+        "utf-8"
+    )
     assert list(csv.reader((tmp_path / "tables/t.csv").read_text("utf-8").splitlines()))[1] == [
         "5% & <x_1>, $"
     ]

@@ -16,6 +16,7 @@ def seasonal(rng):
 
 
 @pytest.mark.parametrize("name", [name for name in nulls() if "series" in name or "past" in name])
+@pytest.mark.slow
 def test_independent_series_hold_the_level(name):
     assert holds_its_level(pvalues(nulls()[name].draw, 40))
 

@@ -1,23 +1,23 @@
-import json
 import re
 
 import pytest
-from hydra.utils import get_object
+from omegaconf import OmegaConf
 
 import fmca
-from fmca.runs import released
-from fmca.runs.choices import GROUPS
-from fmca.runs.config import FOLDER, build, check, compose, identity
+from fmca.errors import InputError
+from fmca.runs import composing, keys, released
+from fmca.runs.choices import GROUPS, choices_of
+from fmca.runs.config import FOLDER, build, check, compose, flatten, plain
 from fmca.runs.record import Record
-from tests.helpers import ROOT, run, train
+from tests.helpers import run, train
 
-RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text("utf-8"))
+TABLE = ["dataset.path=a.csv", "dataset.x=a", "dataset.u=b"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("budget", ["laptop", "long", "paper", "smoke"])
 def test_every_experiment_composes(budget):
-    for file in (FOLDER / "experiment").iterdir():
+    for file in (FOLDER / "experiment").glob("*.yaml"):
         if file.stem != "table":
             config = compose([f"experiment={file.stem}", f"budget={budget}"])
             check(config)
@@ -57,76 +57,7 @@ def test_the_paper_budget_has_the_papers_rivals_probes_and_inputs():
     assert paper("method=trials")["network"]["_target_"].endswith("paper_network")
 
 
-def test_released_overrides_compose_the_runs_that_they_did():
-    for overrides, stored in RELEASED.items():
-        found, stored = identity(compose(overrides.split())), released.comparable(stored)
-        if "budget=paper" in overrides:  # Its probes and augmentation were not the paper's.
-            found, stored = (
-                dict(c, evaluation=None, reference=c["reference"]["_target_"])
-                for c in (found, stored)
-            )
-            found["network"]["head"] = found["network"]["head"].removeprefix("standard_")
-        elif re.search(r"experiment=\w+_m\b", overrides):  # That recipe lost its dimensions.
-            recipe = dict.fromkeys(("network", "optimizer", "batch_size", "beta", "trainer"))
-            found, stored = found | recipe, stored | recipe
-        assert found == stored, overrides
-
-
-def test_the_long_budget_changes_sizes_and_keeps_g():
-    deeper = {"_target_": "fmca.networks.convnet.ResidualConvNet", "width": 96}
-    changed = {"cifar10_fc": {"components": 256}, "cifar10_c": deeper}
-    changed["cifar100_c"] = deeper | {"_target_": "fmca.networks.convnet.MirroredConvNet"}
-    changed["cifar10_pt"] = deeper | {"width": 48}
-    for file in (FOLDER / "sizes" / "long").iterdir():
-        short, long = (
-            compose([f"experiment={file.stem}", f"budget={b}"]) for b in ("laptop", "long")
-        )
-        assert short["module"] == long["module"]
-        assert short["network"] | changed.get(file.stem, {}) == long["network"]
-        assert (short["trainer"], short["evaluation"]) != (long["trainer"], long["evaluation"])
-    assert compose(["experiment=gauss", "budget=long"])["trainer"] == compose([])["trainer"]
-
-
-@pytest.mark.parametrize(("variant", "plain"), [("c", "large"), ("pt", "medium")])
-def test_a_sized_network_is_the_budgets_in_every_key_or_else_the_plain_one(variant, plain):
-    experiment = f"experiment=cifar10_{variant}"
-    keys = {"outputs": 7, "width": 8, "grid": 2, "hidden": 9, "head": "standard"}
-    overrides = [f"budget.network.{key}={value}" for key, value in keys.items()]
-    long = compose([experiment, "budget=long", *overrides])
-    assert long["network"] == long["budget"]["network"] == long["network"] | keys
-    named = compose([experiment, f"network=convnet_{plain}"])
-    assert compose([experiment])["network"] == named["network"]
-
-
-@pytest.mark.parametrize("choice", ["network=convnet_large", "network=mlp", "optimizer=adam"])
-def test_a_choice_of_ones_own_wins_over_the_long_budgets(choice):
-    group = choice.partition("=")[0]
-    short, long = (
-        compose(["experiment=cifar100_c", f"budget={b}", choice]) for b in ("laptop", "long")
-    )
-    assert short[group] == long[group]
-
-
-def test_the_keys_of_a_budget_still_win_over_an_experiments_sizes():
-    reference = compose(["experiment=cifar10_pt", "budget.patch_size=0.75"])["reference"]
-    assert (reference["views"], reference["augment"]["size"]) == (4, 0.75)
-    assert compose(["experiment=cifar10_pt", "budget=paper"])["reference"]["views"] == 2
-
-
-def test_a_moved_target_is_still_importable():
-    for old, new in released.MOVED.items():
-        assert get_object(old) is get_object(new)
-
-
-@pytest.mark.parametrize("budget", ["laptop", "paper"])
-def test_a_number_wins_over_the_regularization_and_that_over_the_experiment(budget):
-    def epsilon(*overrides):
-        return compose(["experiment=cifar10_c", f"budget={budget}", *overrides])["epsilon"]
-
-    assert (epsilon("regularization=weak"), epsilon("regularization=strong")) == (1e-3, 0.1)
-    assert epsilon("epsilon=0.7", "regularization=weak") == 0.7
-
-
+@pytest.mark.slow
 def test_every_network_can_be_g():
     for file in (FOLDER / "network").iterdir():
         config = compose([f"network={file.stem}", f"reference_network={file.stem}"])
@@ -141,6 +72,7 @@ def test_the_reference_network_is_the_g_that_is_trained(tmp_path, experiment):
     assert fmca.load(tmp_path).networks[1].readout.in_features == 7
 
 
+@pytest.mark.slow
 def test_a_sweep_over_references_gives_each_its_own_g(tmp_path):
     sweep = "-m experiment=digits_fc budget=smoke trainer.max_steps=2 reference=label,noise"
     train(sweep, f"hydra.sweep.dir={tmp_path}")
@@ -148,9 +80,81 @@ def test_a_sweep_over_references_gives_each_its_own_g(tmp_path):
     assert [module["reference_network"]["width"] for module in modules] == [300, 1024]
 
 
-def test_help_describes_every_choice():
-    listed = {tuple(line.split(maxsplit=1)) for line in train("--help").splitlines()}
+def test_help_describes_every_choice_and_none_of_earlier_releases():
+    text = train("--help")
+    listed = {tuple(line.split(maxsplit=1)) for line in text.splitlines()}
     for group in GROUPS:
-        for file in (FOLDER / group).iterdir():
+        for name, file in choices_of(FOLDER, group).items():
             comment = next(c for c in file.read_text("utf-8").splitlines() if "@package" not in c)
-            assert (file.stem, comment.removeprefix("# ")) in listed and comment.endswith(".")
+            assert (name, comment.removeprefix("# ")) in listed and comment.endswith(".")
+    assert not re.search("regularization|muon_fast|convnet_sized|patch_size|cifar10_pt_long", text)
+
+
+@pytest.mark.parametrize("name", choices_of(FOLDER, "experiment"))
+def test_an_experiments_file_shows_the_values_that_run(name):
+    written = flatten(plain(OmegaConf.load(FOLDER / "experiment" / f"{name}.yaml")))
+    found = flatten(compose([f"experiment={name}", *(TABLE if name == "table" else [])]))
+    for key, value in written.items():
+        if not key.startswith(("defaults", "at_budget")) and "${" not in str(value):
+            assert found[key] == value, key
+    described = {key for key in found if key.startswith(("network.", "optimizer."))}
+    assert described | {"epsilon", "batch_size", "trainer.max_steps"} <= written.keys()
+
+
+def test_the_live_files_are_few_and_have_no_fallbacks():
+    live = [file for file in FOLDER.rglob("*.yaml") if released.FOLDER not in file.parts]
+    assert len(live) <= 100
+    assert [file.name for file in live if "oc.select" in file.read_text("utf-8")] == []
+
+
+@pytest.mark.parametrize("choice", ["network=mlp", "network=convnet", "optimizer=adam"])
+def test_a_choice_takes_the_place_of_the_experiments_whole_description(choice):
+    group, name = choice.split("=")
+    written = plain(OmegaConf.load(FOLDER / group / f"{name}.yaml"))
+    found = compose(["experiment=long/cifar10_c", choice])[group]
+    assert found == written | ({"outputs": 128} if group == "network" else {})
+
+
+def test_another_reference_keeps_only_the_values_that_it_has_keys_for():
+    def reference(choice):
+        return compose(["experiment=cifar10_pt", f"reference={choice}"])["reference"]
+
+    assert (reference("image_patch")["views"], reference("same").keys()) == (4, {"_target_"})
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("+epsilonn=0.1", "reads the key epsilonn. Did you mean 'epsilon'"),
+        ("+budget.sample=5", "Did you mean 'budget.samples'"),
+        ("+paper.step=5", "Did you mean 'paper.steps'"),
+        ("+trials=5", "Choose a method"),
+        ("+method.size=5", "Choose a method"),
+        ("~epsilon", "epsilon has no value"),
+        ("+network.widht=5", "network.widht. Did you mean 'width'"),
+        ("+network.shape=[5]", "Drop network.shape"),
+        ("+optimizer.eps=1", "optimizer.eps"),
+        ("+logger.name=a", "logger.name"),
+        ("+runner.rows=1", "runner.rows"),
+        ("+evaluation.rows=1", "evaluation.rows"),
+        ("method=kica +method.height=1", "method.height"),
+        ("experiment=digits_c +budget.decoder.network.height=1", "decoder.network.height"),
+    ],
+)
+def test_a_key_that_nothing_reads_is_refused(overrides, message):
+    with pytest.raises(InputError, match=message):
+        check(compose(overrides.split()))
+
+
+def test_a_key_of_ones_own_is_read_where_it_is_interpolated():
+    assert compose(["+wide=9", "network.width=${wide}"])["network"]["width"] == 9
+
+
+def test_a_key_that_this_run_has_no_use_for_is_named():
+    for overrides, idle in (
+        ("budget.samples=99 budget.images=99 paper.steps=3", ["budget.images=99", "paper.steps=3"]),
+        ("budget=paper paper.steps=3 budget.views=3", ["budget.views=3"]),
+        ("experiment=digits_pt budget.views=3 budget.decoder.steps=3", []),
+        ("method=kica network.width=3 method.size=1", ["network.width=3"]),
+    ):
+        assert keys.idle(composing.compose(overrides.split()), overrides.split()) == idle

@@ -108,6 +108,7 @@ def test_several_views_train_as_on_the_cpu(tmp_path, kind):
 
 
 @pytest.mark.parametrize("experiment", ["taxi", "taxi_soft"])
+@pytest.mark.slow
 def test_trips_are_aggregated_on_mps_as_on_the_cpu(tmp_path, rng, experiment):
     start = rng.normal([-73.97, 40.75], 0.02, (600, 2))
     trips = np.hstack([start, start + rng.normal(0, 0.01, start.shape)])

@@ -1,6 +1,7 @@
 import json
 import signal
 
+import pandas as pd
 import pytest
 import torch
 import torch.distributed as dist
@@ -111,3 +112,6 @@ def test_every_job_of_a_sweep_runs_once_and_one_failure_loses_no_other(tmp_path,
         "0": 0.3,
         "2": 0.6,
     }
+    table = pd.read_csv(tmp_path / "summary.csv")
+    assert table.set_index("dataset.rho").runs.to_dict() == {0.3: 1, 0.6: 1, 7: 0}
+    assert table.tsd_mean[0] == approx(records["0"]["metrics"]["tsd"])

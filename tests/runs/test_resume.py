@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from fmca.runs.callbacks.checkpoints import checkpoint_files
+from fmca.runs.folder import locked
 from fmca.runs.record import Record
 from tests.helpers import finish, posix, result_of, start, train, wait_for
 
@@ -115,3 +116,22 @@ def test_a_stored_configuration_cannot_run_code(tmp_path, unbroken):
     (tmp_path / "config.json").write_text(json.dumps(content), "utf-8")
     assert "may not run code" in train(f"resume={tmp_path}", status=2)
     assert not (tmp_path / "made").exists()
+
+
+@posix
+def test_a_folder_is_refused_while_a_run_uses_it_and_free_once_that_is_killed(tmp_path, unbroken):
+    process = start(GAUSS, f"hydra.run.dir={tmp_path}")
+    wait_for(lambda: step_of(tmp_path), process)
+    process.signal(signal.SIGSTOP)
+    for second in (f"{GAUSS} hydra.run.dir={tmp_path}", f"resume={tmp_path}"):
+        assert "in use by another run" in train(second, status=2)
+    process.signal(signal.SIGKILL)
+    finish(process, -signal.SIGKILL)
+    train(f"resume={tmp_path}")
+    assert result_of(tmp_path) == result_of(unbroken)
+
+
+def test_a_sweeps_folder_is_refused_while_a_sweep_uses_it(tmp_path):
+    with locked(tmp_path):
+        output = train(f"-m {GAUSS} seed=0,1 hydra.sweep.dir={tmp_path}", status=2)
+    assert "in use by another sweep" in output and not list(tmp_path.glob("[!.]*"))

@@ -6,13 +6,13 @@ import shlex
 import signal
 from unittest import mock
 
-import hydra
 import pytest
 
 from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
+from fmca.runs import composing
 from fmca.runs.callbacks.checkpoints import checkpoint_files
-from fmca.runs.config import FOLDER, compose
+from fmca.runs.config import compose
 from fmca.runs.job import run_job
 from fmca.runs.launch import processes
 from tests.helpers import ROOT, posix, run
@@ -98,7 +98,6 @@ def test_the_manuals_gpu_commands_ask_for_their_gpus_and_for_memory():
     for command in commands:
         words = " ".join(shlex.split(command)).replace("OPTIONS=", "").split()
         overrides = [word for word in words if word.startswith(("hydra.", "trainer."))]
-        with hydra.initialize_config_dir(str(FOLDER), version_base="1.3"):
-            config = hydra.compose("config", ["launcher=slurm", *overrides], True)
+        config = composing.compose(["launcher=slurm", *overrides])
         assert config.hydra.launcher.gpus_per_node == config.trainer.devices
         assert config.hydra.launcher.mem_gb >= 8 * config.trainer.devices

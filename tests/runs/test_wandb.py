@@ -40,6 +40,7 @@ def logged(path):
     return found
 
 
+@pytest.mark.slow
 def test_a_sweep_has_one_run_a_job_and_marks_the_crashed_one(tmp_path, env):
     output = train(
         f"-m logger=wandb budget=smoke optimizer.lr=1e300,1e-2 hydra.sweep.dir={tmp_path}/mine",

@@ -18,6 +18,7 @@ from fmca.errors import InputError, RunError
 from fmca.files import require_format, write_atomically
 from fmca.hardware import send
 from fmca.modules.optimizers import advice_on_divergence
+from fmca.runs.job import Job
 from fmca.runs.launch.signals import STOP_SIGNALS, DeferredSignals
 
 log = logging.getLogger(__name__)
@@ -72,24 +73,29 @@ class AtomicCheckpointIO(TorchCheckpointIO):
 
 
 class Checkpoints(Callback):
-    """Saves after the first step, every ``interval`` seconds, at the end, and on a signal.
+    """Saves after the first step, every ``interval`` seconds, on a signal, and at any end.
 
-    Attributes:
-        started: when the run would have started, had it never been stopped.
+    On resuming, it moves the job's start back by the time that is already spent.
     """
 
-    def __init__(self, folder: Path, interval: float, fingerprint: str, started: float) -> None:
-        self.folder, self.interval, self.fingerprint = folder, interval, fingerprint
-        self.started, self.saved_at = started, time.monotonic()
+    def __init__(self, job: Job, interval: float) -> None:
+        self.job, self.folder, self.interval = job, job.folder, interval
+        self.fingerprint, self.saved_at = job.provenance["data"], time.monotonic()
+        self.ended_early = False
         self.signals = DeferredSignals()
 
     def seconds(self) -> float:
         """The time spent on the run, over all its starts."""
-        return time.monotonic() - self.started
+        return time.monotonic() - self.job.started
 
     def state_dict(self) -> dict[str, Any]:
-        """The time spent so far, and which data it was spent on."""
-        return {"seconds": self.seconds(), "fingerprint": self.fingerprint}
+        """The time spent so far, on which data, from which weights, and whether it is over."""
+        return {
+            "seconds": self.seconds(),
+            "fingerprint": self.fingerprint,
+            "weights": self.job.provenance.get("weights"),
+            "ended_early": self.ended_early,
+        }
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         """Carry the time over, and refuse to go on with other data."""
@@ -98,10 +104,14 @@ class Checkpoints(Callback):
                 f"the data has changed since the checkpoint in {self.folder} was written. "
                 "Restore the data, or start a new run."
             )
-        self.started -= state_dict["seconds"]
+        self.job.started -= state_dict["seconds"]
+        self.ended_early = state_dict.get("ended_early", False)
+        if state_dict.get("weights"):
+            self.job.provenance["weights"] = state_dict["weights"]
 
-    def on_train_start(self, *_: Any) -> None:
+    def on_train_start(self, trainer: Trainer, *_: Any) -> None:
         """Take the signals over from Lightning, which stops without saving."""
+        trainer.should_stop |= self.ended_early
         self.signals.defer()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
@@ -120,8 +130,11 @@ class Checkpoints(Callback):
         if received:
             self.signals.deliver(received)
 
-    def on_train_end(self, *_: Any) -> None:
-        """Give the signals back."""
+    def on_train_end(self, trainer: Trainer, *_: Any) -> None:
+        """Save a run that a callback or a limit has ended early, and give the signals back."""
+        if trainer.global_step < trainer.max_steps:
+            self.ended_early = True
+            self._save(trainer)
         self.signals.restore()
 
     def on_exception(self, *_: Any) -> None:

@@ -1,7 +1,7 @@
 """Noting the learning curves, and handing their points to Lightning's loggers."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -16,9 +16,14 @@ EIGENVALUES = 12
 class Curves(Callback):
     """Now and then notes ``cost`` and ``eigenvalue/1`` onwards, on held-out rows.
 
+    They are also measured whenever a callback that monitors one of them is about to read it.
+
     Args:
         measure: gives the cost and the eigenvalues of the networks as they are now.
     """
+
+    NAMES = ("cost", *(f"eigenvalue/{i}" for i in range(1, EIGENVALUES + 1)))
+    ARRAYS = ("steps", "costs", "eigenvalues")
 
     def __init__(self, measure: Callable[[], tuple[float, list[float]]]) -> None:
         self.measure = measure
@@ -42,11 +47,26 @@ class Curves(Callback):
         """The steps, and the cost and eigenvalues at each."""
         width = min(map(len, self.points))  # A run of the first release may have noted fewer.
         points = np.array([point[:width] for point in self.points], dtype=np.float32)
-        return {"steps": points[:, 0], "costs": points[:, 1], "eigenvalues": points[:, 2:]}
+        return dict(zip(self.ARRAYS, (points[:, 0], points[:, 1], points[:, 2:]), strict=True))
+
+    def count(self, trainer: Trainer) -> int:
+        """About how many points the run will have."""
+        read = (trainer.max_steps // every for every in self._intervals(trainer))
+        return max([len(noted_steps(trainer.max_steps)), *read])
+
+    def _intervals(self, trainer: Trainer) -> set[int]:
+        """For each callback that monitors one of our values, the steps between its readings."""
+        batches = trainer.limit_train_batches
+        epoch = -(-batches // trainer.accumulate_grad_batches) if isinstance(batches, int) else 0
+        callbacks = cast(Any, trainer).callbacks
+        watching = [each for each in callbacks if getattr(each, "monitor", None) in self.NAMES]
+        return {int(getattr(each, "_every_n_train_steps", 0) or epoch) for each in watching} - {0}
 
     def on_train_start(self, trainer: Trainer, _: Any) -> None:
         """Plan the points that are still to come."""
         self.steps = noted_steps(trainer.max_steps)
+        for every in self._intervals(trainer):
+            self.steps |= set(range(every, trainer.max_steps, every))
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         """Note a point if one is due. The first process measures it, and all of them learn it."""
@@ -60,8 +80,7 @@ class Curves(Callback):
             layer.training = mode
         cost, spectrum = trainer.strategy.broadcast(measured) or (np.nan, [])
         self.points.append([step, cost, *spectrum[:EIGENVALUES]])
-        values = {"cost": cost}
-        values |= {f"eigenvalue/{i}": v for i, v in enumerate(spectrum[:EIGENVALUES], start=1)}
+        values = dict(zip(self.NAMES, [cost, *spectrum], strict=False))
         # ``log`` serves the callbacks. It would reach the loggers only at every 50th step.
         module.log_dict({k: torch.tensor(v) for k, v in values.items()}, logger=False, batch_size=1)
         for logger in trainer.loggers:

@@ -67,6 +67,8 @@ def count(config: Config) -> int:
 
 def must_launch(config: Config) -> bool:
     """Whether the job wants several processes, and nothing has started them."""
+    if config.get("evaluate"):
+        return False  # One process evaluates, however many trained.
     require_choice("trainer.strategy", config["trainer"]["strategy"], ("auto", "ddp"))
     require_integer("trainer.num_nodes", config["trainer"]["num_nodes"], 1)
     local, nodes = count(config), int(config["trainer"]["num_nodes"])

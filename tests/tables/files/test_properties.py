@@ -44,6 +44,7 @@ def test_a_random_table_comes_back_from_any_container_and_dialect(start, tmp_pat
 
 
 @pytest.mark.filterwarnings("ignore::fmca.DataWarning")
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_with_a_message(tmp_path):
     for seed in range(150):
         check_damage(seed, tmp_path / "table")

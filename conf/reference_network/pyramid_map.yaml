@@ -1,5 +1,0 @@
-# As network=pyramid_map.
-defaults:
-  - /network/pyramid_map@_here_
-  - _self_
-_partial_: true

@@ -1,5 +1,0 @@
-# As network=timm.
-defaults:
-  - /network/timm@_here_
-  - _self_
-_partial_: true

@@ -1,8 +1,0 @@
-# @package _global_
-# 20 passes over the images, which are moved further than on the laptop, and partly covered.
-defaults:
-  - /network/convnet_residual@budget.network
-  - _self_
-budget: {shift: 0.125, hole: 0.25, matrix_lr: 0.07}
-batch_size: 512
-trainer: {max_steps: 2000}
