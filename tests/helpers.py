@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import functools
 import gc
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -29,8 +31,10 @@ def _composed(overrides):
 
 
 def run(folder, overrides):
-    """One job, in this process."""
-    run_job(copy.deepcopy(_composed(overrides)), folder)
+    """One job, in this process. It draws no picture, which takes longer than a small run."""
+    drawn = "wandb" in overrides
+    with contextlib.nullcontext() if drawn else mock.patch("fmca.runs.job.draw_summary"):
+        run_job(copy.deepcopy(_composed(overrides)), folder)
     return Record.read(folder)
 
 

@@ -72,8 +72,6 @@ def run_on(kind, folder, overrides):
         patch.setattr(Trainer, "fit", fit)
         patch.setattr(Checkpoints, "_save", counted(Checkpoints._save, -1))
         patch.setattr(Curves, "on_train_batch_end", counted(Curves.on_train_batch_end, -1))
-        # The picture is slow, and writing the record reads the same arrays under this device.
-        patch.setattr("fmca.runs.job.draw_summary", lambda *_: None)
         record = run(folder, overrides)
     assert record.provenance["device"] == kind
     most = max(count for step, count in waits.items() if step > min(waits))
