@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from fmca.core.linalg import add_ridge, cholesky, whiten
+from fmca.core.linalg import add_ridge, cholesky, is_traced, whiten
 
 
 def logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
@@ -20,8 +20,20 @@ def logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
 
 def fast_logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
     """``logdet_cost`` from two Cholesky factors. It also bears singular moments."""
+    if is_traced():
+        return _from_factors(*_factors(joint, k, eps))
     cost: Tensor = _LogDetCost.apply(joint, k, eps)
     return cost
+
+
+def _factors(joint: Tensor, k: int, eps: float) -> tuple[Tensor, Tensor]:
+    """Of R_FG and of R_G."""
+    joint = add_ridge(joint.double(), eps)
+    return cholesky(joint), cholesky(joint[k:, k:])
+
+
+def _from_factors(factor: Tensor, factor_g: Tensor) -> Tensor:
+    return 2 * (factor.diagonal()[len(factor) - len(factor_g) :] / factor_g.diagonal()).log().sum()
 
 
 def trace_cost(joint: Tensor, k: int, eps: float) -> Tensor:
@@ -44,16 +56,17 @@ class _LogDetCost(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, joint: Tensor, k: int, eps: float) -> Tensor:
-        ctx.dtype, joint = joint.dtype, add_ridge(joint.double(), eps)
-        factor, factor_g = cholesky(joint), cholesky(joint[k:, k:])
-        ctx.save_for_backward(factor, factor_g)
-        return (factor.diagonal()[k:] / factor_g.diagonal()).log_().sum().mul_(2)
+        ctx.dtype, ctx.eps, factors = joint.dtype, eps, _factors(joint, k, eps)
+        ctx.save_for_backward(joint, *factors)
+        return _from_factors(*factors)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None, None]:
-        factor, factor_g = ctx.saved_tensors
+        joint, factor, factor_g = ctx.saved_tensors
         k = len(factor) - len(factor_g)
+        if torch.is_grad_enabled():  # This gradient is to be differentiated in turn.
+            cost = _from_factors(*_factors(joint, k, ctx.eps))
+            return torch.autograd.grad(cost, joint, grad, create_graph=True)[0], None, None
         unit = torch.eye(len(factor), dtype=factor.dtype, device=factor.device)
         v = torch.linalg.solve_triangular(factor.T, unit[k:].T, upper=True).to(ctx.dtype)
         w = torch.linalg.solve_triangular(factor_g.T, unit[k:, k:], upper=True).to(ctx.dtype)

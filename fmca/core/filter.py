@@ -1,5 +1,6 @@
 """The adaptive moment filter."""
 
+import math
 from typing import Any
 
 import torch
@@ -17,20 +18,16 @@ class MomentFilter(nn.Module):
     def __init__(self, beta: float) -> None:
         super().__init__()
         self.beta = beta
-        # Not a buffer: .half() would round it, and .to("mps") would fail on float64.
-        self.average: Tensor | None = None
-        self.steps: Tensor | int = 0
+        # Not buffers: .half() would round them, and .to("mps") would fail on float64.
+        self.average = torch.zeros(0, 0, dtype=torch.float64)
+        self.steps = torch.zeros((), dtype=torch.float64)
 
     def forward(self, moments: Tensor) -> Tensor:
         """Take in one batch's moments, and return the average with this batch included."""
-        batch = moments.detach().double()
-        if self.average is None or self.average.shape != batch.shape:
-            self.average, self.steps = torch.zeros_like(batch), 0
         if self.beta == 0:
-            self.average, self.steps = batch, self.steps + 1
             return moments
-        if self.average.device != batch.device:
-            self.average, self.steps = self.average.to(batch.device), int(self.steps)
+        batch = moments.detach().double()
+        _make_room(self, len(batch), batch.device)
         # One overflow must not poison every later step. An ``if`` would wait for a GPU.
         finite = batch.trace().isfinite()
         self.steps = steps = finite.double() + self.steps
@@ -38,10 +35,30 @@ class MomentFilter(nn.Module):
         self.average = torch.lerp(self.average, batch, weight).where(finite, self.average)
         return moments + (self.average - batch)
 
-    def get_extra_state(self) -> dict[str, Any]:
-        """R̂ and its age, for ``state_dict``."""
-        return {"average": self.average, "steps": int(self.steps)}
+    def get_extra_state(self) -> Tensor:
+        """R̂'s age and then its entries, as one tensor for ``state_dict``."""
+        return torch.cat([self.steps[None], self.average.flatten()])
 
-    def set_extra_state(self, state: dict[str, Any]) -> None:
-        """Restore what ``get_extra_state`` gave."""
-        self.average, self.steps = state["average"], state["steps"]
+    def set_extra_state(self, state: Tensor | dict[str, Any]) -> None:
+        """Restore what ``get_extra_state`` gave, or the dict of an earlier release."""
+        if isinstance(state, dict):
+            average = torch.zeros(0) if state["average"] is None else state["average"].cpu()
+            state = torch.cat([torch.tensor([state["steps"]]).double(), average.flatten()])
+        size, state = math.isqrt(len(state) - 1), state.double().clone()
+        self.steps, self.average = state[0].clone(), state[1:].view(size, size).clone()
+
+
+def _make_room(owner: MomentFilter, size: int, device: torch.device) -> bool:
+    """Give the average its size and its device.
+
+    torch.compile runs this before it reads the average, so the first step compiles as all do.
+    """
+    if len(owner.average) != size:
+        owner.average = torch.zeros(size, size, dtype=torch.float64, device=device)
+        owner.steps = torch.zeros((), dtype=torch.float64, device=device)
+    owner.average, owner.steps = owner.average.to(device), owner.steps.to(device)
+    return True
+
+
+# As ``torch.compiler.assume_constant_result`` does, which would take seconds to import its engine.
+vars(_make_room)["_dynamo_marked_constant"] = True

@@ -6,6 +6,11 @@ from torch import Tensor
 RIDGE_POWERS = range(-14, 0, 2)  # Of ten: the ridges that are tried, as shares of the diagonal.
 
 
+def is_traced() -> bool:
+    """Whether torch.compile or torch.func is at work, which need plain code with no branches."""
+    return torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active()
+
+
 def to_double(tensor: Tensor) -> Tensor:
     """In float64, which on MPS means moving to the CPU first. Gradients flow back."""
     return (tensor.cpu() if tensor.device.type == "mps" else tensor).double()
@@ -33,7 +38,7 @@ def cholesky(matrix: Tensor) -> Tensor:
 
     A matrix that is singular to rounding gets the smallest ridge that lets it factor.
     """
-    if matrix.device.type != "cpu":
+    if matrix.device.type != "cpu" or is_traced():
         return _cholesky_without_waiting(matrix)
     upper: Tensor  # LAPACK finds this one sooner.
     upper, failed = torch.linalg.cholesky_ex(matrix, upper=True)
@@ -52,18 +57,14 @@ def _cholesky_without_waiting(matrix: Tensor) -> Tensor:
         RIDGE_POWERS.start, RIDGE_POWERS.stop, RIDGE_POWERS.step, device=fixed.device
     )
     ridges = 10.0 ** powers.to(fixed.dtype) * fixed.diagonal().abs().max().clamp(min=1e-30)
-    tries = fixed.repeat(len(ridges) + 1, 1, 1)
-    tries.diagonal(dim1=1, dim2=2)[1:].add_(ridges[:, None])
-    factors, failed = torch.linalg.cholesky_ex(tries)
-    first = (failed != 0).cumprod(0).sum(0, keepdim=True)
-    factor: Tensor = factors.index_select(0, first.clamp(max=len(ridges)))[0]
-    factor = factor.masked_fill(first > len(ridges), torch.nan)
-    if not (matrix.requires_grad and torch.is_grad_enabled()):
-        return factor
-    # The failed tries would put NaN into autograd's gradient. This term is 0, and has the factor's.
-    change = whiten(matrix - fixed, factor, factor)
-    change = (change + change.T) / 2
-    return factor + factor @ (change.tril() - change.diagonal().diag() / 2)
+    ridges = torch.nn.functional.pad(ridges, (1, 0))
+    unit = torch.eye(len(fixed), dtype=fixed.dtype, device=fixed.device)
+    failed = torch.linalg.cholesky_ex(fixed + ridges[:, None, None] * unit).info
+    first = (failed != 0).cumprod(0).sum(0, keepdim=True).clamp(max=len(ridges) - 1)
+    # Once more by itself, as the failed tries would put NaN into the gradient.
+    factor: Tensor
+    factor, failed = torch.linalg.cholesky_ex(matrix + ridges.index_select(0, first) * unit)
+    return factor.masked_fill(failed != 0, torch.nan)
 
 
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:

@@ -16,6 +16,11 @@ class FMCALoss(nn.Module):
     a CPU use float32, and only where ε is a thousand times their rounding. In a process group,
     the moments are of all processes' rows, and DDP's averaged gradient is that of the whole batch.
 
+    Two things are easy to get wrong. With ``beta`` above 0, one loss keeps one average, so make a
+    loss for each pair of layers that you train. And three axes mean (views, B, K): for sequences
+    of shape (B, T, K), give ``f.flatten(0, 1)`` to pair each time, or ``f.mean(1)`` to pair the
+    whole sequences.
+
     Args:
         eps: ε, added to the diagonal of each matrix.
         objective: ``"logdet"`` for Σ log(1 - λᵢ), or ``"trace"`` for -Σ λᵢ.

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from fmca.core.linalg import to_double
+from fmca.core.linalg import is_traced, to_double
 
 # float32 rounds a moment by about 1e-7 of the largest mean square. A ridge of this share hides it.
 MIN_RIDGE_SHARE = 2e-4
@@ -24,6 +24,8 @@ def fast_mean_outer(rows: Tensor, count: float, ridge: float = 0.0) -> Tensor:
     A CPU multiplies a large batch in float32, twice as fast, if the ``ridge`` that will be
     added to the result is far above the rounding.
     """
+    if is_traced():
+        return mean_outer(rows, count)
     if ridge > 0 and rows.numel() * rows.shape[1] >= MIN_PRODUCTS and _has_true_float32(rows):
         single: Tensor = _MeanOuter.apply(rows.float(), count)
         if MIN_RIDGE_SHARE * single.detach().diagonal().max().item() <= ridge:
