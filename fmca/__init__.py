@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fmca.core.loss import FMCALoss
     from fmca.errors import DataWarning
+    from fmca.estimators.decomposing import decompose
     from fmca.estimators.estimator import FMCA
     from fmca.estimators.independence import independence_test
     from fmca.estimators.information import mutual_information
@@ -24,6 +25,7 @@ __all__ = [
     "DataWarning",
     "FMCALoss",
     "MarkovAggregation",
+    "decompose",
     "independence_test",
     "load",
     "mutual_information",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "DataWarning": "fmca.errors",
     "FMCA": "fmca.estimators.estimator",
+    "decompose": "fmca.estimators.decomposing",
     "independence_test": "fmca.estimators.independence",
     "FMCALoss": "fmca.core.loss",
     "MarkovAggregation": "fmca.estimators.markov",

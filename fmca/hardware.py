@@ -34,6 +34,11 @@ def laid_out(images: Tensor) -> Tensor:
     return images.contiguous(memory_format=layout)
 
 
+def as_inputs(x: Tensor) -> Tensor:
+    """What a network takes: stored images become (N, C, H, W) in [0, 1]."""
+    return laid_out(x.permute(0, 3, 1, 2)).div(255) if x.dtype == torch.uint8 and x.ndim == 4 else x
+
+
 def prepare_for(network: nn.Module, device: torch.device) -> nn.Module:
     """Take the weights out of a layout that the device must not meet, in place."""
     if image_layout(device) == torch.contiguous_format:

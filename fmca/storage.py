@@ -5,6 +5,7 @@ The names of those classes and of their arguments are part of the format.
 """
 
 import contextlib
+import copy
 import dataclasses
 import functools
 import inspect
@@ -31,7 +32,7 @@ _T = TypeVar("_T")
 
 def storable(cls: type[_T]) -> type[_T]:
     """Let a dataclass, or a network built from plain arguments, into model files."""
-    _CLASSES[_stored_name(cls)] = cls
+    _CLASSES[stored_name(cls)] = cls
     if issubclass(cls, nn.Module):
         build = cls.__init__
 
@@ -46,7 +47,7 @@ def storable(cls: type[_T]) -> type[_T]:
     return cls
 
 
-def _stored_name(cls: type) -> str:
+def stored_name(cls: type) -> str:
     """A class that is renamed gives its earlier name as ``stored_as``, so the format stays."""
     return str(vars(cls).get("stored_as", cls.__name__))
 
@@ -61,7 +62,8 @@ def save(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
 def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> dict[str, Any]:
     """Read what ``save`` stored. ``networks`` receive the weights of the user's own modules."""
     with _opened(path) as (description, tensors):
-        return dict(_unpack(description, tensors, list(networks)))
+        own = [copy.deepcopy(n) if n in networks[:i] else n for i, n in enumerate(networks)]
+        return dict(_unpack(description, tensors, own))
 
 
 def load_weights(path: str | os.PathLike[str]) -> list[dict[str, Tensor] | None]:
@@ -104,7 +106,7 @@ def _pack(value: Any, tensors: dict[str, Tensor]) -> Any:
         return {"dict": {key: _pack(item, tensors) for key, item in value.items()}}
     if isinstance(value, list | tuple):
         return [_pack(item, tensors) for item in value]
-    name = _stored_name(type(value))
+    name = stored_name(type(value))
     if isinstance(value, nn.Module):
         weights = _pack(value.state_dict(), tensors)
         if _CLASSES.get(name) is not type(value):
@@ -142,6 +144,14 @@ def _unpack(node: Any, tensors: dict[str, Tensor], networks: list[nn.Module]) ->
             "no code. Build the modules again and call fmca.load(path, networks=(f, g))."
         )
     if "weights" in node:
-        built.load_state_dict(_unpack(node["weights"], tensors, networks))
+        try:
+            built.load_state_dict(_unpack(node["weights"], tensors, networks))
+        except RuntimeError as error:
+            if "own" not in node:
+                raise
+            raise InputError(
+                f"your {type(built).__name__} does not fit the saved weights. Build it as it was "
+                f"when the model was saved.\n{error}"
+            ) from error
         built.eval()
     return built

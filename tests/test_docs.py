@@ -39,7 +39,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     assert (tmp_path / "bases.csv").read_text("utf-8").count("\n") == 179
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/training.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/training.md", "docs/signals.md"])
 @pytest.mark.slow
 def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -57,7 +57,7 @@ def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path, name):
 
 def test_newer_formats_get_a_clear_message(tmp_path):
     (tmp_path / "checkpoints").mkdir()
-    torch.save({"format": 2}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
+    torch.save({"format": 4}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
     safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "4"})
     (tmp_path / "record.json").write_text('{"format": 2}', "utf-8")
     for read in (fmca.load, Record.read, last_good_checkpoint):

@@ -24,7 +24,7 @@ class AutoencoderModule(FMCAModule):
         """There is no g. Pairing the code with itself makes the decomposition whiten it."""
         if reference_network is not None:
             raise InputError("an autoencoder has no network g. Drop reference_network.")
-        self.decoder = decoder(inputs=self.f.readout.out_features, shape=u.shape[1:])
+        self.decoder = decoder(inputs=self.outputs_of_f, shape=u.shape[1:])
         return self.f
 
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:

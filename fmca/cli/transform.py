@@ -28,6 +28,11 @@ def run(arguments: Namespace) -> None:
     model = load(arguments.model)
     if not hasattr(model, "transform"):
         raise InputError(f"{arguments.model} has states, not bases. Use its predict, from Python.")
+    if model._reads_arrays():
+        raise InputError(
+            f"{arguments.model} takes arrays of signals or images. Give them to "
+            "fmca.load(path).transform, from Python."
+        )
     if model._image_shape():
         frame = _of_pictures(model, arguments.file)
     else:

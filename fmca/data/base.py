@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ import platformdirs
 import torch
 from torch import Tensor
 
-from fmca.arrays import Array as Array  # Users' own data sets import it from here.
+# Users' own data sets and reference processes import Array and as_inputs from here.
+from fmca.arrays import Array as Array
 from fmca.arrays import Index
-from fmca.hardware import laid_out
+from fmca.hardware import as_inputs as as_inputs
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,18 @@ class Rows:
         """The same rows on a device."""
         return self._map(lambda part: part.to(device))
 
+    def values_in_a_row(self) -> int:
+        """Of x and u together."""
+        return sum(part.shape[1:].numel() for part in (self.x, self.u) if part is not None)
+
+    def for_training(self, device: torch.device) -> "Rows":
+        """The rows, where batches are best taken from."""
+        return self.to(device)
+
+    def tensors(self) -> Iterator[Tensor]:
+        """Every value, for a fingerprint."""
+        return (part for part in self.parts() if part is not None)
+
     def _map(self, change: Callable[[Tensor], Tensor]) -> "Rows":
         u, labels = (None if part is None else change(part) for part in (self.u, self.labels))
         return Rows(change(self.x), u, labels)
@@ -60,6 +73,9 @@ class Data:
         encoders: for x and u, what turns the user's raw columns into these tensors.
         in_order: all rows in their order, where that may be time.
         age: for each of those, how many come before it since the last gap; None without gaps.
+        validation: rows that are not trained on, to choose how long to train.
+        test_groups: for each held-out row, its group or block of time, if rows belong together.
+        sounds: for x and u, whether it is recordings that were padded with silence.
     """
 
     train: Rows
@@ -68,12 +84,15 @@ class Data:
     encoders: tuple[Any, Any] = (None, None)
     in_order: Rows | None = None
     age: Index | None = None
+    validation: Rows | None = None
+    test_groups: Index | None = None
+    sounds: tuple[bool, bool] = (False, False)
 
     def fingerprint(self) -> str:
         """A short hash of every value."""
         digest = hashlib.sha256()
-        for part in (*self.train.parts(), *self.test.parts()):
-            if part is not None:
+        for rows in filter(None, (self.train, self.test, self.validation)):
+            for part in rows.tensors():
                 digest.update(part.contiguous().numpy().reshape(-1).data)
         return digest.hexdigest()[:16]
 
@@ -105,8 +124,3 @@ class Dataset:
 def data_folder() -> Path:
     """``$FMCA_DATA``, or the user's cache folder."""
     return Path(os.environ.get("FMCA_DATA") or platformdirs.user_cache_dir("fmca")).expanduser()
-
-
-def as_inputs(x: Tensor) -> Tensor:
-    """What a network takes: stored images become (N, C, H, W) in [0, 1]."""
-    return laid_out(x.permute(0, 3, 1, 2)).div(255) if x.dtype == torch.uint8 else x

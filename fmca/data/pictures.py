@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -81,13 +81,7 @@ def picture_files(folder: Path) -> list[Path]:
         raise InputError(f"{folder} is not a folder. Give the folder that holds the pictures.")
     known = Image.registered_extensions()
     suffixes = {suffix for suffix, kind in known.items() if kind in FORMATS} | OTHER_SUFFIXES
-    files = sorted(
-        file
-        for file in folder.rglob("*")
-        if file.suffix.lower() in suffixes
-        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
-        and not file.is_dir()
-    )
+    files = files_in(folder, suffixes)
     if not files:
         raise InputError(
             f"{folder} holds no pictures. Give a folder of JPEG, PNG or similar files."
@@ -95,8 +89,24 @@ def picture_files(folder: Path) -> list[Path]:
     return files
 
 
-def read_pictures(files: Sequence[Path], shape: Sequence[int]) -> Iterator[tuple[Path, Tensor]]:
-    """Each readable file with its image for a (C, H, W) network. The others are named, skipped."""
+def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """The files under a folder with these suffixes, hidden ones aside, sorted by name."""
+    return sorted(
+        file
+        for file in folder.rglob("*")
+        if file.suffix.lower() in suffixes
+        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+        and not file.is_dir()
+    )
+
+
+def read_pictures(
+    files: Sequence[Path], shape: Sequence[int], skip: bool = True
+) -> Iterator[tuple[Path, Tensor]]:
+    """Each readable file with its image for a (C, H, W) network. Any other is named.
+
+    It is skipped, unless the files pair with other rows by their place.
+    """
     Image.init()
     formats = [kind for kind in FORMATS if kind in Image.OPEN]
     for file in files:
@@ -104,6 +114,10 @@ def read_pictures(files: Sequence[Path], shape: Sequence[int]) -> Iterator[tuple
             with warnings.catch_warnings(action="ignore"), Image.open(file, formats=formats) as raw:
                 image = conform_picture(raw, shape)
         except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+            if not skip:
+                raise InputError(
+                    f"{file} is not a readable picture. Replace it, or take it out of both sides."
+                ) from error
             log.warning("Skipped %s: not a readable picture (%s).", file, type(error).__name__)
         else:
             yield file, image

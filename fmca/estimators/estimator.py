@@ -1,8 +1,9 @@
 """The estimator."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,21 @@ from torch import Tensor, nn
 
 from fmca.arrays import Index, TableLike
 from fmca.errors import InputError, require_choice, require_integer
+from fmca.estimators.encoders import SIDES, NormalScores, with_bases
+from fmca.estimators.lost import warn_of_lost_components
 from fmca.estimators.model import SpectralModel
+from fmca.inference.arrays import ArraySide, Side, has_spares, widened
 from fmca.inference.conditioning import Conditioning, condition
 from fmca.inference.folds import split
-from fmca.inference.importance import importances
+from fmca.inference.importance import Shuffled, importances
 from fmca.inference.intervals import bracketed_spectrum
+from fmca.inference.neural import Learned
 from fmca.inference.new_rows import encoded, padded, placed
 from fmca.inference.orientation import oriented
 from fmca.inference.partial import ROWS_PER_FUNCTION, solve_partial
 from fmca.inference.prepare import MIN_ROWS, prepare
 from fmca.inference.readout import Readout
+from fmca.inference.screened import screened
 from fmca.inference.seeds import seed_from, stored_seed
 from fmca.inference.solve import SOLVERS, solve
 from fmca.progress import progress_steps
@@ -40,11 +46,19 @@ MAX_COMPONENTS = 200
 MIN_SEARCHED = 10  # Fewer components are a prefix of these, so they do not change the fit.
 
 
+class _Rows(NamedTuple):
+    """New rows of one side, and the typed columns of their table."""
+
+    side: Side
+    columns: Columns
+
+
 class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """The spectrum of the dependence between X and U, measured on held-out rows.
 
     X and U are arrays, tensors, or frames of pandas, polars or Arrow. Their columns hold numbers,
-    dates, times or labels.
+    dates, times or labels. Either side may instead be signals, as (trials, channels, time), or
+    images, as (images, channels, height, width) or with the colours last.
 
     Args:
         n_components: how many eigenvalues and bases, the constant's λ₁ = 1 included.
@@ -55,6 +69,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             the ``lag`` rows of X before it, or with the same row if 0, and folds are blocks.
             A row with a missing value is then a gap, which no window spans.
         networks: your own modules (f, g) for the neural solver. They are copied, not changed.
+            They get signals and images as float32, in the shape and the unit that you give.
         verbose: show progress once a fit has taken a few seconds.
 
     Attributes:
@@ -71,6 +86,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     """
 
     _conditioning: Conditioning | None = None  # Files from before given= have none.
+    _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
+    _spares = False  # Whether the features read those sides' spare columns.
 
     def __init__(
         self,
@@ -97,7 +114,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         """Fit to paired rows.
 
         Args:
-            X: one side, as (rows,) or (rows, columns).
+            X: one side: a table of (rows,) or (rows, columns), signals, or images.
             y: the other side, U, with as many rows. scikit-learn calls it ``y``.
             groups: a label for each row, the same for rows that belong together: a subject, a
                 school, a recording. With a lag, each group is a series of its own.
@@ -121,23 +138,38 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         """
         other = y if U is None else U
         self._check_settings(other)
-        x, u, codes, z = paired(X, other, groups, self.lag, given)
+        own = self.networks is not None
+        sides = Side.fit(X, "X", own), Side.fit(other, "U", own)
+        x, u, codes, z = paired(sides[0].table, sides[1].table, groups, self.lag, given)
+        spares = given is None and has_spares(sides, len(x), self.lag)
+        if own and not spares and any(side.array for side in sides):
+            raise InputError(
+                "your own networks on signals or images take no given=, no lag above 0 and no "
+                "missing rows. Drop those, or drop networks=."
+            )
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
-        sample, encoders = prepare(x, u, self.lag, codes, rng, z=z)
+        sample, encoders = prepare(
+            x, u, self.lag, codes, rng, z=z, derived=[s.array for s in sides]
+        )
         sample = split(replace(sample, x=padded(sample.x), u=padded(sample.u)), rng)
         conditioned = None if sample.z is None else condition(sample, ROWS_PER_FUNCTION)
         components = max(self.n_components, MIN_SEARCHED)
         with progress_steps("fitting", self.verbose) as tried:
             settings = components, self.solver, self.networks, seed, tried
             if conditioned is None:
-                trial = solve(sample, *settings)
-                self._readout = Readout.fit(trial.pairs[0][0], sample, u)
+                wide = widened(sample, *sides) if spares else sample
+                trial = solve(wide if own else sample, *settings)
+                trial, sample = screened(trial, wide, tried) if spares and not own else trial, wide
+                self._readout = (
+                    None if sides[1].array else Readout.fit(trial.pairs[0][0], sample, u)
+                )
             else:
                 trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()
             spectrum = bracketed_spectrum(trial, refit, sample)
         self._conditioning = conditioned.conditioning if conditioned else None
+        self._arrays, self._spares = [side.array for side in sides], spares
         kept = slice(self.n_components - 1)
         self._encoders, self._features = encoders, trial.pairs[0]
         self._bases = oriented(refit, spectrum.order[kept], self._features, sample)
@@ -145,7 +177,11 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals[kept]])
         self.solver_ = "neural" if trial.name.startswith("neural") else "closed_form"
         self.basis_, self.n_samples_ = trial.name, len(sample) if sample.serial else len(x)
-        self.n_features_in_, self._n_features_out = len(x.typed), self.n_components
+        self.n_features_in_ = sides[0].array.count if sides[0].array else len(x.typed)
+        self._n_features_out = self.n_components
+        if own:
+            rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
+            warn_of_lost_components(self, lambda: rival.fit(X, other, groups, given))
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
         return self
 
@@ -198,8 +234,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                    [ 1., -1.]])
         """
         check_alignment(X=X, U=U, given=given)
-        x = self._grouped(X, groups)
-        z = self._given(given, x)
+        x = self._rows(0, X, groups)
+        z = self._given(given, x.columns)
         f_hat = self._bases_of(0, x, z).numpy()
         return f_hat if U is None else (f_hat, self._bases_of(1, self._other(U, x), z).numpy())
 
@@ -211,7 +247,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         groups: TableLike | None = None,
         given: TableLike | None = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Which columns carry each component, measured on these rows.
+        """Which columns, or channels of a signal, carry each component, measured on these rows.
 
         A column's importance is how much of the component's squared correlation is lost when that
         column alone is shuffled. Columns that say the same thing share their importance.
@@ -223,7 +259,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             given: as many rows of Z, if the model was fitted with it.
 
         Returns:
-            Two frames, X's and U's, with a row for each column and a column for each component.
+            Two frames, X's and U's, with a row for each column or channel, and a column for
+            each component. Images have one row.
             Column i goes with ``spectrum_[i]``, so column 0, the constant's, is 0.
 
         Example:
@@ -234,15 +271,17 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             b  0.0  1.0
         """
         check_alignment(X=X, U=U, given=given)
-        x = self._grouped(X, groups)
-        rows, _ = self._encode({0: x, 1: self._other(U, x)}, self._given(given, x))
+        x = self._rows(0, X, groups)
+        both = x, self._other(U, x)
+        rows, _ = self._encode(dict(enumerate(both)), self._given(given, x.columns))
         if len(rows[0]) < MIN_ROWS:
             raise InputError(
                 f"importance compares rows, and {len(rows[0])} can be used. Give at least "
                 f"{MIN_ROWS}."
             )
         rng, encoders = np.random.default_rng(seed_from(self.random_state)), self._encoders[:2]
-        losses = importances(encoders, self._features, self._bases, rows, rng)
+        shuffled = [self._shuffled(n, both[n].side, rows[n]) for n in range(2)]
+        losses = importances(shuffled, self._features, self._bases, rng)
         of_x, of_u = map(pd.DataFrame, losses, (encoder.names for encoder in encoders))
         return of_x, of_u
 
@@ -272,7 +311,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             2.0
         """
         check_alignment(X=X, U=y if U is None else U)
-        return super().score(self._grouped(X, groups), y, U=U)
+        return super().score(X if groups is None else self._rows(0, X, groups), y, U=U)
 
     def predict(self, X: TableLike, *, groups: TableLike | None = None) -> NDArray[Any]:
         """Predict U: its mean given x for a quantity, and the likeliest class for labels.
@@ -290,24 +329,70 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             >>> FMCA().fit(x, x**2).predict([-0.8, 0.5]).round(2)
             array([0.64, 0.25])
         """
-        x = self._grouped(X, groups)
+        x = self._rows(0, X, groups)
         (rows,), places = self._encode({0: x}, None)
-        return placed(self._readout(self._features[0], rows), places, len(x))
+        if self._readout is None:
+            raise InputError(
+                "signals and images cannot be predicted. Use transform, or swap X and U."
+            )
+        return placed(self._readout(self._features[0], rows), places, len(x.columns))
+
+    def encoder(self, side: str = "x") -> nn.Module:
+        """A side's bases as a plain torch module, for a model that was fitted with ``networks``.
+
+        Args:
+            side: ``"x"`` or ``"u"``. A table must have only numeric columns.
+
+        Returns:
+            A copy of the trained network, followed by a linear layer. It maps a float32 batch to
+            what ``transform`` gives.
+        """
+        check_is_fitted(self, "spectrum_")
+        require_choice("side", side, SIDES)
+        place = SIDES.index(side)
+        features, encoder = self._features[place], self._encoders[place]
+        if not isinstance(features, Learned) or self._conditioning or self.lag:
+            raise InputError(
+                "only a model of two networks has an encoder. Fit with networks=(f, g), and "
+                "without given= or a lag."
+            )
+        if features.shape:
+            return with_bases(features.network, self._bases[place])
+        return with_bases(features.network, self._bases[place], NormalScores.of(encoder))
 
     def _f_hat(self, X: Any) -> Tensor:
-        return self._bases_of(0, self._grouped(X))
+        return self._bases_of(0, self._rows(0, X))
 
     def _g_hat(self, U: Any) -> Tensor:
-        return self._bases_of(1, as_columns(U, "U", gaps=self.lag is not None))
+        return self._bases_of(1, self._rows(1, U))
 
-    def _grouped(self, X: Any, groups: Any = None) -> Columns:
-        x = as_columns(X, "X", gaps=self.lag is not None)
-        return x if groups is None else replace(x, series=group_codes(groups, len(x)))
+    def _rows(self, place: int, data: Any, groups: Any = None) -> _Rows:
+        if isinstance(data, _Rows):
+            return data
+        side = Side.of(data, self._arrays[place])
+        columns = as_columns(side.table, "XU"[place], gaps=self.lag is not None)
+        if groups is not None:
+            columns = replace(columns, series=group_codes(groups, len(columns)))
+        return _Rows(side, columns)
 
-    def _other(self, U: Any, x: Columns) -> Columns:
-        u = as_columns(U, "U", gaps=self.lag is not None)
-        require_same_length(len(x), len(u))
+    def _other(self, U: Any, x: _Rows) -> _Rows:
+        u = self._rows(1, U)
+        require_same_length(len(x.columns), len(u.columns))
         return u
+
+    def _shuffled(self, place: int, side: Side, rows: Encoded) -> Shuffled:
+        array, encoder = side.array, self._encoders[place]
+        if array is None or side.values is None:
+            return Shuffled.of_table(encoder, rows)
+        if self._conditioning or len(rows) != len(side.values):
+            raise InputError("a signal's channels have no importance with given=, a lag or gaps.")
+
+        def encode(values: Encoded) -> Encoded:
+            table = encoder.encode(array.table(values))
+            return np.hstack([table, array.spare(values)]) if self._spares else table
+
+        channels = [np.flatnonzero(array.columns_of(n)) for n in range(array.count)]
+        return Shuffled(side.values, channels, encode)
 
     def _given(self, given: Any, x: Columns) -> Columns | None:
         check_is_fitted(self, "spectrum_")
@@ -319,19 +404,22 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             return None
         return replace(given_columns(given, len(x), self.lag), series=x.series)
 
-    def _bases_of(self, side: int, columns: Columns, z: Columns | None = None) -> Tensor:
-        (rows,), places = self._encode({side: columns}, z)
+    def _bases_of(self, side: int, given: _Rows, z: Columns | None = None) -> Tensor:
+        (rows,), places = self._encode({side: given}, z)
         bases = self._features[side].times(rows, self._bases[side].weight, self._bases[side].bias)
-        return torch.from_numpy(placed(bases.numpy(), places, len(columns)))
+        return torch.from_numpy(placed(bases.numpy(), places, len(given.columns)))
 
     def _encoder(self) -> Encoder:
         return self._encoders[0]
+
+    def _reads_arrays(self) -> bool:
+        return self._arrays[0] is not None
 
     def _given_encoder(self) -> Encoder | None:
         return self._encoders[2] if self._conditioning else None
 
     def _encode(
-        self, sides: dict[int, Columns], z: Columns | None
+        self, sides: dict[int, _Rows], z: Columns | None
     ) -> tuple[list[Encoded], Index | None]:
         """What the features of each side read, and in a series the places of those rows."""
         check_is_fitted(self, "spectrum_")
@@ -340,10 +428,16 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 "a model fitted with given= has bases, but no density ratio, score or prediction. "
                 "Use transform and importance, or fit again without given."
             )
-        every = sides if z is None else sides | {2: z}
+        every = {n: side.columns for n, side in sides.items()} | ({} if z is None else {2: z})
         encoders = [self._encoders[side] for side in every]
         rows, places = encoded(encoders, list(every.values()), self.lag is not None)
-        own = [padded(DesignMatrix(side, 0)).rows for side in rows[: len(sides)]]
+        designs = [padded(DesignMatrix(side, 0)) for side in rows[: len(sides)]]
+        if self._spares:
+            source = slice(None) if places is None else places
+            designs = [
+                s.side.widened(d, source) for s, d in zip(sides.values(), designs, strict=True)
+            ]
+        own = [design.rows for design in designs]
         if self._conditioning:
             own = [self._conditioning(*side, rows[-1]) for side in zip(sides, own, strict=True)]
         return own, places

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmca.arrays import TableLike
+from fmca.inference.arrays import Side, has_spares
 from fmca.inference.partial_tests import partial_test
 from fmca.inference.permutation import permutation_test
 from fmca.inference.prepare import prepare
@@ -43,7 +44,7 @@ def independence_test(
     that each side keeps its own structure.
 
     Args:
-        X: one side, of shape (rows,) or (rows, columns), as for ``FMCA.fit``.
+        X: one side: a table, signals or images, as for ``FMCA.fit``.
         U: the other, with as many rows.
         random_state: seeds the shuffles and the bases.
         lag: None for independent rows; for a series, as for ``FMCA``.
@@ -63,9 +64,13 @@ def independence_test(
         True
     """
     rng = np.random.default_rng(seed_from(random_state))
-    x, u, codes, z = paired(X, U, groups, lag, given)
-    sample, _ = prepare(x, u, lag, codes, rng, copies_once=True, z=z)
+    sides = Side.fit(X, "X"), Side.fit(U, "U")
+    x, u, codes, z = paired(sides[0].table, sides[1].table, groups, lag, given)
+    sample, _ = prepare(
+        x, u, lag, codes, rng, copies_once=True, z=z, derived=[s.array for s in sides]
+    )
     if sample.z is not None:
         return IndependenceResult(*partial_test(sample, rng))
     shared = [any(np.array_equal(a, b) for a in x.values) for b in u.values] if lag else []
-    return IndependenceResult(*permutation_test(sample, lag or 0, shared, rng))
+    plain = [side.plain() if has_spares(sides, len(x), lag) else [] for side in sides]
+    return IndependenceResult(*permutation_test(sample, lag or 0, shared, rng, plain))

@@ -13,12 +13,11 @@ import fmca.networks
 from fmca import storage
 from fmca.errors import InputError
 
-# Where each kind of model is defined. Only the kind in the file is imported, so that opening an
-# estimator loads nothing of the experiments.
+# Where each kind of model is defined. Only the kind in the file is imported.
 MODELS = {
-    "FMCA": "fmca.estimators.estimator",
-    "MarkovAggregation": "fmca.estimators.markov",
-    "RunModel": "fmca.runs.model",
+    "FMCA": "fmca.estimators.estimator:FMCA",
+    "MarkovAggregation": "fmca.estimators.markov:MarkovAggregation",
+    "RunModel": "fmca.estimators.networks:NetworkModel",
 }
 
 
@@ -30,8 +29,8 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> An
         networks: for a model fitted with your own modules, (f, g) built afresh to take the weights.
 
     Returns:
-        The ``FMCA`` or ``MarkovAggregation`` that was saved, or a run's model, which has
-        ``spectrum_``, ``transform``, ``cdr``, ``density_ratio`` and ``score`` as ``FMCA`` does.
+        The ``FMCA`` or ``MarkovAggregation`` that was saved, or the model of two networks, as
+        ``decompose`` gives it.
 
     Raises:
         ValueError: if the file is missing, damaged, or from a newer release.
@@ -55,6 +54,6 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> An
     kind = content.get("model")
     if kind not in MODELS:
         raise InputError(f"{path} holds a kind of model that this fmca lacks. Upgrade fmca.")
-    model: Any = object.__new__(getattr(import_module(MODELS[kind]), kind))
+    model: Any = object.__new__(pkgutil.resolve_name(MODELS[kind]))
     model._restore(content["attributes"])
     return model

@@ -48,6 +48,10 @@ class SpectralModel:
         """(channels, height, width), if X is images."""
         return None
 
+    def _reads_arrays(self) -> bool:
+        """Whether X is signals, or images that no picture file can stand for."""
+        return False
+
     def _both(self, X: Any, U: Any) -> tuple[Tensor, Tensor]:
         check_alignment(X=X, U=U)
         f_hat, g_hat = self._f_hat(X), self._g_hat(U)
@@ -167,7 +171,7 @@ class SpectralModel:
             path: the file. One that is there is replaced only once the new one is whole.
         """
         self._spectrum()
-        storage.save(path, {"model": type(self).__name__, "attributes": self._stored()})
+        storage.save(path, {"model": storage.stored_name(type(self)), "attributes": self._stored()})
 
     def _stored(self) -> dict[str, Any]:
         return {

@@ -25,12 +25,14 @@ class Outcome:
         metrics: name to number.
         arrays: what figures need besides. They are committed, so keep them small.
         decomposition: the bases, where networks were trained.
+        warnings: what may mislead in the result.
     """
 
     spectrum: list[float]
     metrics: dict[str, float]
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
     decomposition: Decomposition | None = None
+    warnings: Sequence[str] = ()
 
 
 class Snapshot(NamedTuple):
@@ -77,10 +79,15 @@ class Trained:
         """The precision that training used."""
         return torch.autocast(self.device.type, torch.bfloat16, enabled=self.bfloat16)
 
+    def batches(self, rows: Rows) -> Iterator[tuple[Tensor, Tensor]]:
+        """x and u for every row, a block at a time."""
+        size = min(_block(side) for side in (rows.x, rows.u) if side is not None)
+        return self.pairs.full_pass(rows, self.device, size)
+
     def outputs(self, rows: Rows) -> Iterator[tuple[Tensor, Tensor]]:
         """f(x) and g(u) for every row, a block at a time."""
         module = prepare_for(self.module, self.device).to(self.device).eval()
-        for x, u in self.pairs.full_pass(rows, self.device, _block(rows.x)):
+        for x, u in self.batches(rows):
             with torch.no_grad(), self.autocast():
                 f, g = module(x, u)
             yield f.cpu(), g.cpu()
@@ -117,4 +124,4 @@ def total_moments(outputs: Iterable[tuple[Tensor, Tensor]]) -> Moments:
 
 
 def _block(x: Tensor) -> int:
-    return min(250, 4_000_000 // x.shape[1:].numel() + 1) if x.ndim == 4 else 4096
+    return min(250, 4_000_000 // x.shape[1:].numel() + 1) if x.ndim > 2 else 4096

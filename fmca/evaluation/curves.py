@@ -21,14 +21,14 @@ def noted_steps(steps: int) -> set[int]:
     return {max(round(steps * (point / count) ** 2), 1) for point in range(count + 1)}
 
 
-def curve_rows(trained: Trained, steps: int, asked: int | None, points: int = POINTS) -> int:
-    """How many held-out rows each of so many points is measured on, at most."""
+def curve_rows(trained: Trained, steps: int, asked: int | None, points: int = 0) -> int:
+    """How many held-out rows a point is measured on: fewer, if there are more ``points``."""
     if asked is not None:
         require_integer("runner.curve_rows", asked, 2)
         return asked
-    images = trained.pairs.data.train.x.ndim == 4
+    images = any(side is not None and side.ndim > 2 for side in trained.pairs.data.train.parts())
     share, least = (IMAGE_SHARE, MIN_IMAGES) if images else (VECTOR_SHARE, MIN_VECTORS)
-    paid_for = share * steps * trained.pairs.batch_size / points
+    paid_for = share * steps * trained.pairs.batch_size / max(points, len(noted_steps(steps)))
     rows = max(int(paid_for / 1.5), least)  # Half as many training rows come with them.
     return min(rows, MAX_IMAGES) if images else rows
 

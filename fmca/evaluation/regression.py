@@ -5,8 +5,9 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from fmca.evaluation.base import Outcome, Trained, foreseen_by
-from fmca.evaluation.table import evaluate_held_out
+from fmca.core.decomposition import Bases, Decomposition, decompose, held_out_spectrum
+from fmca.core.dependence import ratio_score, total_dependence
+from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
 from fmca.references.base import present
 
 
@@ -17,7 +18,7 @@ def evaluate_regression(trained: Trained) -> Outcome:
     An error is the mean squared one over the future's variance, so the mean scores about 1. The
     controls are the same map from the untrained network's outputs, and from the past itself.
     """
-    outcome, data = evaluate_held_out(trained), trained.pairs.data
+    outcome, data = _held_out(trained), trained.pairs.data
     fit, futures = outcome.decomposition, (present(data.train.u), present(data.test.u))
     assert fit is not None
     pasts = data.train.x, data.test.x
@@ -32,6 +33,22 @@ def evaluate_regression(trained: Trained) -> Outcome:
         metrics=outcome.metrics | {f"{name}error": e.mean().item() for name, e in errors.items()},
         arrays={f"{name}errors": e.numpy() for name, e in errors.items()},
     )
+
+
+def _held_out(trained: Trained) -> Outcome:
+    """Decompose on the training rows, and measure each pair of bases on the held-out ones."""
+    data = trained.pairs.data
+    fit = decompose(total_moments(trained.outputs(data.train)), trained.module.eps)
+    f, g = (torch.cat(side) for side in zip(*trained.outputs(data.test), strict=True))
+    spectrum, order = held_out_spectrum(fit.f(f), fit.g(g)).sort(descending=True, stable=True)
+    fit = Decomposition(
+        spectrum, *(Bases(b.weight[:, order], b.bias[order]) for b in (fit.f, fit.g))
+    )
+    metrics = {
+        "tsd": total_dependence(spectrum).item(),
+        "score": ratio_score(spectrum, fit.f(f), fit.g(g)).item(),
+    }
+    return Outcome(spectrum.tolist(), metrics, decomposition=fit)
 
 
 def _errors(seen: Tensor, unseen: Tensor, seen_future: Tensor, unseen_future: Tensor) -> Tensor:

@@ -27,7 +27,9 @@ def evaluate_taxi(trained: Trained, states: Sequence[int], cdr_cells: Sequence[i
     method = Factorisation.of_bases(
         f_hat, g_hat, fit.spectrum.numpy(), data.train.x.numpy(), trained.pairs.seed
     )
-    if any(isinstance(layer, nn.Softmax) for layer in module.f.head.modules()):
+    if any(
+        isinstance(layer, nn.Softmax) for layer in getattr(module.f, "head", module.f).modules()
+    ):
         method = replace(
             method,
             regions=lambda _: (

@@ -1,11 +1,12 @@
 """Which columns carry each pair of bases: what their correlation loses when one is shuffled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
-from fmca.arrays import Array
+from fmca.arrays import Array, Index
 from fmca.bases.base import Features
 from fmca.core.decomposition import Bases
 from fmca.tables.design import Encoded
@@ -14,35 +15,55 @@ from fmca.tables.encoding import Encoder
 SHUFFLED_ROWS = 200_000  # Over all the columns of a side.
 FEWEST_ROWS, MOST_ROWS = 500, 20_000  # For each column.
 MAX_REPEATS = 10
+MAX_VALUES = 10_000_000  # Rows times places, which a signal has thousands of.
+
+
+class Shuffled(NamedTuple):
+    """One side, ready to have its columns shuffled.
+
+    Attributes:
+        rows: what is shuffled.
+        parts: for each column or channel, its places in the rows.
+        encode: from such rows to what the features read.
+    """
+
+    rows: Encoded
+    parts: Sequence[Index]
+    encode: Callable[[Encoded], Encoded] = lambda rows: rows
+
+    @classmethod
+    def of_table(cls, encoder: Encoder, rows: Encoded) -> "Shuffled":
+        """A column's places are its score or its indicators, at every lag."""
+        return cls(rows, [np.flatnonzero(encoder.sources == n) for n in range(encoder.count)])
 
 
 def importances(
-    encoders: Sequence[Encoder],
+    sides: Sequence[Shuffled],
     features: Sequence[Features],
     bases: Sequence[Bases],
-    rows: Sequence[Encoded],
     rng: np.random.Generator,
 ) -> list[Array]:
     """For each side, the squared correlation that is lost, as (columns, bases)."""
 
-    def values(side: int, encoded: Encoded) -> Tensor:
-        return features[side].times(encoded, bases[side].weight, bases[side].bias)
+    def values(side: int, rows: Encoded) -> Tensor:
+        return features[side].times(sides[side].encode(rows), bases[side].weight, bases[side].bias)
 
-    losses = []
-    for side, encoder in enumerate(encoders):
-        wanted = int(np.clip(SHUFFLED_ROWS / encoder.count, FEWEST_ROWS, MOST_ROWS))
+    losses, widest = [], max(side.rows.shape[1] for side in sides)
+    for side, (rows, parts, _) in enumerate(sides):
+        wanted = int(np.clip(SHUFFLED_ROWS / len(parts), FEWEST_ROWS, MOST_ROWS))
+        wanted = min(wanted, max(MAX_VALUES // widest, min(len(rows), FEWEST_ROWS)))
         # A small sample is repeated, which averages over several shuffles.
-        repeats = int(np.clip(wanted // len(rows[0]), 1, MAX_REPEATS))
-        chosen = np.tile(rng.permutation(len(rows[0]))[:wanted], repeats)
-        own, other = rows[side][chosen], values(1 - side, rows[1 - side][chosen])
+        repeats = int(np.clip(wanted // len(rows), 1, MAX_REPEATS))
+        chosen = np.tile(rng.permutation(len(rows))[:wanted], repeats)
+        own, other = rows[chosen], values(1 - side, sides[1 - side].rows[chosen])
         whole, order = _squared_correlation(values(side, own), other), rng.permutation(len(own))
-        loss = np.zeros((encoder.count, len(whole)))
-        for column in np.unique(encoder.sources):
-            places = np.flatnonzero(encoder.sources == column)
-            kept = own[:, places]
-            own[:, places] = kept[order]
-            loss[column] = whole - _squared_correlation(values(side, own), other)
-            own[:, places] = kept
+        loss = np.zeros((len(parts), len(whole)))
+        for column, places in enumerate(parts):
+            if len(places):
+                kept = own[:, places]
+                own[:, places] = kept[order]
+                loss[column] = whole - _squared_correlation(values(side, own), other)
+                own[:, places] = kept
         losses.append(loss.clip(min=0))
     return losses
 

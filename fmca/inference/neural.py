@@ -2,10 +2,11 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -17,6 +18,7 @@ from fmca.core.moments import Moments
 from fmca.errors import InputError
 from fmca.inference.sample import Sample
 from fmca.inference.small_networks import SmallPair, small_network
+from fmca.networks.digest import BLOCK_VALUES
 from fmca.storage import storable
 from fmca.tables.design import Encoded
 
@@ -41,15 +43,14 @@ AVERAGE_EVERY, AVERAGE_SHARE = 5, 0.15
 @storable
 @dataclass(frozen=True, eq=False)
 class Learned(Features):
-    """A trained network's outputs."""
+    """A trained network's outputs. With a ``shape``, it reads the last columns as such an array."""
 
     network: nn.Module
     outputs: int
+    shape: Sequence[int] = ()
 
     def __call__(self, rows: Encoded) -> Tensor:
-        with torch.no_grad():
-            outputs: Tensor = self.network(_as_input(rows, self.network))
-        return outputs.double()
+        return _outputs(self.network, _as_input(rows, self.network, self.shape)).double()
 
     def penalty(self, level: int) -> Tensor:
         return torch.zeros(self.outputs, dtype=torch.float64)
@@ -75,13 +76,20 @@ def train_pair(
         sides = sample.x, sample.u
         f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
         pair = nn.ModuleList([f, g]).cpu().eval()
-        x, u = _as_input(sample.x.rows, f), _as_input(sample.u.rows, g)
+        x, u = (
+            _as_input(sample.x.rows, f, sample.x.shape),
+            _as_input(sample.u.rows, g, sample.u.shape),
+        )
         widths = _width(f, x, "X"), _width(g, u, "U")
         stopping = _EarlyStopping(pair, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
         train = _train_small if networks is None else _train
         train(pair.train(), _batches(x[:cut], u[:cut]), stopping)
         pair.eval().load_state_dict(stopping.kept)
-    return None if stopping.behind else (Learned(f, widths[0]), Learned(g, widths[1]))
+    return (
+        None
+        if stopping.behind
+        else (Learned(f, widths[0], sample.x.shape), Learned(g, widths[1], sample.u.shape))
+    )
 
 
 class _EarlyStopping:
@@ -178,13 +186,21 @@ def _spectra(
     pair: Any, train: tuple[Tensor, Tensor], check: tuple[Tensor, Tensor]
 ) -> tuple[Tensor, Tensor]:
     """The eigenvalues from λ₂ on, of the training rows and of the others."""
-    f, g = pair
-    fit = decompose(Moments.of(f(train[0]), g(train[1])))
-    held_out = held_out_spectrum(fit.f(f(check[0])), fit.g(g(check[1])))
+    fit = decompose(Moments.of(*map(_outputs, pair, train)))
+    f, g = map(_outputs, pair, check)
+    held_out = held_out_spectrum(fit.f(f), fit.g(g))
     return fit.spectrum[1:], held_out[1:]
 
 
-def _as_input(rows: Encoded, network: nn.Module) -> Tensor:
+@torch.no_grad()
+def _outputs(network: nn.Module, inputs: Tensor) -> Tensor:
+    size = len(inputs) if inputs.ndim == 2 else BLOCK_VALUES // inputs.shape[1:].numel() + 1
+    return torch.cat([network(block) for block in inputs.split(size)])
+
+
+def _as_input(rows: Encoded, network: nn.Module, shape: Sequence[int]) -> Tensor:
+    if shape:
+        rows = np.ascontiguousarray(rows[:, -math.prod(shape) :]).reshape(-1, *shape)
     return torch.from_numpy(rows).to(next(network.parameters(), torch.zeros(())).dtype)
 
 
@@ -193,8 +209,9 @@ def _width(network: nn.Module, rows: Tensor, side: str) -> int:
         with torch.no_grad():
             _, width = network(rows[:2]).shape
     except (RuntimeError, ValueError) as error:
+        columns = ": one input for each distinct numeric column and each level of a categorical one"
         raise InputError(
-            f"your network for {side} must map (rows, {rows.shape[1]}) to (rows, outputs): one "
-            f"input for each distinct numeric column and each level of a categorical one ({error})."
+            f"your network for {side} must map (rows, {', '.join(map(str, rows.shape[1:]))}) to "
+            f"(rows, outputs){columns * (rows.ndim == 2)} ({error})."
         ) from error
     return int(width)

@@ -22,6 +22,7 @@ def oriented(
     columns = torch.from_numpy(np.append(0, order + 1))
     rows = sample.thinned(MAX_ROWS).x.rows
     f_hat = features[0].times(rows, fit.f.weight[:, columns], fit.f.bias[columns])
+    rows = rows[:, : sample.x.width - sample.x.spare]
     probe = torch.from_numpy(rows).double().exp() @ (
         1 / torch.arange(1.0, rows.shape[1] + 1).double()
     )

@@ -1,5 +1,6 @@
 """The permutation test: which pairings of the rows are as likely as independent data."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +11,25 @@ from fmca.inference.memory import looks_like_a_series, within_groups
 from fmca.inference.sample import Sample
 from fmca.inference.series_tests import SHARED_CYCLE, by_time, shared_cycle
 from fmca.inference.shuffles import by_rows, verdict
-from fmca.inference.views import Views, views_of
+from fmca.inference.views import Views, views_of, with_tables
+from fmca.tables.design import Encoded
 
 MAX_ROWS = 500_000
 DECISIVE = 0.01  # A smaller p-value has found the dependence, so a shared cycle hid nothing.
 
 
 def permutation_test(
-    sample: Sample, lag: int, shared: list[bool], rng: np.random.Generator
+    sample: Sample,
+    lag: int,
+    shared: list[bool],
+    rng: np.random.Generator,
+    plain: Sequence[Sequence[Encoded]] = ((), ()),
 ) -> tuple[float, float]:
-    """The statistic and the p-value. ``shared`` says of each column of u whether x has it too."""
+    """The statistic and the p-value.
+
+    ``shared`` says of each column of u whether x has it too. ``plain`` has, for each side, further
+    tables of the rows as they were given, each of which is one more view.
+    """
     if not (sample.x.width and sample.u.width):
         return 0.0, 1.0
     overlap = lag * any(shared)
@@ -27,7 +37,10 @@ def permutation_test(
         # A series that is independent of its own past has no memory, so its rows can be shuffled.
         sample = replace(sample, group=None, serial=False)[rng.permutation(len(sample))]
     sample = sample[:MAX_ROWS]
-    x, u = views_of(sample.x, rng), views_of(sample.u, rng)
+    x, u = (
+        with_tables(views_of(side, rng), [table[sample.source] for table in tables])
+        for side, tables in zip((sample.x, sample.u), plain, strict=True)
+    )
     if sample.group is not None and not overlap:
         return _in_groups(x, u, sample, rng)
     if not sample.serial:

@@ -1,5 +1,6 @@
 """The analyst's data made ready: encoded, paired, and checked for what would mislead."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,18 +34,21 @@ def prepare(
     rng: np.random.Generator,
     copies_once: bool = False,
     z: Columns | None = None,
+    derived: Sequence[object] = (False, False),
 ) -> tuple[Sample, tuple[Encoder, ...]]:
     """Encode and pair the sides, and ``z`` if it is given, all in one fold.
 
     Groups come one after another, and they and a series keep their order. Other rows are shuffled,
-    whatever their order was. With ``copies_once``, one row stands for each set of copies.
+    whatever their order was. With ``copies_once``, one row stands for each set of copies. A
+    side that is ``derived`` from signals has no columns of the user's to warn about.
     """
     timeline = Timeline.of(len(x), groups if x.series is None else x.series)
     source = timeline.with_past(lag or 0)
     _require_rows(len(x), len(source), lag or 0)
     encoders = Encoder.fit(x, lag or 0), Encoder.fit(u)
-    for encoder, side in zip(encoders, (x, u), strict=True):
-        review(encoder, side)
+    for encoder, side, ours in zip(encoders, (x, u), derived, strict=True):
+        if not ours:
+            review(encoder, side)
     sample = Sample(
         encoders[0].side_of(encoders[0].encode(x, timeline)),
         encoders[1].side_of(encoders[1].encode(u)[source]),

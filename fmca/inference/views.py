@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from torch import Tensor
 
 from fmca.core.linalg import cholesky
-from fmca.tables.design import DesignMatrix
+from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_FEATURES = 48  # Of one kind.
 MAX_WAVES = 24  # Of a single column.
@@ -53,6 +53,14 @@ def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
         bumps = torch.cdist(plain, centres).square_().div_(-plain.var(0).sum()).exp_()
         kinds.append(_nested(principal(bumps, 2 * most)[0], [8, 20, most, 2 * most]))
     return replace(joined(kinds), joint=side.scores > 1)
+
+
+def with_tables(views: Views, tables: list[Encoded]) -> Views:
+    """With a linear view of each table that varies."""
+    most = max(min(MAX_FEATURES, len(views.features) // 6), 2)
+    varying = [torch.from_numpy(table) for table in tables if np.ptp(table, axis=0).any()]
+    more = [_nested(principal(table, 2 * most)[0], [2 * most]) for table in varying]
+    return replace(joined([views, *more]), joint=views.joint) if more else views
 
 
 def joined(kinds: list[Views]) -> Views:

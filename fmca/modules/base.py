@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any, Self
 
@@ -14,7 +15,8 @@ from fmca.errors import RunError, require_choice
 from fmca.hardware import prepare_for
 from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
 from fmca.networks.backbone import Backbone
-from fmca.networks.base import NetworkFactory, build
+from fmca.networks.base import Network, NetworkFactory, ShapeError, build, width_of
+from fmca.networks.signals import by_shape
 
 
 class FMCAModule(LightningModule):
@@ -51,12 +53,15 @@ class FMCAModule(LightningModule):
         if options.get("reference_network") is None:
             options.pop("reference_network", None)  # A variant with no g need not take it.
         self.f = build(network, x)
+        self.outputs_of_f = width_of(self.f, x)
         self.g = self.build_g(network, u, **options)
         self.loss, self.make_optimizer = loss, optimizer
         self.schedule: Callable[[float], float] = SCHEDULES[schedule]
         self.eps: float = getattr(loss, "eps", 0.0)
         self.recipe: dict[str, Any] | None = None
-        self.to(memory_format=torch.channels_last)
+        for part in self.children():
+            if isinstance(part, Network) or part not in (self.f, self.g):  # Not a user's module.
+                part.to(memory_format=torch.channels_last)
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -81,6 +86,13 @@ class FMCAModule(LightningModule):
         """The reference's network. It takes the variant's own options."""
         raise NotImplementedError
 
+    def like_f(self, network: NetworkFactory, u: Tensor) -> nn.Module:
+        """A second network like f, or if that cannot read u, the one that suits u's shape."""
+        try:
+            return build(network, u)
+        except ShapeError:
+            return build(partial(by_shape, outputs=self.outputs_of_f), u)
+
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """f(x) and g(u)."""
         return self.f(x), self.g(u)
@@ -97,6 +109,13 @@ class FMCAModule(LightningModule):
     def setup(self, stage: str) -> None:
         """Lightning calls this before it moves the networks to their device."""
         prepare_for(self, self.trainer.strategy.root_device)
+
+    def on_train_batch_start(self, *_: Any) -> None:
+        """Tie a network's own noise, such as dropout's on a CPU, to the step, as its batch is."""
+        seed = self.recipe["config"]["seed"] if self.recipe else 0
+        torch.default_generator.manual_seed(
+            hash((seed, self.global_step, self.global_rank)) % 2**32
+        )
 
     def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
         """The cost of one batch. A cost that is not finite stops the run before it does harm."""

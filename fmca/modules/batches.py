@@ -16,6 +16,7 @@ Batch = tuple[Tensor, Tensor]
 
 _ORDER, _TRAINING, _PASS = range(3)  # Independent streams of random numbers.
 MAX_SAMPLED = 150_000_000  # Numbers in a sample, which holds fewer images if they are large.
+MAX_PAIRED = 50_000_000  # The same for paired data, which may be larger than the memory.
 STEPS_AHEAD, NUMBERS_AHEAD = 100, 4_000_000  # The most that is sent to a device at once.
 
 
@@ -40,7 +41,7 @@ class PairDataModule(LightningDataModule):
         self, first_step: int, device: torch.device, rank: int = 0, world_size: int = 1
     ) -> Iterator[Batch]:
         """Training batches without end. An epoch leaves out the rows that fill no whole batch."""
-        rows, size = self.data.train.to(device), self.batch_size
+        rows, size = self.data.train.for_training(device), self.batch_size
         share = slice(size * rank // world_size, size * (rank + 1) // world_size)
         indices, usual = self._indices(first_step), size * self._drawn_for_a_row()
         # Every copy to a device may wait for it, so one copy serves many steps.
@@ -62,6 +63,8 @@ class PairDataModule(LightningDataModule):
     def sample(self, size: int = 10_000) -> Batch:
         """Some pairs from all over the training rows, to calibrate networks on."""
         size = min(size, MAX_SAMPLED // self.data.train.x.shape[1:].numel() + 2)
+        if self.data.test.u is not None:
+            size = min(size, MAX_PAIRED // self.data.test.values_in_a_row() + 2)
         rows = self.data.train[:: max(len(self.data.train) // size, 1)][:size]
         return next(self.full_pass(rows, torch.device("cpu"), size))
 
@@ -80,7 +83,7 @@ class PairDataModule(LightningDataModule):
     def _drawn_for_a_row(self) -> int:
         """How many random numbers the reference takes for a row, by a rehearsal."""
         asked: list[int] = []
-        rows = self.data.train[:2]
+        rows = self.data.train[:2].to(torch.device("cpu"))
 
         def draw(n: int) -> Tensor:
             asked.append(n)

@@ -16,7 +16,7 @@ class PairedModule(FMCAModule):
         self, network: NetworkFactory, u: Tensor, reference_network: NetworkFactory | None = None
     ) -> nn.Module:
         """The reference's own network, or else a second one like f."""
-        return build(reference_network or network, u)
+        return build(reference_network, u) if reference_network else self.like_f(network, u)
 
 
 class PatchModule(FMCAModule):

@@ -1,6 +1,8 @@
 """What every network shares: a float32 last layer, and a choice of head."""
 
+import inspect
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -81,15 +83,79 @@ class Calibrated(nn.Module):
         raise NotImplementedError
 
 
-NetworkFactory = Callable[..., Network]
+NetworkFactory = Callable[..., nn.Module]
+
+
+class ShapeError(InputError):
+    """A network cannot read inputs of this shape."""
 
 
 def require_images(shape: Sequence[int]) -> None:
-    """Refuse to build a convolutional network for vectors."""
+    """Refuse to build a convolutional network for vectors or signals."""
     if len(shape) != 3:
-        raise InputError("this network takes images, and the data is vectors. Choose network=mlp.")
+        kind, fix = ("signals", "auto") if len(shape) == 2 else ("vectors", "mlp")
+        raise ShapeError(
+            f"this network takes images, and the data is {kind}. Choose network={fix}."
+        )
 
 
-def build(factory: NetworkFactory, sample: Tensor) -> Network:
-    """A network for inputs like ``sample``, calibrated on it."""
-    return factory(shape=list(sample.shape[1:])).calibrate(sample)
+def build(factory: NetworkFactory, sample: Tensor) -> nn.Module:
+    """A network for inputs like ``sample``. One of ours is calibrated on it.
+
+    The factory is told the ``shape`` of an input, and whether signals are ``padded`` with zeros,
+    if it has arguments of those names.
+    """
+    padded = sample.ndim == 3 and bool(
+        (sample[..., -2:] == 0).flatten(1).all(1).double().mean() > 0.5
+    )
+    known = {"shape": list(sample.shape[1:]), "padded": padded}
+    taken = inspect.signature(factory).parameters
+    passes_on = any(each.kind is each.VAR_KEYWORD for each in taken.values())
+    given = {
+        k: v
+        for k, v in known.items()
+        if k in taken or (k == "shape" and passes_on and _is_ours(factory))
+    }
+    network = factory(**given)
+    if not isinstance(network, nn.Module):
+        raise InputError(
+            f"{type(network).__name__} is not a torch module. Name one as the network."
+        )
+    if hasattr(network, "calibrate"):
+        return cast(Network, network).calibrate(sample)
+    network.register_forward_pre_hook(_plainly_laid_out)
+    _try_out(network, sample[:2])
+    return network
+
+
+def _is_ours(factory: NetworkFactory) -> bool:
+    target = getattr(factory, "func", factory)
+    return not isinstance(target, type) or issubclass(target, Network)
+
+
+def _plainly_laid_out(_: nn.Module, inputs: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+    """A user's module may call ``view``, which fails on channels-last images."""
+    return tuple(each.contiguous() for each in inputs)
+
+
+@torch.no_grad()
+def _try_out(network: nn.Module, inputs: Tensor) -> None:
+    """This also gives lazy layers their sizes."""
+    name, shape = type(network).__name__, tuple(inputs.shape)
+    try:
+        outputs = network.eval()(inputs)
+    except (RuntimeError, ValueError) as error:
+        raise ShapeError(f"{name} cannot read a batch of shape {shape}: {error}") from error
+    if not isinstance(outputs, Tensor) or outputs.ndim != 2 or len(outputs) != len(inputs):
+        raise InputError(f"{name} must map a batch of shape {shape} to ({len(inputs)}, outputs).")
+    network.train()
+
+
+@torch.no_grad()
+def width_of(network: nn.Module, sample: Tensor) -> int:
+    """How many outputs a network has."""
+    if isinstance(network, Network):
+        return network.readout.out_features
+    width = int(network.eval()(sample[:2]).shape[1])
+    network.train()
+    return width

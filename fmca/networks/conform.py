@@ -1,10 +1,11 @@
-"""Images of any size, colour and layout, made to fit a network."""
+"""Images of any size, colour and layout, and sounds of any depth, made to fit a network."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from PIL import Image, ImageOps
 from torch import Tensor
 
@@ -49,3 +50,11 @@ def conform_picture(image: Image.Image, shape: Sequence[int]) -> Tensor:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
     image = ImageOps.fit(image.convert("RGB" if channels == 3 else "L"), (width, height))
     return torch.from_numpy(np.array(image).reshape(height, width, channels))
+
+
+def as_samples(sound: NDArray[Any]) -> NDArray[np.float32]:
+    """A WAV file's values, from -1 to 1. Its 8-bit form has no sign."""
+    if sound.dtype == np.uint8:
+        return np.asarray(sound / 128 - 1, np.float32)
+    full = -float(np.iinfo(sound.dtype).min) if sound.dtype.kind == "i" else 1
+    return np.asarray(sound / full, np.float32)

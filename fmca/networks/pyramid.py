@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from fmca.errors import InputError
-from fmca.networks.base import Calibrated, Network
+from fmca.networks.base import Calibrated, Network, ShapeError
 from fmca.networks.mlp import hidden_layers
 from fmca.storage import storable
 
@@ -86,7 +86,7 @@ class PyramidMLP(Network):
         head: str = "standard",
     ) -> None:
         if len(shape) != 1:
-            raise InputError("network=pyramid takes a few coordinates. Choose network=convnet.")
+            raise ShapeError("network=pyramid takes a few coordinates. Choose network=convnet.")
         stem = Pyramid(shape[0], resolutions, channels)
         body = hidden_layers(shape[0] + channels * len(resolutions), width, depth, "silu")
         super().__init__(stem, body, width, outputs, head)

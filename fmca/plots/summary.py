@@ -23,7 +23,10 @@ def draw_summary(
         figure.suptitle(title)
         axes = iter(figure.subplots(1, panels, squeeze=False)[0])
         if spectrum:
-            draw_spectrum(next(axes), spectrum, arrays.get("true_spectrum"))
+            draw_spectrum(bars := next(axes), spectrum, arrays.get("true_spectrum"))
+            if "spectrum_interval" in arrays:
+                index = np.arange(1, len(spectrum) + 1)
+                bars.vlines(index, *arrays["spectrum_interval"].T, color="black", linewidth=1)
         if has_curves:
             draw_learning_curves(next(axes), arrays["steps"], arrays["eigenvalues"])
         if "costs" in arrays:

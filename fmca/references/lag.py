@@ -11,6 +11,8 @@ from fmca.references.base import present
 from fmca.references.paired import Paired
 from fmca.tables.encoding import past_windows
 
+HELD_BLOCKS = 10  # Of time, which the intervals take to be independent.
+
 
 class Lag(Paired):
     """x is the last ``lag`` rows of one signal, and u the next ``horizon`` rows of the other.
@@ -48,4 +50,5 @@ class Lag(Paired):
         cut = len(rows) * 4 // 5
         # The futures of the last training rows must not be those of the first held-out ones.
         train = rows[: max(cut - self.horizon + 1, 2)]
-        return replace(data, train=train, test=rows[cut:], encoders=(f, g))
+        blocks = np.arange(len(rows) - cut) * HELD_BLOCKS // (len(rows) - cut)
+        return replace(data, train=train, test=rows[cut:], encoders=(f, g), test_groups=blocks)

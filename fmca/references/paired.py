@@ -12,7 +12,7 @@ class Paired(Reference):
     needs = frozenset({"pairs"})
 
     def __call__(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
-        return as_inputs(rows.x), present(rows.u)
+        return as_inputs(rows.x), as_inputs(present(rows.u))
 
 
 class Same(Reference):

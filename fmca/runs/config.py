@@ -34,8 +34,17 @@ OPERATIONAL_TRAINER = (
 # What a run uses of these, and of its budget, has been interpolated into the other keys.
 INTERPOLATED = ("paper", "reference_network", "regularization", "states")
 TRAINING = "fmca.runs.training.train"
-PATHS = ("path", "evaluate", "init")
-CALLED = ("network", "reference_network", "optimizer", "evaluation", "runner", "method", "logger")
+PATHS, SIDES = ("path", "evaluate", "init"), ("x", "u", "groups")
+CALLED = (
+    "budget",
+    "network",
+    "reference_network",
+    "optimizer",
+    "evaluation",
+    "runner",
+    "method",
+    "logger",
+)
 # Classes of ours that the manual and the figures name, and conf/ does not.
 UNLISTED = ("fmca.networks.decoders.SplitDecoder", "fmca.core.loss.FMCALoss", "fmca.FMCALoss")
 
@@ -188,16 +197,27 @@ def anchored(config: Config) -> Config:
     """The configuration, with paths that hold from any working directory."""
 
     def absolute(node: Config) -> Config:
-        paths = {key: Path(str(node[key])).expanduser() for key in PATHS if node.get(key)}
+        paths = {key: Path(str(node[key])).expanduser() for key in paths_in(node)}
         return node | {key: str(path.resolve()) for key, path in paths.items()}
 
     return absolute(config) | {"dataset": absolute(config["dataset"])}
 
 
+def paths_in(node: Config) -> list[str]:
+    """The keys of a node that hold a path."""
+    keys = PATHS + SIDES * (node.get("_target_") == "fmca.data.paired.PairedFiles")
+    return [key for key in keys if isinstance(node.get(key), str | int)]
+
+
 def read(folder: Path, key: str = "resume") -> Config:
     """The configuration in a run's folder, which the user has given as ``key``."""
     if not (folder / FILE).is_file():
-        raise InputError(f"{folder} has no {FILE}. Give {key}= the folder that the run printed.")
+        fix = f"Give {key}= the folder that the run printed."
+        if job := min(folder.glob(f"*/{FILE}"), default=None):
+            fix = f"Give {key}= one of the runs in it, such as {job.parent}."
+        elif (folder / "record.json").exists():
+            fix = "A record alone holds no weights: run the experiment again."
+        raise InputError(f"{folder} has no {FILE}. {fix}")
     config: Config = read_json(folder / FILE, FORMAT, ["config"])["config"]
     return config
 

@@ -84,6 +84,8 @@ def _run(job: Job, group: str | None) -> None:
     provenance.reset_peak_memory()
     job.provenance |= provenance.describe_machine()
     config, failed = job.config, True
+    if paths := [str(config["dataset"][key]) for key in configs.paths_in(config["dataset"])]:
+        job.provenance["files"] = provenance.describe_files(paths)
     if processes.is_first():
         log.info("%s, budget %s, in %s", config["experiment"], config["budget"]["name"], job.folder)
     job.loggers = loggers.open_loggers(config, job.folder, group, processes.is_first())

@@ -1,8 +1,11 @@
 """Where a result came from. Nothing here names the user or a path."""
 
 import contextlib
+import hashlib
+import os
 import platform
 import subprocess
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -10,6 +13,7 @@ from typing import Any
 import torch
 
 import fmca
+from fmca.data.sources import split_path
 from fmca.hardware import processor
 
 PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
@@ -29,6 +33,22 @@ def describe_machine() -> dict[str, Any]:
         "processor": processor(),
         "threads": torch.get_num_threads(),
     }
+
+
+def describe_files(paths: Iterable[str]) -> str:
+    """A short hash that tells a user's files from others of the same name, whatever the seed.
+
+    It is of each file's size and its first megabyte, and of a folder's names and sizes.
+    """
+    digest = hashlib.sha256()
+    for path in (split_path(text)[0] for text in paths):
+        if path.is_file():
+            with path.open("rb") as file:
+                digest.update(file.read(2**20) + str(path.stat().st_size).encode())
+        for item in sorted(path.rglob("[!.]*")) if path.is_dir() else ():
+            size = item.stat().st_size if item.is_file() else 0
+            digest.update(os.fsencode(f"{item.relative_to(path).as_posix()} {size}"))
+    return digest.hexdigest()[:8]
 
 
 def reset_peak_memory() -> None:

@@ -1,6 +1,8 @@
 """record.json, and the small arrays beside it."""
 
+import hashlib
 import io
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmca.files import read_json, write_atomically, write_json
-from fmca.runs.config import PATHS, Config, identity
+from fmca.runs.config import Config, identity, paths_in
 
 if TYPE_CHECKING:  # Reading records needs no torch.
     from fmca.evaluation.base import Outcome
@@ -19,6 +21,9 @@ if TYPE_CHECKING:  # Reading records needs no torch.
 FORMAT = 1
 FILE = "record.json"
 ARRAYS = "arrays.npz"
+# What tells settings apart in the provenance, as a record's config names no folders: the user's
+# files, the data that trained the networks of an evaluation, and the setting that init= named.
+LINEAGE = ("files", "trained_on", "init")
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,13 @@ def same_run(config: Config, other: Config) -> bool:
     return bool(shareable(identity(config)) == shareable(identity(other)))
 
 
+def setting_of(found: Record) -> str:
+    """A name that runs share if they differ in their seed alone."""
+    config = shareable(identity(found.config)) | dict.fromkeys(("seed", "init", "evaluate"))
+    text = json.dumps([config, *map(found.provenance.get, LINEAGE)], sort_keys=True)
+    return f"{found.config['experiment']} {hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
 def write_record(
     folder: Path, config: Config, outcome: "Outcome", provenance: dict[str, Any]
 ) -> None:
@@ -78,13 +90,13 @@ def shareable_overrides(overrides: Sequence[str]) -> list[str]:
     return [re.sub(folders, "", word) for word in overrides]
 
 
-def shareable(node: Any, key: str = "") -> Any:
+def shareable(node: Any, is_path: bool = False) -> Any:
     """Without the folders of any path: they may name the user, and the fingerprint says more."""
     if isinstance(node, dict):
-        return {name: shareable(item, name) for name, item in node.items()}
+        return {name: shareable(item, name in paths_in(node)) for name, item in node.items()}
     if isinstance(node, list):
         return [shareable(item) for item in node]
-    if key in PATHS and isinstance(node, str | int):
+    if is_path:
         return Path(str(node)).expanduser().resolve().name
     if isinstance(node, str) and (PurePosixPath(node).is_absolute() or PureWindowsPath(node).drive):
         return PureWindowsPath(node).name

@@ -18,13 +18,16 @@ LABELS = {
 def format_outcome(outcome: Outcome, epsilon: float, seconds: float) -> str:
     """The leading eigenvalues, beside the exact ones where known, and the metrics."""
     exact = outcome.arrays.get("true_spectrum")
+    interval = outcome.arrays.get("spectrum_interval")
     lines = [""]
     if outcome.spectrum:
-        lines.append("  i   eigenvalue" + ("" if exact is None else "      exact"))
-        for i, value in enumerate(outcome.spectrum[:SHOWN]):
-            lines.append(
-                f"{i + 1:3} {value:12.4f}" + ("" if exact is None else f"{exact[i]:11.4f}")
-            )
+        heading = "" if exact is None else "      exact"
+        lines.append(f"  i   eigenvalue{heading}" + "   95% interval" * (interval is not None))
+        clear = int(outcome.metrics.get("clear_components", 0))
+        for i, value in enumerate(outcome.spectrum[: max(SHOWN, clear + 2)]):
+            beside = "" if exact is None else f"{exact[i]:11.4f}"
+            beside += "" if interval is None else "   {:.2f} to {:.2f}".format(*interval[i])
+            lines.append(f"{i + 1:3} {value:12.4f}{beside}")
         lines.append("")
     for name, value in outcome.metrics.items():
         note = f"  (ε = {epsilon:g})" if name == "tsd" and outcome.decomposition else ""

@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from fmca.errors import InputError
+from fmca.estimators.networks import NUMBERS, PICTURES, SOUNDS, NetworkModel
 from fmca.evaluation import curves
 from fmca.evaluation.base import Outcome, Trained
 from fmca.networks.shared_norm import share_batch_norms
-from fmca.runs import weights
+from fmca.runs import record, weights
 from fmca.runs.assembly import assemble, foresee
 from fmca.runs.callbacks.checkpoints import Checkpoints, last_good_checkpoint, read_checkpoint
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.snapshots import Snapshots
-from fmca.runs.config import function
+from fmca.runs.config import function, read
 from fmca.runs.frozen import reuse_frozen_features
 from fmca.runs.job import Job
 from fmca.runs.launch import processes
-from fmca.runs.model import RunModel
 from fmca.runs.record import Record
 from fmca.runs.trainer import announce, build_trainer, fit, place
 from fmca.storage import RUN_MODEL
@@ -54,6 +55,8 @@ def train(
     log.info("Evaluating")
     outcome: Outcome = evaluate(trained)
     outcome.arrays |= arrays
+    if outcome.warnings:
+        job.provenance["warnings"] = list(outcome.warnings)
     _save_model(job, trained, outcome)
     return outcome
 
@@ -99,11 +102,19 @@ def _take_over(job: Job, trained: Trained) -> dict[str, Any]:
     source = Record.read(Path(str(job.config["evaluate"])).expanduser())
     place(job, trained, build_trainer(job, None))
     _load_weights(job, trained, "evaluate")
-    if source.provenance["data"] != job.provenance["data"]:
+    before = source.provenance
+    job.provenance |= {"init": before.get("init"), "weights": before.get("weights")}
+    job.provenance["trained_data"] = before.get("trained_data", before["data"])
+    if job.provenance["trained_data"] != job.provenance["data"]:
+        node = source.config["dataset"]
+        name = node.get("name") or node.get("path") or node["_target_"].rpartition(".")[2].lower()
+        job.provenance["trained_on"] = (
+            before.get("trained_on") or f"{name} {before.get('files', '')}".strip()
+        )
         log.warning(
-            "warning: this is not the data that %s was trained and tested on. Any of its "
+            "warning: the networks were trained and tested on other data (%s). Any of their "
             "training rows that are now held out will score too well.",
-            source.folder,
+            job.provenance["trained_on"],
         )
     job.provenance["steps"] = source.provenance.get("steps", job.config["trainer"]["max_steps"])
     return {name: source.array(name) for name in Curves.ARRAYS}
@@ -115,7 +126,17 @@ def _load_weights(job: Job, trained: Trained, key: str) -> None:
     weights.load_into(trained.module, stored, folder, whole)
     reuse_frozen_features(trained)  # It reads the backbone's weights, and resets the layers after.
     left = weights.load_into(trained.module, stored, folder, whole)
-    job.provenance["weights"] = weights.fingerprint(stored)
+    if key == "init":
+        finished = (folder / record.FILE).exists()
+        source = (
+            Record.read(folder)
+            if finished
+            else Record(folder, read(folder, key), np.zeros(0), {}, {})
+        )
+        job.provenance |= {
+            "init": record.setting_of(source),
+            "weights": weights.fingerprint(stored),
+        }
     if processes.is_first():
         fresh = f". Its {' and '.join(left)} does not fit, so this run's starts afresh"
         log.info("Took the weights of %s%s", folder, fresh if left and not whole else "")
@@ -124,13 +145,22 @@ def _load_weights(job: Job, trained: Trained, key: str) -> None:
 def _save_model(job: Job, trained: Trained, outcome: Outcome) -> None:
     assert outcome.decomposition is not None
     module: Any = trained.module.cpu()
-    # Whole images, even where training saw patches of them.
-    stored = trained.images
-    shape_x = [stored.shape[3], *stored.shape[1:3]] if stored.ndim == 4 else [stored.shape[1]]
-    RunModel(
-        (module.f, None if module.g is module.f else module.g),
-        (shape_x, module.recipe["shapes"][1]),
-        trained.pairs.data.encoders,
-        outcome.decomposition,
-        np.array(outcome.spectrum),
-    ).save(job.folder / RUN_MODEL)
+    data, shapes = trained.pairs.data, module.recipe["shapes"]
+    stored = trained.images, data.train.u
+    kinds = [
+        SOUNDS if sound else NUMBERS if len(shape) != 3 or _is_unscaled(rows) else PICTURES
+        for sound, shape, rows in zip(data.sounds, shapes, stored, strict=True)
+    ]
+    if stored[0].ndim == 4 and not _is_unscaled(stored[0]):
+        # Whole images, even where training saw patches or features of them.
+        shapes, kinds[0] = [[stored[0].shape[3], *stored[0].shape[1:3]], shapes[1]], PICTURES
+    networks = module.f, None if module.g is module.f else module.g
+    model = NetworkModel(networks, shapes, kinds, outcome.decomposition, data.encoders)
+    model.spectrum_, model.warnings_ = np.array(outcome.spectrum), outcome.warnings
+    model.spectrum_interval_ = outcome.arrays.get("spectrum_interval")
+    model.save(job.folder / RUN_MODEL)
+
+
+def _is_unscaled(rows: Tensor | None) -> bool:
+    """Images that are given as floats have any unit, and reach the network as they are."""
+    return rows is not None and rows.ndim == 4 and rows.is_floating_point()

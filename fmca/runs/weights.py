@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import pkgutil
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,10 @@ def restore(
     recipe = checkpoint.get("recipe") or _recipe_beside(path)
     config = recipe["config"]
     stored = config["module"]["_target_"]
-    target = stored if kind is FMCAModule and stored in configs.shipped_targets() else kind
+    target = pkgutil.resolve_name(stored) if stored in configs.shipped_targets() else kind
+    target = kind if issubclass(kind, target) and kind.__module__ != target.__module__ else target
+    if not issubclass(target, kind):
+        raise InputError(f"{path} is of a {stored}. Load it with that class, or with FMCAModule.")
     node = {key: value for key, value in config["module"].items() if key not in (*own, "_target_")}
     built = {key: config[key] for key in ("network", "optimizer") if key not in own} | node
     configs.require_plain(built, path.parent)

@@ -64,7 +64,9 @@ def _of_array(data: Any, side: str) -> pd.DataFrame | pd.Series:
     if array.dtype.kind in "US" and listed and not masked:
         array = np.asarray(data, dtype=object)  # Or numbers beside text would become text.
     if array.ndim not in (1, 2):
-        raise InputError(f"{side} has shape {array.shape}. Reshape it to (rows, columns).")
+        raise InputError(
+            f"{side} has shape {array.shape}, and must be a table. Reshape it to (rows, columns)."
+        )
     values = np.asarray(array)
     if not values.dtype.isnative:  # As FITS and netCDF files give them; pandas takes no other.
         values = values.astype(values.dtype.newbyteorder())

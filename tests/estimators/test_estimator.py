@@ -56,6 +56,7 @@ def test_the_interval_of_independent_signals_starts_at_zero(rng):
     assert lows.count(0) >= 19
 
 
+@pytest.mark.slow
 def test_a_small_sample_does_not_count_one_dependence_twice():
     spectra = []
     for draw in range(5):

@@ -22,6 +22,7 @@ def test_the_tasks_have_the_published_truths():
     assert truths == approx([1.02, 0.22, 0.45, 1.71], abs=0.005)
 
 
+@pytest.mark.slow
 def test_much_information_is_not_cut_short(rng):
     task = pairs(1, 1, 0.99)
     assert fmca.mutual_information(*task.draw(rng, 2000)).value == approx(task.truth, abs=0.06)

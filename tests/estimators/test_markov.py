@@ -48,6 +48,7 @@ def test_planted_regions_and_their_transitions_are_recovered(soft, rng, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_no_soft_state_is_empty_even_with_more_states_than_the_chain_has(rng):
     now, later = planted(3000, rng)
     frames = pd.DataFrame(now, columns=["x0", "y0"]), pd.DataFrame(later, columns=["x1", "y1"])

@@ -35,6 +35,7 @@ def test_a_neighbours_vote_is_the_exponential_of_its_cosine():
 
 
 @pytest.mark.parametrize("experiment", ["digits_fc", "digits_ae", "gauss", "sw", "series"])
+@pytest.mark.slow
 def test_the_metrics_that_are_foreseen_are_those_of_the_record(tmp_path, experiment):
     record = run(tmp_path, f"experiment={experiment} {SMALL}")
     config = compose(f"experiment={experiment} {SMALL}".split())

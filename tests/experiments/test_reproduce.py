@@ -100,6 +100,7 @@ def test_the_committed_records_are_current_and_draw_the_committed_tables(tmp_pat
         assert (tmp_path / "tables" / table.name).read_text("utf-8") == table.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_record_counts_only_for_its_configuration_and_its_data(tmp_path, monkeypatch, rng):
     def write_images():
         images = rng.integers(256, size=(20, 8, 8, 1), dtype=np.uint8)
@@ -121,6 +122,7 @@ def test_a_record_counts_only_for_its_configuration_and_its_data(tmp_path, monke
 
 
 @pytest.mark.parametrize("name", ["record.json", "arrays.npz"])
+@pytest.mark.slow
 def test_a_run_whose_last_file_is_cut_short_goes_on_from_its_checkpoint(tmp_path, name):
     results, wanted = Results(tmp_path, "smoke"), Run("a", "experiment=gauss")
     first = run(results.folder(wanted), "budget=smoke")

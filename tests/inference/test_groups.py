@@ -38,6 +38,7 @@ def test_dependence_between_groups_and_within_them_is_found(rng):
     assert independence_test(x, u + x - means, groups=group).pvalue < 0.01
 
 
+@pytest.mark.slow
 def test_intervals_widen_for_groups_of_unequal_size():
     covered = []
     for seed in range(20):

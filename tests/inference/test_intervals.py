@@ -20,6 +20,7 @@ def test_later_eigenvalues_are_covered_too():
     assert np.mean([covers(model, case.spectrum) for model in fits], axis=0).min() >= 0.85
 
 
+@pytest.mark.slow
 def test_clusters_keep_their_gaps(rng):
     case = suite()["four clusters"]
     model = FMCA().fit(*case.sample(10_000, rng))

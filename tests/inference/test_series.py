@@ -28,6 +28,7 @@ def test_a_series_without_a_lag_gets_a_warning(measure, seed):
         measure(*autoregressive(np.random.default_rng(seed), 0.95, 2, 1000))
 
 
+@pytest.mark.slow
 def test_slow_regimes_are_measured_with_a_wide_interval():
     measured = 0
     for seed in range(12):

@@ -11,14 +11,15 @@ from fmca.runs.config import FOLDER, build, check, compose, flatten, plain
 from fmca.runs.record import Record
 from tests.helpers import run, train
 
-TABLE = ["dataset.path=a.csv", "dataset.x=a", "dataset.u=b"]
+SIDES = ["dataset.x=a", "dataset.u=b"]
+OWN_DATA = {"table": ["dataset.path=a.csv", *SIDES], "paired": SIDES}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("budget", ["laptop", "long", "paper", "smoke"])
 def test_every_experiment_composes(budget):
     for file in (FOLDER / "experiment").glob("*.yaml"):
-        if file.stem != "table":
+        if file.stem not in OWN_DATA:
             config = compose([f"experiment={file.stem}", f"budget={budget}"])
             check(config)
             assert (config["experiment"], config["budget"]["name"]) == (file.stem, budget)
@@ -93,7 +94,7 @@ def test_help_describes_every_choice_and_none_of_earlier_releases():
 @pytest.mark.parametrize("name", choices_of(FOLDER, "experiment"))
 def test_an_experiments_file_shows_the_values_that_run(name):
     written = flatten(plain(OmegaConf.load(FOLDER / "experiment" / f"{name}.yaml")))
-    found = flatten(compose([f"experiment={name}", *(TABLE if name == "table" else [])]))
+    found = flatten(compose([f"experiment={name}", *OWN_DATA.get(name, [])]))
     for key, value in written.items():
         if not key.startswith(("defaults", "at_budget")) and "${" not in str(value):
             assert found[key] == value, key
@@ -158,3 +159,9 @@ def test_a_key_that_this_run_has_no_use_for_is_named():
         ("method=kica network.width=3 method.size=1", ["network.width=3"]),
     ):
         assert keys.idle(composing.compose(overrides.split()), overrides.split()) == idle
+
+
+def test_an_experiments_file_without_its_header_is_refused(tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "mine.yaml").write_text("epsilon: 0.2", "utf-8")
+    assert "@package _global_" in train(f"--config-dir {tmp_path} experiment=mine", status=2)

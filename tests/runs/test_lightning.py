@@ -24,6 +24,7 @@ class Doubling(Callback):
         module.log("twice", 2.0 * trainer.global_step)
 
 
+@pytest.mark.slow
 def test_callbacks_a_logger_and_a_profiler_work_and_change_no_result(tmp_path):
     callbacks = (
         f"{{_target_:{__name__}.Doubling}},{{_target_:{CALLBACKS}.LearningRateMonitor}},"
@@ -77,6 +78,7 @@ def test_the_manuals_tensorboard_command_names_the_package_that_is_missing(tmp_p
     assert "`tensorboard`" in output and "install" in output
 
 
+@pytest.mark.slow
 def test_a_run_with_its_own_logger_resumes_once_that_is_named_again(tmp_path):
     run(tmp_path, f"budget=smoke +trainer.logger={{_target_:{CSV}}}")
     assert "may not run code" in train(f"resume={tmp_path}", status=2)

@@ -44,6 +44,7 @@ def test_every_released_choice_and_key_composes_the_same_run(base):
 def test_released_overrides_compose_the_runs_that_they_did():
     for overrides, stored in RELEASED.items():
         found, stored = identity(compose(overrides.split())), released.comparable(stored)
+        stored.pop("states", None)  # The keys that read it are compared.
         if not stored["reference"]["_target_"].endswith(("Label", "Patches")):
             stored["reference"].pop("augment", None)  # It leaked there, and the run was refused.
         if "budget=paper" in overrides:  # Its probes and augmentation were not the paper's.
@@ -158,6 +159,7 @@ budget: {name: mine, views: 3, images: 50, class_network: {width: 7}}
         ("network=mine reference_network=mine", {"module.reference_network.depth": 2}),
     ],
 )
+@pytest.mark.slow
 def test_files_written_for_a_release_compose_as_they_did(tmp_path, overrides, expected):
     for name, text in OWN_FILES.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)

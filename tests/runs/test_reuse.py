@@ -11,7 +11,7 @@ from torch import nn
 import fmca
 from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
-from fmca.modules.variants import PatchModule
+from fmca.modules.variants import ClassModule, PatchModule
 from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.config import compose
 from fmca.runs.record import Record
@@ -115,6 +115,7 @@ def test_another_experiment_takes_f_and_starts_its_own_g(tmp_path, patches):
 
 
 @pytest.mark.parametrize("name", ["run", "convolutional", "factorial"])
+@pytest.mark.slow
 def test_a_run_of_the_first_release_can_be_used_again(tmp_path, name):
     assert biases(run(tmp_path / "a", f"evaluate={STORED / name}").folder) == biases(STORED / name)
     path = checkpoint_files(STORED / name)[0]
@@ -125,6 +126,8 @@ def test_a_run_of_the_first_release_can_be_used_again(tmp_path, name):
 def test_a_checkpoint_alone_gives_its_module(tmp_path, patches):
     path = shutil.copy(checkpoint_files(patches)[0], tmp_path)
     module, images = PatchModule.load_from_checkpoint(path).eval(), torch.rand(5, 1, 8, 8)
+    with pytest.raises(InputError, match="Load it with that class"):
+        ClassModule.load_from_checkpoint(path)
     assert type(module) is PatchModule and module.g is module.f
     assert module.f(images).tolist() == [
         approx(row, abs=1e-5) for row in fmca.load(patches).networks[0](images).tolist()

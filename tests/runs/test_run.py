@@ -44,6 +44,7 @@ def test_the_gaussian_is_learned(tmp_path, capsys):
     assert '"/' not in text and getpass.getuser() not in text.replace('"', " ").split()
 
 
+@pytest.mark.slow
 def test_factorial_codes_single_out_every_digit_and_can_be_loaded(tmp_path):
     record = run(
         tmp_path,
@@ -71,12 +72,13 @@ def test_class_codes_classify_the_digits(tmp_path):
     assert record.spectrum[9] > 0.5 > 1e-3 > record.spectrum[10]
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_record_and_another_does_not(tmp_path):
     for name, seed in (("a", 0), ("b", 0), ("c", 1)):
         run(tmp_path / name, f"experiment=digits_pt budget=smoke trainer.max_steps=4 seed={seed}")
     assert result_of(tmp_path / "a") == result_of(tmp_path / "b") != result_of(tmp_path / "c")
     checkpoint = torch.load(checkpoint_files(tmp_path / "a")[0], weights_only=True)
-    assert checkpoint["state_dict"]["loss.filter._extra_state"]["steps"] == 4
+    assert checkpoint["state_dict"]["loss.filter._extra_state"][0] == 4
 
 
 def test_a_nan_stops_the_run_names_the_step_and_keeps_the_checkpoint(tmp_path, monkeypatch):

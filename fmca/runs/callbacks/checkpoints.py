@@ -23,7 +23,7 @@ from fmca.runs.launch.signals import STOP_SIGNALS, DeferredSignals
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1
+FORMAT = 2  # In format 1, which opens as it is, the loss's moving average is a dict.
 KEPT = 2
 
 
@@ -93,7 +93,7 @@ class Checkpoints(Callback):
         return {
             "seconds": self.seconds(),
             "fingerprint": self.fingerprint,
-            "weights": self.job.provenance.get("weights"),
+            "start": {k: v for k, v in self.job.provenance.items() if k in ("init", "weights")},
             "ended_early": self.ended_early,
         }
 
@@ -106,8 +106,7 @@ class Checkpoints(Callback):
             )
         self.job.started -= state_dict["seconds"]
         self.ended_early = state_dict.get("ended_early", False)
-        if state_dict.get("weights"):
-            self.job.provenance["weights"] = state_dict["weights"]
+        self.job.provenance |= state_dict.get("start", {})
 
     def on_train_start(self, trainer: Trainer, *_: Any) -> None:
         """Take the signals over from Lightning, which stops without saving."""
