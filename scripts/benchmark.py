@@ -8,12 +8,12 @@ from pathlib import Path
 
 import torch
 
-from experiments.page import markdown
 from fmca.console import print_error, reporting_errors
 from fmca.errors import InputError, require_choice
 from fmca.files import write_atomically, write_json
 from fmca.hardware import reuse_freed_memory
 from fmca.runs.provenance import describe_machine
+from fmca.text_tables import markdown
 from scripts.benchmarks.measuring import rounded_to_spread
 
 BENCHMARKS = {
@@ -31,6 +31,10 @@ BENCHMARKS = {
     "columns": "columns.columns",
     "timescales": "timescales.timescales",
     "tables": "real_tables.real_tables",
+    "signals": "signals.planted",
+    "spoken_digits": "signals.spoken_digits",
+    "signal_level": "signals.level",
+    "streaming": "signals.streaming",
     "rows": "scale.rows",
     "reading": "reading.reading",
     "trips": "scale.trips",
