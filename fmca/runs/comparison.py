@@ -1,24 +1,34 @@
 """Runs side by side: a row for each setting, with each metric's mean and deviation over seeds."""
 
 import contextlib
+import itertools
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from fmca.errors import warn
+from fmca.errors import InputError, warn
 from fmca.evaluation.seeds import Spread
-from fmca.runs.config import OPERATIONAL, OPERATIONAL_TRAINER, Config, flatten, identity
-from fmca.runs.keys import key_of
+from fmca.runs.config import (
+    OPERATIONAL,
+    OPERATIONAL_TRAINER,
+    Config,
+    flatten,
+    identity,
+    paths_in,
+    read,
+)
+from fmca.runs.keys import FOR_NETWORKS, key_of
 from fmca.runs.members import Member
-from fmca.runs.record import Record, shareable
+from fmca.runs.record import LINEAGE, Record, shareable
 
 Values = dict[str, Any]
 
 # Runs that differ only in these have one setting.
 NO_SETTING = (
-    *("seed", "evaluate", "launcher", "hydra", *OPERATIONAL),
+    *("seed", "evaluate", "init", "launcher", "hydra", *OPERATIONAL),
     *(f"trainer.{key}" for key in OPERATIONAL_TRAINER),
 )
 # Which keys get a column, in turn: only those that tell runs apart where the earlier ones do not.
@@ -26,7 +36,7 @@ TURNS: tuple[Callable[[str], bool], ...] = (
     lambda key: key in ("experiment", "budget"),
     lambda key: key in ("method._target_", "runner._target_"),
     lambda key: key.endswith("._target_") and key.count(".") == 1,
-    lambda key: key not in ("data", "weights"),
+    lambda key: key != "data",
 )
 
 
@@ -77,11 +87,13 @@ def compare(members: Sequence[Member]) -> Comparison:
     labels = [_label(member, typed) for member in done]
     for turn in TURNS:
         _tell_apart(labels, flats, turn)
-    _tell_apart(labels, flats, lambda _: True, [record.config["seed"] for record in records])
+    _tell_apart(labels, flats, lambda _: True, [_draw(record) for record in records])
     labels = [
         label or {"experiment": r.config["experiment"]}
         for label, r in zip(labels, records, strict=True)
     ]
+
+    _name_the_files(labels, records)
 
     settings: dict[str, Setting] = {}
     for label, record in zip(labels, records, strict=True):
@@ -114,8 +126,12 @@ def _names_a_setting(key: str) -> bool:
 
 def _flat(record: Record) -> Values:
     """What decides a run's result, but for its seed."""
-    flat = flatten(shareable(identity(record.config)))
-    found = {key: record.provenance.get(key) for key in ("data", "weights")}
+    unused = (*FOR_NETWORKS, "trainer") if "method" in record.config else ()
+    flat = flatten(shareable({k: v for k, v in identity(record.config).items() if k not in unused}))
+    if "dataset.name" in flat:  # Such a data set goes by its name.
+        flat["dataset._target_"] = flat.pop("dataset.name")
+    flat["dataset._target_"] = flat["dataset._target_"].lower()
+    found = {key: record.provenance.get(key) for key in ("data", *LINEAGE)}
     return {key: value for key, value in flat.items() if _names_a_setting(key)} | found
 
 
@@ -137,14 +153,13 @@ def _label(member: Member, keys: Iterable[str]) -> Values:
     label = {}
     for key in keys:
         value = _select(member.record.config, key) if member.record else None
-        if key in typed and (
-            value is None or isinstance(value, dict) or key in ("experiment", "init")
-        ):
+        if key in typed and (value is None or isinstance(value, dict) or key == "experiment"):
             value = None if typed[key].startswith("~") else typed[key].partition("=")[2]
             with contextlib.suppress(TypeError, ValueError):
                 value = json.loads(value)  # type: ignore[arg-type]
         elif isinstance(value, dict):
             value = value.get("name") or _class_name(value.get("_target_"))
+            value = str(value).lower() if key == "dataset" else value
         label[key] = value
     return label
 
@@ -160,7 +175,7 @@ def _tell_apart(
     labels: list[Values],
     flats: list[Values],
     wanted: Callable[[str], bool],
-    seeds: Sequence[int] | None = None,
+    seeds: Sequence[object] | None = None,
 ) -> None:
     """Add the ``wanted`` keys that differ among runs with one label, and if given one seed."""
     groups = defaultdict(list)
@@ -177,8 +192,27 @@ def _tell_apart(
                 label[key if name in label else name] = value if name == key else _class_name(value)
 
 
+def _draw(record: Record) -> object:
+    """What is random in a run: its seed, and that of the run whose weights it started from."""
+    return record.config["seed"], record.provenance.get("weights")
+
+
+def _name_the_files(labels: list[Values], records: Sequence[Record]) -> None:
+    """Where the runs' folders still have the paths, those take the place of the files' hashes."""
+    names: dict[str, str] = {}
+    for label, record in zip(labels, records, strict=True):
+        with contextlib.suppress(InputError, KeyError, IndexError):
+            dataset = read(record.folder)["dataset"]
+            names.setdefault(label["files"], dataset[paths_in(dataset)[0]])
+    if len(set(names.values())) == len(names) > 1:
+        parts = zip(*(Path(name).parts for name in names.values()), strict=False)
+        shared = list(itertools.takewhile(lambda level: len(set(level)) == 1, parts))
+        for label in (label for label in labels if label["files"] in names):
+            label["files"] = "/".join(Path(names[label["files"]]).parts[len(shared) :])
+
+
 def _add(setting: Setting, record: Record) -> None:
-    twins = (each for each in setting.records if each.config["seed"] == record.config["seed"])
+    twins = (each for each in setting.records if _draw(each) == _draw(record))
     if twin := next(twins, None):
         warn(f"the run in {record.folder} repeats that in {twin.folder}, so it is left out.")
     else:

@@ -53,6 +53,11 @@ def refuse_unread(composed: DictConfig, among: Sequence[str] | None = None) -> N
     config = plain(composed)
     if lacking := [key for key in REQUIRED if key not in config]:
         raise InputError(f"{lacking[0]} has no value. Add +{lacking[0]}=VALUE.")
+    if isinstance(config["experiment"], dict):
+        raise InputError(
+            "the experiment's file sets nothing, as its keys end up under `experiment`. Make its "
+            "first line `# @package _global_`, and give it `experiment: NAME`."
+        )
     if config["runner"].get("_target_") not in shipped_targets():
         return  # A runner of the user's own may read any key.
     offered = [f"{group}.{key}" for group, names in OFFERED.items() for key in names]

@@ -22,7 +22,7 @@ from fmca.runs import config as configs
 from fmca.runs import keys, released
 from fmca.runs.choices import choices_of, describe_choices
 from fmca.runs.composing import Composer
-from fmca.runs.members import note_job
+from fmca.runs.members import note_job, place_of_job
 from fmca.runs.multirun import summarising
 
 log = logging.getLogger(__name__)
@@ -43,6 +43,10 @@ def main() -> None:
             raise InputError(_no_such_choice(error)) from error
         except (HydraException, OmegaConfBaseException) as error:
             lines = str(error).strip().splitlines()[:2]
+            if lines[0].startswith("Could not override"):
+                lines[1:] = [
+                    "This run has no such key. Write +KEY=VALUE only to add a new argument."
+                ]
             raise InputError("\n".join([*lines, "--cfg job lists the keys."])) from error
 
 
@@ -82,6 +86,9 @@ def task(composed: DictConfig) -> float | None:
             note_job(sweep, settings.job.num, folder, words, error)
 
     try:
+        if sweep and composed.resume is None and folder.name == str(settings.job.num):
+            with contextlib.suppress(InputError):  # That is said below, once the job is noted.
+                folder = place_of_job(sweep, folder, configs.resolve(composed))
         note()
         if sweep:
             log.info("Job %d of the sweep", settings.job.num)

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shutil
 import sys
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -15,7 +14,7 @@ from omegaconf import DictConfig
 from fmca.console import print_error
 from fmca.errors import InputError, RunError
 from fmca.runs.folder import locked
-from fmca.runs.members import JOBS, jobs_of
+from fmca.runs.members import jobs_of, runs_in, start_sweep
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +36,8 @@ def summarising() -> Iterator[None]:
         try:
             yield
         except Exception as error:
+            if "No trials are completed" in str(error):
+                raise RunError("every job of the search failed, as said above.") from error
             if type(error).__module__.partition(".")[0] not in LAUNCHERS:
                 raise
             cause = str(error).strip().partition("\n")[0]
@@ -56,7 +57,7 @@ class SweepStart(Callback):
         except InputError as error:
             print_error(error)
             sys.exit(2)
-        shutil.rmtree(folder / JOBS, ignore_errors=True)
+        start_sweep(folder)
         ending.callback(summarise, folder)
 
 
@@ -65,9 +66,9 @@ def summarise(folder: Path) -> None:
     from fmca.runs import summary  # Late, as a single run needs no second picture.
     from fmca.runs.comparison import compare
 
-    if not (jobs := jobs_of(folder)):
+    if not jobs_of(folder):
         return
-    comparison = compare(jobs)
+    comparison = compare(runs_in([folder]))
     summary.write(comparison, folder / TABLE)
     summary.draw(comparison, folder / PICTURE)
     if 0 < len(comparison.settings) <= MAX_PRINTED:

@@ -97,13 +97,15 @@ class Source:
             raise InputError(
                 f"{self.folder / configs.FILE} asks for {foreign[0][1]!r}, which is not in conf/, "
                 "and a stored file may not run code.\nIf it is yours, repeat the override that "
-                f"set {foreign[0][0]}."
+                f"set {foreign[0][0]}, or drop it with ~{foreign[0][0]}."
             )
         if self.key == "evaluate":
             task = OmegaConf.masked_copy(config, [*content, "trainer"])
             old, new = (flatten(configs.identity(c)) for c in (self.stored, configs.resolve(task)))
+            columns = ("dataset.x", "dataset.u") if "dataset.path" in old else ()  # Read by place.
             for key in old | new:
-                if old.get(key) != new.get(key) and not f"{key}.".startswith(EVALUATED):
+                free = f"{key}.".startswith(EVALUATED) and key not in columns
+                if old.get(key) != new.get(key) and not free:
                     self._refuse(key)
 
     def _names(self) -> dict[str, str]:

@@ -48,7 +48,7 @@ def require_metric(config: Config, metrics: Collection[str]) -> None:
 
 def warn_of_test_images(config: Config) -> None:
     """A recipe that is chosen on the test images scores too well on them."""
-    on_test_set = config["dataset"].get("validation") is False
+    on_test_set = config["dataset"].get("validation") is False and not config.get("evaluate")
     if on_test_set and "accuracy" in str(config.get("optimized_metric")):
         log.warning(
             "warning: this search chooses by the test images, so its best accuracy will be too "

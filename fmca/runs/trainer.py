@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, ProgressBar
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.console import show_messages
@@ -129,7 +129,13 @@ def _quieten_lightning() -> None:
 
 
 def _check_monitors(config: Config, callbacks: Sequence[Callback]) -> None:
-    """Where no code of the user's could log it, refuse a monitored name that nothing logs."""
+    """Warn of a stop that is never checked, and refuse a name that nothing could log."""
+    stops = any(isinstance(each, EarlyStopping) for each in callbacks)
+    if stops and "limit_train_batches" not in config["trainer"]:
+        log.warning(
+            "warning: EarlyStopping acts between epochs, and this run is one epoch. Add "
+            "+trainer.limit_train_batches=100."
+        )
     theirs = [each for each in callbacks if not type(each).__module__.startswith("lightning.")]
     if theirs or config["module"]["_target_"] not in shipped_targets():
         return

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import statistics
 
+import numpy as np
 import pytest
 from omegaconf import OmegaConf
 from PIL import Image
@@ -212,7 +213,8 @@ def test_a_search_goes_the_way_that_its_metric_improves():
     assert aim("optimized_metric=tsd hydra.sweeper.direction=minimize") == ("tsd", "minimize")
 
 
-@pytest.mark.parametrize("source", ["plain", pytest.param("manual", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", ["plain", "manual"])
+@pytest.mark.slow
 def test_optuna_finds_the_best_epsilon(tmp_path, source):
     pytest.importorskip("optuna")
     words, best, metric = (
@@ -230,3 +232,42 @@ def test_optuna_finds_the_best_epsilon(tmp_path, source):
     assert found.best_value == float(winner[f"{metric}_mean"])
     tried = {float(r["epsilon"]): float(r[f"{metric}_mean"]) for r in table_of(tmp_path)}
     assert tried[found.best_params.epsilon] == found.best_value
+
+
+@pytest.mark.slow
+def test_a_sweep_that_is_given_more_values_trains_only_those(tmp_path):
+    for values in ("0.3,0.6", "0.3,0.5,0.6"):
+        output = train(f"-m {TINY} dataset.rho={values} hydra.sweep.dir={tmp_path}")
+    assert output.count("Resuming") == 2 and len(list(tmp_path.glob("*/record.json"))) == 3
+    assert [row["dataset.rho"] for row in table_of(tmp_path)] == ["0.3", "0.5", "0.6"]
+
+
+@pytest.mark.slow
+def test_tables_of_one_name_are_told_apart_and_their_seeds_are_averaged(tmp_path, rng):
+    for site in ("north", "south"):
+        (tmp_path / site).mkdir()
+        np.savetxt(tmp_path / site / "t.csv", rng.normal(size=(60, 2)), delimiter=",", header="a,b")
+        for seed in (0, 1):
+            table = f"experiment=table dataset.path={tmp_path}/{site}/t.csv dataset.x=a dataset.u=b"
+            run(tmp_path / "runs" / f"{site}{seed}", f"{table} {TINY} seed={seed}")
+    found = [(row["files"], row["runs"]) for row in rows_in(tmp_path / "runs")]
+    assert found == [("north/t.csv", 2), ("south/t.csv", 2)]
+
+
+@pytest.mark.slow
+def test_runs_are_averaged_only_with_those_that_were_trained_alike(tmp_path):
+    for seed in (0, 1):
+        first = run(tmp_path / f"first{seed}", f"{TINY} seed={seed}").folder
+        run(tmp_path / "tuned" / str(seed), f"init={first} experiment=gauss {TINY}")
+    assert [row["runs"] for row in rows_in(tmp_path / "tuned")] == [2]
+    run(tmp_path / "mixed" / "moved", f"evaluate={first} dataset.rho=0.5")
+    run(tmp_path / "mixed" / "native", f"{TINY} dataset.rho=0.5")
+    found = [(row["trained_on"], row["runs"]) for row in rows_in(tmp_path / "mixed")]
+    assert found == [("gauss", 1), (None, 1)]
+
+
+@pytest.mark.slow
+def test_a_search_whose_jobs_all_fail_says_so(tmp_path):
+    pytest.importorskip("optuna")
+    sweeper = "hydra/sweeper=optuna hydra.sweeper.n_trials=1 hydra.sweeper.max_failure_rate=1"
+    assert "every job" in train(f"-m {sweeper} epsilon=choice(-1,-2)", status=1, cwd=tmp_path)
