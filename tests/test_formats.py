@@ -12,6 +12,7 @@ import torch
 from pytest import approx
 
 import fmca
+from fmca.modules.base import FMCAModule
 from fmca.runs.callbacks.checkpoints import checkpoint_files, last_good_checkpoint
 from fmca.runs.record import Record
 from tests.helpers import ROOT, result_of, train
@@ -81,3 +82,10 @@ def test_a_pickle_or_a_cut_file_is_not_a_model(tmp_path):
         (tmp_path / "model").write_bytes(content)
         with pytest.raises(ValueError, match="not an fmca model"):
             fmca.load(tmp_path / "model")
+
+
+def test_a_checkpoint_of_format_2_gives_the_networks_of_its_model():
+    folder = STORED.parent / "format3_signals" / "run"
+    module = FMCAModule.load_from_checkpoint(checkpoint_files(folder)[0])
+    assert module.f.readout.weight.equal(fmca.load(folder).networks[0].readout.weight)
+    assert module.loss.filter.steps == 2

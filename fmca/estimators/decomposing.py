@@ -22,10 +22,11 @@ from fmca.estimators.lost import REMEDY, warn_of_collapse, warn_of_lost_componen
 from fmca.estimators.networks import CODES, NUMBERS, NetworkModel, as_tensor, outputs_of
 from fmca.inference.crossfit import basis_moments
 from fmca.inference.held_out import measured
-from fmca.inference.prepare import ENOUGH_GROUPS, MIN_ROWS
+from fmca.inference.prepare import ENOUGH_GROUPS
 from fmca.tables.series import group_codes
 
 Batches = Iterable[Any]
+FEWEST_ROWS = 4
 MAX_HELD_OUT = 200_000  # Rows. More would add memory, and no digit that matters.
 # Of the inputs, so many are kept to look for lost components.
 CHECKED_ROWS, CHECKED_VALUES = 2000, 30_000_000
@@ -176,9 +177,9 @@ def _passed(
             rows += len(x)
             kept.keep(inputs)
             yield outputs
-    if rows < MIN_ROWS:
+    if rows < FEWEST_ROWS:
         raise InputError(
-            f"{name} has {rows} rows. Give at least {MIN_ROWS}; a generator can be read only once."
+            f"{name} has {rows} rows. Give {FEWEST_ROWS} or more. A generator is read only once."
         )
 
 

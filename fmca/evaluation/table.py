@@ -10,21 +10,28 @@ from torch import Tensor
 from fmca.core.decomposition import Decomposition, decompose, held_out_spectrum
 from fmca.core.dependence import ratio_score
 from fmca.data.base import Rows
-from fmca.estimators.decomposing import model_of
+from fmca.errors import InputError
+from fmca.estimators.decomposing import FEWEST_ROWS, model_of
 from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
 
 log = logging.getLogger(__name__)
 
 # The bases are fitted on so many values, and snapshots are compared on a fifth as many: for long
 # trials some thousand rows, which are plenty for the moments of some dozen outputs.
-FITTED_VALUES, FEWEST_ROWS, MOST_CHOICE_ROWS = 200_000_000, 1500, 2000
+FITTED_VALUES, FEWEST_FITTED, MOST_CHOICE_ROWS = 200_000_000, 1500, 2000
 REMEDY = (
     "Raise trainer.max_steps or components, or choose another network. fmca.FMCA, which reads "
     "tables, signals and images, needs no tuning."
 )
 
 
-@foreseen_by(lambda _: ["tsd", "score", "clear_components", "untrained_score"])
+def _foresee(trained: Trained) -> list[str]:
+    if len(trained.pairs.data.test) < FEWEST_ROWS:
+        raise InputError(f"the data set holds out too few rows. Give at least {FEWEST_ROWS}.")
+    return ["tsd", "score", "clear_components", "untrained_score"]
+
+
+@foreseen_by(_foresee)
 def evaluate_held_out(trained: Trained) -> Outcome:
     """Decompose on the training rows, and measure each pair of bases on the held-out ones.
 
@@ -59,7 +66,7 @@ def evaluate_held_out(trained: Trained) -> Outcome:
 
 
 def _affordable(rows: Rows) -> int:
-    return max(FITTED_VALUES // rows.values_in_a_row(), FEWEST_ROWS)
+    return max(FITTED_VALUES // rows.values_in_a_row(), FEWEST_FITTED)
 
 
 def _bases(trained: Trained, fit: Decomposition, rows: Rows) -> tuple[Tensor, Tensor]:

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from fmca.core.linalg import where_double_is
 from fmca.errors import RunError, require_choice
 from fmca.hardware import prepare_for
+from fmca.modules.batches import PairDataModule
 from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
 from fmca.networks.backbone import Backbone
 from fmca.networks.base import Network, NetworkFactory, ShapeError, build, width_of
@@ -112,10 +113,10 @@ class FMCAModule(LightningModule):
 
     def on_train_batch_start(self, *_: Any) -> None:
         """Tie a network's own noise, such as dropout's on a CPU, to the step, as its batch is."""
-        seed = self.recipe["config"]["seed"] if self.recipe else 0
-        torch.default_generator.manual_seed(
-            hash((seed, self.global_step, self.global_rank)) % 2**32
-        )
+        pairs = getattr(self.trainer, "datamodule", None)
+        if isinstance(pairs, PairDataModule):
+            seed = hash((pairs.seed, self.global_step, self.global_rank)) % 2**32
+            torch.default_generator.manual_seed(seed)
 
     def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
         """The cost of one batch. A cost that is not finite stops the run before it does harm."""

@@ -83,6 +83,7 @@ class Calibrated(nn.Module):
         raise NotImplementedError
 
 
+SHORTEST_SOUND = 256
 NetworkFactory = Callable[..., nn.Module]
 
 
@@ -105,10 +106,7 @@ def build(factory: NetworkFactory, sample: Tensor) -> nn.Module:
     The factory is told the ``shape`` of an input, and whether signals are ``padded`` with zeros,
     if it has arguments of those names.
     """
-    padded = sample.ndim == 3 and bool(
-        (sample[..., -2:] == 0).flatten(1).all(1).double().mean() > 0.5
-    )
-    known = {"shape": list(sample.shape[1:]), "padded": padded}
+    known = {"shape": list(sample.shape[1:]), "padded": _is_padded(sample)}
     taken = inspect.signature(factory).parameters
     passes_on = any(each.kind is each.VAR_KEYWORD for each in taken.values())
     given = {
@@ -126,6 +124,13 @@ def build(factory: NetworkFactory, sample: Tensor) -> nn.Module:
     network.register_forward_pre_hook(_plainly_laid_out)
     _try_out(network, sample[:2])
     return network
+
+
+def _is_padded(sample: Tensor) -> bool:
+    """Whether most trials end in silence. A short row of zeros is rather an image's margin."""
+    if sample.ndim != 3 or sample.shape[2] < SHORTEST_SOUND:
+        return False
+    return bool((sample[..., -2:] == 0).flatten(1).all(1).double().mean() > 0.5)
 
 
 def _is_ours(factory: NetworkFactory) -> bool:

@@ -13,6 +13,7 @@ import fmca
 from fmca.console import show_messages
 from fmca.data.paired import PairedFiles
 from fmca.errors import InputError
+from fmca.runs.callbacks.checkpoints import checkpoint_files
 from scripts.benchmarks.signal_kinds import planted
 from tests.helpers import result_of, run
 
@@ -191,3 +192,21 @@ def test_numbered_files_beside_an_array_are_warned_of(tmp_path, capsys):
     for other, warned in (("pictures", False), ("numbers.npy", True)):
         PairedFiles(tmp_path / "pictures", tmp_path / other, size=8).load(0)
         assert ("19.png comes before 2.png" in capsys.readouterr().err) == warned
+
+
+@pytest.mark.parametrize("more", ["", "reference=lag reference.lag=2"])
+def test_the_smallest_table_still_runs_and_shows_nothing_clear(tmp_path, rng, more):
+    np.savetxt(tmp_path / "t.csv", rng.normal(size=(22, 2)), delimiter=",", header="a,b")
+    table = f"experiment=table dataset.path={tmp_path}/t.csv dataset.x=a dataset.u=b"
+    assert (
+        run(tmp_path / "run", f"{table} trainer.max_steps=3 {more}").metrics["clear_components"]
+        == 0
+    )
+
+
+@pytest.mark.slow
+def test_a_run_with_noisy_networks_resumes_as_an_unbroken_one(tmp_path, rng):
+    x, u = rng.normal(size=(2, 120, 2, 32))
+    whole = paired(tmp_path, x=x, u=u)
+    checkpoint_files(whole.folder)[0].unlink()
+    assert paired(tmp_path, x=x, u=u).metrics == approx(whole.metrics)
