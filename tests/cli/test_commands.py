@@ -264,6 +264,7 @@ def test_a_folder_of_pictures_is_encoded_and_its_names_stay_text(command, tmp_pa
     assert np.array([row[1:] for row in rows]) == approx(fmca.load("run").transform(images))
 
 
+@pytest.mark.filterwarnings("ignore:The networks have lost")  # They take only 40 steps.
 def test_train_reads_the_same_tables_with_and_without_a_lag(command, tmp_path, capsys):
     (tmp_path / "saved.csv").write_bytes(SAVED["decimal comma"])
     table = "experiment=table components=3 trainer.max_steps=40 dataset.u=y_1"

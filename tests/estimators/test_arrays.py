@@ -19,11 +19,9 @@ def wave(rng, length, speed=0.5, shift=0.0):
     return np.sin(speed * np.arange(length) + rng.uniform(0, 7, (TRIALS, 1)) + shift)
 
 
-@pytest.mark.parametrize("keep", [pytest.param(1, marks=pytest.mark.slow), 0.85])
-@pytest.mark.parametrize(
-    "kind",
-    [kind if kind == "planted" else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("keep", [1, 0.85])
+@pytest.mark.parametrize("kind", KINDS)
 def test_five_planted_components_are_found_and_no_sixth(rng, kind, keep):
     model = fmca.FMCA(7).fit(*KINDS[kind](rng, 3000, keep))
     assert model.spectrum_[1:6] == approx([keep**2] * 5, abs=0.1)

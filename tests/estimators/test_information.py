@@ -8,9 +8,10 @@ from pytest import approx
 import fmca
 from scripts.benchmarks.beyond_normal import TASKS, pairs, student, uniform
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["normal 1×1", "dense 5×5", "Student 2×2, ν = 1"])
-@pytest.mark.slow
 def test_known_answers(rng, name):
     result = fmca.mutual_information(*TASKS[name].draw(rng, 3000))
     assert result.value == approx(TASKS[name].truth, abs=0.08)
@@ -22,7 +23,6 @@ def test_the_tasks_have_the_published_truths():
     assert truths == approx([1.02, 0.22, 0.45, 1.71], abs=0.005)
 
 
-@pytest.mark.slow
 def test_much_information_is_not_cut_short(rng):
     task = pairs(1, 1, 0.99)
     assert fmca.mutual_information(*task.draw(rng, 2000)).value == approx(task.truth, abs=0.06)
@@ -36,7 +36,6 @@ def test_labels_share_their_entropy(rng):
 
 
 @pytest.mark.parametrize("rows", [10, 100, 600])
-@pytest.mark.slow
 def test_independent_sides_have_none(rng, rows):
     result = fmca.mutual_information(*rng.standard_normal((2, rows, 3)))
     assert result.interval[0] == 0 <= result.value < 0.02

@@ -7,6 +7,8 @@ from fmca import FMCA, DataWarning, independence_test
 from scripts.benchmarks.nulls import autoregressive, nulls
 from tests.inference.rates import holds_its_level, pvalues
 
+pytestmark = pytest.mark.slow
+
 GROUPED = [name for name in nulls() if any(word in name for word in ("subj", "schools", "record"))]
 
 
@@ -16,7 +18,6 @@ def subjects(rng):
 
 
 @pytest.mark.parametrize("name", GROUPED)
-@pytest.mark.slow
 def test_independent_groups_hold_the_level(name):
     assert holds_its_level(pvalues(nulls()[name].draw, 40))
 
@@ -38,7 +39,6 @@ def test_dependence_between_groups_and_within_them_is_found(rng):
     assert independence_test(x, u + x - means, groups=group).pvalue < 0.01
 
 
-@pytest.mark.slow
 def test_intervals_widen_for_groups_of_unequal_size():
     covered = []
     for seed in range(20):

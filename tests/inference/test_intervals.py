@@ -7,20 +7,20 @@ from pytest import approx
 from fmca import FMCA
 from scripts.benchmarks.suite import gaussian, one_factor, suite, twisted
 
+pytestmark = pytest.mark.slow
+
 
 def covers(model, truth):
     low, high = model.spectrum_interval_.T
     return (low <= truth + 1e-9) & (truth - 1e-9 <= high)
 
 
-@pytest.mark.slow
 def test_later_eigenvalues_are_covered_too():
     case = gaussian(0.86)
     fits = (FMCA().fit(*case.sample(10_000, np.random.default_rng(seed))) for seed in range(20))
     assert np.mean([covers(model, case.spectrum) for model in fits], axis=0).min() >= 0.85
 
 
-@pytest.mark.slow
 def test_clusters_keep_their_gaps(rng):
     case = suite()["four clusters"]
     model = FMCA().fit(*case.sample(10_000, rng))
@@ -29,7 +29,6 @@ def test_clusters_keep_their_gaps(rng):
 
 
 @pytest.mark.parametrize("case", [twisted(gaussian(0.8, 3)), one_factor(25)], ids=["twist", "25"])
-@pytest.mark.slow
 def test_imperfect_bases_cover_or_warn(case, rng):
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = FMCA().fit(*case.sample(5000, rng))

@@ -8,6 +8,8 @@ from fmca import FMCA, DataWarning, independence_test
 from scripts.benchmarks.nulls import autoregressive, nulls
 from tests.inference.rates import holds_its_level, pvalues
 
+pytestmark = pytest.mark.slow
+
 TIME = np.arange(600)
 
 
@@ -16,7 +18,6 @@ def seasonal(rng):
 
 
 @pytest.mark.parametrize("name", [name for name in nulls() if "series" in name or "past" in name])
-@pytest.mark.slow
 def test_independent_series_hold_the_level(name):
     assert holds_its_level(pvalues(nulls()[name].draw, 40))
 
@@ -28,7 +29,6 @@ def test_a_series_without_a_lag_gets_a_warning(measure, seed):
         measure(*autoregressive(np.random.default_rng(seed), 0.95, 2, 1000))
 
 
-@pytest.mark.slow
 def test_slow_regimes_are_measured_with_a_wide_interval():
     measured = 0
     for seed in range(12):

@@ -10,6 +10,8 @@ import fmca
 from fmca.networks.backbone import Backbone, timm_network
 from tests.helpers import run
 
+pytestmark = pytest.mark.slow
+
 timm = pytest.importorskip("timm")
 
 SMALL = "budget=smoke dataset.limit=64 batch_size=16 trainer.max_steps=6 network=timm"

@@ -23,6 +23,8 @@ from tests.data.test_taxi import NAMES
 from tests.helpers import run
 from tests.runs.pretend import DeviceError, machine, pretend
 
+pytestmark = pytest.mark.slow
+
 STEPS = 5
 SMALL = (
     f"budget=smoke trainer.max_steps={STEPS} batch_size=32 components=8 trainer.precision=32-true"
@@ -92,7 +94,7 @@ def check_variant(kind, folder, overrides):
 
 
 @pytest.mark.parametrize("experiment", VARIANTS)
-@pytest.mark.parametrize("kind", [pytest.param("cuda", marks=pytest.mark.slow), "mps"])
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
 def test_a_variant_trains_evaluates_saves_and_resumes_as_on_the_cpu(tmp_path, kind, experiment):
     repeatable = "+trainer.deterministic=true" if kind == "cuda" else ""
     overrides = f"experiment={experiment} {SMALL} {VARIANTS[experiment]} {repeatable}"
@@ -100,13 +102,11 @@ def test_a_variant_trains_evaluates_saves_and_resumes_as_on_the_cpu(tmp_path, ki
 
 
 @pytest.mark.parametrize("kind", ["cuda", "mps"])
-@pytest.mark.slow
 def test_several_views_train_as_on_the_cpu(tmp_path, kind):
     check_variant(kind, tmp_path, f"experiment=digits_pt {SMALL} {IMAGES} reference.views=3")
 
 
 @pytest.mark.parametrize("experiment", ["taxi", "taxi_soft"])
-@pytest.mark.slow
 def test_trips_are_aggregated_on_mps_as_on_the_cpu(tmp_path, rng, experiment):
     start = rng.normal([-73.97, 40.75], 0.02, (600, 2))
     trips = np.hstack([start, start + rng.normal(0, 0.01, start.shape)])

@@ -13,6 +13,8 @@ from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.record import Record
 from tests.helpers import ROOT, result_of, run, train
 
+pytestmark = pytest.mark.slow
+
 TINY = "budget=smoke trainer.max_steps=40"
 CSV = "lightning.pytorch.loggers.CSVLogger"
 CALLBACKS = "lightning.pytorch.callbacks"
@@ -24,7 +26,6 @@ class Doubling(Callback):
         module.log("twice", 2.0 * trainer.global_step)
 
 
-@pytest.mark.slow
 def test_callbacks_a_logger_and_a_profiler_work_and_change_no_result(tmp_path):
     callbacks = (
         f"{{_target_:{__name__}.Doubling}},{{_target_:{CALLBACKS}.LearningRateMonitor}},"
@@ -56,7 +57,7 @@ def manuals(word):
     return " ".join(shlex.split(command)[2:])
 
 
-@pytest.mark.parametrize("last_gain", [0, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("last_gain", [0, 1500])
 def test_the_manuals_early_stopping_waits_for_the_last_gain_and_saves(
     tmp_path, monkeypatch, last_gain
 ):
@@ -78,7 +79,6 @@ def test_the_manuals_tensorboard_command_names_the_package_that_is_missing(tmp_p
     assert "`tensorboard`" in output and "install" in output
 
 
-@pytest.mark.slow
 def test_a_run_with_its_own_logger_resumes_once_that_is_named_again(tmp_path):
     run(tmp_path, f"budget=smoke +trainer.logger={{_target_:{CSV}}}")
     assert "may not run code" in train(f"resume={tmp_path}", status=2)

@@ -17,6 +17,8 @@ from fmca.runs.callbacks.checkpoints import checkpoint_files
 from scripts.benchmarks.signal_kinds import planted
 from tests.helpers import result_of, run
 
+pytestmark = pytest.mark.slow
+
 BRIEF = "trainer.max_steps=40 batch_size=64 components=6 runner.snapshots=[0.5,1]"
 
 
@@ -33,7 +35,6 @@ def pictures_of(rng, labels):
     return images
 
 
-@pytest.mark.slow
 def test_planted_signals_give_five_components_and_a_model_of_their_bases(tmp_path, rng):
     x, u = planted(rng, 3000, 1)
     record = paired(tmp_path, "trainer.max_steps=250 components=16", x=x[:1000], u=u[:1000])
@@ -48,7 +49,6 @@ def test_planted_signals_give_five_components_and_a_model_of_their_bases(tmp_pat
     assert result_of(tmp_path / "again")[0] == approx(record.spectrum)
 
 
-@pytest.mark.slow
 def test_a_run_that_loses_components_says_so_in_its_record_and_its_model(tmp_path, rng):
     x, u = planted(rng, 1000, 1)
     with pytest.warns(fmca.DataWarning, match="lost components.*trainer.max_steps"):
@@ -60,7 +60,6 @@ def test_a_run_that_loses_components_says_so_in_its_record_and_its_model(tmp_pat
     )
 
 
-@pytest.mark.slow
 def test_sounds_of_unequal_length_pair_with_pictures_in_the_order_of_their_names(tmp_path, rng):
     labels, sounds = rng.integers(3, size=200), []
     for folder in ("sounds", "pictures"):
@@ -81,7 +80,6 @@ def test_sounds_of_unequal_length_pair_with_pictures_in_the_order_of_their_names
 
 
 @pytest.mark.parametrize("network", ["convnet", "mlp"])
-@pytest.mark.slow
 def test_pictures_as_u_train_and_transform_as_they_do_as_x(tmp_path, rng, network):
     labels = rng.integers(3, size=300)
     record = paired(
@@ -91,7 +89,6 @@ def test_pictures_as_u_train_and_transform_as_they_do_as_x(tmp_path, rng, networ
     assert fmca.load(record.folder).score(x, u / 255) > 2.5
 
 
-@pytest.mark.slow
 def test_g_follows_the_shape_of_u_where_fs_network_cannot_read_it(tmp_path, rng):
     labels = rng.integers(3, size=300)
     floats = np.moveaxis(pictures_of(rng, labels), 3, 1) * 10.0 - 500
@@ -110,7 +107,6 @@ class Flat(nn.Module):
         return self.layers(x.view(len(x), -1))
 
 
-@pytest.mark.slow
 def test_a_plain_module_trains_and_opens_again(tmp_path, rng):
     labels = rng.integers(3, size=300)
     x, u = pictures_of(rng, labels), pictures_of(rng, labels)
@@ -204,7 +200,6 @@ def test_the_smallest_table_still_runs_and_shows_nothing_clear(tmp_path, rng, mo
     )
 
 
-@pytest.mark.slow
 def test_a_run_with_noisy_networks_resumes_as_an_unbroken_one(tmp_path, rng):
     x, u = rng.normal(size=(2, 120, 2, 32))
     whole = paired(tmp_path, x=x, u=u)

@@ -10,6 +10,8 @@ from fmca.runs.folder import locked
 from fmca.runs.record import Record
 from tests.helpers import finish, posix, result_of, start, train, wait_for
 
+pytestmark = pytest.mark.slow
+
 GAUSS = "budget=smoke trainer.max_steps=400"
 
 
@@ -27,7 +29,6 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.parametrize("experiment", ["digits_fc", "digits_pt"])
 @posix
-@pytest.mark.slow
 def test_killed_ten_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experiment):
     overrides, broken = (
         f"experiment={experiment} budget=smoke trainer.max_steps=80 batch_size=64",
@@ -52,7 +53,6 @@ def test_killed_ten_times_a_run_ends_as_an_unbroken_one(tmp_path, rng, experimen
 
 
 @posix
-@pytest.mark.slow
 def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
     constant = "experiment=digits_c budget=smoke schedule=constant batch_size=32"
     process = start(
@@ -71,7 +71,6 @@ def test_snapshots_survive_a_stop_and_measure_the_earlier_weights(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @posix
-@pytest.mark.slow
 def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, number):
     process = start(GAUSS, f"hydra.run.dir={tmp_path}")
     wait_for(lambda: step_of(tmp_path), process)
@@ -89,7 +88,6 @@ def test_a_signal_saves_and_a_damaged_checkpoint_falls_back(tmp_path, unbroken, 
 
 
 @posix
-@pytest.mark.slow
 def test_a_full_disk_is_named_and_spoils_no_earlier_file(tmp_path, unbroken):
     process = start(GAUSS, f"hydra.run.dir={tmp_path}")
     wait_for(lambda: step_of(tmp_path), process)

@@ -17,6 +17,8 @@ from fmca.runs.config import compose
 from fmca.runs.record import Record
 from tests.helpers import ROOT, result_of, run, train
 
+pytestmark = pytest.mark.slow
+
 SMALL = "budget=smoke trainer.max_steps=3 components=8"
 STILL = "trainer.max_steps=1 optimizer.lr=0 optimizer.matrix_lr=0"
 STORED = ROOT / "tests" / "fixtures" / "format1"
@@ -115,7 +117,6 @@ def test_another_experiment_takes_f_and_starts_its_own_g(tmp_path, patches):
 
 
 @pytest.mark.parametrize("name", ["run", "convolutional", "factorial"])
-@pytest.mark.slow
 def test_a_run_of_the_first_release_can_be_used_again(tmp_path, name):
     assert biases(run(tmp_path / "a", f"evaluate={STORED / name}").folder) == biases(STORED / name)
     path = checkpoint_files(STORED / name)[0]

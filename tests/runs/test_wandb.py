@@ -7,6 +7,8 @@ import pytest
 from fmca.runs.callbacks.checkpoints import checkpoint_files
 from tests.helpers import finish, free_port, posix, start, train, wait_for
 
+pytestmark = pytest.mark.slow
+
 messages = pytest.importorskip("wandb.proto.wandb_internal_pb2", reason="needs the wandb extra")
 
 
@@ -40,7 +42,6 @@ def logged(path):
     return found
 
 
-@pytest.mark.slow
 def test_a_sweep_has_one_run_a_job_and_marks_the_crashed_one(tmp_path, env):
     output = train(
         f"-m logger=wandb budget=smoke optimizer.lr=1e300,1e-2 hydra.sweep.dir={tmp_path}/mine",
@@ -64,7 +65,6 @@ def test_a_sweep_has_one_run_a_job_and_marks_the_crashed_one(tmp_path, env):
 
 
 @posix
-@pytest.mark.slow
 def test_without_a_network_training_goes_on_and_a_resumed_job_keeps_its_run(tmp_path, env):
     (tmp_path / "settings").write_text(f"[default]\napi_key = {'0' * 40}\n", "utf-8")
     process = start(
