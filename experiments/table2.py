@@ -97,7 +97,8 @@ def draw(records: Records, page: Page) -> None:
         rows,
     )
     repeats = (
-        f"{IMAGE_SETS[d]} {VARIANTS[v]} {over_seeds([records[d, v], records[d, v, 1]], 'accuracy')}"
+        f"{IMAGE_SETS[d]} {VARIANTS[v]} "
+        f"{over_seeds([records[d, v], records[d, v, 1]], 'accuracy'):.4f}"
         for d, v in REPEATED
     )
     page.text(f"Mean ± standard deviation of the accuracy over two seeds: {', '.join(repeats)}.")
