@@ -48,9 +48,9 @@ BENCHMARKS = {
 RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
 INTRODUCTION = """# Performance
 
-`make benchmark` generates this page from its records in results/benchmarks/. Each section is
-measured side by side on an idle machine. A ratio is the median of its rounds, with their range,
-and is rounded to what that range supports. No GPU was used."""
+`make benchmark` generates this page from its records in results/benchmarks/. Each section that
+compares times is measured side by side on an idle machine. A ratio is the median of its rounds,
+with their range, and is rounded to what that range supports. No GPU was used."""
 
 
 def main() -> None:
