@@ -62,7 +62,9 @@ def test_the_paper_budget_has_the_papers_rivals_probes_and_inputs():
 def test_every_network_can_be_g():
     for file in (FOLDER / "network").iterdir():
         config = compose([f"network={file.stem}", f"reference_network={file.stem}"])
-        assert config["module"]["reference_network"] == config["network"] | {"_partial_": True}
+        # For g, "auto" names no network: g then has f's architecture, which follows u's shape.
+        expected = None if file.stem == "auto" else config["network"] | {"_partial_": True}
+        assert config["module"]["reference_network"] == expected
 
 
 @pytest.mark.parametrize("experiment", ["sw", "digits_pt", "digits_c", "digits_fc"])
