@@ -11,6 +11,7 @@ defaults:
   - experiment: gauss
   - method: networks
   - budget: laptop
+  - decoder: null            # of R-Err; without a choice it is the budget's
   - launcher: basic
   - override hydra/job_logging: none
 

@@ -8,18 +8,18 @@ components: 128
 epsilon: 1e-3
 objective: logdet
 beta: 0.9
-batch_size: 256
+batch_size: 64
 schedule: triangle
-trainer: {max_steps: 600}
+trainer: {max_steps: 4000}
 module:
   _target_: fmca.baselines.autoencoder.AutoencoderModule
-  decoder: ${budget.decoder.network}
+  decoder: {_target_: fmca.networks.decoders.ConvDecoder, _partial_: true, width: 24}
 network:
-  _target_: fmca.networks.convnet.ConvNet
+  _target_: fmca.networks.convnet.StridedConvNet
   outputs: ${components}
   width: 24
-  grid: 4
-  hidden: 512
+  grid: 8
+  hidden: 0
   head: standard
 optimizer:
   _target_: fmca.modules.optimizers.adam
@@ -28,3 +28,5 @@ optimizer:
   weight_decay: 0.0
   fused: true
 paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-3, head: sigmoid}  # for budget=paper
+at_budget:
+  paper: {module: {decoder: "${budget.decoder.network}"}}

@@ -17,8 +17,9 @@ from fmca.core.moments import Moments
 from fmca.data.base import as_inputs
 from fmca.errors import InputError, require_integer, require_integers
 from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
-from fmca.evaluation.probes import Labelled, Probe, knn_accuracy, linear_accuracy
+from fmca.evaluation.probes import Labelled, Probe, knn_accuracy, linear_accuracy, linear_r_err
 from fmca.evaluation.specificity import pairing, specificity
+from fmca.modules.base import OneNetworkModule
 from fmca.references.base import present
 
 SHOWN = 10
@@ -32,6 +33,7 @@ def _foresee(
     decoder: Probe,
     partial_bases: Sequence[int] = (),
     decoded_size: int | None = None,
+    decode_untrained: bool = False,
 ) -> list[str]:
     train, module = trained.pairs.data.train, trained.module
     if trained.images.ndim != 4:
@@ -49,9 +51,12 @@ def _foresee(
         "budget.decoder", codes, inputs=codes, shape=[decoder.rank] if decoder.rank else shape
     )
     names = ["accuracy", "knn_accuracy", "linear_accuracy"] * (train.labels is not None)
-    names += ["s_a", "s_t"] + ["pairing"] * (train.u is not None)
-    controlled = [*names, *(f"untrained_{name}" for name in names)]
-    return [*controlled, "r_err", "mean_image_r_err"] + ["tsd"] * module.has_dependence
+    names += ["s_a", "s_t", "linear_r_err"] + ["pairing"] * (train.u is not None)
+    if trained.untrained is not module:
+        untrained = [f"untrained_{name}" for name in names + ["r_err"] * decode_untrained]
+        names += [*untrained, "mean_image_r_err"]
+    own = [module.own_metric] if isinstance(module, OneNetworkModule) else []
+    return [*names, *own, "r_err"] + ["tsd"] * module.has_dependence
 
 
 @foreseen_by(_foresee)
@@ -61,6 +66,7 @@ def evaluate_codes(
     decoder: Probe,
     partial_bases: Sequence[int] = (),
     decoded_size: int | None = None,
+    decode_untrained: bool = False,
 ) -> Outcome:
     """Decompose on the training set at the cost's ε, and measure the codes f̂(image).
 
@@ -71,6 +77,7 @@ def evaluate_codes(
         partial_bases: for each of these numbers, fit one more decoder on that many bases, and
             keep the originals beside the reconstructions.
         decoded_size: larger images are reduced to this side for the decoder and R-Err.
+        decode_untrained: whether to fit one more decoder, on the untrained network's codes.
     """
     images = _reduced(trained.images, decoded_size)
     train, module = trained.pairs.data.train, trained.module
@@ -84,9 +91,13 @@ def evaluate_codes(
     if train.u is not None:  # Each image has a partner of its own: FMCA-FC's noise.
         metrics["pairing"] = _pairing(trained, module.g, decomposition, outputs)
     metrics["r_err"], decoded = decoder.reconstruct(trained, codes, images, SHOWN)
+    metrics["linear_r_err"] = linear_r_err(codes, images)
     if module.has_dependence:
         metrics["tsd"] = total_dependence(spectrum).item()
-    metrics |= controls(trained, classifier, images)
+    if isinstance(module, OneNetworkModule):
+        metrics[module.own_metric] = _own_score(trained, module)
+    if trained.untrained is not module:
+        metrics |= controls(trained, classifier, images, decoder if decode_untrained else None)
 
     counts = [count for count in partial_bases if count < codes.shape[1]]
     partial = [decoder.reconstruct(trained, codes[:, :count], images, SHOWN) for count in counts]
@@ -104,11 +115,13 @@ def evaluate_codes(
     return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
 
 
-def controls(trained: Trained, classifier: Probe | None, images: Tensor) -> dict[str, float]:
+def controls(
+    trained: Trained, classifier: Probe | None, images: Tensor, decoder: Probe | None = None
+) -> dict[str, float]:
     """What the metrics are with no training.
 
     The untrained f is paired with itself, which whitens its outputs. The pairing needs both
-    untrained networks, and R-Err's control answers every code with the mean image.
+    untrained networks. R-Err has a second control, which answers every code with the mean image.
     """
     train, untrained = trained.pairs.data.train, trained.untrained
     outputs = trained.encode(untrained.f, train.x)
@@ -117,15 +130,28 @@ def controls(trained: Trained, classifier: Probe | None, images: Tensor) -> dict
     if classifier is not None and train.labels is not None:
         found = _accuracies(trained, classifier, untrained.f, whiten, outputs)
         metrics |= {f"untrained_{name}": value for name, value in found.items()}
+    codes = whiten.f(outputs).float()
     metrics["untrained_s_a"], metrics["untrained_s_t"] = specificity(
-        whiten.spectrum, whiten.f(outputs).float().to(trained.device)
+        whiten.spectrum, codes.to(trained.device)
     )
+    metrics["untrained_linear_r_err"] = linear_r_err(codes, images)
+    if decoder is not None:
+        metrics["untrained_r_err"], _ = decoder.reconstruct(trained, codes, images, SHOWN)
     if train.u is not None:
         fit = decompose(Moments.of(outputs, trained.encode(untrained.g, train.u)), untrained.eps)
         metrics["untrained_pairing"] = _pairing(trained, untrained.g, fit, outputs)
-    mean = sum(block.sum(0, dtype=torch.float64) for block in images.split(1000)) / len(images)
-    squares = sum((block - mean).square().sum().item() for block in images.split(1000))
-    return metrics | {"mean_image_r_err": squares / images.numel() / 255**2}
+    return metrics | {"mean_image_r_err": linear_r_err(codes[:, :0], images)}
+
+
+@torch.no_grad()
+def _own_score(trained: Trained, module: OneNetworkModule) -> float:
+    rows = getattr(trained.pairs.data, module.scored_on)
+    with trained.autocast():
+        scores = [
+            len(x) * module.eval().own_score(module.f(x), u).item()
+            for x, u in trained.batches(rows)
+        ]
+    return sum(scores) / len(rows)
 
 
 def _reduced(images: Tensor, side: int | None) -> Tensor:

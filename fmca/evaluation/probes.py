@@ -17,6 +17,7 @@ from fmca.errors import InputError, require_choice, require_integer, require_num
 from fmca.evaluation.base import Trained
 from fmca.hardware import send
 from fmca.modules.optimizers import SCHEDULES, adam
+from fmca.networks.base import Calibrated
 
 PRINCIPAL_IMAGES = 10_000
 NEIGHBOURS, TEMPERATURE = 20, 0.07  # Those of DINO (Caron and others, 2021).
@@ -44,6 +45,24 @@ def linear_accuracy(train: Labelled, test: Labelled) -> float:
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model = LogisticRegression(max_iter=LINEAR_STEPS).fit(train[0].numpy(), train[1].numpy())
     return float(model.score(test[0].numpy(), test[1].numpy()))
+
+
+def linear_r_err(codes: Tensor, images: Tensor) -> float:
+    """The R-Err of the best linear map from the codes, which is too small to learn by heart.
+
+    With no columns in ``codes`` it is that of the mean image. No code of the same length can do
+    better than the principal components.
+    """
+    centred = (codes - codes.mean(0)).double()
+    left, singular, _ = torch.linalg.svd(centred, full_matrices=False)
+    axes = left[:, singular > 1e-6 * singular.sum()]
+    axes = torch.cat([torch.full_like(centred.sum(1, keepdim=True), len(codes) ** -0.5), axes], 1)
+    total, explained = 0.0, torch.zeros(axes.shape[1], images[0].numel(), dtype=torch.float64)
+    for rows, block in zip(axes.split(1000), images.split(1000), strict=True):
+        pixels = as_inputs(block).flatten(1).double()
+        total += pixels.square().sum().item()
+        explained += rows.T @ pixels
+    return max(total - explained.square().sum().item(), 0) / images.numel()
 
 
 @dataclass(frozen=True)
@@ -107,6 +126,8 @@ class Probe:
             (images, lambda outputs: outputs) if self.rank is None else _leading(images, self.rank)
         )
         decoder = self.network(inputs=codes.shape[1], shape=as_inputs(targets[:1]).shape[1:])
+        if isinstance(decoder, Calibrated):
+            decoder.measure(codes)
         self._fit(trained, decoder, codes, targets, nn.MSELoss())
 
         def decode(block: Tensor) -> Tensor:

@@ -142,3 +142,25 @@ class FMCAModule(LightningModule):
         steps = max(self.trainer.max_steps, 1)
         rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: self.schedule(n / steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}
+
+
+class OneNetworkModule(FMCAModule):
+    """A rival that trains f alone, through a last part of its own, such as a decoder.
+
+    Attributes:
+        own_metric: the name in the record of ``own_score``'s mean.
+        scored_on: the rows that it is measured on, "train" or "test".
+    """
+
+    has_dependence = False
+    own_metric: str
+    scored_on: str
+
+    def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """The code, on both sides. Pairing it with itself makes the decomposition whiten it."""
+        code = self.f(x)
+        return code, code
+
+    def own_score(self, code: Tensor, u: Tensor) -> Tensor:
+        """How well that last part does on a batch."""
+        raise NotImplementedError

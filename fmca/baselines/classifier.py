@@ -1,0 +1,34 @@
+"""The usual supervised network, which FMCA-C is compared with."""
+
+from torch import Tensor, nn
+
+from fmca.errors import InputError, require_number
+from fmca.modules.base import OneNetworkModule
+from fmca.networks.base import NetworkFactory
+
+
+class ClassifierModule(OneNetworkModule):
+    """f encodes the image as in FMCA-C, and one linear layer names the class, by cross-entropy."""
+
+    own_metric, scored_on = "own_accuracy", "test"
+
+    def build_g(
+        self, network: NetworkFactory, u: Tensor, label_smoothing: float = 0.1
+    ) -> nn.Module:
+        """There is no g."""
+        if u.ndim != 2 or not ((u == 1).sum(1).eq(1) & (u != 0).sum(1).eq(1)).all():
+            raise InputError("cross-entropy needs classes. Choose an experiment such as digits_c.")
+        require_number("module.label_smoothing", label_smoothing, 0, below=1)
+        self.classes = nn.Linear(self.outputs_of_f, u.shape[1])
+        self.label_smoothing = label_smoothing
+        return self.f
+
+    def cost(self, x: Tensor, u: Tensor) -> Tensor:
+        """The cross-entropy."""
+        logits = self.classes(self.f(x)).float()
+        return nn.functional.cross_entropy(logits, u.float(), label_smoothing=self.label_smoothing)
+
+    def own_score(self, code: Tensor, u: Tensor) -> Tensor:
+        """The share of the images whose class the linear layer names."""
+        right: Tensor = self.classes(code).argmax(1) == u.argmax(1)
+        return right.float().mean()
