@@ -12,7 +12,10 @@ MAX_PIXELS = 16_384  # Their covariance then takes 2 GB.
 
 
 class PCAModule(OneNetworkModule):
-    """f gives an image's leading components, each with unit variance."""
+    """f gives an image's leading components.
+
+    They keep their variances, by which the decomposition orders them as it whitens them.
+    """
 
     own_metric, scored_on = "own_r_err", "train"
 
@@ -32,20 +35,16 @@ class PCAModule(OneNetworkModule):
 
     @torch.no_grad()
     def fit(self, images: Tensor) -> None:
-        """Find the components of stored images. One that they do not span stays 0."""
+        """Find the components of stored images."""
         blocks = images.split(1000)
         mean = torch.stack([as_inputs(block).flatten(1).sum(0) for block in blocks]).sum(0)
         mean /= len(images)
         centred = (as_inputs(block).flatten(1) - mean for block in blocks)
         covariance = sum((block.T @ block).double() for block in centred) / len(images)
-        variances, axes = (
-            part.flip(-1)[..., : self.outputs_of_f].float()
-            for part in torch.linalg.eigh(covariance)
-        )
-        spanned = variances > 1e-6 * variances[0]
-        self.encoder.weight.copy_((axes * variances.rsqrt().where(spanned, 0)).T)
-        self.encoder.bias.copy_(-self.encoder.weight @ mean)
-        self.decoder.weight.copy_(axes * variances.sqrt().where(spanned, 0))
+        axes = torch.linalg.eigh(covariance)[1].flip(1)[:, : self.outputs_of_f].float()
+        self.encoder.weight.copy_(axes.T)
+        self.encoder.bias.copy_(-mean @ axes)
+        self.decoder.weight.copy_(axes)
         self.decoder.bias.copy_(mean)
 
     def own_score(self, code: Tensor, u: Tensor) -> Tensor:
