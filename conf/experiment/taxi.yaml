@@ -5,27 +5,31 @@ defaults:
   - override /reference: paired
 experiment: taxi
 components: 50
-epsilon: 1e-3
+epsilon: 1e-4
 objective: trace  # The log-determinant would dwell on a few isolated spots, whose λ is near 1.
-beta: 0.9
-batch_size: 8192
+beta: 0.5
+batch_size: 16384
 schedule: triangle
-trainer: {max_steps: 1200, precision: 32-true}
+trainer: {max_steps: 1000, precision: 32-true}
 states: 6
+module: {twin: true}  # g starts as a copy of f.
 network:  # g has the same architecture.
   _target_: fmca.networks.pyramid.PyramidMLP
   outputs: ${components}
   resolutions: [8, 20, 50, 120]
-  channels: 16
-  width: 128
-  depth: 1
+  channels: 64
+  summed: true
+  width: 128  # of the hidden layers, at a depth above 0
+  depth: 0
   head: standard
 optimizer:
   _target_: fmca.modules.optimizers.Muon
-  matrix_lr: 0.02  # of the weights
-  lr: 2e-2  # of the rest
+  matrix_lr: 0.06  # of the weights
+  lr: 3e-3  # of the rest
   betas: [0.9, 0.99]
-  momentum: 0.8
-  weight_decay: 1.0  # It forgets the lattices' nodes that few rows support.
+  momentum: 0.9
+  weight_decay: 0.0
   fused: true
 paper: {steps: 50000}  # for budget=paper
+at_budget:
+  paper: {module: {twin: false}}

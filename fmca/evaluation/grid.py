@@ -1,4 +1,4 @@
-"""A grid over the trips, and how far a method's CDR is from the grid's."""
+"""A grid over the trips, and how far a method's CDR and joint table are from the grid's."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +12,8 @@ from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
 from fmca.evaluation.factorisation import BLOCK, MAX_TRIPS, Factorisation, PointMap
 from fmca.references.base import present
+
+Factors = Sequence[tuple[NDArray[Any], NDArray[Any]]]  # Of p(x, u) on the cells, for each rank.
 
 
 class Grid:
@@ -37,35 +39,51 @@ class Grid:
         return left @ self.joint @ right
 
 
-def cdr_errors(
+def grid_errors(
     method: Factorisation, taxi: Taxi, trips: Rows, sizes: Sequence[int]
-) -> list[NDArray[Any]]:
-    """For each grid and rank, the root mean square of the method's CDR less the grid's.
+) -> dict[str, NDArray[Any]]:
+    """Two errors for each grid and rank. The method's factors are averaged in each cell.
 
-    The mean is over pairs of cells, weighted by their trips; the method's factors are averaged
-    in each cell. With N the normalised table, the grid's CDR is NNᵀ, and is never formed.
+    ``cdr_errors_CELLS`` is the root mean square of the method's CDR less the grid's, over pairs of
+    cells, weighted by their trips. Nyström on that grid minimises it. ``joint_errors_CELLS`` is the
+    length of the method's p(x, u) less the grid's, over the length of the grid's. SSC minimises it.
     """
     if not sizes:
-        return []
+        return {}
     grids = [Grid(taxi, trips, cells) for cells in sizes]
     starts = _cell_sums(method.start, trips.x.numpy(), [(g.starts, len(g.centres)) for g in grids])
     ends = _cell_sums(
         method.end, present(trips.u).numpy(), [(g.ends, len(g.centres)) for g in grids]
     )
-    results = []
-    for grid, start, end in zip(grids, starts, ends, strict=True):
-        start, end = start / np.sqrt(grid.p_start)[:, None], end / np.sqrt(grid.p_end)[:, None]
-        table = grid.normalised()
-        own = sum(
-            ((table[a : a + 500] @ table.T).data ** 2).sum() for a in range(0, len(start), 500)
-        )
-        errors = []
-        for columns in method.columns.values():
-            a, inner = start[:, columns], end[:, columns].T @ end[:, columns]
-            through, square = table.T @ a, a.T @ a @ inner
-            errors.append(own - 2 * (through @ inner * through).sum() + (square * square.T).sum())
-        results.append(np.sqrt(np.clip(errors, 0, None)))
-    return results
+    errors = {}
+    for cells, grid, start, end in zip(sizes, grids, starts, ends, strict=True):
+        factors = [(start[:, columns], end[:, columns]) for columns in method.columns.values()]
+        errors[f"cdr_errors_{cells}"] = _cdr_errors(grid, factors)
+        errors[f"joint_errors_{cells}"] = _joint_errors(grid, factors)
+    return errors
+
+
+def _cdr_errors(grid: Grid, factors: Factors) -> NDArray[Any]:
+    """With N the normalised table, the grid's CDR is NNᵀ, and is never formed."""
+    table = grid.normalised()
+    blocks = range(0, len(grid.centres), 500)
+    own = sum(((table[first : first + 500] @ table.T).data ** 2).sum() for first in blocks)
+    errors = []
+    for start, end in factors:
+        a, b = start / np.sqrt(grid.p_start)[:, None], end / np.sqrt(grid.p_end)[:, None]
+        inner = b.T @ b
+        through, square = table.T @ a, a.T @ a @ inner
+        errors.append(own - 2 * (through @ inner * through).sum() + (square * square.T).sum())
+    return np.asarray(np.sqrt(np.clip(errors, 0, None)))
+
+
+def _joint_errors(grid: Grid, factors: Factors) -> NDArray[Any]:
+    own = (grid.joint.data**2).sum()
+    errors = [
+        own - 2 * (grid.joint @ end * start).sum() + (start.T @ start * (end.T @ end)).sum()
+        for start, end in factors
+    ]
+    return np.asarray(np.sqrt(np.clip(errors, 0, None) / own))
 
 
 def _cell_sums(

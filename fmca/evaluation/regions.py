@@ -11,7 +11,7 @@ from fmca.data.taxi import Taxi
 from fmca.errors import require_integers
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.factorisation import BLOCK, MAX_TRIPS, Factorisation
-from fmca.evaluation.grid import cdr_errors
+from fmca.evaluation.grid import grid_errors
 from fmca.evaluation.raster import rasterise
 from fmca.references.base import present
 
@@ -38,8 +38,7 @@ def evaluate_regions(
     if method.spectrum:
         metrics["tsd"] = total_dependence(torch.tensor(method.spectrum)).item()
     arrays = {"ranks": np.array(list(scores)), "scores": np.array(list(scores.values()))}
-    for cells, errors in zip(cdr_cells, cdr_errors(method, taxi, train, cdr_cells), strict=True):
-        arrays[f"cdr_errors_{cells}"] = errors
+    arrays |= grid_errors(method, taxi, train, cdr_cells)
     for count in dict.fromkeys(states):
         state_of = method.regions(count)
         arrays[f"map_{count}"] = rasterise(state_of, taxi, train)

@@ -54,7 +54,7 @@ class FMCAModule(LightningModule):
         if options.get("reference_network") is None:
             options.pop("reference_network", None)  # A variant with no g need not take it.
         self.f = build(network, x)
-        self.outputs_of_f = width_of(self.f, x)
+        self.shape_of_x, self.outputs_of_f = x.shape[1:], width_of(self.f, x)
         self.g = self.build_g(network, u, **options)
         self.loss, self.make_optimizer = loss, optimizer
         self.schedule: Callable[[float], float] = SCHEDULES[schedule]

@@ -1,10 +1,13 @@
 """The variants of FMCA."""
 
+import copy
+
 import torch
 from torch import Tensor, nn
 
 from fmca.core.aggregation import soft_aggregation_cost
 from fmca.core.linalg import where_double_is
+from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory, build
 
@@ -13,10 +16,24 @@ class PairedModule(FMCAModule):
     """Paired data, and FMCA-M: g has its own weights."""
 
     def build_g(
-        self, network: NetworkFactory, u: Tensor, reference_network: NetworkFactory | None = None
+        self,
+        network: NetworkFactory,
+        u: Tensor,
+        reference_network: NetworkFactory | None = None,
+        twin: bool = False,
     ) -> nn.Module:
-        """The reference's own network, or else a second one like f."""
-        return build(reference_network, u) if reference_network else self.like_f(network, u)
+        """The reference's own network, or else a second one like f.
+
+        With ``twin``, that second one starts as a copy of f. Where u is a later state of x, every
+        pair of outputs is then correlated from the start, and so has a gradient.
+        """
+        if reference_network:
+            return build(reference_network, u)
+        if not twin:
+            return self.like_f(network, u)
+        if u.shape[1:] != self.shape_of_x:
+            raise InputError("module.twin needs x and u of one shape. Set module.twin=false.")
+        return copy.deepcopy(self.f)
 
 
 class PatchModule(FMCAModule):

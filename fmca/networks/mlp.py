@@ -29,7 +29,8 @@ def hidden_layers(inputs: int, width: int, depth: int, activation: str) -> nn.Se
 class MLP(Network):
     """An MLP on standardised inputs. At ``depth=0`` it is linear.
 
-    The paper's has ``width=2000, depth=5, head="sigmoid"``.
+    The paper's has ``width=2000, depth=5, head="sigmoid", start="torch"``. With ``start="auto"``,
+    more than three layers get He's initialisation, as the signal would otherwise begin far below ε.
     """
 
     def __init__(
@@ -40,12 +41,13 @@ class MLP(Network):
         depth: int = 3,
         activation: str = "relu",
         head: str = "linear",
+        start: str = "auto",
     ) -> None:
+        require_choice("start", start, ("auto", "torch"))
         size = math.prod(shape)
         require_integer("depth", depth, 0)
         layers = hidden_layers(size, width, depth, activation) if depth else nn.Sequential()
-        if depth > 3:
-            # With torch's default the signal fades, ε drowns it, and a sigmoid saturates.
+        if depth > 3 and start == "auto":
             for weight in (p for p in layers.parameters() if p.ndim == 2):
                 nn.init.kaiming_normal_(weight, nonlinearity="relu")
         in_stem = 1 if size < 16 else 0  # A few coordinates need float32 for the first layer too.

@@ -25,11 +25,15 @@ class ResNet18(Network):
 
 
 def paper_network(
-    shape: Sequence[int], outputs: int, head: str = "sigmoid", width: int | None = None
+    shape: Sequence[int],
+    outputs: int,
+    head: str = "sigmoid",
+    width: int | None = None,
+    start: str = "auto",
 ) -> Network:
     """ResNet-18 for images, whose width is 64; for vectors, five layers of ``width`` or 2000."""
     if len(shape) != 3:
-        return MLP(shape, outputs, width=width or 2000, depth=5, head=head)
+        return MLP(shape, outputs, width=width or 2000, depth=5, head=head, start=start)
     if width not in (None, 64):
         raise InputError(f"ResNet-18 has a width of 64, not {width}. Drop network.width.")
     return ResNet18(shape, outputs, head)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from fmca.errors import InputError
 from fmca.networks.base import Calibrated, Network, ShapeError
@@ -58,22 +59,52 @@ class Pyramid(Calibrated):
         within = ((columns - low) / (high - low).clamp(min=1e-12)).clamp(0, 1)
         return ((above - 1 + within).T / QUANTILES).clamp(max=1 - 1e-6)
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        """The coordinates, centred, and their features at every resolution."""
-        unit = self._ranks(inputs)
+    def _surrounding(self, unit: Tensor) -> tuple[Tensor, Tensor]:
+        """The nodes around each point and their weights, as (points, resolutions, corners)."""
         position = unit[:, None, :] * self.cells
         index = (position.long() * self.strides).sum(2, keepdim=True) + self.corners
         weights = torch.ones_like(position[..., :1])
         for share in position.frac().split(1, dim=2):
             weights = torch.stack([weights * (1 - share), weights * share], dim=3).flatten(2)
+        return index, weights
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """The coordinates, centred, and their features at every resolution."""
+        unit = self._ranks(inputs)
+        index, weights = self._surrounding(unit)
         table = self.values.view(-1, self.channels)
         values = table.index_select(0, index.flatten()).view(*index.shape, -1)
         return torch.cat([4 * unit - 2, (weights[..., None] * values).sum(2).flatten(1)], dim=1)
 
 
+class SummedPyramid(Pyramid):
+    """A linear layer on fixed features: a tent around each node of each lattice.
+
+    Its values form one matrix, so Muon moves all channels equally far, however faint their
+    dependence, and moves a node less where it has few rows.
+    """
+
+    def __init__(self, dimensions: int, resolutions: Sequence[int], channels: int) -> None:
+        super().__init__(dimensions, resolutions, channels)
+        self.values = nn.Parameter(functional.normalize(self.values.detach().view(channels, -1)))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """The sum over the resolutions."""
+        index, weights = self._surrounding(self._ranks(inputs))
+        table = self.values.T.contiguous()
+        sums = functional.embedding_bag(
+            index.flatten(1), table, mode="sum", per_sample_weights=weights.flatten(1)
+        )
+        return sums.mul(len(table) ** 0.5)
+
+
 @storable
 class PyramidMLP(Network):
-    """An MLP on a ``Pyramid``. A plain MLP learns fine detail thousands of steps later."""
+    """An MLP on a ``Pyramid``. A plain MLP learns fine detail thousands of steps later.
+
+    With ``summed``, the resolutions share their channels. ``depth=0`` then makes the outputs linear
+    in fixed features, which loses the fewest faint components.
+    """
 
     def __init__(
         self,
@@ -84,9 +115,11 @@ class PyramidMLP(Network):
         width: int = 64,
         depth: int = 2,
         head: str = "standard",
+        summed: bool = False,
     ) -> None:
         if len(shape) != 1:
             raise ShapeError("network=pyramid takes a few coordinates. Choose network=convnet.")
-        stem = Pyramid(shape[0], resolutions, channels)
-        body = hidden_layers(shape[0] + channels * len(resolutions), width, depth, "silu")
-        super().__init__(stem, body, width, outputs, head)
+        stem = (SummedPyramid if summed else Pyramid)(shape[0], resolutions, channels)
+        features = channels if summed else shape[0] + channels * len(resolutions)
+        body = hidden_layers(features, width, depth, "silu") if depth else nn.Sequential()
+        super().__init__(stem, body, width if depth else features, outputs, head)

@@ -21,6 +21,7 @@ COLOURS = {
     "exact": "black",
     "Nyström": "black",
     "FMCA": BLUE,
+    "FMCA, the paper's recipe": "#332288",
     "our estimator": SKY,
     "untrained": GREY,
     "FMCA-SOFT": SKY,

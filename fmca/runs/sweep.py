@@ -21,6 +21,7 @@ from fmca.runs.record import Record
 # Overrides that a smoke run ignores.
 SIZES = (
     "budget=",
+    "decoder=",
     "trainer.max_steps=",
     "trials=",
     "method.steps=",
