@@ -6,7 +6,7 @@ defaults:
 experiment: taxi
 components: 50
 epsilon: 1e-4
-objective: trace  # The log-determinant would dwell on a few isolated spots, whose λ is near 1.
+objective: trace
 beta: 0.5
 batch_size: 16384
 schedule: triangle
@@ -16,6 +16,7 @@ module: {twin: true}  # g starts as a copy of f.
 network:  # g has the same architecture.
   _target_: fmca.networks.pyramid.PyramidMLP
   outputs: ${components}
+  spare: 14  # more outputs, which the spectrum leaves out
   resolutions: [8, 20, 50, 120]
   channels: 64
   summed: true

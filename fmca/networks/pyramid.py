@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from fmca.errors import InputError
+from fmca.errors import InputError, require_integer
 from fmca.networks.base import Calibrated, Network, ShapeError
 from fmca.networks.mlp import hidden_layers
 from fmca.storage import storable
@@ -103,7 +103,8 @@ class PyramidMLP(Network):
     """An MLP on a ``Pyramid``. A plain MLP learns fine detail thousands of steps later.
 
     With ``summed``, the resolutions share their channels. ``depth=0`` then makes the outputs linear
-    in fixed features, which loses the fewest faint components.
+    in fixed features, which loses the fewest faint components. The faintest few of any set of
+    outputs are still slow to come, so ``spare`` adds outputs that the spectrum of trips leaves out.
     """
 
     def __init__(
@@ -116,10 +117,13 @@ class PyramidMLP(Network):
         depth: int = 2,
         head: str = "standard",
         summed: bool = False,
+        spare: int = 0,
     ) -> None:
         if len(shape) != 1:
             raise ShapeError("network=pyramid takes a few coordinates. Choose network=convnet.")
+        require_integer("spare", spare, 0)
         stem = (SummedPyramid if summed else Pyramid)(shape[0], resolutions, channels)
         features = channels if summed else shape[0] + channels * len(resolutions)
         body = hidden_layers(features, width, depth, "silu") if depth else nn.Sequential()
-        super().__init__(stem, body, width if depth else features, outputs, head)
+        super().__init__(stem, body, width if depth else features, outputs + spare, head)
+        self.spare = spare
