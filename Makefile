@@ -15,8 +15,8 @@ SELECTION = --budget "$(BUDGET)" --only "$(ONLY)" $(if $(RESULTS),--results "$(R
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1:\2/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
 
-demo: $(ENVIRONMENT) ## Learn the Gaussian spectrum, and print it beside the exact one
-	$(PYTHON) train.py experiment=gauss
+demo: $(ENVIRONMENT) ## Learn a spiral's spectrum in under a minute, and print it beside the exact one
+	$(PYTHON) train.py experiment=spiral trainer.max_steps=1000 dataset.samples=200000 dataset.held_out=200000
 
 test: $(ENVIRONMENT) ## Run the quick tests
 	$(PYTEST) -m "not slow"

@@ -1,7 +1,9 @@
+# @package _global_
 # The chaotic Mackey-Glass series, read with noise.
-defaults:
-  - /evaluation/regression
-_target_: fmca.data.series.MackeyGlass
-samples: ${budget.trial_samples}
-interval: 6
-noise: 0.02
+dataset:
+  _target_: fmca.data.series.MackeyGlass
+  samples: ${budget.trial_samples}
+  interval: 6
+  noise: 0.02
+evaluation:
+  _target_: fmca.evaluation.regression.evaluate_regression

@@ -1,7 +1,7 @@
 # @package _global_
 # fmca.FMCA with its defaults, on trips.
-defaults:
-  - /runner/aggregation
+runner:
+  _target_: fmca.runs.aggregation.aggregate
 method:
   _target_: fmca.baselines.estimator.cross_fitted_trips
   components: 50

@@ -53,7 +53,7 @@ def linear_r_err(codes: Tensor, images: Tensor) -> float:
     With no columns in ``codes`` it is that of the mean image. No code of the same length can do
     better than the principal components.
     """
-    centred = (codes - codes.mean(0)).double()
+    centred = codes.double() - codes.double().mean(0)
     left, singular, _ = torch.linalg.svd(centred, full_matrices=False)
     axes = left[:, singular > 1e-6 * singular.sum()]
     axes = torch.cat([torch.full_like(centred.sum(1, keepdim=True), len(codes) ** -0.5), axes], 1)

@@ -1,5 +1,6 @@
 """The one training step."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +12,7 @@ from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
 from fmca.core.linalg import where_double_is
-from fmca.errors import RunError, require_choice
+from fmca.errors import InputError, RunError, require_choice
 from fmca.hardware import prepare_for
 from fmca.modules.batches import PairDataModule
 from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
@@ -87,8 +88,16 @@ class FMCAModule(LightningModule):
         """The reference's network. It takes the variant's own options."""
         raise NotImplementedError
 
-    def like_f(self, network: NetworkFactory, u: Tensor) -> nn.Module:
-        """A second network like f, or if that cannot read u, the one that suits u's shape."""
+    def like_f(self, network: NetworkFactory, u: Tensor, twin: bool = False) -> nn.Module:
+        """A second network like f, or if that cannot read u, the one that suits u's shape.
+
+        A ``twin`` starts as a copy of f. Where u is a later state of x, every pair of outputs is
+        then correlated from the start, and so has a gradient.
+        """
+        if twin and u.shape[1:] != self.shape_of_x:
+            raise InputError("module.twin needs x and u of one shape. Set module.twin=false.")
+        if twin:
+            return copy.deepcopy(self.f)
         try:
             return build(network, u)
         except ShapeError:

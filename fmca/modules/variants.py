@@ -1,13 +1,10 @@
 """The variants of FMCA."""
 
-import copy
-
 import torch
 from torch import Tensor, nn
 
 from fmca.core.aggregation import soft_aggregation_cost
 from fmca.core.linalg import where_double_is
-from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
 from fmca.networks.base import NetworkFactory, build
 
@@ -22,18 +19,8 @@ class PairedModule(FMCAModule):
         reference_network: NetworkFactory | None = None,
         twin: bool = False,
     ) -> nn.Module:
-        """The reference's own network, or else a second one like f.
-
-        With ``twin``, that second one starts as a copy of f. Where u is a later state of x, every
-        pair of outputs is then correlated from the start, and so has a gradient.
-        """
-        if reference_network:
-            return build(reference_network, u)
-        if not twin:
-            return self.like_f(network, u)
-        if u.shape[1:] != self.shape_of_x:
-            raise InputError("module.twin needs x and u of one shape. Set module.twin=false.")
-        return copy.deepcopy(self.f)
+        """The reference's own network, or else a second one like f."""
+        return build(reference_network, u) if reference_network else self.like_f(network, u, twin)
 
 
 class PatchModule(FMCAModule):
@@ -102,10 +89,11 @@ class SoftModule(FMCAModule):
         u: Tensor,
         balance: float,
         reference_network: NetworkFactory | None = None,
+        twin: bool = False,
     ) -> nn.Module:
         """By default a second network like f. ``balance`` weighs a barrier against empty states."""
         self.balance = balance
-        return build(reference_network or network, u)
+        return build(reference_network, u) if reference_network else self.like_f(network, u, twin)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The FMCA cost, and the barrier."""

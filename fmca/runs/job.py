@@ -110,4 +110,5 @@ def _finish(job: Job, outcome: Outcome) -> None:
     record.write_record(job.folder, job.config, outcome, job.provenance)
     steps = job.provenance.get("steps", job.config["trainer"]["max_steps"])
     loggers.report(job.loggers, outcome.metrics, job.folder / PICTURE, steps)
-    print(format_outcome(outcome, job.config["epsilon"], job.provenance["seconds"]), flush=True)
+    print(format_outcome(outcome, job.config["epsilon"], job.provenance["seconds"]))
+    print(f"The picture of this run: {job.folder / PICTURE}", flush=True)

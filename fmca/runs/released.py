@@ -32,7 +32,7 @@ ADDED: Node = {
     "evaluation": {"decoded_size": None},
     "init": None,
     "method": {"decay": True},
-    "module": {"reference_network": None},
+    "module": {"reference_network": None, "twin": False},
     "optimizer": {"betas": [0.9, 0.99]},
     "reference": {"augment": {"hole": 0}, "augmented": True, "horizon": 1, "views": 2},
 }

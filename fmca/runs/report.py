@@ -11,6 +11,10 @@ LABELS = {
     "r_err": "R-Err",
     "untrained_s_a": "untrained S-A",
     "untrained_s_t": "untrained S-T",
+    "untrained_r_err": "untrained R-Err",
+    "linear_r_err": "linear R-Err",
+    "untrained_linear_r_err": "untrained linear R-Err",
+    "own_r_err": "own decoder's R-Err",
     "mean_image_r_err": "mean image's R-Err",
 }
 

@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 from fmca.baselines.grids import grid_nystrom, nmf, ssc
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
-from fmca.evaluation.grid import Grid, cdr_errors
+from fmca.evaluation.grid import Grid, grid_errors
 from fmca.evaluation.regions import clipped_scores
 
 TOWNS = np.array([[-74.0, 40.7], [-73.9, 40.7], [-73.95, 40.8]])
@@ -39,5 +39,14 @@ def test_each_baseline_finds_three_towns_and_their_score(method, rng):
 def test_the_cdr_error_of_nystrom_on_its_own_grid_is_the_rest_of_the_spectrum(rng):
     train = trips(5000, rng)[0]
     spectrum = np.linalg.svd(Grid(Taxi(), train, 20).normalised().toarray(), compute_uv=False) ** 2
-    errors = cdr_errors(grid_nystrom(Taxi(), train, 0, cells=20), Taxi(), train, [20])[0]
+    method = grid_nystrom(Taxi(), train, 0, cells=20)
+    errors = grid_errors(method, Taxi(), train, [20])["cdr_errors_20"]
     assert errors[:3] == approx([np.linalg.norm(spectrum[rank:]) for rank in (1, 2, 4)], abs=1e-3)
+
+
+def test_the_joint_error_of_ssc_on_its_own_grid_is_the_rest_of_the_singular_values(rng):
+    train = trips(5000, rng)[0]
+    singular = np.linalg.svd(Grid(Taxi(), train, 20).joint.toarray(), compute_uv=False)
+    errors = grid_errors(ssc(Taxi(), train, 0, cells=20), Taxi(), train, [20])["joint_errors_20"]
+    rest = [np.linalg.norm(singular[rank:]) / np.linalg.norm(singular) for rank in (1, 2, 4)]
+    assert errors[:3] == approx(rest, abs=1e-3)

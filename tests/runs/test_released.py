@@ -17,6 +17,20 @@ RELEASED = json.loads((ROOT / "tests/fixtures/format1/overrides.json").read_text
 COMPOSITIONS = json.loads((ROOT / "tests/fixtures/compositions.json").read_text("utf-8"))
 
 
+# These recipes were wrong: the autoencoder lost to PCA, and the taxi networks lost components.
+MENDED = r"experiment=(taxi|(mnist|cifar100?)_ae)( budget=(laptop|long|smoke))?$"
+RECIPE = ("network.", "optimizer.", "module.", "epsilon", "beta", "batch_size", "trainer.max_steps")
+
+
+def kept(config, base, chosen=()):
+    """A run's keys. Of a mended recipe, they are only those that an override has chosen."""
+    flat = flatten(config)
+    if not re.match(MENDED, base):
+        return flat
+    chosen = [key for key in chosen if not key.startswith("module.decoder.")]
+    return {key: v for key, v in flat.items() if not key.startswith(RECIPE) or key in chosen}
+
+
 def comparable(flat):
     config = OmegaConf.create()
     for key, value in flat.items():
@@ -37,7 +51,8 @@ def comparable(flat):
 def test_every_released_choice_and_key_composes_the_same_run(base):
     for more, changes in COMPOSITIONS[base].items():
         expected = identity(comparable(COMPOSITIONS[base][""] | changes))
-        assert flatten(identity(compose(f"{base} {more}".split()))) == flatten(expected), more
+        found, chosen = identity(compose(f"{base} {more}".split())), changes if more else ()
+        assert kept(found, base, chosen) == kept(expected, base, chosen), more
 
 
 @pytest.mark.slow
@@ -56,7 +71,7 @@ def test_released_overrides_compose_the_runs_that_they_did():
         elif re.search(r"experiment=\w+_m\b", overrides):  # That recipe lost its dimensions.
             recipe = dict.fromkeys(("network", "optimizer", "batch_size", "beta", "trainer"))
             found, stored = found | recipe, stored | recipe
-        assert found == stored, overrides
+        assert kept(found, overrides) == kept(stored, overrides), overrides
 
 
 @pytest.mark.parametrize(("variant", "plain"), [("c", "large"), ("pt", "medium")])
