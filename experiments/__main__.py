@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hydra.errors import HydraException
 
-from experiments import catalogue
+from experiments import catalogue, drift
 from fmca.console import print_error, reporting_errors, show_messages
 from fmca.errors import InputError
 from fmca.runs.dry import DryRun
@@ -45,6 +45,10 @@ def main() -> int:
         if status > 128:
             print("Stopped. The same command goes on from here.")
             return status
+        if earlier := [run for run in needed if run not in waiting]:
+            print("Running a few short records again, to see that they still hold.", flush=True)
+            for warning in drift.outdated(results, earlier):
+                print(f"warning: {warning}", file=sys.stderr, flush=True)
     missing = catalogue.draw(results, chosen, arguments.pdf)
     if missing:
         commands = "\n".join(f"{run.name}: {results.command(run)}" for run in missing)

@@ -7,19 +7,33 @@ from importlib import import_module
 from types import ModuleType
 
 import experiments
-from experiments.page import Page
+from experiments.page import Page, claims_in
 from fmca.errors import InputError
 from fmca.files import write_atomically
 from fmca.runs.record import Record
 from fmca.runs.sweep import Results, Run
+from fmca.text_tables import markdown
 
 INTRODUCTION = """# Results
 
-`make figures` generates this page from the records in runs/. Numbers are ours unless marked as the
-paper's. Nothing here was run on a GPU. "FMCA" is the paper's algorithm, two networks trained on
-one cost, and "our estimator" is `fmca.FMCA`, which is not in the paper. The manual has
-[the terms](../docs/method.md), [the commands](../docs/reproducing.md), and
+This page says which of the paper's claims our runs bear out. `make figures` generates it from the
+records in runs/. Numbers are ours unless marked as the paper's, and nothing was run on a GPU. The
+manual has [the terms](../docs/method.md), [the commands](../docs/reproducing.md), and
 [where we depart from the paper](../docs/differences.md).
+
+"FMCA" is the paper's algorithm: two networks trained on one cost. Unless a row says "the paper's
+recipe", they are our own small networks, with our optimiser. "Our estimator" is `fmca.FMCA`, which
+is not in the paper. A figure such as 0.5 ± 0.1 is a mean and a standard deviation over seeds.
+"""
+VERDICTS = """Verdicts
+
+- **Yes** or **no**: the numbers lie on that side by more than two standard errors.
+- **Tie**: they are within two standard errors of each other, or of the threshold.
+- **Not tested at this budget**: our own networks do not show it, and the paper's are beyond a
+  laptop; or there are too few runs or trips to tell. The section gives our numbers all the same.
+
+Where the paper gives words and no number, the threshold is ours, and is marked so.
+
 """
 
 
@@ -58,8 +72,19 @@ def draw(results: Results, chosen: dict[str, ModuleType], pdf: bool) -> list[Run
             print(f"drew {name}")
         sections[module.TITLE] = f"{module.TITLE}\n\n{body}\n"
     titles = [module.TITLE for module in modules().values() if module.TITLE in sections]
-    write_atomically(path, "\n## ".join([INTRODUCTION, *(sections[title] for title in titles)]))
+    shown = {title: sections[title] for title in titles}
+    write_atomically(path, "\n## ".join([INTRODUCTION, _verdicts(shown), *shown.values()]))
     return list(dict.fromkeys(missing))
+
+
+def _verdicts(sections: dict[str, str]) -> str:
+    """The claims of all sections, those that were not drawn this time included."""
+    rows = [("Where", "The paper's claim", "Verdict")]
+    for title, section in sections.items():
+        anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+        link = f"[{title.partition(':')[0]}](#{anchor})"
+        rows += [(link, claim, verdict) for claim, verdict in claims_in(section)]
+    return VERDICTS + markdown(rows)
 
 
 def _cost(name: str, records: list[Record]) -> str:
@@ -71,5 +96,6 @@ def _cost(name: str, records: list[Record]) -> str:
     threads = " or ".join(sorted({str(record.provenance["threads"]) for record in records}))
     return (
         f"`make reproduce ONLY={name}`: {len(records)} runs at budget {budgets}. Together they "
-        f"took {minutes:.1f} minutes on {machines} (threads for each run: {threads})."
+        f"took {minutes:.1f} minutes on {machines} (threads for each run: {threads}), some "
+        "of them beside other jobs."
     )

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fmca.evaluation.seeds import Spread
+import numpy as np
+from numpy.typing import NDArray
+
 from fmca.plots.style import COLOURS
-from fmca.runs.comparison import compare
-from fmca.runs.members import Member
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
@@ -14,9 +14,18 @@ Records = dict[Any, Record]
 
 DISTRIBUTIONS = ("gauss", "check", "sw", "spiral")
 
+SEEDS = (0, 1, 2)
+
+# The paper's networks as its appendix has them: torch's own start, and a plain sigmoid.
+PAPER_RECIPE = "budget=paper network.head=sigmoid +network.start=torch trainer.precision=32-true"
+NARROW = "+network.width=128 components=20"  # The paper has 2,000 units a layer.
+# Every R-Err on the page is this decoder's. At the paper's budget it is the paper's VGG-16.
+DECODER = "decoder=piecewise"
+
 # Label: (a name for folders, overrides).
 METHODS = {
     "FMCA": ("networks", "method=trials"),
+    "FMCA, the paper's recipe": ("paper_recipe", f"method=trials {PAPER_RECIPE}"),
     "untrained": ("untrained", "method=trials +runner.trained=false"),
     "our estimator": ("estimator", "method=estimator"),
     "KICA": ("kica", "method=kica"),
@@ -37,6 +46,8 @@ SMALL_SAMPLE = (
     "batch_size=512 trainer.max_steps=600"
 )
 
+UNDRAWN = "evaluation.states=[] evaluation.cdr_cells=[]"  # Of taxi trips: the score alone.
+
 IMAGE_SETS = {"mnist": "MNIST", "cifar10": "CIFAR-10", "cifar100": "CIFAR-100"}
 VARIANTS = {"ae": "AE", "pt": "FMCA-PT", "fc": "FMCA-FC", "m": "FMCA-M", "c": "FMCA-C"}
 CIFAR_NOTE = (
@@ -51,24 +62,25 @@ TAXI_NOTE = (
 )
 
 
+def seeded(run: Run, seed: int) -> Run:
+    """The run under a seed."""
+    other = Run(f"{run.name}_seed{seed}", f"{run.overrides} seed={seed}", run.laptop)
+    return other if seed else run
+
+
 def experiment(name: str, seed: int = 0) -> Run:
     """An experiment with its defaults."""
-    return (
-        Run(f"{name}_seed{seed}", f"experiment={name} seed={seed}")
-        if seed
-        else Run(name, f"experiment={name}")
-    )
+    return seeded(Run(name, f"experiment={name}"), seed)
 
 
-def over_seeds(records: Sequence[Record], metric: str) -> Spread:
-    """A metric of runs that differ in their seed alone, as a sweep's summary has it."""
-    (setting,) = compare([Member(record.folder, None, record) for record in records]).settings
-    return Spread.of(setting.each(metric))
+def each_seed(records: Records, key: object) -> list[Record]:
+    """The records whose keys are (``key``, a seed)."""
+    return [records[key, seed] for seed in SEEDS if (key, seed) in records]
 
 
-def long(name: str) -> Run:
-    """An experiment's long recipe."""
-    return Run(f"long/{name}", f"experiment=long/{name}")
+def values_of(records: Sequence[Record], metric: str) -> NDArray[np.float64]:
+    """A metric of each record, or NaN where an earlier release did not record it."""
+    return np.array([record.metrics.get(metric, np.nan) for record in records])
 
 
 def sampled(label: str, distribution: str, trials: int, **dataset: float) -> Run:
@@ -79,19 +91,19 @@ def sampled(label: str, distribution: str, trials: int, **dataset: float) -> Run
     return Run(
         f"{name}/{distribution}{suffix}",
         f"experiment={distribution} {overrides} trials={trials}{settings}",
+        f"{NARROW} trainer.max_steps=2000" * (PAPER_RECIPE in overrides),
     )
 
 
-def on_grid(method: str, cells: int) -> Run:
-    """A baseline on the taxi trips. Only Figure 7's curves need the CDR, and Figure 6 the maps."""
-    drawn = "" if cells == 1000 else " evaluation.states=[] evaluation.cdr_cells=[]"
-    return Run(
-        f"taxi_{method}/cells{cells}",
-        f"experiment=taxi method={method} method.cells={cells}{drawn}",
-    )
+def on_grid(method: str, cells: int, seed: int) -> Run:
+    """A baseline on the taxi trips. Only those on the paper's 1,000 cells are drawn."""
+    drawn = " evaluation.states=[6]" if cells == 1000 else f" {UNDRAWN}"
+    overrides = f"experiment=taxi method={method} method.cells={cells}{drawn}"
+    return seeded(Run(f"taxi_{method}/cells{cells}", overrides), seed)
 
 
 def line(label: str) -> dict[str, Any]:
-    """A method's colour; its tuned forms are dashed."""
-    method, _, tuning = label.partition(", ")
-    return {"color": COLOURS[method], "linestyle": "--" if tuning else "-", "label": label}
+    """A method's colour; its other forms are dashed."""
+    method, _, form = label.partition(", ")
+    colour = COLOURS.get(label, COLOURS[method])
+    return {"color": colour, "linestyle": "--" if form else "-", "label": label}

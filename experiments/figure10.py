@@ -4,6 +4,7 @@ import numpy as np
 
 from experiments.common import DISTRIBUTIONS, Records
 from experiments.page import Page
+from experiments.verdicts import Verdict
 from fmca.plots.style import BLUE
 from fmca.runs.config import build, compose
 from fmca.runs.sweep import Run
@@ -35,6 +36,6 @@ def draw(records: Records, page: Page) -> None:
     )
     page.claim(
         "At one TSD, CHECK has two eigenvalues and SPIRAL many",
-        counts["CHECK"] == 2 < counts["SPIRAL"],
-        evidence,
+        Verdict.YES if counts["CHECK"] == 2 < counts["SPIRAL"] else Verdict.NO,
+        f"{evidence}; true by our construction",
     )

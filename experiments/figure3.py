@@ -1,130 +1,145 @@
 """Figure 3: the Gaussian's spectrum, bases, learning curves and CDR."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from experiments.common import SMALL_SAMPLE, Records
+from experiments.common import (
+    NARROW,
+    PAPER_RECIPE,
+    SEEDS,
+    SMALL_SAMPLE,
+    Records,
+    each_seed,
+    seeded,
+    values_of,
+)
 from experiments.page import Page
+from experiments.verdicts import of_either, positive, together
 from fmca.data.distributions import Gauss
+from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
-from fmca.plots.summary import draw_learning_curves
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 3: the Gaussian pair"
 RHOS = (0.2, 0.4, 0.6, 0.75, 0.86)
 SAMPLE = "experiment=gauss dataset.samples=10000 dataset.held_out=200000"
-RUNS: dict[object, Run] = {
+RECIPES: dict[object, Run] = {
     **{rho: Run(f"gauss_rho{rho}", f"{SAMPLE} dataset.rho={rho}", SMALL_SAMPLE) for rho in RHOS},
-    "many": Run("gauss_curves", "experiment=gauss", "+runner.curve_rows=600000"),
-    "paper": Run("gauss_paper", "experiment=gauss budget=paper"),
+    "paper": Run(
+        "gauss_paper_recipe",
+        f"experiment=gauss {PAPER_RECIPE} trainer.max_steps=3000 +runner.curve_rows=20000",
+        NARROW,
+    ),
+    "many": Run("gauss", "experiment=gauss"),
 }
-CLOSE = 0.03  # Of an eigenvalue to the exact one.
-SETTLED = 0.1  # An eigenvalue has settled once it stays within this share of its last value.
+RUNS = {(key, seed): seeded(run, seed) for key, run in RECIPES.items() for seed in SEEDS}
+NAMES: dict[object, str] = {"paper": "the paper's recipe", RHOS[-1]: "ours", "many": "ours"}
+CLOSE, ALIKE = 0.03, 0.98  # An eigenvalue's error, and a basis's correlation with the exact one.
+SHADES = dict(zip("₂₃₄₅₆", colormaps["plasma"](np.linspace(0.25, 0.88, 5)), strict=True))
 
 
 def draw(records: Records, page: Page) -> None:
     """Seven panels, and the recipes side by side."""
-    few, many = records[0.86], records["many"]
-    with page.figure("figure3_gaussian", 13, 6.4) as figure:
+    paper, few, many = (records[key, 0] for key in NAMES)
+    with page.figure("figure3_gaussian", 13, 6.6) as figure:
         top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
-        (spectra, second, fifth), (paper, laptop, cdr, error) = (
-            top.subplots(1, 3),
-            bottom.subplots(1, 4),
-        )
+        spectra, *bases = top.subplots(1, 3)
+        stairs, flat, cdr, error = bottom.subplots(1, 4)
         _spectra(spectra, records)
-        _basis(second, few, many, 2)
-        _basis(fifth, few, many, 5)
-        _curves(paper, records["paper"])
-        _curves(laptop, many)
+        for axes, number in zip(bases, (2, 5), strict=True):
+            _basis(axes, paper, few, many, number)
+        _curves(stairs, each_seed(records, "paper"), "(c) Learning: the paper's recipe")
+        _curves(flat, each_seed(records, RHOS[-1]), "(c) Learning: our networks")
+        stairs.legend(ncols=3, loc="upper left")
         _field(cdr, few.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
         _field(error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
-    page.text(f"""Panels (a) and (d) use {_samples(few)} in all: the networks are trained and
-        decomposed on the same rows, as in the paper. Panels (b) to (d) are at ρ = 0.86. The curves
-        of (c) are measured on fixed held-out rows at the cost's ε. The dotted lines are the
-        exact values.""")
-    paper = records["paper"].array("eigenvalues")[:, 1]
-    if paper[-1] < (1 - SETTLED) * paper.max():
-        page.text(f"""The paper's networks end worse than they were: λ₂ reaches {paper.max():.2f}
-            and ends at {paper[-1]:.2f}. At the paper's constant learning rate their sigmoid outputs
-            can saturate, and a saturated output carries nothing.""")
+    page.text(f"""The networks are trained and decomposed on the same {_samples(few)}, as in the
+        paper. Panels (b) to (d) are at ρ = 0.86. Panels (a) and (c) show {len(SEEDS)} seeds, and
+        the others the first. "The paper's recipe" has its five ReLU layers, sigmoid outputs, Adam,
+        batch and ε, with {paper.config["network"].get("width", 2000):,} units a layer; the paper
+        has 2,000.""")
+    page.text("""The curves of (c) are measured on held-out rows, at the cost's ε. With the paper's
+        recipe the outputs start below ε, and each basis rises out of it in turn, which makes the
+        staircase. Our networks standardise their outputs, so a random one already spans the first
+        smooth bases.""")
     page.text("""In the table, the spectrum's error is the largest of λ₂ to λ₆, and "untrained" is
-        the same before training. The Gaussian's bases are smooth, so the outputs of a random
-        network come close to spanning them, and the final decomposition does much of the work.
-        The held-out error is that of the bases' correlations on fresh rows. A basis's column is
-        its correlation with the Hermite polynomial. The CDR's error is the mean squared difference
-        between the learned and the exact CDR · p(x) p(x′), on an 81×81 grid over [−3, 3]². The
-        paper reports 1e-4 and does not say of what, so that claim gets no verdict. Each row is one
-        sample; Figure 4 has the mean of five.""")
+        the same before training. The held-out error is that of the bases' correlations on fresh
+        rows. A basis's row is its correlation with the Hermite polynomial. The CDR's error is the
+        mean squared difference between the learned and the exact CDR · p(x) p(x′), on an 81×81
+        grid over [−3, 3]². The paper reports 1e-4 and does not say of what, so that claim gets no
+        verdict.""")
     page.table(
         "figure3_budgets",
+        ["", *(f"{name}, {_samples(records[key, 0])}" for key, name in NAMES.items())],
         [
-            *(
-                "networks",
-                "samples",
-                "spectrum error",
-                "untrained",
-                "held-out error",
-                "TSD",
-                "exact TSD",
-            ),
-            *("basis 2", "basis 5", "CDR error", "the same for CDR = 1", "seconds"),
+            [
+                label,
+                *(f"{Spread.of(values_of(each_seed(records, k), name)):{form}}" for k in NAMES),
+            ]
+            for label, name, form in (
+                ("spectrum error", "spectrum_error", ".4f"),
+                ("untrained", "untrained_error", ".4f"),
+                ("held-out error", "held_out_error", ".4f"),
+                ("basis 2", "basis_2_correlation", ".4f"),
+                ("basis 5", "basis_5_correlation", ".3f"),
+                ("CDR error", "cdr_error", ".1e"),
+                ("the same for CDR = 1", "independent_cdr_error", ".1e"),
+            )
         ],
-        [_row(record) for record in (few, records["paper"], many)],
     )
     _verdicts(records, page)
 
 
 def _verdicts(records: Records, page: Page) -> None:
-    few, many = records[0.86], records["many"]
-    for verdict, record in ((page.claim, few), (page.finding, many)):
-        two, five = (record.metrics[f"basis_{number}_correlation"] for number in (2, 5))
-        verdict(
-            f"Bases 2 and 5 are the Hermite polynomials (correlation 0.98), on {_samples(record)}",
-            min(two, five) >= 0.98,
-            f"{two:.4f} and {five:.4f}",
+    def values(key: object, metric: str) -> np.ndarray:
+        return values_of(each_seed(records, key), metric)
+
+    both, samples = ("paper", RHOS[-1]), _samples(records["paper", 0])
+    for claim, metric, limit, sign in (
+        ("Basis 2 is the Hermite polynomial", "basis_2_correlation", ALIKE, 1),
+        ("Basis 5 is the Hermite polynomial", "basis_5_correlation", ALIKE, 1),
+        ("The spectrum is the true one at ρ = 0.86", "spectrum_error", CLOSE, -1),
+    ):
+        verdicts = {key: positive(sign * (values(key, metric) - limit)) for key in NAMES}
+        found = {key: f"{Spread.of(values(key, metric)):.4f}" for key in NAMES}
+        threshold = f"correlation {limit}" if sign > 0 else f"within {limit}"
+        page.claim(
+            f"{claim}, on {samples}",
+            of_either(*(verdicts[key] for key in both)),
+            "; ".join(f"{NAMES[key]}: {found[key]}" for key in both),
+            threshold,
         )
-    errors = {rho: records[rho].metrics["spectrum_error"] for rho in RHOS}
+        more = f"{claim}, on {_samples(records['many', 0])}"
+        page.finding(more, verdicts["many"], found["many"], threshold)
+    errors = {rho: values(rho, "spectrum_error") for rho in RHOS[:-1]}
     page.claim(
-        f"The spectrum is the true one (within {CLOSE}), on {_samples(few)}",
-        max(errors.values()) <= CLOSE,
-        ", ".join(f"{error:.3f} at ρ = {rho}" for rho, error in errors.items()),
+        f"The spectrum is the true one up to ρ = {RHOS[-2]}, on {samples}",
+        together(positive(CLOSE - each) for each in errors.values()),
+        ", ".join(f"{Spread.of(each):.3f} at {rho}" for rho, each in errors.items()),
+        f"within {CLOSE}",
     )
-    steps = {name: _settling_steps(records[name]) for name in ("many", "paper")}
-    listed = {name: ", ".join(f"{step:.0f}" for step in each) for name, each in steps.items()}
+    steps = np.array([_rising_steps(record) for record in each_seed(records, "paper")])
     page.claim(
-        "Each eigenvalue settles after the one before it",
-        bool((np.diff(steps["paper"]) > 0).all()),
-        f"with the paper's networks, λ₂ to λ₅ stay within {SETTLED:.0%} of their last values from "
-        f"steps {listed['paper']}; with the laptop's, from {listed['many']}",
+        "The eigenvalues converge one after another",
+        together(map(positive, np.diff(np.log(steps)).T)),
+        "with the paper's recipe, λ₂ to λ₅ reach half of their last values at steps "
+        + ", ".join(f"{Spread.of(each):.0f}" for each in steps.T),
     )
-    error, control = (
-        many.metrics.get(name, np.nan) for name in ("spectrum_error", "untrained_error")
-    )
+    before, after = (values("many", name) for name in ("untrained_error", "spectrum_error"))
     page.finding(
-        f"Training improves the spectrum, on {_samples(many)}",
-        error < control,
-        f"the error goes from {control:.4f} to {error:.4f}",
+        f"Training improves the spectrum, on {_samples(records['many', 0])}",
+        positive(before - after),
+        f"the error goes from {Spread.of(before):.4f} to {Spread.of(after):.4f}",
     )
-    for name in ("many", "paper"):
-        record = records[name]
-        gap = np.abs(record.array("eigenvalues")[-1, 1:5] - Gauss().spectrum(5)[1:]).max()
-        page.finding(
-            f"λ₂ to λ₅ end within {CLOSE} of the exact values, for {_whose(record)} networks on "
-            f"{_samples(record)}",
-            gap <= CLOSE,
-            f"{gap:.4f}",
-        )
 
 
-def _settling_steps(record: Record) -> np.ndarray:
+def _rising_steps(record: Record) -> np.ndarray:
     curves = record.array("eigenvalues")[:, 1:5]
-    near = np.abs(curves - curves[-1]) <= SETTLED * curves[-1]
-    stays = np.logical_and.accumulate(near[::-1])[::-1]
-    return np.asarray(record.array("steps")[stays.argmax(0)])
+    return np.asarray(record.array("steps")[(curves >= curves[-1] / 2).argmax(0)].clip(min=1))
 
 
 def _samples(record: Record) -> str:
@@ -133,53 +148,49 @@ def _samples(record: Record) -> str:
 
 def _spectra(axes: Axes, records: Records) -> None:
     dense = np.linspace(0, 0.9, 100)
-    for i, shade in zip(range(1, 6), colormaps["viridis"](np.linspace(0, 0.65, 5)), strict=True):
-        axes.plot(
-            dense, dense ** (2 * i), color=COLOURS["exact"], linewidth=0.7, label="exact" * (i == 1)
+    for i, (index, shade) in enumerate(SHADES.items(), start=1):
+        axes.plot(dense, dense ** (2 * i), ":", color=shade, linewidth=1)
+        found = np.array([[r.spectrum[i] for r in each_seed(records, rho)] for rho in RHOS])
+        axes.errorbar(
+            RHOS, found.mean(1), found.std(1, ddof=1), fmt="o", color=shade, label=f"λ{index}"
         )
-        axes.plot(
-            RHOS,
-            [records[rho].spectrum[i] for rho in RHOS],
-            "o",
-            color=shade,
-            label=f"λ{'₂₃₄₅₆'[i - 1]}",
-        )
-    axes.set(xlabel="correlation ρ", ylabel="eigenvalue", title="(a) Spectrum")
+    axes.plot([], ":", color=COLOURS["exact"], linewidth=1, label="exact")
+    axes.set(xlabel="correlation ρ", ylabel="eigenvalue", title="(a) Spectrum: our networks")
     axes.legend()
 
 
-def _curves(axes: Axes, record: Record) -> None:
-    draw_learning_curves(axes, record.array("steps"), record.array("eigenvalues")[:, :6])
-    for value in Gauss().spectrum(6):
-        axes.axhline(value, color=COLOURS["exact"], linestyle=":", linewidth=0.8)
-    axes.set(title=f"(c) λ₁ to λ₆: {_whose(record)} networks,\n{_samples(record)}", xscale="log")
+def _curves(axes: Axes, records: Sequence[Record], title: str) -> None:
+    exact = Gauss().spectrum(len(SHADES) + 1)
+    for i, (index, shade) in enumerate(SHADES.items(), start=1):
+        steps = records[0].array("steps")
+        curves = np.array([record.array("eigenvalues")[:, i] for record in records])
+        axes.plot(steps, curves.mean(0), color=shade, label=f"λ{index}")
+        axes.fill_between(steps, curves.min(0), curves.max(0), color=shade, alpha=0.2, linewidth=0)
+        axes.axhline(exact[i], color=shade, linestyle=":", linewidth=1)
+    axes.plot([], ":", color=COLOURS["exact"], linewidth=1, label="exact")
+    axes.set(title=title, xscale="log", xlabel="step", ylabel="held-out eigenvalue", ylim=(0, 0.95))
     plain_log_axis(axes.xaxis)
 
 
-def _whose(record: Record) -> str:
-    return "the paper's" if record.config["budget"]["name"] == "paper" else "the laptop's"
-
-
-def _basis(axes: Axes, few: Record, many: Record, number: int) -> None:
+def _basis(axes: Axes, paper: Record, few: Record, many: Record, number: int) -> None:
     grid = few.array("grid")
     shown = np.abs(grid) <= 3.5
-    for record, width, opacity in ((many, 5, 0.3), (few, 1.8, 1)):
+    for record, name, colour, width, opacity in (
+        (many, "ours", COLOURS["FMCA"], 6, 0.25),
+        (few, "ours", COLOURS["FMCA"], 1.8, 1),
+        (paper, "the paper's recipe", COLOURS["FMCA, the paper's recipe"], 1.2, 1),
+    ):
         axes.plot(
             grid[shown],
             record.array("bases")[shown, number - 1],
-            color=COLOURS["FMCA"],
+            "--" if record is paper else "-",
+            color=colour,
             linewidth=width,
             alpha=opacity,
-            label=f"FMCA, {_samples(record)}",
+            label=f"{name}, {_samples(record)}",
         )
-    axes.plot(
-        grid[shown],
-        Gauss.bases(grid[shown], number)[:, -1],
-        "--",
-        color=COLOURS["exact"],
-        linewidth=1,
-        label="Hermite",
-    )
+    hermite = Gauss.bases(grid[shown], number)[:, -1]
+    axes.plot(grid[shown], hermite, ":", color=COLOURS["exact"], label="exact (Hermite)")
     axes.set(xlabel="x", ylabel=f"basis {number}", title=f"(b) Basis {number}")
     axes.legend()
 
@@ -196,16 +207,3 @@ def _field(axes: Axes, values: np.ndarray, title: str, colours: str) -> None:
     )
     axes.figure.colorbar(image, shrink=0.75)
     axes.set(xlabel="x", ylabel="x′", title=title)
-
-
-def _row(record: Record) -> list[object]:
-    names = ["spectrum_error", "untrained_error", "held_out_error", "tsd", "true_tsd"]
-    names += ["basis_2_correlation", "basis_5_correlation"]
-    metrics = defaultdict(lambda: np.nan, record.metrics)  # An earlier release recorded fewer.
-    return [
-        _whose(record),
-        f"{record.config['dataset']['samples']:,}",
-        *(f"{metrics[name]:.4f}" for name in names),
-        *(f"{metrics[name]:.1e}" for name in ("cdr_error", "independent_cdr_error")),
-        f"{record.provenance['seconds']:.0f}",
-    ]

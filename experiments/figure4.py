@@ -1,15 +1,19 @@
 """Figure 4: the spectra of four distributions, by each method."""
 
+from typing import Any
+
 import numpy as np
 
 from experiments.common import DISTRIBUTIONS, METHODS, Records, experiment, line, sampled
 from experiments.page import Page
-from fmca.plots.style import COLOURS
+from experiments.verdicts import of_either, positive, together
+from fmca.evaluation.seeds import Spread
+from fmca.plots.style import COLOURS, GREY
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 4: spectra of four distributions"
 LABELS = [label for label in METHODS if label != "MINE"]
-RIVALS = [label for label in LABELS if label not in ("FMCA", "untrained", "our estimator")]
+RIVALS = [label for label in LABELS if not label.startswith(("FMCA", "untrained", "our "))]
 DRAWN = ("FMCA", "our estimator", "KICA", "HSIC", "HSIC, best setting")
 TRIALS, SHOWN = 5, 20
 RUNS: dict[object, Run] = {
@@ -19,51 +23,45 @@ RUNS: dict[object, Run] = {
 
 
 def draw(records: Records, page: Page) -> None:
-    """The spectra of the first trial, and every method's error."""
-    index = np.arange(1, SHOWN + 1)
-    with page.figure("figure4_spectra", 12, 3.4) as figure:
-        for axes, name in zip(figure.subplots(1, 4, sharey=True), DISTRIBUTIONS, strict=True):
+    """The spectra of the first trial in the paper's circles, and every method's error."""
+    with page.figure("figure4_spectra", 12, 6.4) as figure:
+        top, bottom = figure.subfigures(2, 1, height_ratios=(4, 3), squeeze=False)[:, 0]
+        circles = top.subplots(1, 4, subplot_kw={"projection": "polar"})
+        for circle, axes, name in zip(circles, bottom.subplots(1, 4), DISTRIBUTIONS, strict=True):
             record = records["FMCA", name]
-            axes.bar(
-                index,
-                record.array("true_spectrum")[:SHOWN],
-                color="none",
-                edgecolor=COLOURS["exact"],
-                linewidth=0.6,
-                label="exact",
-            )
-            for label in reversed(DRAWN):
-                axes.plot(
-                    index,
-                    records[label, name].spectrum[:SHOWN],
-                    marker="o" * (label == "FMCA"),
-                    linewidth=1.2,
-                    **line(label),
-                )
-            axes.set(
-                xlabel="index i",
-                xticks=[1, 5, 10, 15, 20],
-                title=f"{name.upper()}, TSD {record.metrics['true_tsd']:.2f}",
-            )
-        figure.axes[0].set_ylabel("eigenvalue λᵢ")
-        figure.axes[1].legend(reverse=True)
+            exact = record.array("true_spectrum")[:SHOWN]
+            spectra = {label: records[label, name].spectrum[:SHOWN] for label in DRAWN}
+            _circle(circle, exact, spectra)
+            circle.set_title(f"{name.upper()}, TSD {record.metrics['true_tsd']:.2f}", pad=14)
+            axes.axhline(0, color=COLOURS["exact"], linewidth=0.8, label="exact")
+            for label, spectrum in spectra.items():
+                axes.plot(np.arange(SHOWN) + 1, spectrum - exact, marker=".", **line(label))
+            axes.set(xlabel="index i", xticks=[1, 5, 10, 15, 20])
+        bottom.axes[0].set_ylabel("estimate less exact λᵢ")
+        entries = bottom.axes[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=len(DRAWN) + 1, fontsize=9)
+    page.text(f"""Each slice is one of the first {SHOWN} eigenvalues, from λ₁ = 1 on the right and
+        against the clock, as in the paper. Its area is the eigenvalue: the blue slices are FMCA's,
+        and the black outlines the exact ones. Below are the errors, each panel on its own
+        scale.""")
     page.text(f"""Every method gets the same 10,000 samples, and no other rows. The picture shows
-        the first sample, and the table the largest error of λ₂ to λ₆, as the mean of {TRIALS}
+        the first sample, and the table the largest error of λ₂ to λ₆, over {TRIALS}
         samples. FMCA is two networks on the log-determinant cost, decomposed on their training
-        rows; "untrained" is the same networks before training. Our estimator measures its spectrum
-        on rows that it holds out in turn. KICA and HSIC have the paper's kernel size and ε of 0.1,
+        rows; "untrained" is the same networks before training, and the paper's recipe is that of
+        Figure 3. Our estimator measures its spectrum on rows that it holds out in turn. KICA and
+        HSIC have the paper's kernel size and ε of 0.1,
         and "tuned" has a size that is chosen on held-out rows. Nyström is a histogram of 50 bins a
         side.""")
     page.text("""The laptop's FMCA has one recipe for all four distributions. It is the best of
         about 20 that we tried against the exact spectra, on other samples. "Best setting" gives the
         rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE.""")
     errors = {
-        label: [records[label, name].metrics["spectrum_error"] for name in DISTRIBUTIONS]
+        label: np.array([records[label, name].array("spectrum_errors") for name in DISTRIBUTIONS])
         for label in LABELS
     }
     header = [name.upper() for name in DISTRIBUTIONS]
     rows = [
-        [label, *(f"{error:.4f}" for error in [*row, np.mean(row)])]
+        [label, *(f"{Spread.of(each):.3f}" for each in [*row, row.mean(0)])]
         for label, row in errors.items()
     ]
     page.table("figure4_errors", ["method", *header, "mean"], rows)
@@ -81,35 +79,56 @@ def draw(records: Records, page: Page) -> None:
     _verdicts(records, errors, page)
 
 
-def _verdicts(records: Records, errors: dict[str, list[float]], page: Page) -> None:
+def _circle(axes: Any, exact: np.ndarray, spectra: dict[str, np.ndarray]) -> None:
+    width = 2 * np.pi / SHOWN
+    angles = width * (np.arange(SHOWN) + 0.5)
+    axes.bar(angles, spectra["FMCA"] ** 0.5, width, color=COLOURS["FMCA"], alpha=0.6)
+    axes.bar(angles, exact**0.5, width, fill=False, edgecolor=COLOURS["exact"], linewidth=0.8)
+    for label, marker in (("KICA", "o"), ("HSIC", "x")):
+        axes.plot(angles, spectra[label].clip(0) ** 0.5, marker, color=COLOURS[label])
+    axes.set_xticks(angles[::2], range(1, SHOWN + 1, 2))
+    axes.set_yticks(np.sqrt([0.1, 0.5, 1]), ["0.1", "0.5", "1"], color=GREY)
+    axes.set(ylim=(0, 1.04), rlabel_position=-27, axisbelow=True)
+    axes.xaxis.grid(False)
+    axes.tick_params(pad=0)
+    axes.spines["polar"].set_visible(False)
+
+
+def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> None:
+    """All methods have the same samples, so their errors are compared sample by sample."""
+    ours, kernels = ("FMCA", "FMCA, the paper's recipe"), ("KICA", "HSIC")
     for place, name in enumerate(DISTRIBUTIONS):
-        found = {label: row[place] for label, row in errors.items()}
+        found = {label: errors[label][place] for label in (*ours, *kernels)}
         page.claim(
             f"FMCA is more accurate than KICA and HSIC on {name.upper()}",
-            found["FMCA"] < min(found["KICA"], found["HSIC"]),
-            ", ".join(f"{label} {found[label]:.3f}" for label in ("FMCA", "KICA", "HSIC")),
+            of_either(*(together(positive(found[k] - found[o]) for k in kernels) for o in ours)),
+            "; ".join(f"{label}: {each.mean():.3f}" for label, each in found.items()),
         )
-    means = {label: float(np.mean(row)) for label, row in errors.items()}
-    best = min(RIVALS, key=means.__getitem__)
+    means = {label: row.mean(0) for label, row in errors.items()}
+    best = min(RIVALS, key=lambda label: means[label].mean())
     for statement, rival in (
         ("FMCA's mean error is below every rival's, tuned or not", best),
-        ("… and below that of its untrained networks", "untrained"),
-        ("… and below our estimator's", "our estimator"),
+        ("FMCA's mean error is below that of its untrained networks", "untrained"),
+        ("FMCA's mean error is below our estimator's", "our estimator"),
     ):
         page.finding(
             statement,
-            means["FMCA"] < means[rival],
-            f"{means['FMCA']:.3f}; {rival}: {means[rival]:.3f}",
+            positive(means[rival] - means["FMCA"]),
+            f"{means['FMCA'].mean():.3f}; {rival}: {means[rival].mean():.3f}",
         )
-    kernel = [records[label, name] for label in ("KICA", "HSIC") for name in DISTRIBUTIONS]
-    bias = np.array([record.spectrum - record.array("true_spectrum") for record in kernel])
-    page.claim(
-        "KICA and HSIC overestimate small eigenvalues",
-        bias[:, 10:].mean() > 0,
-        f"λ₁₁ to λ₅₀ are off by {bias[:, 10:].mean():+.3f} on average",
+    bias = np.mean(
+        [
+            [records[k, name].spectrum - records[k, name].array("true_spectrum") for k in kernels]
+            for name in DISTRIBUTIONS
+        ],
+        axis=1,
     )
-    page.claim(
-        "… and underestimate large ones",
-        bias[:, 1].mean() < 0,
-        f"λ₂ is off by {bias[:, 1].mean():+.3f} on average",
-    )
+    for claim, which, each, sign in (
+        ("overestimate small", "λ₁₁ to λ₅₀ are", bias[:, 10:].mean(1), 1),
+        ("underestimate large", "λ₂ is", bias[:, 1], -1),
+    ):
+        page.claim(
+            f"KICA and HSIC {claim} eigenvalues",
+            positive(sign * each),
+            f"{which} off by {', '.join(f'{v:+.3f}' for v in each)} on the four distributions",
+        )

@@ -7,12 +7,14 @@ from matplotlib.axes import Axes
 
 from experiments.common import Records, line, sampled
 from experiments.page import Page
+from experiments.verdicts import Measured, above, of_stand_in, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 5: total dependence"
 LABELS = ("FMCA", "our estimator", "KICA", "KICA, tuned", "HSIC", "HSIC, tuned", "MINE")
+KERNELS = ("KICA", "HSIC")
 RHOS, NOISES, NEAR_ONE = (0.1, 0.4, 0.7, 0.85), (0.01, 0.02, 0.05, 0.15), (0.9, 0.99, 0.9999)
 CURVE = "dataset.samples=10000 dataset.held_out=10000"
 LAPTOP_CURVE = (
@@ -46,20 +48,20 @@ RUNS: dict[object, Run] = {
 
 def draw(records: Records, page: Page) -> None:
     """Against ρ, against noise, and in training as ρ nears 1."""
-    with page.figure("figure5_dependence", 12, 6.6) as figure:
+    with page.figure("figure5_dependence", 13, 6.6) as figure:
         top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
         gauss, spiral = top.subplots(1, 2)
         _against(gauss, records, RHOS)
         gauss.set(
             xlabel="correlation ρ", title="(a) GAUSS: mean and standard deviation of 20 trials"
         )
-        gauss.legend(ncols=2)
+        top.legend(*gauss.get_legend_handles_labels(), loc="outside right center")
         _against(spiral, records, NOISES)
         spiral.set(xlabel="noise", xscale="log", xticks=NOISES, title="(b) SPIRAL: 3 trials")
         plain_log_axis(spiral.xaxis)
         for axes, rho in zip(bottom.subplots(1, len(NEAR_ONE)), NEAR_ONE, strict=True):
             mine, fmca = records["MINE curve", rho].array("curve"), records["FMCA curve", rho]
-            axes.plot(*mine.T, color=COLOURS["MINE"], label="MINE")
+            axes.plot(*mine.T, color=COLOURS["MINE"], label="MINE's mutual information")
             axes.axhline(
                 fmca.metrics["true_tsd"],
                 color=COLOURS["exact"],
@@ -81,7 +83,7 @@ def draw(records: Records, page: Page) -> None:
             )
             axes.set(xlabel="step", ylabel="nats", title=f"(c) In training, ρ = {rho}")
             axes.set_ylim(bottom=0)
-        bottom.axes[0].legend()
+        bottom.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     page.text("""Every method gets the same 10,000 samples in each trial; Figure 4 describes
         them. FMCA, our estimator and KICA estimate the TSD, which is drawn exactly for its first
         50 eigenvalues. The laptop's FMCA has 24, so it falls short where more are large. HSIC's
@@ -133,57 +135,61 @@ def _cell(metrics: dict[str, float]) -> str:
 
 
 def _claims(records: Records, page: Page) -> None:
-    def summary(values: dict[str, float]) -> str:
-        return ", ".join(f"{label} {value:.3f}" for label, value in values.items())
+    def trials(label: str, keys: Sequence[float], name: str) -> np.ndarray:
+        return np.array([records[label, key].array(name) for key in keys])
 
-    papers = ("FMCA", "KICA", "HSIC", "MINE")
-    rising = [
-        label
-        for label in papers
-        if (np.diff([records[label, rho].metrics["tsd"] for rho in RHOS]) > 0).all()
-    ]
     page.claim(
-        "Every measure rises with ρ", len(rising) == len(papers), f"rising: {', '.join(rising)}"
+        "Every measure rises with ρ",
+        together(
+            positive(rise)
+            for label in ("FMCA", "KICA", "HSIC", "MINE")
+            for rise in np.diff(trials(label, RHOS, "tsd"), axis=0)
+        ),
+        "FMCA, KICA, HSIC and MINE in the table, from each ρ to the next",
     )
-
-    def mean(metric: str, labels: Sequence[str], keys: Sequence[float]) -> dict[str, float]:
-        return {
-            label: float(np.mean([records[label, key].metrics[metric] for key in keys]))
-            for label in labels
-        }
-
-    tuned = ("FMCA", "KICA, tuned", "HSIC, tuned")
-    for verdict, statement, metric, labels, keys in (
-        (page.claim, "FMCA varies least on GAUSS", "tsd_spread", papers, RHOS),
-        (
-            page.claim,
-            "On SPIRAL, FMCA is more accurate than KICA and HSIC",
-            "spectrum_error",
-            papers[:3],
-            NOISES,
-        ),
-        (page.claim, "… and more stable", "tsd_spread", papers[:3], NOISES),
-        (
-            page.finding,
-            "On GAUSS, FMCA is more accurate than tuned kernels",
-            "spectrum_error",
-            tuned,
-            RHOS,
-        ),
-        (page.finding, "… and on SPIRAL", "spectrum_error", tuned, NOISES),
+    # Our MINE is not the paper's, and the spiral is beyond the paper's recipe at a laptop's width.
+    for claim, rivals, keys, is_ours in (
+        ("On GAUSS, FMCA varies less than KICA and HSIC", KERNELS, RHOS, False),
+        ("On GAUSS, FMCA varies less than MINE", ("MINE",), RHOS, True),
+        ("On SPIRAL, FMCA varies less than KICA and HSIC", KERNELS, NOISES, True),
     ):
-        found = mean(metric, labels, keys)
-        name = "deviation of the TSD" if metric == "tsd_spread" else "spectrum error"
-        verdict(statement, min(found.values()) == found["FMCA"], f"mean {name}: {summary(found)}")
+        found = {label: _deviation(trials(label, keys, "tsd")) for label in ("FMCA", *rivals)}
+        verdict = together(above(found[rival], found["FMCA"]) for rival in rivals)
+        page.claim(
+            claim,
+            of_stand_in(verdict) if is_ours else verdict,
+            "mean deviation: " + ", ".join(f"{k} {each.value:.3f}" for k, each in found.items()),
+        )
+    tuned = [f"{label}, tuned" for label in KERNELS]
+    for note, statement, others, keys in (
+        (page.claim, "On SPIRAL, FMCA is more accurate than KICA and HSIC", KERNELS, NOISES),
+        (page.finding, "On GAUSS, FMCA is more accurate than tuned kernels", tuned, RHOS),
+        (page.finding, "On SPIRAL, FMCA is more accurate than tuned kernels", tuned, NOISES),
+    ):
+        errors = {k: trials(k, keys, "spectrum_errors").mean(0) for k in ("FMCA", *others)}
+        note(
+            statement,
+            together(positive(errors[label] - errors["FMCA"]) for label in others),
+            "mean error: " + "; ".join(f"{k} {each.mean():.3f}" for k, each in errors.items()),
+        )
     fmca, mine = records["FMCA curve", NEAR_ONE[-1]], records["MINE curve", NEAR_ONE[-1]]
     curves = {
         "MINE": mine.array("curve").T,
         "FMCA": np.array([fmca.array("steps"), fmca.array("costs")]),
     }
     late = {label: values[steps >= steps[-1] / 2] for label, (steps, values) in curves.items()}
-    jitter = {label: float(curve.std() / abs(curve.mean())) for label, curve in late.items()}
+    jitter = {label: _deviation(curve[None] / curve.mean()) for label, curve in late.items()}
     page.claim(
-        "MINE is unstable as ρ nears 1, and FMCA is not (by a factor of 2)",
-        jitter["MINE"] > 2 * jitter["FMCA"],
-        f"deviation over mean in the second half, at ρ = {NEAR_ONE[-1]}: {summary(jitter)}",
+        "MINE is unstable as ρ nears 1, and FMCA is not",
+        above(jitter["MINE"], Measured(*(2 * each for each in jitter["FMCA"]))),
+        f"deviation over mean in the second half of one run, at ρ = {NEAR_ONE[-1]}: "
+        + ", ".join(f"{label} {each.value:.3f}" for label, each in jitter.items()),
+        "twice the deviation",
     )
+
+
+def _deviation(rows: np.ndarray) -> Measured:
+    """The mean of the rows' standard deviations. Its error is the one that normal values have."""
+    deviations = rows.std(1, ddof=1)
+    error = np.linalg.norm(deviations) / len(rows) / np.sqrt(2 * max(rows.shape[1] - 1, 1))
+    return Measured(float(deviations.mean()), float(error))

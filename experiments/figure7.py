@@ -1,110 +1,165 @@
 """Figure 7: FMCA against grids, by numbers."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
-from experiments.common import TAXI_NOTE, Records, experiment, on_grid
+from experiments.common import (
+    SEEDS,
+    TAXI_NOTE,
+    UNDRAWN,
+    Records,
+    each_seed,
+    experiment,
+    line,
+    on_grid,
+    seeded,
+    values_of,
+)
 from experiments.page import Page
-from fmca.plots.style import COLOURS, plain_log_axis
+from experiments.verdicts import Verdict, of_stand_in, positive, together
+from fmca.evaluation.seeds import Spread
+from fmca.plots.style import plain_log_axis
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 7: FMCA against grids"
-CELLS, RANKS = (300, 500, 1000, 2000, 4000, 10_000), (6, 20, 50)
-RUNS: dict[object, Run] = {
+RANKS, COARSE, FINE = (6, 20, 50), 1000, 10_000
+LOGDET = "FMCA, log-determinant"
+OURS = {
     "FMCA": experiment("taxi"),
-    "our estimator": Run("taxi_estimator", "experiment=taxi method=trip_estimator"),
-    **{
-        (method.upper(), cells): on_grid(method, cells)
-        for method in ("ssc", "nmf")
-        for cells in (1000, 10_000)
-    },
-    **{("Nyström", cells): on_grid("grid_nystrom", cells) for cells in CELLS},
+    "our estimator": Run(
+        "taxi_estimator", "experiment=taxi method=trip_estimator evaluation.states=[]"
+    ),
 }
-OURS = ("FMCA", "our estimator")
+METHODS = {"SSC": "ssc", "NMF": "nmf", "Nyström": "grid_nystrom"}
+CELLS = {"SSC": (COARSE, FINE), "NMF": (COARSE, FINE), "Nyström": (COARSE, 2000, 4000, FINE)}
+GRIDS = {f"{label}, {cells:,} cells": (label, cells) for label in METHODS for cells in CELLS[label]}
+RUNS: dict[object, Run] = {
+    **{(label, seed): seeded(run, seed) for label, run in OURS.items() for seed in SEEDS},
+    **{
+        (name, seed): on_grid(METHODS[label], cells, seed)
+        for name, (label, cells) in GRIDS.items()
+        for seed in SEEDS
+    },
+    (LOGDET, 0): Run("taxi_logdet", "experiment=taxi objective=logdet evaluation.states=[]"),
+    "untrained": Run(
+        "controls/taxi",
+        f"experiment=taxi {UNDRAWN} trainer.max_steps=1 optimizer.lr=0",
+        "optimizer.matrix_lr=0",
+    ),
+}
+DRAWN = {label: label for label in ("FMCA", LOGDET, "our estimator")} | {
+    k: f"{k}, {COARSE:,} cells" for k in METHODS
+}
+FINEST = f"Nyström, {FINE:,} cells"
+CLOSE = 0.02  # Of an eigenvalue to the fine grid's.
 
 
 def draw(records: Records, page: Page) -> None:
-    """The CDR's error at two resolutions, the spectrum, and the held-out score."""
-    curves = {label: records[label] for label in OURS} | {
-        label: records[label, 1000] for label in ("SSC", "NMF", "Nyström")
-    }
-    with page.figure("figure7_errors", 13, 3.5) as figure:
-        low, high, spectrum, score = figure.subplots(1, 4)
-        for label, record in curves.items():
-            style: dict[str, Any] = {"color": COLOURS[label], "marker": ".", "label": label}
-            low.plot(record.array("ranks")[1:], record.array("cdr_errors_1000")[1:], **style)
-            high.plot(record.array("ranks")[1:], record.array("cdr_errors_10000")[1:], **style)
-            score.plot(record.array("ranks"), record.array("scores"), **style)
-        for axes, title in ((low, "(a) Against 1,000 cells"), (high, "(b) Against 10,000 cells")):
-            axes.set(
-                xlabel="number of bases", ylabel="root mean square error of the CDR", title=title
-            )
-        low.legend()
-        for label, record, dashes in (
-            ("Nyström, 10,000 cells", records["Nyström", 10_000], "k:"),
-            ("Nyström, 1,000 cells", records["Nyström", 1000], "k-"),
+    """Two errors at two resolutions, the spectrum, and the held-out score."""
+    with page.figure("figure7_errors", 12, 6.8) as figure:
+        (low, high, spectrum), (joint_low, joint_high, score) = figure.subplots(2, 3)
+        for axes, name, title, label in (
+            (low, f"cdr_errors_{COARSE}", "(a) The CDR on 1,000 cells", "root mean square error"),
+            (high, f"cdr_errors_{FINE}", "(b) The CDR on 10,000 cells", "root mean square error"),
+            (joint_low, f"joint_errors_{COARSE}", "(d) p(x, u) on 1,000 cells", "relative error"),
+            (joint_high, f"joint_errors_{FINE}", "(e) p(x, u) on 10,000 cells", "relative error"),
+            (score, "scores", "(f) Held-out score", "score (higher is better)"),
         ):
-            spectrum.plot(np.arange(len(record.spectrum)) + 1, record.spectrum, dashes, label=label)
-        for label in OURS:
-            spectrum.plot(
-                np.arange(len(records[label].spectrum)) + 1,
-                records[label].spectrum,
-                color=COLOURS[label],
-                label=label,
-            )
+            _curves(axes, records, name)
+            axes.set(xlabel="number of bases", ylabel=label, title=title)
+            axes.set_ylim(1 if axes is score else 0, 1.05 * axes.get_ylim()[1])
+        for label, name in (DRAWN | {FINEST: FINEST}).items():
+            if len(found := _spectra(records, name).mean(0)):
+                spectrum.plot(np.arange(len(found)) + 1, found, **line(label))
         spectrum.set(xlabel="index i", ylabel="eigenvalue λᵢ", yscale="log", title="(c) Spectrum")
         plain_log_axis(spectrum.yaxis)
-        spectrum.legend()
-        score.set(
-            xlabel="number of bases", ylabel="score (higher is better)", title="(d) Held-out score"
-        )
-    page.text(f"""FMCA is `experiment=taxi`. At the laptop's budget its networks read learned
-        lattices and descend the trace cost, which are both our choices. Our estimator is
-        `fmca.FMCA(n_components=50)` with its defaults. In (a), (b) and (d) the baselines use
-        1,000 cells. (a) and (b) follow the paper: the "true" CDR is that of the training trips
-        on a grid, so it holds their noise, and in (a) Nyström is the best possible by
-        construction. The score, 2 E_joint[r] − E_product[r²] with r clipped to [0, 20], is on
-        300,000 held-out trips and needs no grid. {TAXI_NOTE}""")
-    names = {key: key if isinstance(key, str) else f"{key[0]}, {key[1]:,} cells" for key in records}
+        spectrum.legend(handles=spectrum.lines[-1:])
+        handles = low.get_legend_handles_labels()[0]
+        figure.legend(handles, DRAWN.values(), loc="outside lower center", ncols=6, fontsize=9)
+    page.text(f"""FMCA is `experiment=taxi`. At the laptop's budget it is not the paper's network:
+        its outputs are linear in fixed features on lattices, and it descends the trace cost. The
+        paper's log-determinant has the same networks and settings, and one run. Our estimator is
+        `fmca.FMCA(n_components=50)` with its defaults. The curves are means of {len(SEEDS)} seeds.
+        A seed chooses the held-out trips, and all methods get the same. {TAXI_NOTE}""")
+    page.text("""Panels (a) to (c) are the paper's. Its "true" CDR is that of the training trips on
+        a grid, so it holds their noise, which is nearly all of the error in (b). Each grid method
+        is the best possible in one error: Nyström in (a), and SSC in (d), the error of the joint
+        table itself. The score in (f) and in the table needs no grid. It is 2 E_joint[r] −
+        E_product[r²] on 300,000 held-out trips, with the density ratio r clipped to [0, 20].
+        Independence scores 1.""")
+    runs = {name: each_seed(records, name) for name in (*OURS, *GRIDS)}
+    runs[f"{LOGDET} (one run)"] = [records[LOGDET, 0]]
+    runs["FMCA's networks, untrained (one run)"] = [records["untrained"]]
     rows = [
-        [
-            names[key],
-            *(f"{record.metrics[f'score_{rank}']:.3f}" for rank in RANKS),
-            f"{record.provenance['seconds']:.0f}",
-        ]
-        for key, record in records.items()
+        [name, *(f"{Spread.of(values_of(each, f'score_{rank}')):.3f}" for rank in RANKS)]
+        for name, each in runs.items()
     ]
-    page.table("figure7_scores", ["method", *(f"K = {rank}" for rank in RANKS), "seconds"], rows)
-    _claims(records, names, page)
+    page.table("figure7_scores", ["method", *(f"K = {rank}" for rank in RANKS)], rows)
+    _claims(records, page)
+    _findings(records, page)
 
 
-def _claims(records: Records, names: dict[object, str], page: Page) -> None:
-    for rivals, methods in (("Nyström", ("Nyström",)), ("SSC and NMF", ("SSC", "NMF"))):
-        for rank in RANKS:
-            scores = {key: record.metrics[f"score_{rank}"] for key, record in records.items()}
-            grid = max((key for key in scores if key[0] in methods), key=scores.__getitem__)
-            page.finding(
-                f"FMCA scores above {rivals} on every grid, at K = {rank}",
-                scores["FMCA"] >= scores[grid],
-                f"{scores[OURS[0]]:.3f} (our estimator: {scores[OURS[1]]:.3f}); "
-                f"{names[grid]}: {scores[grid]:.3f}",
-            )
-    for claim, cells, key, pick in (
-        ("SSC has the lowest error at low resolution", 1000, ("SSC", 1000), min),
-        ("NMF has the highest there", 1000, ("NMF", 1000), max),
-        ("FMCA has the lowest error at high resolution", 10_000, "FMCA", min),
+def _arrays(records: Records, key: str, name: str) -> np.ndarray:
+    return np.array([record.array(name) for record in each_seed(records, key)])
+
+
+def _spectra(records: Records, key: str) -> np.ndarray:
+    return np.array([record.spectrum for record in each_seed(records, key)])
+
+
+def _curves(axes: Axes, records: Records, name: str) -> None:
+    for label, key in DRAWN.items():
+        ranks = records[key, 0].array("ranks")
+        axes.plot(ranks[1:], _arrays(records, key, name).mean(0)[1:], marker=".", **line(label))
+
+
+def _claims(records: Records, page: Page) -> None:
+    """The paper compares three methods. Its SSC is "minimal in theory", which names the error."""
+    papers = ("FMCA", "SSC", "NMF")
+    for claim, name, winner, rivals, sign in (
+        ("SSC has the lowest error at low resolution", f"joint_errors_{COARSE}", "SSC", papers, 1),
+        ("NMF has a higher error than SSC there", f"joint_errors_{COARSE}", "NMF", ("SSC",), -1),
+        ("FMCA has the lowest error at high resolution", f"cdr_errors_{FINE}", "FMCA", papers, 1),
     ):
-        errors = {
-            rival: records[rival].array(f"cdr_errors_{cells}")[-1]
-            for rival in ("FMCA", ("SSC", 1000), ("NMF", 1000))
-        }
-        evidence = "; ".join(f"{names[rival]}: {error:.3f}" for rival, error in errors.items())
-        page.claim(claim, pick(errors.values()) == errors[key], evidence)
-    gaps = np.abs(records[OURS[0]].spectrum - records["Nyström", 10_000].spectrum)
+        errors = {k: _arrays(records, DRAWN[k], name)[:, -1] for k in ("FMCA", *METHODS)}
+        page.claim(
+            claim,
+            together(positive(sign * (errors[k] - errors[winner])) for k in rivals if k != winner),
+            f"error of {'the CDR' if name.startswith('cdr') else 'p(x, u)'} with 50 bases: "
+            + ", ".join(f"{label} {each.mean():.3f}" for label, each in errors.items()),
+        )
+    for cells in (COARSE, FINE):
+        ours, theirs = (
+            _arrays(records, DRAWN[k], f"cdr_errors_{cells}")[:, -1] for k in ("FMCA", "Nyström")
+        )
+        page.finding(
+            f"FMCA's CDR is nearer than Nyström's to that on {cells:,} cells",
+            positive(theirs - ours),
+            f"{Spread.of(ours):.3f} against {Spread.of(theirs):.3f}",
+        )
+    gaps = np.abs(_spectra(records, "FMCA") - _spectra(records, FINEST))
+    noise = 4 * FINE / records[FINEST, 0].provenance["rows"]  # Marchenko and Pastur's upper edge.
     page.claim(
-        "FMCA's spectrum is Nyström's at 10,000 cells (within 0.02)",
-        gaps.max() <= 0.02,
-        f"they differ by {gaps.mean():.3f} on average and {gaps.max():.3f} at most; the fine "
-        "grid's eigenvalues include its sampling noise",
+        f"FMCA's spectrum is Nyström's at {FINE:,} cells",
+        Verdict.UNTESTED if noise > CLOSE else of_stand_in(positive(CLOSE - gaps.max(1))),
+        f"they differ by {gaps.mean():.3f} on average and {gaps.max(1).mean():.3f} at most; with "
+        f"so few trips, chance alone gives the grid eigenvalues of {noise:.3f} or more",
+        f"within {CLOSE}",
     )
+
+
+def _findings(records: Records, page: Page) -> None:
+    def scores(key: str, rank: int) -> np.ndarray:
+        return values_of(each_seed(records, key), f"score_{rank}")
+
+    best = {rank: max(GRIDS, key=lambda name: scores(name, rank).mean()) for rank in RANKS}
+    for statement, rival, rank in (
+        *(("FMCA scores above every grid", name, rank) for rank, name in best.items()),
+        ("FMCA scores above our estimator", "our estimator", RANKS[-1]),
+    ):
+        ours, theirs = scores("FMCA", rank), scores(rival, rank)
+        page.finding(
+            f"{statement}, at K = {rank}",
+            positive(ours - theirs),
+            f"{ours.mean():.3f}; {rival}: {theirs.mean():.3f}",
+        )

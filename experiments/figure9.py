@@ -2,64 +2,67 @@
 
 import numpy as np
 
-from experiments.common import VARIANTS, Records, experiment
+from experiments.common import VARIANTS, Records
+from experiments.image_codes import Row, runs_of
 from experiments.page import Page
+from experiments.verdicts import above, of_stand_in, positive
 from fmca.evaluation.images import CDR_EACH
 
 TITLE = "Figure 9: CDR matrices"
-RUNS = {variant: experiment(f"cifar10_{variant}") for variant in ("c", "pt", "m", "fc", "ae")}
+RUNS = {code: runs_of(Row("cifar10", code))[0] for code in ("c", "pt", "m", "fc", "ae")}
+CLASSES = ("plane", "car", "bird", "cat", "deer", "dog", "frog", "horse", "ship", "truck")
+ITSELF, WITHIN, BETWEEN = range(3)
 
 
 def draw(records: Records, page: Page) -> None:
-    """One matrix a variant, on the paper's scale of 0 to 20."""
-    contrast = {}
-    with page.figure("figure9_cdr", 13, 3) as figure:
-        for axes, (variant, record) in zip(
-            figure.subplots(1, 5, sharey=True), records.items(), strict=True
-        ):
+    """One matrix a code, on the paper's scale of 0 to 20, and below it the means of its classes."""
+    contrasts = {}
+    with page.figure("figure9_cdr", 14, 5.6) as figure:
+        top, bottom = figure.subplots(2, len(records), sharey="row")
+        for each, averaged, (code, record) in zip(top, bottom, records.items(), strict=True):
             cdr = record.array("cdr").astype(float)
-            image = axes.imshow(cdr, "viridis", vmin=0, vmax=20, interpolation="nearest")
-            axes.set(title=VARIANTS[variant], xlabel="image x′")
-            classes = np.arange(len(cdr)) // CDR_EACH
-            same = np.equal.outer(classes, classes)
-            contrast[variant] = (
-                cdr.diagonal().mean(),
-                cdr[same & ~np.eye(len(cdr), dtype=bool)].mean(),
-                cdr[~same].mean(),
-            )
-        figure.axes[0].set_ylabel("image x")
-        figure.colorbar(image, ax=figure.axes, label="CDR", shrink=0.85, pad=0.01)
-    page.text(f"{CDR_EACH} training images of each CIFAR-10 class, in the order of their classes.")
-
-    itself, within, between = range(3)
-    for claim, variant, larger, smaller, factor in (
-        (
-            "FMCA-C's CDR is positive only within a class (by a factor of 10)",
-            "c",
-            within,
-            between,
-            10,
-        ),
-        (
-            "FMCA-PT's shows the classes, without labels (by a factor of 2)",
-            "pt",
-            within,
-            between,
-            2,
-        ),
-        ("FMCA-M's stresses the diagonal (10 times the rest of a class)", "m", itself, within, 10),
-        ("… and also shows the classes (by a factor of 2)", "m", within, between, 2),
-        ("FMCA-FC's is large only on the diagonal (by a factor of 10)", "fc", itself, within, 10),
+            means = _class_means(cdr)
+            count = len(means)
+            look = {"interpolation": "nearest", "extent": (0, count, count, 0), "vmin": 0}
+            images = each.imshow(cdr, vmax=20, **look), averaged.imshow(means, vmax=6, **look)
+            each.set(title=VARIANTS[code], xticks=[])
+            averaged.set_xticks(np.arange(count) + 0.5, CLASSES[:count], rotation=90)
+            averaged.set_xlabel("class of x′")
+            own = cdr.diagonal()[: count * CDR_EACH].reshape(count, -1).mean(1)
+            between = (means.sum(1) - means.diagonal()) / (count - 1)
+            contrasts[code] = np.array([own, means.diagonal(), between])
+        for row, image, label in zip((top, bottom), images, ("CDR", "mean CDR"), strict=True):
+            row[0].set_yticks(np.arange(count) + 0.5, CLASSES[:count])
+            row[0].set_ylabel("class of x")
+            figure.colorbar(image, ax=row, label=label, shrink=0.85, pad=0.01, extend="both")
+    page.text(f"""Above is the CDR between {CDR_EACH} training images of each CIFAR-10 class, on the
+        paper's scale, from one run of each code. Below is its mean for each pair of classes,
+        without the pairs of an image with itself. Independent images would have 1. The verdicts
+        take their standard errors over the ten classes.""")
+    for claim, code, larger, smaller, factor in (
+        ("FMCA-C's CDR is positive only within a class", "c", WITHIN, BETWEEN, 10),
+        ("FMCA-PT's CDR shows the classes, without labels", "pt", WITHIN, BETWEEN, 2),
+        ("FMCA-M's CDR stresses the diagonal", "m", ITSELF, WITHIN, 10),
+        ("FMCA-M's CDR also shows the classes", "m", WITHIN, BETWEEN, 2),
+        ("FMCA-FC's CDR is large only on the diagonal", "fc", ITSELF, WITHIN, 10),
     ):
-        means = contrast[variant]
+        found = contrasts[code]
         page.claim(
             claim,
-            means[larger] > factor * means[smaller],
-            "mean CDR {:.1f} with itself, {:.1f} within a class, {:.1f} between".format(*means),
+            of_stand_in(positive(found[larger] - factor * found[smaller])),
+            "{:.1f} with itself, {:.1f} within a class, {:.1f} between".format(*found.mean(1)),
+            f"a factor of {factor}",
         )
-    tails = {variant: records[variant].metrics["s_t"] for variant in ("fc", "ae")}
+    tails = {code: records[code].metrics["s_t"] for code in ("fc", "ae")}
     page.claim(
-        "… and is far more specific than the autoencoder's (twice its S-T)",
-        tails["fc"] > 2 * tails["ae"],
+        "FMCA-FC's CDR is far more specific than the autoencoder's",
+        of_stand_in(above(tails["fc"], 2 * tails["ae"])),
         f"S-T {tails['fc']:.3f} against {tails['ae']:.3f}",
+        "twice the S-T",
     )
+
+
+def _class_means(cdr: np.ndarray) -> np.ndarray:
+    count = len(cdr) // CDR_EACH
+    others = np.where(np.eye(len(cdr)), np.nan, cdr)[: count * CDR_EACH, : count * CDR_EACH]
+    return np.asarray(np.nanmean(others.reshape(count, CDR_EACH, count, CDR_EACH), axis=(1, 3)))

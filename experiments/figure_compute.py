@@ -1,12 +1,13 @@
 """Beyond the paper's figures: what more training buys FMCA-PT."""
 
 from experiments.common import CIFAR_NOTE, Records, experiment
+from experiments.image_codes import Row, runs_of
 from experiments.page import Page
 from experiments.table2 import PAPER
 from fmca.plots.style import COLOURS, GREY, plain_log_axis
 
 TITLE = "FMCA-PT against compute"
-RUNS = {"long": experiment("cifar10_pt_long"), "short": experiment("cifar10_pt")}
+RUNS = {"long": experiment("cifar10_pt_long"), "short": runs_of(Row("cifar10", "pt"))[0]}
 
 
 def draw(records: Records, page: Page) -> None:
@@ -31,7 +32,8 @@ def draw(records: Records, page: Page) -> None:
         axes.set_xticks([1, 2, 5, 10, 20, 60])
         plain_log_axis(axes.xaxis)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
-    page.text(f"""The long run is `experiment=cifar10_pt_long`. It cuts two large patches from an
+    page.text(f"""Each curve or point is one run. The long run is
+        `experiment=cifar10_pt_long`, and not that of Table 2. It cuts two large patches from an
         image, where Table 2's laptop run cuts four smaller ones, and the two were timed on
         different processors. Its learning rate falls to 0 at its end, so a snapshot is somewhat
         worse than a run planned to end there. The paper trains a ResNet-18, and does not say for

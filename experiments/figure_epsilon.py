@@ -4,6 +4,8 @@ import numpy as np
 
 from experiments.common import CIFAR_NOTE, VARIANTS, Records
 from experiments.page import Page
+from experiments.table2 import TEST_IMAGES
+from experiments.verdicts import Measured, above, of_stand_in, together
 from fmca.plots.style import BLUE, ORANGE, plain_log_axis
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -63,10 +65,14 @@ def draw(records: Records, page: Page) -> None:
     )
     for variant in STYLES:
         accuracies = {eps: found[variant, eps]["accuracy"] for eps in EPSILONS}
-        best = max(accuracies, key=accuracies.__getitem__)
+        measured = {
+            eps: Measured(share, (share * (1 - share) / TEST_IMAGES) ** 0.5)
+            for eps, share in accuracies.items()
+        }
+        best = measured.pop(BEST)
         page.claim(
             f"ε = {BEST} generalises best, for {VARIANTS[variant]}",
-            best == BEST,
+            of_stand_in(together(above(best, other) for other in measured.values())),
             ", ".join(f"{accuracy:.3f} at {eps:g}" for eps, accuracy in accuracies.items()),
         )
 

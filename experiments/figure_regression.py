@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from experiments.common import Records, experiment
+from experiments.common import SEEDS, Records, experiment
 from experiments.page import Page
+from experiments.verdicts import positive, together
 from fmca.plots.style import COLOURS, ORANGE, plain_log_axis
 
 TITLE = "Regression from the bases"
-SEEDS = (0, 1, 2)
 RUNS = {seed: experiment("series", seed) for seed in SEEDS}
 SERIES = {
     "FMCA": ("errors", COLOURS["FMCA"]),
@@ -49,7 +49,7 @@ def draw(records: Records, page: Page) -> None:
     )
     ours, *controls = errors.values()
     page.finding(
-        "The bases beat both controls at every step ahead, on every series",
-        all((ours < control).all() for control in controls),
+        "The bases beat both controls at every step ahead",
+        together(positive(gain) for control in controls for gain in np.log(control / ours).T),
         "mean error: " + ", ".join(f"{label} {runs.mean():.3f}" for label, runs in errors.items()),
     )

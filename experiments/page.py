@@ -6,9 +6,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from experiments.verdicts import Verdict
 from fmca.files import write_atomically
 from fmca.plots.style import picture
 from fmca.text_tables import comma_separated, latex, markdown
+
+CLAIMS = "### The paper's claims"
 
 
 class Page:
@@ -43,20 +46,36 @@ class Page:
         """A paragraph."""
         self.blocks.append(" ".join(paragraph.split()))
 
-    def claim(self, claim: str, holds: bool, evidence: str) -> None:
-        """One of the paper's claims, and what the records say of it."""
-        self.claims.append((claim, "yes" if holds else "**no**", evidence))
+    def claim(self, claim: str, verdict: Verdict, evidence: str, threshold: str = "") -> None:
+        """One of the paper's claims, and what the records say of it.
 
-    def finding(self, statement: str, holds: bool, evidence: str) -> None:
+        A ``threshold`` is the number that we have put on the paper's words, and is marked as ours.
+        """
+        self.claims.append(_row(claim, verdict, evidence, threshold))
+
+    def finding(self, statement: str, verdict: Verdict, evidence: str, threshold: str = "") -> None:
         """A comparison that the paper does not make."""
-        self.findings.append((statement, "yes" if holds else "**no**", evidence))
+        self.findings.append(_row(statement, verdict, evidence, threshold))
 
     def render(self) -> str:
         """The section's body."""
         blocks = list(self.blocks)
-        for title, header, rows in (
-            ("The paper's claims", ("Claim", "Borne out", "Our numbers"), self.claims),
-            ("Our own comparisons", ("Statement", "Holds", "Our numbers"), self.findings),
+        for title, subject, rows in (
+            (CLAIMS, "Claim", self.claims),
+            ("### Our own comparisons", "Statement", self.findings),
         ):
-            blocks += [f"### {title}", markdown([header, *rows])] if rows else []
+            blocks += [title, markdown([(subject, "Verdict", "Our numbers"), *rows])] * bool(rows)
         return "\n\n".join(block.strip() for block in blocks)
+
+
+def claims_in(section: str) -> list[list[str]]:
+    """Each claim of a rendered section, with its verdict."""
+    table = section.partition(CLAIMS)[2].strip().partition("\n\n")[0]
+    return [line.strip("| ").split(" | ")[:2] for line in table.splitlines()[2:]]
+
+
+def _row(statement: str, verdict: Verdict, evidence: str, threshold: str) -> tuple[str, str, str]:
+    if not isinstance(verdict, Verdict):  # A figure of the user's own may give True or False.
+        verdict = Verdict.YES if verdict else Verdict.NO
+    marked = f"{statement} (our threshold: {threshold})" if threshold else statement
+    return marked, "**no**" if verdict is Verdict.NO else str(verdict), evidence

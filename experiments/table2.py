@@ -1,52 +1,49 @@
 """Table 2: generalisation against specificity."""
 
-import itertools
 import math
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 
-from experiments.common import (
-    CIFAR_NOTE,
-    IMAGE_SETS,
-    VARIANTS,
-    Records,
-    experiment,
-    long,
-    over_seeds,
-)
+import numpy as np
+
+from experiments.common import CIFAR_NOTE, DECODER, IMAGE_SETS, VARIANTS, Records, values_of
+from experiments.image_codes import CODES, DECODED, UNDECODED, Row, runs_of
 from experiments.page import Page
+from experiments.verdicts import Measured, Verdict, above, of_stand_in, together
+from fmca.evaluation.seeds import Spread
+from fmca.evaluation.specificity import TAIL
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
-Metrics = dict[tuple[str, str], dict[str, float]]
+Table = dict[Row, list[Record]]
 
 TITLE = "Table 2: image codes"
-RUNS: dict[object, Run] = {
-    (data, variant): experiment(f"{data}_{variant}") for data in IMAGE_SETS for variant in VARIANTS
-}
-REPEATED = (("mnist", "c"), ("cifar10", "c"))
-RUNS |= {(data, variant, 1): experiment(f"{data}_{variant}", seed=1) for data, variant in REPEATED}
-LONG = (("cifar10", "pt"), ("cifar10", "fc"), ("cifar10", "c"), ("cifar100", "c"))
-RUNS |= {(data, variant, "long"): long(f"{data}_{variant}") for data, variant in LONG}
-# These controls need no training, so they are runs of their own. The others are in the records.
+ROWS = sorted(
+    [*DECODED, *UNDECODED],
+    key=lambda row: (list(IMAGE_SETS).index(row.data), list(CODES).index(row.code), row.long),
+)
+RUNS: dict[object, Run] = {(row, i): run for row in ROWS for i, run in enumerate(runs_of(row))}
+# These rows' records hold fewer controls than the others.
+CONTROLLED = (Row("mnist", "pt"), Row("mnist", "c"), Row("cifar100", "c"))
 RUNS |= {
-    (data, variant, "controls"): Run(
-        f"controls/{data}_{variant}", f"experiment={data}_{variant} method=controls"
+    (row, "controls"): Run(
+        f"controls/{row.data}_{row.code}", f"experiment={row.data}_{row.code} method=controls"
     )
-    for data in IMAGE_SETS
-    for variant in ("ae", "pt", "c")
-    if data == "mnist" or variant != "pt"
+    for row in CONTROLLED
 }
+# A run of seconds, by which `make reproduce` notices a change in the code for images.
+RUNS["digits"] = Run("controls/digits_c", "experiment=digits_c", "trainer.max_steps=40")
 
-METRICS = {"accuracy": ".3f", "s_a": ".4f", "s_t": ".4f", "r_err": ".4f", "tsd": ".1f"}
+COLUMNS = {"accuracy": ".3f", "s_a": ".4f", "s_t": ".4f", "r_err": ".4f", "tsd": ".1f"}
 CONTROLS = {
-    "accuracy": "untrained_accuracy",
-    "s_a": "untrained_s_a",
-    "s_t": "untrained_s_t",
-    "r_err": "mean_image_r_err",
-    "pairing": "untrained_pairing",
+    "untrained_accuracy": "accuracy",
+    "untrained_s_a": "S-A",
+    "untrained_s_t": "S-T",
+    "untrained_r_err": "R-Err",
+    "mean_image_r_err": "R-Err of the mean image",
 }
-PAPER = {  # The paper's Table 2, in the order of METRICS.
+TEST_IMAGES = 10_000
+NEAR, SPECIFIC = 0.05, 0.95  # A gap in accuracy, and an S-A or S-T.
+PAPER = {  # The paper's Table 2, in the order of COLUMNS.
     ("mnist", "ae"): (0.983, 0.998, 0.360, 0.0006, None),
     ("mnist", "pt"): (0.987, 0.851, 0.004, 0.073, 23.91),
     ("mnist", "fc"): (0.208, 1.0, 1.0, 0.002, 211.15),
@@ -66,107 +63,177 @@ PAPER = {  # The paper's Table 2, in the order of METRICS.
 
 
 def draw(records: Records, page: Page) -> None:
-    """Every row beside the paper's and beside their controls, and the paper's orderings."""
-    metrics: Metrics = {}
-    for data, variant in PAPER:
-        controls = records.get((data, variant, "controls"))
-        known = (controls.metrics if controls else {}) | records[data, variant].metrics
-        metrics[data, variant] = defaultdict(lambda: math.nan, known)
-    rows = []
-    for key in PAPER:
-        rows.append(_row(key, records[key], metrics[key], records[key].config["budget"]["name"]))
-        if longer := records.get((*key, "long")):
-            rows.append(_row(key, longer, defaultdict(lambda: math.nan, longer.metrics), "long"))
-    page.text(f"""Ours, with the paper's in brackets; [the metrics](../docs/reproducing.md#metrics)
-        are defined in the manual. Each "untrained" column is the metric before it for the same
-        network with no training, and "mean image" is the R-Err of ignoring the codes. Whitening
-        alone can single out every image, so a high S-A or S-T does not show that anything was
-        learned. What FMCA-FC does learn is the pairing: finding each image's own noise. TSD
-        depends on ε and on the outputs' scale, so ours and the paper's are not comparable. The rows
-        come from several processors, so their minutes compare only roughly. The float32 runs are
-        from those without bfloat16. The long FMCA-C on CIFAR-100, and its untrained control,
-        average f over each image and its mirror image; no other row of ours does.
-        {CIFAR_NOTE}""")
+    """Every row beside the paper's, their controls, and the paper's orderings."""
+    table = {row: [records[row, i] for i in range(len(runs_of(row)))] for row in ROWS}
+    for row in CONTROLLED:
+        table[row][0].metrics.update(records[row, "controls"].metrics | table[row][0].metrics)
+    page.text(f"""A code is the values of an image's bases, and
+        [the metrics](../docs/reproducing.md#metrics) are defined in the manual. The paper's figures
+        are in brackets. A row is `python train.py experiment=DATA_CODE {DECODER}`, or
+        `experiment=long/DATA_CODE`. PCA is `method=pca`. Cross-entropy is `method=cross_entropy`
+        on FMCA-C's experiment, so it has the same network, images, optimiser and steps. One
+        classifier measures every accuracy, and one decoder every R-Err; a dash is a figure that
+        has not been measured so. TSD depends on ε and on the outputs' scale, so ours and the
+        paper's are not comparable.""")
     page.table(
         "table2_codes",
+        ["data", "code", "runs", "accuracy", "S-A", "S-T", "R-Err", "TSD", "ε"],
+        [_row(row, each) for row, each in table.items()],
+    )
+    page.text(f"""**The long recipes were chosen with the test images in view**: each was changed
+        three to five times after its test accuracy was seen. The long rows are the very runs on
+        which we stopped, so they are optimistic. The long FMCA-C on CIFAR-100, and its control,
+        average f over each image and its mirror image. {CIFAR_NOTE}""")
+    page.text("""**Controls.** The next table has the same networks with no training. Whitening
+        alone can single out every image, and a large decoder can then learn the images by heart.
+        So neither a high S-A or S-T nor a low R-Err shows that anything was learned.""")
+    page.table(
+        "table2_controls",
+        ["data", "untrained", *CONTROLS.values()],
         [
-            *("data", "method", "accuracy", "untrained accuracy", "S-A", "untrained S-A"),
-            *("S-T", "untrained S-T", "R-Err", "mean image", "pairing", "untrained pairing"),
-            *("TSD", "ε", "budget", "minutes", "precision"),
+            [*_names(row), *(_cell(row, each, name) for name in CONTROLS)]
+            for row, each in table.items()
+            if row.code not in ("pca", "ce")
         ],
-        rows,
     )
-    repeats = (
-        f"{IMAGE_SETS[d]} {VARIANTS[v]} "
-        f"{over_seeds([records[d, v], records[d, v, 1]], 'accuracy'):.4f}"
-        for d, v in REPEATED
+    page.text("""**Without learning by heart.** A linear decoder is too small for that, so its R-Err
+        says how much of the image a code holds. The autoencoder and PCA also have a decoder of
+        their own, and cross-entropy has its own last layer.""")
+    others = {
+        "linear_r_err": "linear R-Err",
+        "untrained_linear_r_err": "untrained",
+        "own_r_err": "own R-Err",
+        "own_accuracy": "own accuracy",
+    }
+    page.table(
+        "table2_decoders",
+        ["data", "code", *others.values()],
+        [
+            [*_names(row), *(_cell(row, each, name) for name in others)]
+            for row, each in table.items()
+            if row in DECODED
+        ],
     )
-    page.text(f"Mean ± standard deviation of the accuracy over two seeds: {', '.join(repeats)}.")
-    _claims(metrics, page)
-    _findings(metrics, page)
+    _claims(table, page)
+    _findings(table, page)
 
 
-def _row(key: tuple[str, str], record: Record, metrics: dict[str, float], budget: str) -> list[str]:
-    def number(name: str, form: str) -> str:
-        return "–" if math.isnan(metrics[name]) else f"{metrics[name]:{form}}"
+def _names(row: Row) -> list[str]:
+    return [IMAGE_SETS[row.data], CODES[row.code] + ", long" * row.long]
 
-    cells = {
-        name: "–" if paper is None else f"{number(name, form)} ({paper:g})"
-        for (name, form), paper in zip(METRICS.items(), PAPER[key], strict=True)
-    } | {"pairing": number("pairing", ".4f")}
-    pairs = ((cells[name], number(c, METRICS.get(name, ".4f"))) for name, c in CONTROLS.items())
-    return [
-        IMAGE_SETS[key[0]],
-        VARIANTS[key[1]],
-        *itertools.chain(*pairs),
-        cells["tsd"],
-        f"{record.config['epsilon']:g}",
-        budget,
-        f"{record.provenance['seconds'] / 60:.1f}",
-        "bfloat16" if "bf16" in record.provenance["precision"] else "float32",
+
+def _values(row: Row, records: Sequence[Record], metric: str) -> np.ndarray:
+    comparable = row in DECODED or metric != "r_err"
+    return values_of(records, metric if comparable else "")
+
+
+def _cell(row: Row, records: Sequence[Record], metric: str) -> str:
+    spread = Spread.of(_values(row, records, metric))
+    form = COLUMNS.get(metric, ".3f" if metric.endswith("accuracy") else ".4f")
+    return "–" if math.isnan(spread.mean) else f"{spread:{form}}"
+
+
+def _row(row: Row, records: Sequence[Record]) -> list[object]:
+    papers = PAPER.get((row.data, row.code), [None] * len(COLUMNS))
+    cells = [
+        _cell(row, records, metric) + ("" if paper is None else f" ({paper:g})")
+        for metric, paper in zip(COLUMNS, papers, strict=True)
     ]
+    epsilon = f"{records[0].config['epsilon']:g}" if "tsd" in records[0].metrics else "–"
+    return [*_names(row), len(records), *cells, epsilon]
 
 
-def _claims(metrics: Metrics, page: Page) -> None:
-    """Each must hold on all three data sets."""
-    places: list[tuple[str, str, Callable[[list[str]], bool]]] = [
-        ("C, then PT, lead in accuracy", "accuracy", lambda order: order[:2] == ["c", "pt"]),
-        ("M, then FC, are last in accuracy", "accuracy", lambda order: order[3:] == ["m", "fc"]),
-        ("FC leads in S-A", "s_a", lambda order: order[0] == "fc"),
-        ("FC leads in S-T", "s_t", lambda order: order[0] == "fc"),
-        ("AE is second in S-A", "s_a", lambda order: order[1] == "ae"),
-        ("C is last in S-A", "s_a", lambda order: order[-1] == "c"),
-        ("AE leads in R-Err", "r_err", lambda order: order[0] == "ae"),
-        ("FC is second in R-Err", "r_err", lambda order: order[1] == "fc"),
-        ("M has a lower R-Err than PT", "r_err", lambda o: o.index("m") < o.index("pt")),
-    ]
-    for claim, name, test in places:
-        sign = 1 if name == "r_err" else -1
-        orders = {
-            data: sorted(VARIANTS, key=lambda v: sign * metrics[data, v][name])
-            for data in IMAGE_SETS
-        }
-        evidence = "; ".join(
-            f"{IMAGE_SETS[data]}: {', '.join(order).upper()}" for data, order in orders.items()
+def _measured(table: Table, row: Row, metric: str) -> Measured:
+    """A row's mean. A single run borrows the deviation over seeds of its code on CIFAR-10.
+
+    A share of the images has at least the error of counting them.
+    """
+    if row not in table:
+        return Measured(math.nan)
+    values = _values(row, table[row], metric)
+    seeded = row if len(values) > 1 else Row("cifar10", row.code)
+    deviation = Spread.of(_values(seeded, table[seeded], metric)).sd
+    mean, error = values.mean(), (math.nan if deviation is None else deviation / len(values) ** 0.5)
+    if not metric.endswith("r_err"):
+        counted = {"accuracy": TEST_IMAGES, "s_t": TAIL}.get(
+            metric.removeprefix("untrained_"), table[row][0].provenance["rows"]
         )
-        page.claim(claim, all(map(test, orders.values())), f"best first, {evidence}")
-    for claim, variant, name in (
-        ("FC's S-T is near 1 (0.95)", "fc", "s_t"),
-        ("M's codes are specific (S-A 0.95)", "m", "s_a"),
+        error = math.hypot(np.nan_to_num(error), math.sqrt(mean * (1 - mean) / counted))
+    return Measured(float(mean), error)
+
+
+def _ahead(table: Table, data: str, metric: str, leaders: str, others: str) -> Verdict:
+    """Whether each of the leaders does better than each of the others."""
+    verdicts = []
+    for pair in ((a, b) for a in leaders.split() for b in others.split()):
+        a, b = (_measured(table, Row(data, code), metric) for code in pair)
+        verdicts.append(above(b, a) if metric.endswith("r_err") else above(a, b))
+    return together(verdicts)
+
+
+def _by_data(verdicts: Iterable[Verdict]) -> str:
+    words = {Verdict.UNTESTED: "too few runs"}
+    pairs = zip(IMAGE_SETS.values(), verdicts, strict=True)
+    return ", ".join(f"{name} {words.get(verdict, verdict)}" for name, verdict in pairs)
+
+
+def _claims(table: Table, page: Page) -> None:
+    """Each must hold on all three data sets, among the paper's five codes."""
+    for claim, metric, steps in (
+        ("C, then PT, lead in accuracy", "accuracy", [("c", "pt"), ("pt", "ae m fc")]),
+        ("M, then FC, are last in accuracy", "accuracy", [("c pt ae", "m"), ("m", "fc")]),
+        ("FC leads in S-A", "s_a", [("fc", "ae pt m c")]),
+        ("FC leads in S-T", "s_t", [("fc", "ae pt m c")]),
+        ("AE is second in S-A", "s_a", [("fc", "ae"), ("ae", "pt m c")]),
+        ("C is last in S-A", "s_a", [("ae pt fc m", "c")]),
+        ("AE leads in R-Err", "r_err", [("ae", "pt fc m c")]),
+        ("FC is second in R-Err", "r_err", [("ae", "fc"), ("fc", "pt m c")]),
+        ("M has a lower R-Err than PT", "r_err", [("m", "pt")]),
+        ("C is last in R-Err", "r_err", [("ae pt fc m", "c")]),
     ):
-        values = [metrics[data, variant][name] for data in IMAGE_SETS]
-        page.claim(claim, min(values) >= 0.95, ", ".join(f"{value:.3f}" for value in values))
+        found = [together(_ahead(table, d, metric, *step) for step in steps) for d in IMAGE_SETS]
+        page.claim(claim, of_stand_in(together(found)), f"with our networks: {_by_data(found)}")
+    pairs = [[_measured(table, Row(d, k), "accuracy") for k in ("pt", "c")] for d in IMAGE_SETS]
+    page.claim(
+        "PT's accuracy is close to the supervised C's",
+        of_stand_in(together(above(pt._replace(value=pt.value + NEAR), c) for pt, c in pairs)),
+        "C leads by " + ", ".join(f"{c.value - pt.value:.3f}" for pt, c in pairs) + "; in the "
+        "paper, by " + ", ".join(f"{PAPER[d, 'c'][0] - PAPER[d, 'pt'][0]:.3f}" for d in IMAGE_SETS),
+        f"within {NEAR}",
+    )
+    for claim, code, metric in (("FC's S-T is near 1", "fc", "s_t"), ("M is specific", "m", "s_a")):
+        each = [_measured(table, Row(data, code), metric) for data in IMAGE_SETS]
+        page.claim(
+            claim,
+            of_stand_in(together(above(value, SPECIFIC) for value in each)),
+            ", ".join(f"{value:.3f}" for value, _ in each),
+            f"{CONTROLS[f'untrained_{metric}']} above {SPECIFIC}",
+        )
 
 
-def _findings(metrics: Metrics, page: Page) -> None:
-    for statement, variant, name in (
-        *((f"Training raises {VARIANTS[v]}'s accuracy", v, "accuracy") for v in ("c", "pt", "m")),
-        ("Training raises FMCA-FC's S-T", "fc", "s_t"),
-        ("Training raises FMCA-FC's pairing", "fc", "pairing"),
+def _findings(table: Table, page: Page) -> None:
+    for what, code, metric in (
+        *(("accuracy", code, "accuracy") for code in ("c", "pt", "m")),
+        ("S-T", "fc", "s_t"),
+        ("pairing, the share of the images that find their own noise", "fc", "pairing"),
     ):
         pairs = [
-            (metrics[data, variant][CONTROLS[name]], metrics[data, variant][name])
+            [_measured(table, Row(data, code), name) for name in (metric, f"untrained_{metric}")]
             for data in IMAGE_SETS
         ]
-        evidence = "; ".join(f"from {before:.3f} to {after:.3f}" for before, after in pairs)
-        page.finding(statement, all(after > before for before, after in pairs), evidence)
+        page.finding(
+            f"Training raises {VARIANTS[code]}'s {what}",
+            together(above(*pair) for pair in pairs),
+            "; ".join(f"from {before.value:.3f} to {after.value:.3f}" for after, before in pairs),
+        )
+    for statement, metric, codes in (
+        ("On CIFAR-10, FMCA-C is more accurate than cross-entropy", "accuracy", ("c", "ce")),
+        ("On CIFAR-10, FMCA-M is more accurate than PCA", "accuracy", ("m", "pca")),
+        ("On CIFAR-10, the autoencoder's own R-Err is below PCA's", "own_r_err", ("ae", "pca")),
+    ):
+        rows = [Row("cifar10", code) for code in codes]
+        page.finding(
+            statement,
+            _ahead(table, "cifar10", metric, *codes),
+            " against ".join(_cell(row, table[row], metric) for row in rows),
+        )

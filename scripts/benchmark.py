@@ -1,7 +1,6 @@
 """``make benchmark``: run the benchmarks, and renew their sections of docs/performance.md."""
 
 import argparse
-import json
 import time
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +12,7 @@ from fmca.errors import InputError, require_choice
 from fmca.files import write_atomically, write_json
 from fmca.hardware import reuse_freed_memory
 from fmca.runs.provenance import describe_machine
-from fmca.text_tables import markdown
+from scripts.benchmarks import page
 from scripts.benchmarks.measuring import rounded_to_spread
 
 BENCHMARKS = {
@@ -46,11 +45,6 @@ BENCHMARKS = {
     "pretrained": "pretrained.pretrained",
 }
 RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
-INTRODUCTION = """# Performance
-
-`make benchmark` generates this page from its records in results/benchmarks/. Each section that
-compares times is measured side by side on an idle machine. A ratio is the median of its rounds,
-with their range, and is rounded to what that range supports. No GPU was used."""
 
 
 def main() -> None:
@@ -75,22 +69,10 @@ def main() -> None:
         write_json(
             RECORDS / f"{name}.json", {"format": 1, **vars(report), "provenance": provenance}
         )
-        print(_section(name), end="\n\n", flush=True)
-        sections = [_section(name) for name in BENCHMARKS if (RECORDS / f"{name}.json").exists()]
-        write_atomically(PAGE, "\n\n".join([INTRODUCTION, *sections]) + "\n")
-
-
-def _section(name: str) -> str:
-    report = json.loads((RECORDS / f"{name}.json").read_text("utf-8"))
-    machine = report["provenance"]
-    parts = [
-        f"## {report['title']}",
-        f"`make benchmark ONLY={name}`: {machine['seconds']} s on {machine['threads']} threads of "
-        f"{machine['processor']}. {report['method']}",
-        markdown([report["header"], *report["rows"]]).strip(),
-        "\n".join(f"- {rounded_to_spread(verdict)}" for verdict in report["verdicts"]),
-    ]
-    return "\n\n".join(filter(None, parts))
+        records = page.read_records(RECORDS, BENCHMARKS)
+        verdicts = [f"- {rounded_to_spread(verdict)}" for verdict in report.verdicts]
+        print(page.section(name, records[name]), "", *verdicts, "", sep="\n", flush=True)
+        write_atomically(PAGE, page.render(records))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,186 @@
+"""docs/performance.md, from the benchmarks' records.
+
+The page is for a reader who is choosing a tool. So it gives what a benchmark measured, and leaves
+out the target that `make benchmark` holds it to.
+"""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from fmca.text_tables import markdown
+from scripts.benchmarks.measuring import rounded_to_spread
+
+Records = dict[str, dict[str, Any]]
+
+# For each benchmark, its measurements in words. {0} is the first that it notes.
+NOTES = {
+    "suite": "Our mean error is {0} that of the best peer, and our median error {1}. The median "
+    "fit is {2} as fast as the quickest peer's.",
+    "intervals": "Over all distributions, the intervals of λ₂ to λ₁₀ hold the truth in {0} of the "
+    "draws. On the median distribution, λ₂'s interval has {2} the needed width.",
+    "level": "Over all cases, the share that is rejected is {0}.",
+    "given_level": "Without the last two cases, the share that is rejected is {0}. At the three "
+    "sizes it is {1}.",
+    "given_speed": "Our test is {0} as fast as KCI, and {1} as fast as CMIknn. For Gaussian "
+    "triples of 10,000 rows, λ₂ differs from the squared partial correlation by {2}.",
+    "information": "Our mean error is {0}. {1}. {2}.",
+    "information_intervals": "The share of the draws with the truth inside is {0}.",
+    "screen": "Of 100 tables of 20 such columns and no pair, the share with any discovery is {1}.",
+    "screen_speed": "The screen is {1} as fast as phik. As the table grows, {2}.",
+    "signals": "{4}.",
+    "rows": "`import fmca` takes {2}.",
+    "cost": "FMCA is {0} as fast as the quicker peer at K = 50, and {1} at K = 128.",
+    "steps": "For the MLPs, our speed over plain PyTorch's is {0}. For the ResNets it is {1}.",
+    "overhead": "A step takes {0} as long as in the bare loop for gauss, and {1} for digits_fc.",
+    "recipe": "The estimator is {0} as fast as the networks.",
+    "contrastive": "FMCA-PT's accuracy from the outputs is {0}. From the convolutions it is {1}.",
+}
+INTRODUCTION = """# Performance
+
+This page sets fmca beside other libraries, for a reader who is choosing a tool. `make benchmark`
+generates it from the records in results/benchmarks/. Times that are compared were measured side by
+side, on an idle machine with no GPU. A ratio is the median of its rounds, with their range. Our
+defaults were developed on other draws of most of these cases, and the peers' were not."""
+
+
+def read_records(folder: Path, names: Iterable[str]) -> Records:
+    """The records of those benchmarks that have one."""
+    files = {name: folder / f"{name}.json" for name in names}
+    return {
+        name: json.loads(file.read_text("utf-8")) for name, file in files.items() if file.exists()
+    }
+
+
+def render(records: Records) -> str:
+    """The whole page."""
+    sections = [section(name, record) for name, record in records.items()]
+    return "\n\n".join([INTRODUCTION, _overview(records), _weaknesses(records), *sections]) + "\n"
+
+
+def section(name: str, record: dict[str, Any]) -> str:
+    """One benchmark's method, table and measurements."""
+    machine = record["provenance"]
+    measured = [
+        re.sub(r"^.*: (met|\*\*missed\*\*), ", "", rounded_to_spread(verdict)).removesuffix(".")
+        for verdict in record["verdicts"]
+    ]
+    threads = f"{machine['threads']} thread{'s' * (machine['threads'] > 1)}"
+    parts = [
+        f"## {record['title']}",
+        f"`make benchmark ONLY={name}`: {machine['seconds']} s on {threads} of "
+        f"{machine['processor']}. {record['method']}",
+        markdown([record["header"], *record["rows"]]).strip(),
+        NOTES.get(name, "").format(*measured),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _cell(record: dict[str, Any], row: str, column: str) -> str:
+    """Of the row of that name, in the first column whose heading starts so."""
+    place = next(i for i, heading in enumerate(record["header"]) if heading.startswith(column))
+    return str(next(each for each in record["rows"] if each[0].strip("*") == row)[place])
+
+
+def _link(record: dict[str, Any], text: str) -> str:
+    anchor = re.sub(r"[^\w -]", "", record["title"].lower()).replace(" ", "-")
+    return f"[{text}](#{anchor})"
+
+
+def _overview(records: Records) -> str:
+    rows = [["Job", "Measure", "fmca", "Peers"]]
+
+    def add(name: str, job: str, measure: str, row: str, columns: str) -> None:
+        (_, ours), *peers = ((k, _cell(records[name], row, k)) for k in columns.split(", "))
+        rows.append([_link(records[name], job), measure, ours, "; ".join(map(" ".join, peers))])
+
+    measure = "mean error (and time) over 14 distributions"
+    add("suite", "The spectrum of a table", measure, "mean", "our estimator, DCCA, KCCA, VAMPNet")
+    for row in ("noisy sine wave", "hyppo's step, 10 columns, 100 rows"):
+        add("power", "A test of independence", f"power: {row}", row, "FMCA, Hsic, Dcorr")
+    measure = "mean power (and false alarms, which should be 0.05)"
+    add("given_power", "A conditional test", measure, "mean", "FMCA, KCI, CMIknn")
+    for row in ("two pairs 25×25", "uniform, noise 0.1"):
+        measure = f"nats, where the truth is {_cell(records['information'], row, 'truth')}: {row}"
+        add("information", "Mutual information", measure, row, "ours, KSG")
+    measure = "share of weak, nonlinear pairs that are found"
+    add("screen", "Screening a table", measure, "all but the line", "FMCA, phik, Spearman")
+    measure = "those of a swiss roll (and their error and time)"
+    add("timescales", "Markov timescales", measure, "swiss roll", "FMCA, deeptime")
+    measure, columns = "mean of nine eigenvalues near 1 (and how many are clear)", "our, DCCA"
+    add("spoken_digits", "Sounds against images", measure, "a random fifth", columns)
+    add("cost", "The cost in your own loop", "ms at K = 128", "128", "FMCA, cca_zoo, deeptime")
+    ours, *peers, _ = records["contrastive"]["rows"]
+    rows.append(
+        [
+            _link(records["contrastive"], "Image codes without labels"),
+            "CIFAR-10 accuracy after 250 steps, for two seeds",
+            ours[2],
+            "; ".join(f"{peer[0]} {peer[2]}" for peer in peers),
+        ]
+    )
+    return markdown(rows).strip()
+
+
+def _weaknesses(records: Records) -> str:
+    def cell(name: str, row: str, column: str) -> str:
+        return _cell(records[name], row, column)
+
+    def point(name: str, subject: str, text: str) -> str:
+        return f"- **{_link(records[name], subject)}.** {text}"
+
+    case, _, covered, *_ = min(records["intervals"]["rows"], key=lambda r: float(r[2].rstrip("%")))
+    square, board = (
+        cell("given_level", row, "all")
+        for row in ("a square with little noise", "a checkerboard of 2 columns")
+    )
+    ksg, ours, truth = (cell("information", "uniform, noise 0.1", k) for k in ("KSG", "ours", "tr"))
+    text, parquet = (cell("reading", row, "at 10×") for row in ("CSV", "Parquet"))
+    points = [
+        point(
+            "intervals",
+            "Intervals can be too narrow",
+            f"In the worst case, the {case}, λ₂'s 95% interval holds the truth in {covered} of the "
+            "draws.",
+        ),
+        point(
+            "given_level",
+            "The conditional test can raise false alarms",
+            f"It does so where z acts in a way that it cannot fit: in {square} of the draws for a "
+            f"square with little noise, and in {board} for a checkerboard.",
+        ),
+        point(
+            "given_power",
+            "The conditional test misses many weak effects",
+            "Its mean power is below that of KCI and CMIknn, though they raise more false alarms.",
+        ),
+        point(
+            "power",
+            "Distance correlation and HSIC can be the stronger tests",
+            "They are for a step in ten columns and few rows.",
+        ),
+        point(
+            "information",
+            "Mutual information comes out low for sharp edges and heavy tails",
+            f"In one dimension, the nearest-neighbour estimate KSG is then closer: {ksg} against "
+            f"our {ours}, for a truth of {truth}.",
+        ),
+        point(
+            "timescales",
+            "Markov states take longer than deeptime's",
+            "The gap is widest in several dimensions.",
+        ),
+        point(
+            "reading",
+            "Large text files are slow to read",
+            f"A million rows take {text} s from CSV, and {parquet} s from Parquet.",
+        ),
+        point(
+            "contrastive",
+            "SimCLR learns better image codes without labels",
+            "It does so with the same network and steps as FMCA-PT.",
+        ),
+    ]
+    return "## Where fmca is weak\n\n" + "\n".join(points)
