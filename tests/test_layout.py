@@ -24,5 +24,5 @@ def test_the_estimator_imports_nothing_of_the_experiments(tmp_path):
     command = [sys.executable, "-c", SCRIPT, tmp_path / "model"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True)
     loaded = set(done.stdout.decode().split())
-    assert "fmca.inference.neural" in loaded, done.stderr
+    assert "fmca.inference.spectrum.neural" in loaded, done.stderr
     assert not loaded & {"hydra", "lightning", *(f"fmca.{name}" for name in EXPERIMENTS)}

@@ -20,7 +20,7 @@ from fmca.core.moments import Moments
 from fmca.errors import InputError, require_integer, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.estimators.independence import independence_test
-from fmca.inference.prepare import MIN_ROWS
+from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.tables.column import DATE, LABELS, TIME, Column
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder

@@ -20,9 +20,9 @@ from fmca.errors import DataWarning, InputError, warn
 from fmca.estimators.estimator import FMCA
 from fmca.estimators.lost import REMEDY, warn_of_collapse, warn_of_lost_components
 from fmca.estimators.networks import CODES, NUMBERS, NetworkModel, as_tensor, outputs_of
-from fmca.inference.crossfit import basis_moments
-from fmca.inference.held_out import measured
-from fmca.inference.prepare import ENOUGH_GROUPS
+from fmca.inference.sampling.prepare import ENOUGH_GROUPS
+from fmca.inference.spectrum.crossfit import basis_moments
+from fmca.inference.spectrum.held_out import measured
 from fmca.tables.series import group_codes
 
 Batches = Iterable[Any]

@@ -18,20 +18,20 @@ from fmca.errors import InputError, require_choice, require_integer
 from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.lost import warn_of_lost_components
 from fmca.estimators.model import SpectralModel
-from fmca.inference.arrays import ArraySide, Side, has_spares, widened
-from fmca.inference.conditioning import Conditioning, condition
-from fmca.inference.folds import split
-from fmca.inference.importance import Shuffled, importances
-from fmca.inference.intervals import bracketed_spectrum
-from fmca.inference.neural import Learned
-from fmca.inference.new_rows import encoded, padded, placed
-from fmca.inference.orientation import oriented
-from fmca.inference.partial import ROWS_PER_FUNCTION, solve_partial
-from fmca.inference.prepare import MIN_ROWS, prepare
-from fmca.inference.readout import Readout
-from fmca.inference.screened import screened
-from fmca.inference.seeds import seed_from, stored_seed
-from fmca.inference.solve import SOLVERS, solve
+from fmca.inference.conditional.conditioning import Conditioning, condition
+from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
+from fmca.inference.sampling.arrays import ArraySide, Side, has_spares, widened
+from fmca.inference.sampling.folds import split
+from fmca.inference.sampling.new_rows import encoded, padded, placed
+from fmca.inference.sampling.prepare import MIN_ROWS, prepare
+from fmca.inference.sampling.seeds import seed_from, stored_seed
+from fmca.inference.spectrum.importance import Shuffled, importances
+from fmca.inference.spectrum.intervals import bracketed_spectrum
+from fmca.inference.spectrum.neural import Learned
+from fmca.inference.spectrum.orientation import oriented
+from fmca.inference.spectrum.readout import Readout
+from fmca.inference.spectrum.screened import screened
+from fmca.inference.spectrum.solve import SOLVERS, solve
 from fmca.progress import progress_steps
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment

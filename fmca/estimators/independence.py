@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fmca.arrays import TableLike
-from fmca.inference.arrays import Side, has_spares
-from fmca.inference.partial_tests import partial_test
-from fmca.inference.permutation import permutation_test
-from fmca.inference.prepare import prepare
-from fmca.inference.seeds import seed_from
+from fmca.inference.sampling.arrays import Side, has_spares
+from fmca.inference.sampling.prepare import prepare
+from fmca.inference.sampling.seeds import seed_from
+from fmca.inference.testing.partial_tests import partial_test
+from fmca.inference.testing.permutation import permutation_test
 from fmca.tables.pairs import paired
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fmca.arrays import TableLike
-from fmca.inference.folds import split
-from fmca.inference.information import information
-from fmca.inference.prepare import prepare
-from fmca.inference.seeds import seed_from
+from fmca.inference.information.estimate import information
+from fmca.inference.sampling.folds import split
+from fmca.inference.sampling.prepare import prepare
+from fmca.inference.sampling.seeds import seed_from
 from fmca.progress import progress_steps
 from fmca.tables.pairs import paired
 

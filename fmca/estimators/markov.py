@@ -16,9 +16,9 @@ from fmca.arrays import Array, Index, TableLike
 from fmca.bases.kmeans import BASIS_REACH
 from fmca.errors import DataWarning, InputError, require_integer, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
-from fmca.inference.prepare import in_time_order
-from fmca.inference.seeds import seed_from, stored_seed
-from fmca.inference.states import hard_states, soft_states
+from fmca.inference.sampling.prepare import in_time_order
+from fmca.inference.sampling.seeds import seed_from, stored_seed
+from fmca.inference.spectrum.states import hard_states, soft_states
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.trajectories import require_rows, transitions

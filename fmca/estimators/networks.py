@@ -15,7 +15,7 @@ from fmca.errors import InputError, require_choice, warn
 from fmca.estimators.encoders import SIDES, NormalScores, like_weights, with_bases
 from fmca.estimators.model import SpectralModel
 from fmca.hardware import as_inputs
-from fmca.inference.arrays import UNLIKE
+from fmca.inference.sampling.arrays import UNLIKE
 from fmca.networks.base import Network
 from fmca.networks.conform import as_samples, conform_images
 from fmca.networks.digest import BLOCK_VALUES

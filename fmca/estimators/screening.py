@@ -10,9 +10,9 @@ from scipy.stats import false_discovery_control
 
 from fmca.arrays import TableLike
 from fmca.errors import InputError, nearest, require_integer
-from fmca.inference.prepare import MIN_ROWS
-from fmca.inference.screening import check_for_series, screened
-from fmca.inference.variables import variables_of
+from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.testing.screening import check_for_series, screened
+from fmca.inference.testing.variables import variables_of
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas, check_alignment
 from fmca.tables.series import group_codes

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from fmca.bases.polynomials import Polynomials
-from fmca.inference.crossfit import moments_of
+from fmca.inference.spectrum.crossfit import moments_of
 
 
 @pytest.mark.parametrize("width", [5, 96, 130])

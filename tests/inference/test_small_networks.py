@@ -6,7 +6,7 @@ from pytest import approx
 from torch import nn
 
 from fmca import FMCALoss
-from fmca.inference.small_networks import SmallPair, _part, small_network
+from fmca.inference.spectrum.small_networks import SmallPair, _part, small_network
 
 
 def unpadded_gradient(small, pair):

@@ -220,7 +220,7 @@ def test_the_tests_stay_on_the_cpu_of_a_machine_with_a_gpu(monkeypatch):
 def test_the_neural_solver_seeds_no_gpu_and_leaves_the_cpus_generator(monkeypatch, rng):
     for seed in ("torch.cuda.manual_seed_all", "torch.mps.manual_seed"):
         monkeypatch.setattr(seed, lambda _: pytest.fail("a GPU was reseeded"))
-    monkeypatch.setattr("fmca.inference.neural.MAX_STEPS", 25)
+    monkeypatch.setattr("fmca.inference.spectrum.neural.MAX_STEPS", 25)
     x, before = rng.normal(size=100), torch.get_rng_state()
     fmca.FMCA(2, solver="neural", random_state=0).fit(x, x + rng.normal(size=100))
     assert torch.get_rng_state().equal(before)

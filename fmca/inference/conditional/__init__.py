@@ -1,0 +1,1 @@
+"""Taking z out of both sides."""

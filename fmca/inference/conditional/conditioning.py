@@ -1,0 +1,189 @@
+"""Both sides as they are once z is known: each number less its mean given z, over its spread."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from fmca.arrays import Array, Mask
+from fmca.bases.unranked import Values
+from fmca.bases.views import principal
+from fmca.errors import InputError, warn
+from fmca.inference.conditional.context import Context, fit_context
+from fmca.inference.sampling.memory import group_memory, series_memory
+from fmca.inference.sampling.prepare import FEW_REGIMES, check_for_a_series, has_few_regimes
+from fmca.inference.sampling.sample import Sample
+from fmca.storage import storable
+from fmca.tables.design import DesignMatrix, Encoded
+from fmca.tables.encoding import Scores
+
+MAX_ROWS = 50_000  # That the functions of z are fitted on.
+MAX_FUNCTIONS = 500  # Besides the columns themselves.
+MAX_VALUES = 100_000_000  # Rows times functions of z.
+TARGETS = 4  # Principal components of each side that the functions of z must explain.
+MAX_TIES = 0.1  # A column with this share of its rows at one value is left as it is.
+PLAIN_SHARE = 0.7  # Values stand in for ranks if z leaves no more than this as much of them.
+LEAST_SPREAD = 0.25  # Of the mean spread.
+DETERMINED = 1e-6  # Of a column's variance. Where z leaves less, it leaves nothing.
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """Turns a side's continuous columns into the normal scores of their standardised residuals.
+
+    Attributes:
+        values: gives the columns' values from their scores.
+        plain: which columns are adjusted as values. Small noise that is added to a value is
+            stretched unevenly in its ranks.
+        scores: of each adjusted column's residuals, with the column's place.
+        mean: the weights of the functions of z that give each such column's mean.
+        spread: the same for its mean absolute residual, which is 1 on average.
+    """
+
+    values: Values
+    plain: Mask
+    scores: list[Scores]
+    mean: Tensor
+    spread: Tensor
+
+    @classmethod
+    def fit(cls, side: DesignMatrix, basis: Tensor, sizes: list[int]) -> "Adjustment":
+        """``basis`` is orthonormal over the side's rows, and has layers of these ``sizes``."""
+        places = [place for place in range(side.scores) if _is_continuous(side.rows[:, place])]
+        values = Values.of(side)
+        unranked = values(side.rows)
+        plain = unexplained(unranked, basis) < PLAIN_SHARE * unexplained(side.rows, basis)
+        rows = np.where(plain, unranked, side.rows)[:, places]
+        columns = torch.from_numpy(rows).double()
+        mean = basis.T @ columns
+        size = _residuals(columns, basis, mean).abs()
+        size /= size.mean(0) + 1e-30
+        spread = basis.T @ size
+        noise = (size - basis @ spread).square().sum(0) / max(len(basis) - len(spread), 1)
+        for layer in spread.split(sizes)[1:]:  # Shrink what chance explains, as James and Stein do.
+            layer *= (1 - 1.5 * len(layer) * noise / (layer.square().sum(0) + 1e-30)).clamp(min=0)
+        varies = unexplained(rows, basis) > DETERMINED
+        standard = _standardised(columns, basis, mean, spread).numpy() * varies
+        scores = [Scores.of(*pair) for pair in zip(places, standard.T, strict=True)]
+        return cls(values, plain, scores, mean, spread)
+
+    def __call__(self, rows: Encoded, basis: Tensor) -> Encoded:
+        places, adjusted = [code.column for code in self.scores], rows.copy()
+        columns = torch.from_numpy(np.where(self.plain, self.values(rows), rows)[:, places])
+        standard = _standardised(columns.double(), basis, self.mean, self.spread)
+        for code, values in zip(self.scores, standard.numpy().T, strict=True):
+            adjusted[:, code.column] = code(values)
+        return adjusted
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Conditioning:
+    """The functions of z, and each side's adjustment."""
+
+    context: Context
+    adjustments: list[Adjustment]
+
+    def __call__(self, side: int, rows: Encoded, z: Encoded) -> Encoded:
+        """New rows of one side, as ``with_given`` lays them out."""
+        basis = self.context(z)
+        return with_given(self.adjustments[side](rows, basis), z, basis)
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """A sample with its sides adjusted, and the functions of z in each of its rows."""
+
+    conditioning: Conditioning
+    sample: Sample
+    basis: Tensor
+
+
+def condition(sample: Sample, rows_per_function: float) -> Conditioned:
+    """Fit and apply the conditioning. It sees each side with z, and never the two together."""
+    fitted = sample.thinned(MAX_ROWS)
+    assert sample.z is not None and fitted.z is not None
+    if fitted.z.width > 0.6 * len(fitted):
+        raise InputError(
+            f"given has {fitted.z.width:,} columns and labels, which would explain nearly all of "
+            f"{len(fitted):,} rows. Give fewer of them, or more rows."
+        )
+    means = [principal(torch.from_numpy(side.rows), TARGETS)[0] for side in (fitted.x, fitted.u)]
+    leading = torch.cat(means, dim=1).double() * len(fitted) ** 0.5
+    targets = torch.cat([leading, leading.square().clamp(max=4)], dim=1)
+    room = math.sqrt(len(fitted) * fitted.effective_rows) / rows_per_function
+    room = min(room, MAX_FUNCTIONS, MAX_VALUES // len(sample))
+    context = fit_context(fitted.z, targets, fitted.effective_rows, int(room))
+    basis = context(fitted.z.rows)
+    adjustments = [Adjustment.fit(side, basis, context.sizes) for side in (fitted.x, fitted.u)]
+    for name, side in (("X", fitted.x), ("U", fitted.u)):
+        if unexplained(side.rows, basis).max() < DETERMINED:
+            warn(
+                f"given determines {name}, so no dependence can remain. Leave {name} out of given."
+            )
+    if len(fitted) < len(sample):
+        blocks = np.array_split(sample.z.rows, len(sample) // MAX_ROWS)
+        basis = torch.cat([context(block) for block in blocks])
+    x, u = (
+        _scored(adjust(side.rows, basis), side.scores)
+        for adjust, side in zip(adjustments, (sample.x, sample.u), strict=True)
+    )
+    adjusted = _with_memory(replace(sample, x=x, u=u), basis)
+    return Conditioned(Conditioning(context, adjustments), adjusted, basis)
+
+
+def with_given(side: Encoded, z: Encoded, basis: Tensor) -> Encoded:
+    """A side's adjusted columns, then z's, then the functions of z."""
+    return np.hstack([side, z, basis.float().numpy()])
+
+
+def unexplained(rows: NDArray[Any], basis: Tensor) -> Array:
+    """The share of each column's variance that an orthonormal basis leaves."""
+    columns = torch.from_numpy(rows).double()
+    left = (columns - basis @ (basis.T @ columns)).numpy()
+    return np.asarray(left.var(0) / (rows.var(0, dtype=float) + 1e-12))
+
+
+def _with_memory(sample: Sample, basis: Tensor) -> Sample:
+    """How far rows depend on each other is judged on what z leaves, as z may be a trend."""
+    order = sample.in_given_order()
+    length = basis[:, 0].square().sum()  # Above 1 where the basis was fitted on fewer rows.
+    left = []
+    for side in (sample.x, sample.u):
+        rows = torch.from_numpy(side.rows).double()
+        residuals = (rows - basis @ (basis.T @ rows) / length).float().numpy()
+        left.append(DesignMatrix(residuals[order] * (residuals.var(0) > DETERMINED), side.scores))
+    if sample.serial:
+        sample = replace(sample, memory=series_memory(left[0].rows, left[1].rows))
+        if has_few_regimes(sample):
+            warn(FEW_REGIMES)
+        return sample
+    if sample.group is None:
+        check_for_a_series(replace(sample, x=left[0], u=left[1]))
+        return sample
+    group = np.unique(sample.group[order], return_inverse=True)[1]
+    return replace(sample, memory=max(group_memory(left[0].rows, left[1].rows, group), 1))
+
+
+def _scored(rows: Encoded, scores: int) -> DesignMatrix:
+    """Residuals have no values but their scores."""
+    line = np.linspace(-6, 6, 1000)
+    return DesignMatrix(rows, scores, ((line, line),) * scores)
+
+
+def _is_continuous(column: Encoded) -> bool:
+    return bool(np.unique(column, return_counts=True)[1].max() <= max(MAX_TIES * len(column), 1))
+
+
+def _residuals(columns: Tensor, basis: Tensor, mean: Tensor) -> Tensor:
+    """A row that the fit leans on has a smaller residual, on both sides. That is undone."""
+    return (columns - basis @ mean) / (1 - basis.square().sum(1, True)).clamp(min=0.1).sqrt()
+
+
+def _standardised(columns: Tensor, basis: Tensor, mean: Tensor, spread: Tensor) -> Tensor:
+    return _residuals(columns, basis, mean) / (basis @ spread).clamp(min=LEAST_SPREAD)

@@ -1,0 +1,111 @@
+"""Critics: guesses at the log of the density ratio, and the information that each one shows.
+
+A critic scores every x against every u. Whatever it is, InfoNCE (van den Oord and others, 2018)
+turns its scores on new rows into a lower bound on the mutual information.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fmca.arrays import Index
+from fmca.core.decomposition import Decomposition
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.crossfit import FeaturePair, Trial, worth
+from fmca.inference.spectrum.spread import bases_on
+
+BLOCK = 2000  # Rows that are scored against each other. No bound exceeds the log of their number.
+MAX_CORRELATION = 0.9995
+CLEAR_ERRORS = 3.5  # A pair of bases is used if its correlation is this far above chance.
+
+
+class Critic(Protocol):
+    """Scores, as (x's rows, u's rows)."""
+
+    def __call__(self, rows: Sample) -> Tensor: ...
+
+
+@dataclass(frozen=True)
+class Leading:
+    """One fold's bases at some ``places``, with their held-out correlations."""
+
+    pair: FeaturePair
+    fit: Decomposition
+    places: Tensor
+    correlations: Tensor
+
+    @classmethod
+    def of(cls, trial: Trial, sample: Sample) -> list["Leading"]:
+        """For each fold, the bases that are clearly correlated."""
+        places = (trial.held_out > CLEAR_ERRORS / math.sqrt(worth(sample))).nonzero()[:, 0]
+        correlations = trial.held_out[places].clamp(max=MAX_CORRELATION).float()
+        return [
+            cls(*fold, places, correlations) for fold in zip(trial.pairs, trial.fits, strict=True)
+        ]
+
+    def first(self, count: int) -> "Leading":
+        """Only so many of them."""
+        return Leading(self.pair, self.fit, self.places[:count], self.correlations[:count])
+
+    def __call__(self, rows: Sample) -> tuple[Tensor, Tensor]:
+        f, g = (torch.from_numpy(side).float() for side in bases_on(rows, self.pair, self.fit))
+        return f[:, self.places], g[:, self.places]
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The spectrum's density ratio, kept above a ``floor``, as a few bases let it go negative."""
+
+    bases: Leading
+    floor: float
+
+    def __call__(self, rows: Sample) -> Tensor:
+        f, g = self.bases(rows)
+        return (1 + f * self.bases.correlations @ g.T).clamp_(min=self.floor).log_()
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The ratio that the bases would have if they were jointly normal."""
+
+    bases: Leading
+
+    def points(self, rows: Sample) -> tuple[Tensor, Tensor, Tensor]:
+        """What ``closeness`` takes."""
+        (f, g), correlations = self.bases(rows), self.bases.correlations
+        spread = (1 - correlations.square()).sqrt()
+        return f * correlations / spread, g / spread, g.square().sum(1) / 2
+
+    def __call__(self, rows: Sample) -> Tensor:
+        return closeness(*self.points(rows))
+
+
+def closeness(f: Tensor, g: Tensor, offset: Tensor) -> Tensor:
+    """u's offset less half the squared distance of the points, but for a term in x alone."""
+    return torch.addmm(offset - g.square().sum(1) / 2, f, g.T)
+
+
+def bound_terms(scores: Tensor) -> Tensor:
+    """For each row, how far its own u stands out among all. Their mean is the bound."""
+    return scores.log_softmax(1).diagonal() + math.log(len(scores))
+
+
+def blocks(rows: int, size: int = BLOCK) -> Iterator[Index]:
+    """Blocks that each reach over all the rows, so that each holds many groups or regimes."""
+    count = -(-rows // size)
+    order = np.random.default_rng(0).permutation(rows)
+    return (order[start::count] for start in range(count))
+
+
+@torch.no_grad()
+def terms_on(critic: Critic, rows: Sample, size: int = BLOCK) -> Tensor:
+    """``bound_terms`` of all these rows, in their order."""
+    terms = torch.empty(len(rows))
+    for block in blocks(len(rows), size):
+        terms[block] = bound_terms(critic(rows[block]))
+    return terms

@@ -1,0 +1,1 @@
+"""Which rows are independent: the sample, its folds, copies and diagnostics."""

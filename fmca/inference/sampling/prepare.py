@@ -1,0 +1,176 @@
+"""The analyst's data made ready: encoded, paired, and checked for what would mislead."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fmca.arrays import Index
+from fmca.errors import InputError, warn
+from fmca.inference.sampling.copies import Keys, copy_sets, row_keys
+from fmca.inference.sampling.memory import (
+    MAX_ROWS,
+    group_memory,
+    looks_like_a_series,
+    series_memory,
+)
+from fmca.inference.sampling.sample import Sample
+from fmca.tables.columns import Columns
+from fmca.tables.encoding import Encoder
+from fmca.tables.review import review
+from fmca.tables.series import Timeline
+
+MIN_ROWS = 10
+ENOUGH_GROUPS = 10
+ENOUGH_REGIMES = 10
+
+FEW_REGIMES = (
+    "the series changes so slowly that it holds too few separate regimes to conclude much: two "
+    "unrelated series as slow as these often agree by chance. Record for longer, or, if it is a "
+    "trend, take the differences of consecutive rows."
+)
+
+
+def prepare(
+    x: Columns,
+    u: Columns,
+    lag: int | None,
+    groups: Index | None,
+    rng: np.random.Generator,
+    copies_once: bool = False,
+    z: Columns | None = None,
+    derived: Sequence[object] = (False, False),
+) -> tuple[Sample, tuple[Encoder, ...]]:
+    """Encode and pair the sides, and ``z`` if it is given, all in one fold.
+
+    Groups come one after another, and they and a series keep their order. Other rows are shuffled,
+    whatever their order was. With ``copies_once``, one row stands for each set of copies. A
+    side that is ``derived`` from signals has no columns of the user's to warn about.
+    """
+    timeline = Timeline.of(len(x), groups if x.series is None else x.series)
+    source = timeline.with_past(lag or 0)
+    _require_rows(len(x), len(source), lag or 0)
+    encoders = Encoder.fit(x, lag or 0), Encoder.fit(u)
+    for encoder, side, ours in zip(encoders, (x, u), derived, strict=True):
+        if not ours:
+            review(encoder, side)
+    sample = Sample(
+        encoders[0].side_of(encoders[0].encode(x, timeline)),
+        encoders[1].side_of(encoders[1].encode(u)[source]),
+        source,
+        np.zeros(len(source), np.intp),
+        None if groups is None else np.unique(groups[source], return_inverse=True)[1],
+        serial=lag is not None,
+    )
+    more: tuple[Encoder, ...] = ()
+    if z is not None:
+        more = (Encoder.fit(z, lag or 0),)
+        review(more[0], z)
+        given = more[0].side_of(more[0].encode(z, timeline))
+        sample = replace(sample, z=given if given.width else None)
+    if sample.serial:
+        return _as_series(sample), encoders + more
+    return _as_rows(sample, encoders, rng, copies_once), encoders + more
+
+
+def check_for_a_series(sample: Sample) -> None:
+    """Warn if rows that are taken to be independent, in this order, look like a series."""
+    if looks_like_a_series(sample):
+        warn(
+            "neighbouring rows resemble each other on both sides, as in a series, and treating "
+            "such rows as independent invents dependence. If they are in time order, give lag=0 "
+            "(--lag 0) or a longer lag. If they come from a few subjects or recordings, give "
+            "groups= (--groups). If they are only sorted, shuffle them."
+        )
+
+
+def in_time_order(x: Columns, u: Columns) -> bool:
+    """Whether these pairs look like a series."""
+    sides = (side.rows(slice(MAX_ROWS)) for side in (x, u))
+    f, g = ((encoder := Encoder.fit(side)).side_of(encoder.encode(side)) for side in sides)
+    rows = np.arange(len(f.rows))
+    return len(rows) >= MIN_ROWS and looks_like_a_series(Sample(f, g, rows, 0 * rows))
+
+
+def _require_rows(given: int, usable: int, lag: int) -> None:
+    if usable >= MIN_ROWS:
+        return
+    if lag and given >= MIN_ROWS + lag:
+        raise InputError(
+            f"only {usable} rows have {lag} rows before them, in their own group and with no gap. "
+            "That is too few to hold some out. Lower lag, or give longer series."
+        )
+    raise InputError(
+        f"there are {given} rows (n_samples = {given}), too few to hold some out. "
+        f"Give at least {MIN_ROWS + lag}."
+    )
+
+
+def has_few_regimes(series: Sample) -> bool:
+    """Whether a series, with its groups, is too slow to hold many independent stretches."""
+    groups = 0 if series.group is None else series.group.max() + 1
+    return bool(max(series.effective_rows, groups) < ENOUGH_REGIMES and series.memory > 3)
+
+
+def _as_series(sample: Sample) -> Sample:
+    sample = replace(sample, memory=series_memory(sample.x.rows, sample.u.rows))
+    if sample.group is not None and not sample.group.any():
+        sample = replace(sample, group=None)
+    if sample.z is None and has_few_regimes(sample):
+        warn(FEW_REGIMES)
+    return sample
+
+
+def copies_in(
+    sample: Sample, keys: Keys, encoders: tuple[Encoder, Encoder], rng: np.random.Generator
+) -> Index | None:
+    """``copy_sets``, with a warning if there are any."""
+    copies = copy_sets(sample, keys, encoders, rng)
+    if copies is not None:
+        warn(
+            f"{len(sample) - copies.max() - 1:,} of the {len(sample):,} rows are copies of others, "
+            "as after a join. Copies are kept together, and count as one observation. Remove them; "
+            "or, if they are separate observations, give each row its own label in groups= "
+            "(--groups)."
+        )
+    return copies
+
+
+def _as_rows(
+    sample: Sample, encoders: tuple[Encoder, Encoder], rng: np.random.Generator, copies_once: bool
+) -> Sample:
+    grouped = sample.group is not None
+    keys = row_keys(sample)
+    copies = copies_in(sample, keys, encoders, rng)
+    if copies is not None:
+        sizes, first = np.bincount(copies), np.sort(np.unique(copies, return_index=True)[1])
+    if not grouped and sample.z is None:  # What z leaves is checked later.
+        check_for_a_series(sample if copies is None else sample[first])
+    if copies is not None and (copies_once or np.ptp(sizes) == 0):  # Equal weights change nothing.
+        sample, keys, copies = sample[first], keys[first], None
+    if sample.group is not None and sample.group.max() + 1 < len(sample):
+        check_groups(np.bincount(sample.group))
+        return replace(sample, memory=group_memory(sample.x.rows, sample.u.rows, sample.group))
+    memory = 1.0 if copies is None else float(sizes @ sizes / sizes.sum())
+    order = rng.permutation(np.argsort(keys.sum(1), kind="stable"))
+    return replace(sample, group=copies, memory=memory)[order]
+
+
+def check_groups(sizes: Index) -> None:
+    """Refuse a single group, and warn of few."""
+    if len(sizes) == 1:
+        raise InputError(
+            "all rows are in one group, so none can be held out. Leave groups out; for one "
+            "series, give lag."
+        )
+    worth = sizes.sum() ** 2 / (sizes @ sizes)
+    if len(sizes) < ENOUGH_GROUPS or worth < ENOUGH_GROUPS / 3:
+        few = (
+            f"there are only {len(sizes)} groups"
+            if len(sizes) < ENOUGH_GROUPS
+            else f"one group holds {sizes.max() / sizes.sum():.0%} of the rows"
+        )
+        warn(
+            f"{few}, which leaves too few groups to conclude much about a new one. Give at least "
+            f"{ENOUGH_GROUPS} groups of similar size, or analyse each group by itself."
+        )

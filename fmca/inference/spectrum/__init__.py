@@ -1,0 +1,1 @@
+"""Cross-fitting, the choice of a basis, the neural solver, intervals and the readout."""

@@ -1,0 +1,217 @@
+"""The neural solver: two networks, stopped early, whose outputs then serve as a basis."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fmca.bases.base import Features
+from fmca.core.decomposition import decompose, held_out_spectrum
+from fmca.core.descent import descend
+from fmca.core.loss import FMCALoss
+from fmca.core.moments import Moments
+from fmca.errors import InputError
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.small_networks import SmallPair, small_network
+from fmca.networks.digest import BLOCK_VALUES
+from fmca.storage import storable
+from fmca.tables.design import Encoded
+
+EPS, BETA = 1e-2, 0.8
+ADAM_BETAS, WEIGHT_DECAY = (0.9, 0.99), 0.1
+BATCH, MANY_ROWS = 256, 100_000
+MAX_STEPS = 3000
+MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit it memorise.
+# Large first steps find a pattern that hides among many columns far more often than small ones.
+BOLD_RATE, BOLD_STEPS = 3.2, 300  # Over the hidden width. The rate then falls as 1 / step.
+TRIAL_STEPS = 350  # By then, networks that will beat the closed form have done so.
+LEAD = 1.01  # By this factor, as the best of several checks flatters them.
+CHECK_EVERY = 50  # Steps. It is halved for a small sample, which is overfitted sooner.
+SMALL_SAMPLE = 2000
+PATIENCE = 7  # Checks without progress. A long run earns one more for every four checks.
+PROGRESS = 1.005  # A score must grow by this factor, and by more than chance, to count.
+CHECK_FIT_ROWS = 2000  # Of the training rows: enough to decompose a dozen outputs for a check.
+# The weights that are checked and kept are a running average, which is steadier than the last.
+AVERAGE_EVERY, AVERAGE_SHARE = 5, 0.15
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Learned(Features):
+    """A trained network's outputs. With a ``shape``, it reads the last columns as such an array."""
+
+    network: nn.Module
+    outputs: int
+    shape: Sequence[int] = ()
+
+    def __call__(self, rows: Encoded) -> Tensor:
+        return _outputs(self.network, _as_input(rows, self.network, self.shape)).double()
+
+    def penalty(self, level: int) -> Tensor:
+        return torch.zeros(self.outputs, dtype=torch.float64)
+
+
+def train_pair(
+    sample: Sample,
+    outputs: int,
+    networks: tuple[nn.Module, nn.Module] | None,
+    seed: int,
+    rival: Callable[[Sample], Tensor] | None,
+) -> tuple[Learned, Learned] | None:
+    """Train on most of the rows, and keep the weights that do best on the rest.
+
+    ``rival`` gives another basis's eigenvalues on some rows. Training is given up if it is not
+    ahead of those after ``TRIAL_STEPS``, or has found no more than chance after twice as many.
+    Networks that end behind it give None.
+    """
+    cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
+    to_beat = rival and rival(sample[cut:])
+    with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
+        torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach the GPUs too.
+        sides = sample.x, sample.u
+        f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
+        pair = nn.ModuleList([f, g]).cpu().eval()
+        x, u = (
+            _as_input(sample.x.rows, f, sample.x.shape),
+            _as_input(sample.u.rows, g, sample.u.shape),
+        )
+        widths = _width(f, x, "X"), _width(g, u, "U")
+        stopping = _EarlyStopping(pair, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
+        train = _train_small if networks is None else _train
+        train(pair.train(), _batches(x[:cut], u[:cut]), stopping)
+        pair.eval().load_state_dict(stopping.kept)
+    return (
+        None
+        if stopping.behind
+        else (Learned(f, widths[0], sample.x.shape), Learned(g, widths[1], sample.u.shape))
+    )
+
+
+class _EarlyStopping:
+    """Keeps the averaged weights that score best on the ``check`` rows, and says when to stop."""
+
+    def __init__(
+        self,
+        pair: nn.ModuleList,
+        train: tuple[Tensor, Tensor],
+        check: tuple[Tensor, Tensor],
+        outputs: int,
+        to_beat: Tensor | None,
+    ) -> None:
+        self.pair, self.check, self.to_beat = pair, check, to_beat
+        self.fit_rows = train[0][:CHECK_FIT_ROWS], train[1][:CHECK_FIT_ROWS]
+        self.every = CHECK_EVERY if len(train[0]) > SMALL_SAMPLE else CHECK_EVERY // 2
+        self.chance = 2 / len(check[0])  # For each output: four times what independent rows score.
+        self.outputs, self.best, self.stale, self.behind = outputs, -math.inf, 0, False
+        self.average = copy.deepcopy(pair).eval()
+        self.kept, self.spectrum = self.average.state_dict(), torch.zeros(0)
+
+    def __call__(self, step: int) -> bool:
+        if step % AVERAGE_EVERY == 0:
+            self._update(max(AVERAGE_SHARE, AVERAGE_EVERY / step))  # The plain mean, at first.
+        if step % self.every:
+            return False
+        fitted, spectrum = _spectra(self.average, self.fit_rows, self.check)
+        score = spectrum.sum().item()
+        if not math.isfinite(score):
+            return True
+        self.stale = 0 if score > self.best * PROGRESS + self.chance else self.stale + 1
+        if score > self.best:
+            self.best, self.kept = score, copy.deepcopy(self.average.state_dict())
+            self.spectrum = spectrum
+        memorises = self.stale > 1 and (fitted - spectrum).sum() > MEMORISED * (1 - spectrum).sum()
+        searching = self.best < self.outputs * self.chance and step < 2 * TRIAL_STEPS
+        tired = self.stale >= PATIENCE + step // (4 * self.every)
+        tired &= not (searching and self.every == CHECK_EVERY)  # A small sample is only memorised.
+        return self._is_beaten(step, bool(memorises)) or tired
+
+    @torch.no_grad()
+    def _update(self, share: float) -> None:
+        states = ([*pair.parameters(), *pair.buffers()] for pair in (self.average, self.pair))
+        for mean, current in zip(*states, strict=True):
+            mean.copy_(mean.lerp(current, share) if mean.is_floating_point() else current)
+
+    def _is_beaten(self, step: int, memorises: bool) -> bool:
+        """Networks that lead go on though they memorise, as they often generalise later."""
+        if self.to_beat is None:
+            return False
+        self.behind = bool(self.spectrum[: len(self.to_beat)].sum() < LEAD * self.to_beat.sum())
+        found_nothing = step >= 2 * TRIAL_STEPS and self.best < self.outputs * self.chance
+        return bool((self.behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
+
+
+def _batches(x: Tensor, u: Tensor) -> Iterator[list[Tensor]]:
+    size = min(len(x), BATCH if len(x) < MANY_ROWS else 4 * BATCH)
+    while True:
+        index = torch.randint(len(x), (size,))
+        yield [x.index_select(0, index), u.index_select(0, index)]
+
+
+def _train_small(
+    pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping
+) -> None:
+    small = SmallPair(pair, EPS, BETA)
+    rate = BOLD_RATE / small.width
+    for step in range(1, MAX_STEPS + 1):
+        small.measure(next(batches))
+        small.descend(rate * min(BOLD_STEPS / step, 1), ADAM_BETAS, WEIGHT_DECAY)
+        if stopping(step):
+            return
+
+
+def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping) -> None:
+    """A user's networks may be deep, or unnormalised, so their learning rate is lower."""
+    loss = FMCALoss(eps=EPS, beta=BETA, all_reduce=False)
+
+    def batch_cost() -> Tensor:
+        cost: Tensor = loss(*(net(rows) for net, rows in zip(pair, next(batches), strict=True)))
+        return cost
+
+    def after_step(step: int, cost: Tensor) -> bool:
+        return not cost.isfinite() or stopping(step)
+
+    adam = torch.optim.AdamW(
+        pair.parameters(), 3e-3, ADAM_BETAS, weight_decay=WEIGHT_DECAY, fused=True
+    )
+    descend(batch_cost, adam, MAX_STEPS, after_step=after_step)
+
+
+@torch.no_grad()
+def _spectra(
+    pair: Any, train: tuple[Tensor, Tensor], check: tuple[Tensor, Tensor]
+) -> tuple[Tensor, Tensor]:
+    """The eigenvalues from λ₂ on, of the training rows and of the others."""
+    fit = decompose(Moments.of(*map(_outputs, pair, train)))
+    f, g = map(_outputs, pair, check)
+    held_out = held_out_spectrum(fit.f(f), fit.g(g))
+    return fit.spectrum[1:], held_out[1:]
+
+
+@torch.no_grad()
+def _outputs(network: nn.Module, inputs: Tensor) -> Tensor:
+    size = len(inputs) if inputs.ndim == 2 else BLOCK_VALUES // inputs.shape[1:].numel() + 1
+    return torch.cat([network(block) for block in inputs.split(size)])
+
+
+def _as_input(rows: Encoded, network: nn.Module, shape: Sequence[int]) -> Tensor:
+    if shape:
+        rows = np.ascontiguousarray(rows[:, -math.prod(shape) :]).reshape(-1, *shape)
+    return torch.from_numpy(rows).to(next(network.parameters(), torch.zeros(())).dtype)
+
+
+def _width(network: nn.Module, rows: Tensor, side: str) -> int:
+    try:
+        with torch.no_grad():
+            _, width = network(rows[:2]).shape
+    except (RuntimeError, ValueError) as error:
+        columns = ": one input for each distinct numeric column and each level of a categorical one"
+        raise InputError(
+            f"your network for {side} must map (rows, {', '.join(map(str, rows.shape[1:]))}) to "
+            f"(rows, outputs){columns * (rows.ndim == 2)} ({error})."
+        ) from error
+    return int(width)

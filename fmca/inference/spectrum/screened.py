@@ -1,0 +1,117 @@
+"""Finding the single measures of a signal that carry what its principal components miss.
+
+This is sure independence screening (Fan and Lv), on what the bases so far leave unexplained. Each
+fold screens on its own training rows, so its held-out rows stay unseen.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fmca.arrays import Index
+from fmca.bases.base import Features
+from fmca.bases.polynomials import Polynomials
+from fmca.core.decomposition import Bases
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.crossfit import FeaturePair, Trial, worth
+from fmca.inference.spectrum.search import Search
+from fmca.storage import storable
+from fmca.tables.design import DesignMatrix, Encoded
+
+ROWS_PER_COLUMN, MOST_COLUMNS = 10, 200
+SCREENED_ROWS = 5000
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Narrowed(Features):
+    """A basis of the first ``width`` columns."""
+
+    inner: Features
+    width: int
+
+    @property
+    def levels(self) -> int:  # type: ignore[override]
+        return self.inner.levels
+
+    def __call__(self, rows: Encoded) -> object:
+        return self.inner(rows[:, : self.width].copy())
+
+    def penalty(self, level: int) -> Tensor:
+        return self.inner.penalty(level)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Screened(Features):
+    """The bases ``found`` from ``inner``, and ``more``: some columns, or a table's polynomials."""
+
+    inner: Features
+    found: Bases
+    more: Features | Index
+
+    levels = 4
+
+    def __call__(self, rows: Encoded) -> Tensor:
+        more = self.more(rows) if callable(self.more) else torch.from_numpy(rows[:, self.more])
+        return torch.cat([self.inner.times(rows, self.found.weight, self.found.bias), more], 1)
+
+    def penalty(self, level: int) -> Tensor:
+        ridge = torch.tensor(10.0**-level, dtype=torch.float64)
+        more = self.more.penalty(level) if callable(self.more) else ridge.expand(len(self.more))
+        return torch.cat([0 * self.found.bias + 1e-6, more])
+
+
+def screened(trial: Trial, wide: Sample, tried: Callable[[str], object]) -> Trial:
+    """The ``trial`` of the tables, or a better one that reads spare columns of ``wide`` too."""
+    widths = [side.width - side.spare for side in (wide.x, wide.u)]
+    pairs = [(Narrowed(f, widths[0]), Narrowed(g, widths[1])) for f, g in trial.pairs]
+    search = Search(wide, len(trial.fitted) + 1, tried)
+    search.best = trial = replace(trial, pairs=pairs)
+    clear = (trial.held_out.clamp(min=0).square() > 2 * search.margin).nonzero()[:, 0] + 1
+    found = [_of_fold(trial, clear, wide, fold) for fold in range(len(pairs))]
+    if any(any_passed for _, any_passed in found):
+        search.try_basis(f"{trial.name}, with screened measures", [pair for pair, _ in found])
+    return search.result()
+
+
+def _of_fold(trial: Trial, clear: Tensor, wide: Sample, fold: int) -> tuple[FeaturePair, bool]:
+    rest, fit = wide.without(fold).thinned(SCREENED_ROWS), trial.fits[fold]
+    sides, pair = (rest.x, rest.u), trial.pairs[fold]
+    found = [Bases(bases.weight[:, clear], bases.bias[clear]) for bases in (fit.f, fit.g)]
+    known = [
+        f.times(s.rows, b.weight, b.bias).float()
+        for f, s, b in zip(pair, sides, found, strict=True)
+    ]
+    tables = [None if side.spare else Polynomials.of(side, 0) for side in sides]
+    columns = [_columns(*each) for each in zip(sides, tables, strict=True)]
+    features, any_passed = [], False
+    for own, other in ((0, 1), (1, 0)):
+        more = tables[own] or _passing(
+            columns[own], torch.cat([known[other], columns[other]], 1), known[own], worth(rest)
+        )
+        any_passed |= not callable(more) and len(more) > 1
+        features.append(Screened(pair[own], found[own], more))
+    return (features[0], features[1]), any_passed
+
+
+def _columns(side: DesignMatrix, table: Polynomials | None) -> Tensor:
+    return table(side.rows).float() if table else torch.from_numpy(side.rows)
+
+
+def _passing(columns: Tensor, targets: Tensor, known: Tensor, rows: float) -> Index:
+    """The columns whose partial correlation with some target is beyond the largest by chance.
+
+    The best one that fails comes last, so that there is always one.
+    """
+    span = torch.linalg.qr(torch.nn.functional.pad(known, (1, 0), value=1.0)).Q
+    left, right = (side - span @ (span.T @ side) for side in (columns, targets))
+    left, right = (side / (side.norm(dim=0) + 1e-3) for side in (left, right))
+    strongest = (left.T @ right).abs().amax(1)
+    chance = math.sqrt(2 * math.log(left.shape[1] * right.shape[1]) / rows)
+    count = min(int((strongest > chance).sum()), len(left) // ROWS_PER_COLUMN, MOST_COLUMNS)
+    return np.asarray(strongest.topk(min(count + 1, len(strongest))).indices)

@@ -1,0 +1,81 @@
+"""The two solvers, and the choice between them."""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+
+from fmca.core.decomposition import held_out_spectrum
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Trial, first_fold
+from fmca.inference.spectrum.neural import train_pair
+from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
+
+SOLVERS = ("auto", "closed_form", "neural")
+SEARCH_ROWS = 25_000  # Enough to choose a kind of basis, which is then fitted on all rows.
+NEURAL_ROWS = 200_000  # More would add memory, and little to a few thousand steps.
+MIN_NEURAL_ROWS = 500  # Fewer leave too few rows to stop early on.
+
+
+def solve(
+    sample: Sample,
+    components: int,
+    solver: str,
+    networks: tuple[nn.Module, nn.Module] | None,
+    seed: int,
+    tried: Callable[[str], object],
+) -> Trial:
+    """The best basis, cross-fitted on all rows. A large sample is searched on a part of it."""
+    search = Search(sample.thinned(SEARCH_ROWS), components, tried)
+    closed_form = solver == "closed_form" or (solver == "auto" and networks is None)
+
+    folds = len(sample.folds())
+
+    def train(fold: int, rival: Callable[[Sample], Tensor] | None = None) -> FeaturePair | None:
+        tried(f"neural, fold {fold + 1} of {folds}")
+        rows = sample.thinned(NEURAL_ROWS).without(fold)
+        return train_pair(rows, components + 2, networks, seed + fold, rival)
+
+    if closed_form:
+        search.fixed_bases()
+        search.adapted_bases(search.result())
+        search.unranked_bases()
+    may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
+    if not closed_form or (solver == "auto" and may_hide):
+        first = train(0, partial(_eigenvalues, search) if closed_form else None)
+        if first and (not closed_form or _rivals(first, search)):
+            neural = search.try_basis("neural", [first, *filter(None, map(train, range(1, folds)))])
+            if networks is None:
+                search.adapted_bases(neural)
+
+    best = search.result()
+    if len(search.sample) == len(sample):
+        return best
+    whole = Search(sample, components, tried)
+    shared = all(pair is best.pairs[0] for pair in best.pairs)
+    whole.try_basis(best.name, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
+    if closed_form:
+        whole.finer_bases()
+    return whole.result()
+
+
+def _eigenvalues(search: Search, rows: Sample) -> Tensor:
+    """The best basis's, on the rows that stop the networks. Those are of the last fold."""
+    trial = search.result()
+    if trial.score < FIRST_FINDING * search.margin:
+        return torch.zeros(1)
+    f, g = (
+        features.times(side.rows, bases.weight, bases.bias)
+        for features, bases, side in zip(
+            trial.pairs[-1], (trial.fits[-1].f, trial.fits[-1].g), (rows.x, rows.u), strict=True
+        )
+    )
+    return held_out_spectrum(f, g)[1:]
+
+
+def _rivals(pair: FeaturePair, search: Search) -> bool:
+    """Whether networks trained without the first fold beat the closed form on that fold."""
+    neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0), glance=True)
+    (ours, rows), (rival, _) = (first_fold(t, search.sample) for t in (neural, search.result()))
+    return ours > rival + MARGIN_ROWS / rows

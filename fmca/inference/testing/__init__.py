@@ -1,0 +1,1 @@
+"""The tests of independence, and the screen."""

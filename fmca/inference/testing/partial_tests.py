@@ -1,0 +1,135 @@
+"""The test of independence given z.
+
+Each side's views are freed of the functions of z. If the sides are independent given z, the
+product of two such residuals has mean 0 whatever z is, so its sign can be flipped at random.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fmca.arrays import Index
+from fmca.bases.views import Views, coarse, joined, strengths, views_of
+from fmca.inference.conditional.conditioning import MAX_ROWS, condition
+from fmca.inference.sampling.folds import independent_units
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.testing.shuffles import HOPELESS, SHUFFLES, by_shifts, verdict
+
+ROWS_PER_FUNCTION = 3.5  # Of z, at the least.
+BUNDLES = 256
+MAX_VALUES = 30_000_000  # Bundles times pairs of features.
+EARLY_FLIPS = 200
+COARSE = 12  # Features of a view that may meet the other side's views with z.
+HANDICAP = 0.5  # Standard deviations. Most dependence is plain, so those views get less level.
+MAX_CORRECTION = 10
+ViewPair = tuple[Views, Views]
+
+
+def partial_test(sample: Sample, rng: np.random.Generator) -> tuple[float, float]:
+    """The statistic and the p-value.
+
+    Flips are wrong where a few rare rows decide, and shuffles where z sets both sides' spread. So
+    both are made, and the larger p-value stands.
+    """
+    if not (sample.x.width and sample.u.width):
+        return 0.0, 1.0
+    sample = sample[:MAX_ROWS]
+    conditioned = condition(sample, ROWS_PER_FUNCTION)
+    pairs, basis = (
+        _view_pairs(sample, conditioned.sample, conditioned.basis, rng),
+        conditioned.basis,
+    )
+    counts = [len(x.weights) * len(u.weights) for x, u in pairs]
+    handicaps = torch.cat([torch.full((n,), HANDICAP * (i > 0)) for i, n in enumerate(counts)])
+
+    def judged(tables: list[Tensor]) -> tuple[float, float]:
+        return verdict(torch.cat(tables, dim=1), *pairs[0], handicaps)
+
+    cells = sum(x.features.shape[1] * u.features.shape[1] for x, u in pairs)
+    unit = independent_units(conditioned.sample, min(BUNDLES, MAX_VALUES // max(cells, 1)))
+    corrections = _corrections(basis, unit)
+    products = [_products(pair, unit, corrections) for pair in pairs]
+    for count in (EARLY_FLIPS, SHUFFLES):
+        signs = torch.from_numpy(rng.choice(np.array([-1, 1], np.float32), (count, unit.max() + 1)))
+        flipped = judged([_flipped(*both, signs) for both in zip(pairs, products, strict=True)])
+        if flipped[1] > HOPELESS:
+            return flipped
+    order = rng.permutation(len(sample))
+    tables = [by_shifts(*(replace(v, features=v.features[order]) for v in pair)) for pair in pairs]
+    for table in tables:  # A shuffle forgets that both residuals avoid the same functions.
+        table[1:] *= len(basis) / max(len(basis) - basis.shape[1], 1)
+    shuffled = judged(tables)
+    # A short sample has few shifts, and the least p-value of those says only "no more than this".
+    return (
+        flipped
+        if shuffled[1] < 1.5 / len(tables[0])
+        else max(flipped, shuffled, key=lambda v: v[1])
+    )
+
+
+def _view_pairs(
+    sample: Sample, adjusted: Sample, basis: Tensor, rng: np.random.Generator
+) -> list[ViewPair]:
+    """The residuals against each other; then each against the other's, as it varies with z."""
+    assert sample.z is not None
+    functions = basis.float()
+
+    def freed(views: Views) -> Views:
+        left = views.features - functions @ (functions.T @ views.features)
+        lengths = left.norm(dim=0)
+        return replace(views, features=left * (lengths > 1e-2) / lengths.clamp(min=1e-2))
+
+    def varying(own: Views, raw: Views) -> Views:
+        kinds = [freed(coarse(raw, COARSE))]
+        lead = coarse(own, 2)
+        for feature in lead.features.T[:3] * math.sqrt(len(basis)):
+            kinds.append(freed(replace(of_z, features=of_z.features * feature[:, None])))
+        return joined(kinds)
+
+    of_z = coarse(views_of(sample.z, rng), max(COARSE, min(sample.z.width, 4 * COARSE)))
+    x, u = (freed(views_of(side, rng)) for side in (adjusted.x, adjusted.u))
+    more_x, more_u = (
+        varying(own, views_of(side, rng)) for own, side in ((x, sample.x), (u, sample.u))
+    )
+    return [(x, u), (more_x, coarse(u, 4)), (coarse(x, 4), more_u)]
+
+
+def _corrections(basis: Tensor, unit: Index) -> Tensor:
+    """By how much each unit's products understate their part in the sum, as (2, units).
+
+    Residuals are smaller than the noise, and tied to those of other units. The first row is for
+    noise of single rows, and the second for noise that a unit's rows share.
+    """
+    blocks = basis[np.argsort(unit, kind="stable")].split(np.bincount(unit).tolist())
+    sizes = torch.tensor([len(block) for block in blocks], dtype=basis.dtype)
+    leverage = torch.stack([block.square().sum() for block in blocks])
+    inner = torch.stack(
+        [(b @ b.T if len(b) < b.shape[1] else b.T @ b).square().sum() for b in blocks]
+    )
+    sums = torch.stack([block.sum(0) for block in blocks])
+    ties = (sizes.diag() - sums @ sums.T).square()
+    wholes = torch.stack([sizes - leverage, ties.sum(1)])
+    parts = torch.stack([sizes - 2 * leverage + inner, ties.diagonal()])
+    return (wholes / parts.clamp(min=1e-6)).clamp(1, MAX_CORRECTION).sqrt().float()
+
+
+def _products(pair: ViewPair, unit: Index, corrections: Tensor) -> Tensor:
+    """Each unit's corrected sum of products, as (units, x's features, u's)."""
+    order, sizes = np.argsort(unit, kind="stable"), np.bincount(unit).tolist()
+    f, g = (side.features[order].split(sizes) for side in pair)
+    whole = torch.stack([a.T @ b for a, b in zip(f, g, strict=True)])
+    shared = torch.stack([a.sum(0)[:, None] * b.mean(0) for a, b in zip(f, g, strict=True)])
+    of_rows, of_units = corrections[..., None, None].unbind()
+    return of_rows * (whole - shared) + of_units * shared
+
+
+def _flipped(pair: ViewPair, products: Tensor, signs: Tensor) -> Tensor:
+    """The views' strengths for the data, and then for each row of ``signs``."""
+    x, u = pair
+    own = (x.features.T @ u.features)[None]
+    sums = (torch.tensordot(part, products, 1) for part in signs.split(100))
+    return torch.cat([strengths(cross, x, u) for cross in itertools.chain([own], sums)])

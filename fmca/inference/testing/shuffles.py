@@ -1,0 +1,108 @@
+"""Measuring the views under many pairings of the rows, and the p-value that follows.
+
+Each function here gives a table of (pairings, pairs of views), whose first row is the data itself.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fmca.arrays import Index
+from fmca.bases.views import Views, strengths
+
+SHUFFLES = 2000
+MAX_ROUNDS = 50
+BUNDLES = 16
+MIN_VERSIONS = 12
+MAX_PRODUCTS = 1e11  # Multiplications for the versions: a few seconds.
+# The monotone view's head start, in standard deviations, for single columns and for several. It
+# gives that view half to two thirds of the level, as weak dependence is most often monotone.
+HEAD_START, JOINT_HEAD_START = 0.7, 1.3
+# After this many shuffles, a p-value above this cannot become small, so no more are drawn.
+EARLY_SHUFFLES, HOPELESS = 50, 0.2
+
+
+def verdict(
+    table: Tensor, x: Views, u: Views, handicaps: Tensor | float = 0
+) -> tuple[float, float]:
+    """The data's strongest view in standard deviations, and the share of pairings that match it.
+
+    All pairings are treated alike, the data too, which is what keeps the level. A sum of squares
+    is skewed, and more so in a coarse view; its cube root is near normal.
+    """
+    roots = table ** (1 / 3)
+    centre = roots.median(0).values
+    spread = (roots - centre).abs().mean(0) * math.sqrt(math.pi / 2)
+    scores = (roots - centre) / spread.clamp(min=1e-4 * roots.max().item() + 1e-30)
+    scores[:, 0] += JOINT_HEAD_START if x.joint or u.joint else HEAD_START
+    strongest = (scores - handicaps).amax(1)
+    return strongest[0].item(), (strongest >= strongest[0] - 1e-3).double().mean().item()
+
+
+def shift_step(rows: int) -> int:
+    """How many rows one shift moves."""
+    return math.ceil(rows / SHUFFLES)
+
+
+def by_shifts(x: Views, u: Views) -> Tensor:
+    """Every cyclic shift of u against x, which one Fourier transform gives all at once."""
+    step = shift_step(len(x.features))
+    shifts = len(x.features) // step
+    f, g = (
+        torch.fft.rfft(side.features[: shifts * step].reshape(shifts, step, -1), dim=0)
+        for side in (x, u)
+    )
+    parts = zip(f.split(32, dim=2), x.weights.split(32, dim=1), strict=True)
+    tables = [
+        strengths(torch.fft.irfft(part.mT @ g.conj(), shifts, dim=0), replace(x, weights=w), u)
+        for part, w in parts
+    ]
+    return torch.stack(tables).sum(0)
+
+
+def by_rows(x: Views, u: Views, rng: np.random.Generator) -> Tensor:
+    """For rows in random order: their shifts, and if those are few, the shifts of other orders."""
+    table, rows = by_shifts(x, u), len(x.features)
+    if len(table) >= EARLY_SHUFFLES and verdict(table, x, u)[1] > HOPELESS:
+        return table
+    rounds = min(SHUFFLES // rows - (rows > SHUFFLES / 2), MAX_ROUNDS)
+    others = (replace(u, features=u.features[rng.permutation(rows)]) for _ in range(rounds))
+    return torch.cat([table, *(by_shifts(x, other) for other in others)])
+
+
+def by_bundles(
+    x: Views, u: Views, bundle: Index, draw: Callable[[], Index], rng: np.random.Generator
+) -> Tensor:
+    """Pairings that are drawn independently in each bundle of rows.
+
+    A few versions of each bundle are measured, its own pairing first, and each pairing of the
+    whole takes one version of each bundle at random. So thousands cost little more than a dozen.
+
+    Args:
+        x: one side.
+        u: the other.
+        bundle: the number of each row's bundle, ascending.
+        draw: gives, for each row of x, a random row of u to go with it.
+        rng: picks the versions.
+    """
+    bounds = [*np.flatnonzero(np.diff(bundle, prepend=-1)), len(bundle)]
+    sizes, cells = np.diff(bounds), x.features.shape[1] * u.features.shape[1]
+    wanted = (100 * SHUFFLES) ** (sizes @ sizes / sizes.sum() ** 2)
+    count = max(int(min(wanted, SHUFFLES / 2, MAX_PRODUCTS / cells / len(bundle))), MIN_VERSIONS)
+    versions = torch.empty(len(sizes), count, x.features.shape[1], u.features.shape[1])
+    for version in range(count):
+        g = u.features[draw()] if version else u.features
+        for place, (start, stop) in enumerate(pairwise(bounds)):
+            versions[place, version] = x.features[start:stop].T @ g[start:stop]
+    if len(sizes) == 1:
+        return strengths(versions[0], x, u)
+    picks = rng.integers(count, size=(SHUFFLES, len(sizes)))
+    picks[0] = 0
+    places, flat = torch.from_numpy(picks + count * np.arange(len(sizes))), versions.view(-1, cells)
+    sums = (torch.nn.functional.embedding_bag(part, flat, mode="sum") for part in places.split(100))
+    return torch.cat([strengths(part.view(-1, *versions.shape[2:]), x, u) for part in sums])
