@@ -8,6 +8,7 @@ import contextlib
 import copy
 import dataclasses
 import functools
+import hashlib
 import inspect
 import json
 import os
@@ -23,7 +24,8 @@ from torch import Tensor, nn
 from fmca.errors import InputError
 from fmca.files import require_format, write_atomically
 
-FORMAT = 3  # Earlier formats lack some classes and arguments, and open as they are.
+FORMAT = 4  # Earlier formats lack some classes and arguments, and open as they are.
+FIRST_WITH_CHECKSUM = 4
 RUN_MODEL = "model.fmca"  # In a run's folder.
 
 _CLASSES: dict[str, type] = {}
@@ -55,7 +57,8 @@ def stored_name(cls: type) -> str:
 def save(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     """Store plain values, arrays, tensors and storable objects, atomically."""
     tensors: dict[str, Tensor] = {}
-    header = {"format": str(FORMAT), "fmca": json.dumps(_pack(content, tensors))}
+    text = json.dumps(_pack(content, tensors))
+    header = {"format": str(FORMAT), "fmca": text, "sha256": _checksum(text, tensors)}
     write_atomically(path, safetensors.torch.save(tensors, header))
 
 
@@ -82,6 +85,12 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[Any, dict[str, Tenso
             header = file.metadata()
             require_format(path, int(header["format"]), FORMAT)
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+        checked = "sha256" in header or int(header["format"]) >= FIRST_WITH_CHECKSUM
+        if checked and header.get("sha256") != _checksum(header["fmca"], tensors):
+            raise InputError(
+                f"{path} is damaged: its content does not match its checksum. Copy it again from "
+                "its source, or fit and save the model again."
+            )
         yield json.loads(header["fmca"]), tensors
     except InputError:
         raise
@@ -90,6 +99,15 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[Any, dict[str, Tenso
             f"{path} is not an fmca model, or is damaged. Give a file written by model.save(), "
             "by `fmca measure --save`, or the model.fmca of a run."
         ) from error
+
+
+def _checksum(description: str, tensors: dict[str, Tensor]) -> str:
+    digest = hashlib.sha256(description.encode())
+    for name, tensor in sorted(tensors.items()):
+        digest.update(f"{name} {tensor.dtype} {tuple(tensor.shape)}".encode())
+        if tensor.numel():
+            digest.update(tensor.flatten().view(torch.uint8).numpy().data)
+    return digest.hexdigest()
 
 
 def _pack(value: Any, tensors: dict[str, Tensor]) -> Any:

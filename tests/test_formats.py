@@ -59,10 +59,10 @@ def test_a_stored_checkpoint_resumes_to_the_stored_record(tmp_path, name):
 def test_newer_formats_get_a_clear_message(tmp_path):
     (tmp_path / "checkpoints").mkdir()
     torch.save({"format": 4}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
-    safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "4"})
+    safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "5"})
     (tmp_path / "record.json").write_text('{"format": 2}', "utf-8")
     for read in (fmca.load, Record.read, last_good_checkpoint):
-        with pytest.raises(ValueError, match=r"format [24], newer.*Upgrade fmca"):
+        with pytest.raises(ValueError, match=r"format [245], newer.*Upgrade fmca"):
             read(tmp_path)
 
 
@@ -89,3 +89,15 @@ def test_a_checkpoint_of_format_2_gives_the_networks_of_its_model():
     module = FMCAModule.load_from_checkpoint(checkpoint_files(folder)[0])
     assert module.f.readout.weight.equal(fmca.load(folder).networks[0].readout.weight)
     assert module.loss.filter.steps == 2
+
+
+def test_a_model_with_any_part_changed_is_refused_as_damaged(tmp_path):
+    stored = (STORED.parent / "format4" / "states.fmca").read_bytes()
+    first_tensor = 8 + int.from_bytes(stored[:8], "little")
+    places = np.linspace(first_tensor, len(stored) - 1, 30).astype(int)
+    changed = [stored[:at] + bytes([stored[at] ^ 1]) + stored[at + 1 :] for at in places]
+    changed += [stored.replace(b'_lag\\": 3', b'_lag\\": 4'), stored.replace(b"sha256", b"sha255")]
+    for content in changed:
+        (tmp_path / "model").write_bytes(content)
+        with pytest.raises(ValueError, match="damaged: its content does not match"):
+            fmca.load(tmp_path / "model")
