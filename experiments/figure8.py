@@ -14,7 +14,7 @@ from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 8: reconstruction from factorial codes"
-TRAINED = dict(enumerate(runs_of(Row("cifar10", "fc"))))
+TRAINED: dict[object, Run] = dict(enumerate(runs_of(Row("cifar10", "fc"))))
 RUNS: dict[object, Run] = {
     **TRAINED,
     "untrained": Run(

@@ -5,6 +5,7 @@ from torch import nn
 
 from experiments.common import DECODER, VARIANTS, Records
 from experiments.page import Page
+from fmca.baselines.autoencoder import AutoencoderModule
 from fmca.data.base import Data, Rows
 from fmca.runs.assembly import assemble
 from fmca.runs.config import Config, build, compose
@@ -36,7 +37,7 @@ def draw(records: Records, page: Page) -> None:
             rows.append([budget, label, "f", *_describe(module.f, x)])
             if module.g is not module.f:
                 rows.append([budget, label, "g", *_describe(module.g, u)])
-            if hasattr(module, "decoder"):
+            if isinstance(module, AutoencoderModule):
                 rows.append([budget, label, "own decoder", *_describe(module.decoder, module.f(x))])
         if budget != "long":  # Its probes are the laptop's.
             rows += [[budget, "all", name, *_probe(config, name)] for name in PROBES]
@@ -51,7 +52,7 @@ def draw(records: Records, page: Page) -> None:
 
 def _probe(config: Config, name: str) -> list[str]:
     probe, codes = build(config["evaluation"][name]), torch.zeros(10, config["components"])
-    arguments = {
+    arguments: dict[str, dict[str, object]] = {
         "classifier": {"shape": codes.shape[1:], "outputs": 10},
         "decoder": {"inputs": codes.shape[1], "shape": [probe.rank] if probe.rank else (3, 32, 32)},
     }

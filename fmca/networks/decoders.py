@@ -112,7 +112,7 @@ class PiecewiseDecoder(Calibrated):
         shares = codes[order].split(places.bincount(minlength=len(self.medians)).tolist())
         parts = zip(self.hidden, self.readouts, shares, strict=True)
         images = [readout(hidden(share).sin()) for hidden, readout, share in parts if len(share)]
-        return torch.cat(images).index_select(0, order.argsort()).unflatten(1, self.shape)
+        return torch.cat(images).index_select(0, order.argsort()).view(-1, *self.shape)
 
 
 class ConvDecoder(nn.Module):
