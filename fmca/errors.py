@@ -1,11 +1,17 @@
 """Errors and warnings that a user can act on. The command line prints them without a traceback."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import sys
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_FILTERS = threading.RLock()
 
 
 class InputError(ValueError):
@@ -26,10 +32,39 @@ class DataWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a ``DataWarning``, as from the line that called the package."""
+    message = message[0].upper() + message[1:]
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("fmca.", "sklearn.")):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message[0].upper() + message[1:], DataWarning, stacklevel=level)
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what ``warn`` is told in this thread, and show none of it."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
+@contextlib.contextmanager
+def ignoring(
+    category: type[Warning] = Warning, message: str = "", module: str = ""
+) -> Iterator[None]:
+    """Hide one kind of a library's warnings.
+
+    Python's filters are shared by all threads, and two that restore them out of turn leave a filter
+    behind for good. So threads take turns here, and each hides no more than it must.
+    """
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category, module)
+        yield
 
 
 def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import os
 import platform
 from pathlib import Path
 
@@ -15,6 +16,14 @@ def has_bfloat16(device_type: str) -> bool:
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     flags = _cpu_field("flags").split()
     return device_type == "cpu" and ("avx512_bf16" in flags or "amx_bf16" in flags)
+
+
+def memory_bytes() -> int:
+    """The machine's memory. Where the system does not say, as on Windows, 256 GB."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return 256 * 10**9
 
 
 def image_layout(device: torch.device) -> torch.memory_format:

@@ -1,6 +1,5 @@
 """All of the package's k-means: a few states among bases, and many cells among points."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,9 @@ import torch
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+
+from fmca.errors import ignoring
 
 POINTS_PER_CELL = 40
 ROUNDS = 8
@@ -22,7 +24,7 @@ BASIS_REACH = 6
 def cluster_states(bases: NDArray[Any], states: int, seed: int, weights: Any = None) -> Any:
     """A fitted ``KMeans``, the best of ten starts. With fewer rows, each is a state."""
     model = KMeans(min(states, len(bases)), n_init=10, random_state=seed)
-    with warnings.catch_warnings(action="ignore"):  # Of repeated points, which are usual here.
+    with ignoring(ConvergenceWarning, "Number of distinct"):  # Repeated points are usual here.
         return model.fit(bases, sample_weight=weights)
 
 

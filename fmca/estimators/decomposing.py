@@ -3,7 +3,6 @@
 import copy
 import functools
 import operator
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,7 +15,7 @@ from fmca.arrays import Index, TableLike
 from fmca.core import decomposition
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
-from fmca.errors import DataWarning, InputError, warn
+from fmca.errors import InputError, held_warnings, warn
 from fmca.estimators.estimator import FMCA
 from fmca.estimators.lost import REMEDY, warn_of_collapse, warn_of_lost_components
 from fmca.estimators.networks import CODES, NUMBERS, NetworkModel, as_tensor, outputs_of
@@ -109,7 +108,7 @@ def model_of(
     for block in seen.blocks if groups is None else ():  # Fixed functions have seen none of them.
         unseen.keep(block)
     x, u = unseen.whole()
-    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+    with held_warnings() as held:
         codes = _codes(groups, len(f_hat))
         if len(f_hat) == moments.count and _are_the_same_rows(fit, moments, f_hat, g_hat):
             warn(
@@ -129,7 +128,7 @@ def model_of(
                 model, lambda: rival.fit(_time_last(x), _time_last(u), kept), remedy
             ):
                 warn_of_collapse(model, (x, u), remedy)
-    model.warnings_ = [str(each.message) for each in caught or () if each.category is DataWarning]
+    model.warnings_ = held
     for message in model.warnings_:
         warn(message)
     return model

@@ -4,14 +4,13 @@ Any held-out spectrum is a lower bound of the true one. So where fixed functions
 more than the networks do, the networks have missed it.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from fmca.errors import DataWarning, InputError, warn
+from fmca.errors import InputError, held_warnings, warn
 
 MISSED = 0.1  # Of an eigenvalue, beyond the sampling error of both.
 REMEDY = (
@@ -24,7 +23,7 @@ REMEDY = (
 def warn_of_lost_components(model: Any, rival: Callable[[], Any], remedy: str = REMEDY) -> bool:
     """Warn if the estimator that ``rival`` fits finds more, and widen the model's intervals."""
     try:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with held_warnings():
             theirs = rival()
     except InputError:  # Too few rows, or inputs that only the networks can read.
         return False

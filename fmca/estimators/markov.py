@@ -1,26 +1,29 @@
 """Markov chain aggregation (the paper's section 4.2)."""
 
 import os
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from fmca import storage
 from fmca.arrays import Array, Index, TableLike
 from fmca.bases.kmeans import BASIS_REACH
-from fmca.errors import DataWarning, InputError, require_integer, warn
+from fmca.errors import InputError, held_warnings, require_integer, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.inference.sampling.prepare import in_time_order
 from fmca.inference.sampling.seeds import seed_from, stored_seed
 from fmca.inference.spectrum.states import hard_states, soft_states
+from fmca.tables.column import LABELS, NUMBER, Column, numbers_of
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
+from fmca.tables.levels import MAX_LEVELS
 from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
@@ -78,13 +81,14 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             ValueError: if the data cannot be used. The message names the cause and the fix.
         """
         require_integer("n_states", self.n_states, 2, MAX_COMPONENTS)
-        now, later, runs = self._transitions(X_now, X_next)
+        now, later, runs = _transitions(X_now, X_next, self.lag)
         later = _like(later, now.names)
         seed = seed_from(self.random_state)
         serial = runs is not None or in_time_order(now, later)
         self._model = FMCA(self.n_states, random_state=seed, lag=0 if serial else None)
         self._model.fit(now, later, runs)
-        self.spectrum_ = self._model.spectrum_
+        self.spectrum_, self._lag = self._model.spectrum_, self.lag
+        self._check_for_numbered_states(now, later, runs)
         some = np.random.default_rng(seed).permutation(len(now))[:CLUSTERED_ROWS]
         bases, next_bases = self._bases(now.rows(some)), self._bases(later.rows(some))
         # A state that is only ever entered occurs among the later points alone.
@@ -112,7 +116,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     def timescales_(self) -> Array:
         """In rows, slowest first."""
         with np.errstate(divide="ignore"):
-            return np.asarray(2 * self.lag / np.abs(np.log(self.spectrum_[1:])))
+            return np.asarray(2 * self._lag / np.abs(np.log(self.spectrum_[1:])))
 
     def predict_proba(self, X: TableLike) -> NDArray[np.float64]:
         """Each point's probability of each state.
@@ -166,7 +170,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             1.4
         """
         check_is_fitted(self, "transition_matrix_")
-        now, later, _ = self._transitions(X_now, X_next)
+        now, later, _ = _transitions(X_now, X_next, self._lag)
         return self._model.score(now, _like(later, self._model._column_names()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -182,35 +186,50 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
 
     def _restore(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update({"lag": 1} | attributes)  # Format 1 has no lag.
+        self._lag = attributes.get("_lag", self.lag)
         self._model = FMCA()
         self._model._restore(attributes["_model"])
 
-    def _transitions(self, X_now: Any, X_next: Any) -> tuple[Columns, Columns, Index | None]:
-        """The starts, the ends, and for trajectories the number of each transition's own."""
-        require_integer("lag", self.lag, 1)
-        if X_next is None:
-            return transitions(X_now, self.lag)
-        require_rows(X_now, "X_now")
-        now, later = as_columns(X_now, "X_now"), as_columns(X_next, "X_next")
-        require_same_length(len(now), len(later))
-        check_alignment(X_now=X_now, X_next=X_next)
-        if len(now.typed) != len(later.typed):
-            raise InputError(
-                f"X_now has {len(now.typed)} columns and X_next has {len(later.typed)}. "
-                "Give both in the same space."
+    def _check_for_numbered_states(self, now: Columns, later: Columns, runs: Index | None) -> None:
+        """One column of whole numbers is often what a clustering has called its clusters."""
+        column, *others = now.typed
+        if others or column.kind not in (NUMBER, LABELS):
+            return
+        distinct = pd.unique(column.values)
+        if len(distinct) > MAX_LEVELS:
+            return
+        numbers = numbers_of(distinct) if column.kind == LABELS else distinct
+        if (numbers % 1 != 0).any():
+            return
+        if numbers.min() == -1 and 0 in numbers:
+            warn(
+                "the value -1 is read as a state like any other. If it marks frames that belong to "
+                "no cluster, it shortens the timescales: give NaN there, which leaves them out."
             )
-        return now, later, None
+        if column.kind == LABELS or later.typed[0].kind != NUMBER:
+            return
+        labels = (
+            replace(side, typed=[Column(side.values[0].astype(int).astype(object), LABELS)])
+            for side in (now, later)
+        )
+        with held_warnings():
+            unordered = clone(self._model).set_params(verbose=False).fit(*labels, runs)
+        if (unordered.spectrum_interval_[1:, 0] > self.spectrum_[1:]).any():
+            warn(
+                "the whole numbers are read as quantities, and the chain is slower if they are "
+                "labels. If they number clusters, make them a category: pd.Categorical(X)."
+            )
 
     def _bases(self, points: Columns) -> Tensor:
         """f̂ and ĝ of the same points, the second without its constant."""
         points = _like(points, self._model._column_names())
         # A state that is only ever left, or only entered, is known to one side alone.
-        with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        with held_warnings() as held:
             f_hat = self._model._f_hat(points)
-            doubts = len(caught)
+            doubts = len(held)
             g_hat = self._model._g_hat(points)
-        if 0 < doubts < len(caught) and hasattr(self, "transition_matrix_"):
-            warn(str(caught[0].message))
+        if 0 < doubts < len(held) and hasattr(self, "transition_matrix_"):
+            warn(held[0])
         both = torch.cat([f_hat, g_hat[:, 1:]], dim=1)
         return both.clamp_(-BASIS_REACH, BASIS_REACH)
 
@@ -219,6 +238,23 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         if self.soft:
             return logits.softmax(1)
         return torch.nn.functional.one_hot(logits.argmax(1), self.n_states).double()
+
+
+def _transitions(X_now: Any, X_next: Any, lag: int) -> tuple[Columns, Columns, Index | None]:
+    """The starts, the ends, and for trajectories the number of each transition's own."""
+    require_integer("lag", lag, 1)
+    if X_next is None:
+        return transitions(X_now, lag)
+    require_rows(X_now, "X_now")
+    now, later = as_columns(X_now, "X_now"), as_columns(X_next, "X_next")
+    require_same_length(len(now), len(later))
+    check_alignment(X_now=X_now, X_next=X_next)
+    if len(now.typed) != len(later.typed):
+        raise InputError(
+            f"X_now has {len(now.typed)} columns and X_next has {len(later.typed)}. "
+            "Give both in the same space."
+        )
+    return now, later, None
 
 
 def _like(points: Columns, names: list[str] | None) -> Columns:

@@ -12,6 +12,7 @@ from fmca.arrays import Array, TableLike
 from fmca.core import dependence
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError
+from fmca.hardware import memory_bytes
 from fmca.tables.columns import require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.encoding import Encoder
@@ -104,7 +105,7 @@ class SpectralModel:
         """
         f_hat = self._f_hat(X)
         other = f_hat if X2 is None else self._f_hat(X2)
-        return dependence.cross_density_ratio(self._spectrum(), f_hat, other).numpy()
+        return self._cdr_of(f_hat, other)
 
     def cdr_u(self, U: TableLike, U2: TableLike | None = None) -> Array:
         """The cross density ratio on u's side, Σ λᵢ ĝᵢ(u) ĝᵢ(u'): how alike two u are about x.
@@ -124,7 +125,17 @@ class SpectralModel:
         """
         g_hat = self._g_hat(U)
         other = g_hat if U2 is None else self._g_hat(U2)
-        return dependence.cross_density_ratio(self._spectrum(), g_hat, other).numpy()
+        return self._cdr_of(g_hat, other)
+
+    def _cdr_of(self, rows: Tensor, columns: Tensor) -> Array:
+        needed = len(rows) * len(columns) * rows.element_size()
+        if needed > memory_bytes():
+            raise InputError(
+                f"a CDR of {len(rows):,} by {len(columns):,} rows takes {needed / 1e9:,.0f} GB, "
+                "which is more than this machine has. Ask for a block of rows at a time, as in "
+                "cdr(X[:1000], X)."
+            )
+        return dependence.cross_density_ratio(self._spectrum(), rows, columns).numpy()
 
     def density_ratio(self, X: TableLike, U: TableLike) -> Array:
         """p(x, u) / p(x)p(u): how much likelier each pairing is than under independence.

@@ -49,7 +49,8 @@ def screen(
         ``rows`` counts the rows that were used. With fewer than 10, the measures are NaN.
 
     Raises:
-        ValueError: past 100,000 pairs, which are 447 columns, or if the data cannot be used.
+        ValueError: past 100,000 pairs, which are 447 columns without a target, or if the data
+            cannot be used.
 
     Warns:
         DataWarning: if a column is left out, or the result may mislead.
@@ -122,7 +123,7 @@ def _taken(data: pd.DataFrame, name: Hashable) -> tuple[pd.DataFrame, pd.Series]
 def _table(data: pd.DataFrame, target: Any) -> tuple[Columns, list[Any]]:
     """The typed columns and their names, with the target's last."""
     names = list(data.columns)
-    table = as_columns(data.set_axis(map(str, names), axis=1), "the table", gaps=True)
+    table = as_columns(data.set_axis(map(str, names), axis=1), "the table", True, MAX_PAIRS)
     if target is None:
         return table, names
     aim = as_columns(target, "target", gaps=True)

@@ -81,7 +81,7 @@ class Columns:
         return self
 
 
-def as_columns(data: Any, side: str, gaps: bool = False) -> Columns:
+def as_columns(data: Any, side: str, gaps: bool = False, most: int = MAX_COLUMNS) -> Columns:
     """Type the columns. Refuse what is infinite, too large or, but with ``gaps``, missing."""
     if isinstance(data, Columns):
         return data
@@ -91,9 +91,9 @@ def as_columns(data: Any, side: str, gaps: bool = False) -> Columns:
     if not rows or not count:
         empty = f"0 feature(s) (shape={frame.shape})" if rows else "0 sample(s)"
         raise InputError(f"{side} has {empty} while a minimum of 1 is required. Give it data.")
-    if count > MAX_COLUMNS or rows * count > MAX_CELLS:
+    if count > most or rows * count > MAX_CELLS:
         raise InputError(
-            f"{side} has {rows:,} rows of {count:,} columns. The limits are {MAX_COLUMNS:,} "
+            f"{side} has {rows:,} rows of {count:,} columns. The limits are {most:,} "
             f"columns and {MAX_CELLS:,} values a side. Use fewer rows, or reduce the columns first."
         )
     named = all(isinstance(name, str) for name in frame.columns) and any(frame.columns)

@@ -1,8 +1,8 @@
 """Dates, months, clock times and durations as they are written. All text here is in lower case."""
 
-import warnings
-
 import pandas as pd
+
+from fmca.errors import ignoring
 
 YEAR, MONTH = r"(?:1[6-9]|2[0-2])\d\d", r"(?:0?[1-9]|1[0-2])"
 NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
@@ -82,7 +82,7 @@ def _parsed(text: pd.Series) -> pd.Series:
     """
 
     def read(cells: pd.Series, form: str | None) -> pd.Series:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring(module=r"fmca\.tables\.date_text|pandas|dateutil"):
             times = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
         return times.dt.tz_localize(None).dt.as_unit("us")
 

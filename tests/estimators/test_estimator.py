@@ -277,3 +277,21 @@ def test_real_tables_beat_the_linear_methods(real):
     assert ours > linear
     ours, linear = real_tables.laser_errors()
     assert ours < linear / 4
+
+
+def test_a_cdr_larger_than_the_memory_is_refused(rng):
+    x = rng.integers(3, size=1_000_000)
+    model = FMCA(2).fit(x[:200], x[:200])
+    for cdr in (model.cdr, model.cdr_u):
+        with pytest.raises(ValueError, match=r"8,000 GB.*a block of rows"):
+            cdr(x)
+
+
+def test_predictions_in_blocks_are_those_of_each_row(rng, monkeypatch):
+    x = rng.normal(size=300)
+    u = pd.DataFrame({"sign": np.where(x > 0, "positive", "minus"), "square": x**2})
+    model = FMCA(3).fit(x, u)
+    whole = model.predict(x)
+    monkeypatch.setattr("fmca.inference.spectrum.readout.block_rows", lambda _: 7)
+    assert model.predict(x)[:, 0].tolist() == whole[:, 0].tolist()
+    assert model.predict(x)[:, 1].astype(float) == approx(whole[:, 1].astype(float))

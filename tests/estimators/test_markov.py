@@ -7,6 +7,7 @@ from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
 import fmca
 from fmca import MarkovAggregation
+from fmca.errors import held_warnings
 from scripts.benchmarks.nulls import autoregressive
 
 PLANTED = np.array(
@@ -110,3 +111,43 @@ def test_impossible_requests_are_named(rng):
         MarkovAggregation().fit(rng.random((50, 2)), rng.random((50, 3)))
     with pytest.raises(ValueError, match="fewer than 6 distinct"):
         MarkovAggregation().fit(*rng.integers(3, size=(2, 100)))
+
+
+def numbered_wells(rng, clusters, rows=20_000):
+    """Two wells that swap with probability 0.02, so they relax in 24.5 rows."""
+    well = np.cumsum(rng.random(rows) < 0.02) % 2
+    return rng.permutation(clusters)[2 * rng.integers(clusters // 2, size=rows) + well]
+
+
+def test_the_timescales_and_the_score_are_at_the_lag_of_the_fit(rng, tmp_path):
+    series = rng.normal(10 * numbered_wells(rng, 2, 2000))
+    chain = fmca.MarkovAggregation(2).fit(series)
+    before = chain.timescales_[0], chain.score(series)
+    chain.set_params(lag=10).save(tmp_path / "chain")
+    for model in (chain, fmca.load(tmp_path / "chain")):
+        assert (model.timescales_[0], model.score(series)) == before
+
+
+@pytest.mark.slow
+def test_numbers_of_clusters_get_a_warning_whose_fix_works(rng):
+    numbers = numbered_wells(rng, 200)
+    with held_warnings() as held:
+        fmca.MarkovAggregation(2).fit(numbers)
+    assert "make them a category" in held[-1]
+    chain = fmca.MarkovAggregation(2).fit(pd.Categorical(numbers))
+    assert chain.timescales_[0] == pytest.approx(24.5, rel=0.2)
+
+
+def test_counts_get_no_such_warning(rng):
+    counts = rng.poisson(5 + 20 * numbered_wells(rng, 2, 5000))
+    assert fmca.MarkovAggregation(2).fit(counts).timescales_[0] > 15
+
+
+@pytest.mark.parametrize("typed", [np.asarray, pd.Categorical])
+def test_unassigned_frames_get_a_warning_whose_fix_works(rng, typed):
+    states, unassigned = numbered_wells(rng, 2), rng.random(20_000) < 0.15
+    with pytest.warns(fmca.DataWarning, match="-1 is read as a state"):
+        fmca.MarkovAggregation(2).fit(typed(np.where(unassigned, -1, states)))
+    with pytest.warns(fmca.DataWarning, match="left out as gaps"):
+        chain = fmca.MarkovAggregation(2).fit(typed(np.where(unassigned, np.nan, states)))
+    assert chain.timescales_[0] == pytest.approx(24.5, rel=0.2)

@@ -123,3 +123,10 @@ def test_bad_input_names_the_fix(frame):
     ]:
         with pytest.raises(ValueError, match=message):
             fmca.screen(*arguments)
+
+
+@pytest.mark.slow
+def test_a_target_may_be_screened_against_more_columns_than_a_side_can_have(rng):
+    table = rng.normal(size=(40, 2500))
+    pairs = fmca.screen(table, target=table[:, 1234] + 0.05 * rng.normal(size=40))
+    assert (len(pairs), pairs.x[0]) == (2500, 1234)

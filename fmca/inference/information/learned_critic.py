@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from fmca.core.descent import descend
 from fmca.inference.information.critics import BLOCK, Gaussian, bound_terms, closeness
+from fmca.inference.sampling.generators import DrawingFrom
 from fmca.inference.sampling.sample import Sample
 from fmca.networks.mlp import hidden_layers
 
@@ -60,16 +61,17 @@ class LearnedCritic(nn.Module):
 
 def train_critic(start: Gaussian, rows: Sample, seed: int) -> LearnedCritic:
     """Train on most of the rows, and keep the averaged weights that do best on the rest."""
-    with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
-        torch.default_generator.manual_seed(seed)
-        critic = LearnedCritic(start, rows).float()
+    generator = torch.Generator().manual_seed(seed)
+    with torch.inference_mode(False), torch.enable_grad():
+        with DrawingFrom(generator):
+            critic = LearnedCritic(start, rows).float()
         average, inputs = copy.deepcopy(critic), critic.inputs(rows)
         cut = len(rows) - min(len(rows) // 8, BLOCK // 2)
         check = [values[cut:] for values in inputs]
         kept, best, last_progress = copy.deepcopy(average.state_dict()), -math.inf, 0
 
         def batch_cost() -> Tensor:
-            index = torch.randint(cut, (min(BATCH, cut),))
+            index = torch.randint(cut, (min(BATCH, cut),), generator=generator)
             return -bound_terms(critic.scores([v.index_select(0, index) for v in inputs])).mean()
 
         @torch.no_grad()

@@ -1,5 +1,6 @@
 """The neural solver: two networks, stopped early, whose outputs then serve as a basis."""
 
+import contextlib
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +17,7 @@ from fmca.core.descent import descend
 from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.errors import InputError
+from fmca.inference.sampling.generators import DrawingFrom, borrowing_the_global_generator
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.small_networks import SmallPair, small_network
 from fmca.networks.digest import BLOCK_VALUES
@@ -71,10 +73,12 @@ def train_pair(
     """
     cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
     to_beat = rival and rival(sample[cut:])
-    with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
-        torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach the GPUs too.
+    generator = torch.Generator().manual_seed(seed)
+    dropout = borrowing_the_global_generator(seed + 1) if networks else contextlib.nullcontext()
+    with dropout, torch.inference_mode(False), torch.enable_grad():
         sides = sample.x, sample.u
-        f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
+        with DrawingFrom(generator):
+            f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
         pair = nn.ModuleList([f, g]).cpu().eval()
         x, u = (
             _as_input(sample.x.rows, f, sample.x.shape),
@@ -83,7 +87,7 @@ def train_pair(
         widths = _width(f, x, "X"), _width(g, u, "U")
         stopping = _EarlyStopping(pair, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
         train = _train_small if networks is None else _train
-        train(pair.train(), _batches(x[:cut], u[:cut]), stopping)
+        train(pair.train(), _batches(x[:cut], u[:cut], generator), stopping)
         pair.eval().load_state_dict(stopping.kept)
     return (
         None
@@ -145,10 +149,10 @@ class _EarlyStopping:
         return bool((self.behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
 
 
-def _batches(x: Tensor, u: Tensor) -> Iterator[list[Tensor]]:
+def _batches(x: Tensor, u: Tensor, generator: torch.Generator) -> Iterator[list[Tensor]]:
     size = min(len(x), BATCH if len(x) < MANY_ROWS else 4 * BATCH)
     while True:
-        index = torch.randint(len(x), (size,))
+        index = torch.randint(len(x), (size,), generator=generator)
         yield [x.index_select(0, index), u.index_select(0, index)]
 
 

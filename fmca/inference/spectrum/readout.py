@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.bases.base import Features
+from fmca.bases.base import Features, block_rows
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
 from fmca.inference.sampling.sample import Sample
@@ -76,6 +76,11 @@ class Readout:
         return cls(weight * spread, bias * spread + centre, classes, u.flat)
 
     def __call__(self, features: Features, rows: Encoded) -> NDArray[Any]:
+        size = block_rows(min(len(self.bias), MAX_LEVELS))  # Each class has a score for each row.
+        blocks = (rows[start : start + size] for start in range(0, len(rows) or 1, size))
+        return np.concatenate([self._predicted(features, block) for block in blocks])
+
+    def _predicted(self, features: Features, rows: Encoded) -> NDArray[Any]:
         widths = [len(labels or [0]) for labels in self.classes]
         parts = features.times(rows, self.weight, self.bias).split(widths, dim=1)
         columns: list[NDArray[Any]] = [

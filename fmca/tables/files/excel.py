@@ -3,7 +3,6 @@
 import contextlib
 import io
 import itertools
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import openpyxl
 import xlrd
 
-from fmca.errors import InputError, nearest
+from fmca.errors import InputError, ignoring, nearest
 from fmca.tables.files import header as headers
 from fmca.tables.files.header import Header
 from fmca.tables.files.rows import NumberedRows
@@ -85,8 +84,7 @@ def _header(
 @contextlib.contextmanager
 def _readable(source: Source) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with ignoring(module="openpyxl"):
             yield
     except (InputError, PermissionError):
         raise

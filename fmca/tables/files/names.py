@@ -42,7 +42,7 @@ def parts_of(choice: Choice) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def select(choice: Choice, names: list[str], path: Path) -> list[int]:
+def select(choice: Choice, names: list[str], path: Path, pairwise: bool = False) -> list[int]:
     """The chosen places. A name with a comma in it is found whole before a list is split."""
     if isinstance(choice, str):
         longest = 1 + max((name.count(",") for name in names), default=0)
@@ -68,7 +68,7 @@ def select(choice: Choice, names: list[str], path: Path) -> list[int]:
             "no column was named. Give names or patterns, like height,weight or 'fou_*'."
         )
     places = list(dict.fromkeys(places))
-    if len(places) > MAX_COLUMNS:
+    if len(places) > MAX_COLUMNS and not pairwise:  # A screen limits its pairs.
         raise InputError(
             f"{len(places):,} columns of {path} are chosen, past the limit of {MAX_COLUMNS:,} a "
             "side. Choose fewer."

@@ -108,7 +108,7 @@ def read_table(path: Path, request: Request, form: Form) -> Table:
     else:
         header, rows = excel_rows(source, wanted, form.sheet, form.no_header)
     names = header.names
-    chosen = [select(choice, names, path) for choice in request.choices]
+    chosen = [select(choice, names, path, request.pairwise) for choice in request.choices]
     request.check(_named(chosen, names))
     if header.row_names:
         log.info("The header has no name for the first column, which is read as row names.")
@@ -173,7 +173,9 @@ def _of_parquet(source: Source, request: Request, form: Form) -> Table:
         raise InputError(f"{path} is a Parquet file, whose columns have names. Drop --no-header.")
     with source.whole() as stream, pyarrow.parquet.ParquetFile(stream) as file:
         names = file.schema_arrow.names
-        chosen = _named([select(choice, names, path) for choice in request.choices], names)
+        chosen = _named(
+            [select(choice, names, path, request.pairwise) for choice in request.choices], names
+        )
         request.check(chosen)
         columns = list(dict.fromkeys(itertools.chain(*chosen)))
         dated = [
