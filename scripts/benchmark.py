@@ -18,6 +18,7 @@ from scripts.benchmarks.measuring import rounded_to_spread
 BENCHMARKS = {
     "suite": "spectra.against_peers",
     "intervals": "spectra.coverage",
+    "second_family": "second_family.judge",
     "level": "power.level",
     "power": "power.power",
     "given_level": "given.level",
