@@ -41,6 +41,16 @@ class Features:
         return result
 
 
+class Raw(Features):
+    """The columns as they are."""
+
+    def __call__(self, rows: Encoded) -> Tensor:
+        return torch.from_numpy(rows).double()
+
+    def penalty(self, level: int) -> Tensor:
+        return torch.full((1,), 1e-9, dtype=torch.float64)
+
+
 def dense(features: Any) -> Tensor:
     """A basis's features as a tensor, be they sparse or not."""
     return features if isinstance(features, Tensor) else torch.from_numpy(features.toarray())

@@ -175,8 +175,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self._bases = oriented(refit, spectrum.order[kept], self._features, sample)
         self.spectrum_ = np.append(1.0, spectrum.values[kept])
         self.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals[kept]])
-        self.solver_ = "neural" if trial.name.startswith("neural") else "closed_form"
-        self.basis_, self.n_samples_ = trial.name, len(sample) if sample.serial else len(x)
+        self.solver_ = "neural" if trial.kind.neural else "closed_form"
+        self.basis_ = trial.kind.name
+        self.n_samples_ = len(sample) if sample.serial else len(x)
         self.n_features_in_ = sides[0].array.count if sides[0].array else len(x.typed)
         self._n_features_out = self.n_components
         if own:

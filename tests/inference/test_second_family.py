@@ -1,4 +1,4 @@
-"""The second family's answers are right. They are checked without the estimator, which it judges."""
+"""The second family's answers are right. They are checked without the estimator."""
 
 import numpy as np
 import pandas as pd

@@ -13,8 +13,8 @@ from fmca.arrays import Array, Mask
 from fmca.bases.unranked import Values
 from fmca.bases.views import principal
 from fmca.errors import InputError, warn
-from fmca.inference.conditional.context import Context, fit_context
-from fmca.inference.sampling.memory import group_memory, series_memory
+from fmca.inference.conditional.nuisance import NuisanceBasis, fit_nuisance_basis
+from fmca.inference.sampling.clustering import group_design_effect, series_design_effect
 from fmca.inference.sampling.prepare import FEW_REGIMES, check_for_a_series, has_few_regimes
 from fmca.inference.sampling.sample import Sample
 from fmca.storage import storable
@@ -86,7 +86,7 @@ class Adjustment:
 class Conditioning:
     """The functions of z, and each side's adjustment."""
 
-    context: Context
+    context: NuisanceBasis
     adjustments: list[Adjustment]
 
     def __call__(self, side: int, rows: Encoded, z: Encoded) -> Encoded:
@@ -118,7 +118,7 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
     targets = torch.cat([leading, leading.square().clamp(max=4)], dim=1)
     room = math.sqrt(len(fitted) * fitted.effective_rows) / rows_per_function
     room = min(room, MAX_FUNCTIONS, MAX_VALUES // len(sample))
-    context = fit_context(fitted.z, targets, fitted.effective_rows, int(room))
+    context = fit_nuisance_basis(fitted.z, targets, fitted.effective_rows, int(room))
     basis = context(fitted.z.rows)
     adjustments = [Adjustment.fit(side, basis, context.sizes) for side in (fitted.x, fitted.u)]
     for name, side in (("X", fitted.x), ("U", fitted.u)):
@@ -133,7 +133,7 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
         _scored(adjust(side.rows, basis), side.scores)
         for adjust, side in zip(adjustments, (sample.x, sample.u), strict=True)
     )
-    adjusted = _with_memory(replace(sample, x=x, u=u), basis)
+    adjusted = _with_design_effect(replace(sample, x=x, u=u), basis)
     return Conditioned(Conditioning(context, adjustments), adjusted, basis)
 
 
@@ -149,7 +149,7 @@ def unexplained(rows: NDArray[Any], basis: Tensor) -> Array:
     return np.asarray(left.var(0) / (rows.var(0, dtype=float) + 1e-12))
 
 
-def _with_memory(sample: Sample, basis: Tensor) -> Sample:
+def _with_design_effect(sample: Sample, basis: Tensor) -> Sample:
     """How far rows depend on each other is judged on what z leaves, as z may be a trend."""
     order = sample.in_given_order()
     length = basis[:, 0].square().sum()  # Above 1 where the basis was fitted on fewer rows.
@@ -159,7 +159,7 @@ def _with_memory(sample: Sample, basis: Tensor) -> Sample:
         residuals = (rows - basis @ (basis.T @ rows) / length).float().numpy()
         left.append(DesignMatrix(residuals[order] * (residuals.var(0) > DETERMINED), side.scores))
     if sample.serial:
-        sample = replace(sample, memory=series_memory(left[0].rows, left[1].rows))
+        sample = replace(sample, design_effect=series_design_effect(left[0].rows, left[1].rows))
         if has_few_regimes(sample):
             warn(FEW_REGIMES)
         return sample
@@ -167,7 +167,9 @@ def _with_memory(sample: Sample, basis: Tensor) -> Sample:
         check_for_a_series(replace(sample, x=left[0], u=left[1]))
         return sample
     group = np.unique(sample.group[order], return_inverse=True)[1]
-    return replace(sample, memory=max(group_memory(left[0].rows, left[1].rows, group), 1))
+    return replace(
+        sample, design_effect=max(group_design_effect(left[0].rows, left[1].rows, group), 1)
+    )
 
 
 def _scored(rows: Encoded, scores: int) -> DesignMatrix:

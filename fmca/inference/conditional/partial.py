@@ -18,7 +18,7 @@ from fmca.bases.splines import Splines
 from fmca.core.decomposition import Bases
 from fmca.inference.conditional.conditioning import DETERMINED, MAX_ROWS, Conditioned, with_given
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import Trial
+from fmca.inference.spectrum.crossfit import Kind, Trial
 from fmca.inference.spectrum.search import Search
 from fmca.inference.spectrum.solve import solve
 from fmca.inference.spectrum.spread import spread_of
@@ -129,17 +129,19 @@ def solve_partial(
     fitted, search = sample.thinned(MAX_ROWS), Search(sample, components, tried)
     basis = torch.from_numpy(fitted.x.rows[:, sides[0].width + z.width :]).double()
 
-    def freed(side: int, features: Features, bases: Bases | None = None) -> Partial:
+    def residualised(side: int, features: Features, bases: Bases | None = None) -> Partial:
         rows = (fitted.x, fitted.u)[side].rows
         read = rows.shape[1] if isinstance(features, Varying) else sides[side].width
         return Partial.fit(features, np.arange(read), bases, rows, basis)
 
     closed_form = solver != "neural" and networks is None
-    plain = [freed(i, Polynomials.of(side, components - 1)) for i, side in enumerate(sides)]
-    leaders = [search.try_basis("polynomials", [(plain[0], plain[1])])] if closed_form else []
+    plain = [residualised(i, Polynomials.of(side, components - 1)) for i, side in enumerate(sides)]
+    leaders = [search.try_basis(Kind("polynomials"), [(plain[0], plain[1])])] if closed_form else []
     trial = solve(adjusted, components + SPARE, solver, networks, seed, tried)
     folds = zip(trial.pairs, trial.fits, strict=True)
-    search.try_basis(trial.name, [(freed(0, f, b.f), freed(1, g, b.g)) for (f, g), b in folds])
+    search.try_basis(
+        trial.kind, [(residualised(0, f, b.f), residualised(1, g, b.g)) for (f, g), b in folds]
+    )
     leaders.append(search.result())
     if _sure(leaders[-1], sample) < DOUBTFUL * leaders[-1].held_out.clamp(min=0).square().sum():
         search = Search(sample, components, tried)  # A lucky row must not set the score to beat.
@@ -148,8 +150,8 @@ def solve_partial(
         for i, side in enumerate(sides if room else ()):
             leading = plain[i].penalty(0).argsort(stable=True)[: min(max(side.width, 3), room)]
             varying = Varying(plain[i], leading.numpy(), of_z, side.width + np.arange(z.width))
-            pair = [freed(i, varying) if place == i else plain[place] for place in (0, 1)]
-            search.try_basis("polynomials that vary with z", [(pair[0], pair[1])])
+            pair = [residualised(i, varying) if place == i else plain[place] for place in (0, 1)]
+            search.try_basis(Kind("polynomials that vary with z"), [(pair[0], pair[1])])
     return max(
         [*leaders, search.best or leaders[0]], key=lambda found: _sure(found, sample)
     ), sample
@@ -158,7 +160,7 @@ def solve_partial(
 def _sure(trial: Trial, sample: Sample) -> float:
     """The dependence beyond doubt. The few rows that z explains badly can carry a basis alone."""
     spread, found = spread_of(trial, trial.refit(), sample), trial.held_out.numpy()
-    doubt = SURE_ERRORS * np.maximum(spread.error, found / spread.carriers)
+    doubt = SURE_ERRORS * np.maximum(spread.error, found / spread.effective_units)
     return float(np.square((found - doubt).clip(min=0)).sum())
 
 

@@ -16,7 +16,7 @@ from torch import Tensor
 from fmca.arrays import Index
 from fmca.core.decomposition import Decomposition
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import FeaturePair, Trial, worth
+from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
 from fmca.inference.spectrum.spread import bases_on
 
 BLOCK = 2000  # Rows that are scored against each other. No bound exceeds the log of their number.
@@ -42,7 +42,7 @@ class Leading:
     @classmethod
     def of(cls, trial: Trial, sample: Sample) -> list["Leading"]:
         """For each fold, the bases that are clearly correlated."""
-        places = (trial.held_out > CLEAR_ERRORS / math.sqrt(worth(sample))).nonzero()[:, 0]
+        places = (trial.held_out > CLEAR_ERRORS / math.sqrt(effective_size(sample))).nonzero()[:, 0]
         correlations = trial.held_out[places].clamp(max=MAX_CORRELATION).float()
         return [
             cls(*fold, places, correlations) for fold in zip(trial.pairs, trial.fits, strict=True)

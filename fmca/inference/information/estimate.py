@@ -22,10 +22,10 @@ from fmca.inference.information.critics import (
     terms_on,
 )
 from fmca.inference.information.learned_critic import train_critic
+from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.folds import independent_units
-from fmca.inference.sampling.memory import group_sums
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import CrossFit, worth
+from fmca.inference.spectrum.crossfit import CrossFit, Kind, effective_size
 from fmca.inference.spectrum.intervals import TAIL
 from fmca.inference.spectrum.solve import MIN_NEURAL_ROWS, solve
 from fmca.tables.design import DesignMatrix
@@ -33,11 +33,11 @@ from fmca.tables.design import DesignMatrix
 MAX_ROWS = 100_000
 COMPONENTS, MAX_COMPONENTS = 24, 200
 FLOORS = 1e-3, 0.03, 0.3
-GLANCE_ROWS, GLANCE_BLOCK = 10_000, 500  # For choosing among the critics that need no training.
+CHOICE_ROWS, CHOICE_BLOCK = 10_000, 500  # For choosing among the critics that need no training.
 MARGIN_ROWS = 3  # A less plain critic must lead by this many nats, over the rows.
 # Of the value, for what a smooth critic misses at sharp edges and twists. Set by simulation.
 ROUGHNESS = 0.1
-CRAMPED = 0.2  # Nats. If halving the blocks costs more, their size holds the bound down.
+MAX_BATCH_SIZE_BIAS = 0.2  # Nats. If halving the blocks costs more, they hold the bound down.
 # Beyond both, continuous sides may hold more than any critic can show.
 DETERMINED, MANY_NATS = 0.998, 2.5
 
@@ -55,11 +55,11 @@ def information(
     components = COMPONENTS if continuous else max(values, COMPONENTS)
     spectral = Leading.of(solve(sample, components, "closed_form", None, seed, tried), sample)
     tried("critics")
-    glance, margin = sample.thinned(GLANCE_ROWS), MARGIN_ROWS / worth(sample)
-    linear, curved = (_best(_gaussians(b), glance, 0) for b in (_linear(sample), spectral))
+    part, margin = sample.thinned(CHOICE_ROWS), MARGIN_ROWS / effective_size(sample)
+    linear, curved = (_best(_gaussians(b), part, 0) for b in (_linear(sample), spectral))
     ratios = [[Ratio(bases, floor) for bases in spectral] for floor in FLOORS]
     kinds: list[Critics] = [linear, curved, *ratios]
-    best = _best(kinds, glance, margin)
+    best = _best(kinds, part, margin)
     terms = _held_out(best, sample)
     if len(sample) >= MIN_NEURAL_ROWS:
         # Bases of several columns fit their own rows too well for a network to build on them.
@@ -88,7 +88,7 @@ def _linear(sample: Sample) -> list[Leading]:
     """The bases of linear CCA on the encoded columns."""
     f, g = (Polynomials(s.scores, s.width - s.scores, 1, 0) for s in (sample.x, sample.u))
     count = min(sample.x.width, sample.u.width, MAX_COMPONENTS) + 1
-    return Leading.of(CrossFit("linear", [(f, g)], sample, count).at((2, 2)), sample)
+    return Leading.of(CrossFit(Kind("linear"), [(f, g)], sample, count).at((2, 2)), sample)
 
 
 def _gaussians(bases: list[Leading]) -> list[list[Gaussian]]:
@@ -100,7 +100,7 @@ def _gaussians(bases: list[Leading]) -> list[list[Gaussian]]:
 
 def _best(kinds: Sequence[Kind], sample: Sample, margin: float) -> Kind:
     """Those after the first must lead it by the margin."""
-    values = np.array([_held_out(critics, sample, GLANCE_BLOCK).mean() for critics in kinds])
+    values = np.array([_held_out(critics, sample, CHOICE_BLOCK).mean() for critics in kinds])
     values[0] += margin
     return kinds[int(np.nanargmax(values))]
 
@@ -135,16 +135,16 @@ def _bracketed(critics: Critics, terms: Array, sample: Sample) -> tuple[float, f
     variance = np.square(group_sums(terms - mean, unit)).sum() * units / (units - 1)
     reach = float(stdtrit(units - 1, 1 - TAIL)) * math.sqrt(variance) / len(terms)
     overfit = float(_held_out([*critics[1:], critics[0]], sample).mean()) - mean
-    cramped = mean - _in_halves(critics, sample)
-    value, unseen = max(mean, 0.0), CLEAR_ERRORS**2 / 2 / worth(sample)
-    high = value + reach + max(overfit, 0) + 2 * max(cramped, 0) + unseen
-    if cramped > CRAMPED:
+    batch_size_bias = mean - _in_halves(critics, sample)
+    value, unseen = max(mean, 0.0), CLEAR_ERRORS**2 / 2 / effective_size(sample)
+    high = value + reach + max(overfit, 0) + 2 * max(batch_size_bias, 0) + unseen
+    if batch_size_bias > MAX_BATCH_SIZE_BIAS:
         warn(
             "the mutual information is only a lower bound: it is near the most that so few rows "
             "can show. Give more rows, or if they are in groups, more groups."
         )
         high = math.inf
-    return value, max(mean - reach - MARGIN_ROWS / worth(sample), 0.0), high
+    return value, max(mean - reach - MARGIN_ROWS / effective_size(sample), 0.0), high
 
 
 def _in_halves(critics: Critics, sample: Sample) -> float:

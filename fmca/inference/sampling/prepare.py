@@ -7,13 +7,13 @@ import numpy as np
 
 from fmca.arrays import Index
 from fmca.errors import InputError, warn
-from fmca.inference.sampling.copies import Keys, copy_sets, row_keys
-from fmca.inference.sampling.memory import (
+from fmca.inference.sampling.clustering import (
     MAX_ROWS,
-    group_memory,
+    group_design_effect,
     looks_like_a_series,
-    series_memory,
+    series_design_effect,
 )
+from fmca.inference.sampling.copies import Keys, copy_sets, row_keys
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
@@ -109,11 +109,11 @@ def _require_rows(given: int, usable: int, lag: int) -> None:
 def has_few_regimes(series: Sample) -> bool:
     """Whether a series, with its groups, is too slow to hold many independent stretches."""
     groups = 0 if series.group is None else series.group.max() + 1
-    return bool(max(series.effective_rows, groups) < ENOUGH_REGIMES and series.memory > 3)
+    return bool(max(series.effective_rows, groups) < ENOUGH_REGIMES and series.design_effect > 3)
 
 
 def _as_series(sample: Sample) -> Sample:
-    sample = replace(sample, memory=series_memory(sample.x.rows, sample.u.rows))
+    sample = replace(sample, design_effect=series_design_effect(sample.x.rows, sample.u.rows))
     if sample.group is not None and not sample.group.any():
         sample = replace(sample, group=None)
     if sample.z is None and has_few_regimes(sample):
@@ -150,10 +150,12 @@ def _as_rows(
         sample, keys, copies = sample[first], keys[first], None
     if sample.group is not None and sample.group.max() + 1 < len(sample):
         check_groups(np.bincount(sample.group))
-        return replace(sample, memory=group_memory(sample.x.rows, sample.u.rows, sample.group))
+        return replace(
+            sample, design_effect=group_design_effect(sample.x.rows, sample.u.rows, sample.group)
+        )
     memory = 1.0 if copies is None else float(sizes @ sizes / sizes.sum())
     order = rng.permutation(np.argsort(keys.sum(1), kind="stable"))
-    return replace(sample, group=copies, memory=memory)[order]
+    return replace(sample, group=copies, design_effect=memory)[order]
 
 
 def check_groups(sizes: Index) -> None:

@@ -22,7 +22,7 @@ class Sample:
         group: for each row, the number of the group or the set of copies that it belongs to; None
             if no rows belong together.
         serial: whether the rows, or those of each group, are a series.
-        memory: how many rows count as one independent row.
+        design_effect: how many rows count as one independent row.
         z: what is given, if anything.
         leak: the share of what chance adds to a fitted correlation that reaches the held-out rows.
             It is 0 unless all the rows were first adjusted together.
@@ -34,7 +34,7 @@ class Sample:
     fold: Index
     group: Index | None = None
     serial: bool = False
-    memory: float = 1.0
+    design_effect: float = 1.0
     z: DesignMatrix | None = None
     leak: float = 0.0
 
@@ -55,7 +55,7 @@ class Sample:
     @property
     def effective_rows(self) -> float:
         """The number of independent rows that these are worth."""
-        return len(self) / self.memory
+        return len(self) / self.design_effect
 
     def folds(self) -> list[slice]:
         """The rows of each fold."""
@@ -75,7 +75,9 @@ class Sample:
             np.linspace(f.start, f.stop - 1, max(round((f.stop - f.start) * share), 1)).astype(int)
             for f in self.folds()
         ]
-        return replace(self[np.concatenate(picks)], memory=max(self.memory * share, 1))
+        return replace(
+            self[np.concatenate(picks)], design_effect=max(self.design_effect * share, 1)
+        )
 
     def in_given_order(self) -> Index:
         """The positions that sort these rows group by group, each as it was given."""

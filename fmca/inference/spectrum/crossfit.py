@@ -27,11 +27,26 @@ CHANCE_ERRORS = 2  # A correlation within this many standard errors of 0 adds no
 
 
 @dataclass(frozen=True)
+class Kind:
+    """A kind of basis.
+
+    Attributes:
+        name: for the user.
+        neural: whether it comes from trained networks.
+        adapted: whether an earlier fit has placed its knots or its directions.
+    """
+
+    name: str
+    neural: bool = False
+    adapted: bool = False
+
+
+@dataclass(frozen=True)
 class Trial:
     """A basis, cross-fitted at one level of penalty.
 
     Attributes:
-        name: what kind of basis it is.
+        kind: of the basis.
         pairs: each fold's features for x and u, which saw nothing of that fold's pairing.
         levels: of the penalty on each side.
         fits: each fold's decomposition, fitted on the other folds.
@@ -42,7 +57,7 @@ class Trial:
         score: the dependence that the held-out correlations show; see ``score_of``.
     """
 
-    name: str
+    kind: Kind
     pairs: Sequence[FeaturePair]
     levels: tuple[int, int]
     fits: Sequence[Decomposition]
@@ -74,10 +89,10 @@ class CrossFit:
     """The fold moments of one basis, from which any level of penalty is solved without the rows."""
 
     def __init__(
-        self, name: str, pairs: Sequence[FeaturePair], sample: Sample, components: int
+        self, kind: Kind, pairs: Sequence[FeaturePair], sample: Sample, components: int
     ) -> None:
         """``pairs`` has one pair of features for all folds, or one for each."""
-        self.name, self.components, self.sample = name, components, sample
+        self.kind, self.components, self.sample = kind, components, sample
         self.pairs, self.shared = pairs, len(pairs) == 1
         self.moments: dict[int, tuple[list[Moments], Moments]] = {}
 
@@ -90,9 +105,9 @@ class CrossFit:
         parts, total = self.moments[place]
         return parts[fold], total
 
-    def at(self, levels: tuple[int, int], glance: bool = False) -> Trial:
-        """Solve each fold, or for a ``glance`` only the first."""
-        folds = self.sample.folds()[: 1 if glance else None]
+    def at(self, levels: tuple[int, int], first_fold_only: bool = False) -> Trial:
+        """Solve each fold, or only the first."""
+        folds = self.sample.folds()[: 1 if first_fold_only else None]
         pairs = [self.pairs[0 if self.shared else fold] for fold in range(len(folds))]
         fits, seen_parts, unseen_parts, rests = [], [], [], []
         penalties = _penalties(pairs[0], levels)
@@ -120,7 +135,7 @@ class CrossFit:
         held_out = (pooled(held_sums.sum(0), rows) - leak * fitted) / (1 - leak)
         held_out[max(count // ROWS_PER_BASIS, 1) :] = 0
         return Trial(
-            self.name,
+            self.kind,
             pairs,
             levels,
             fits,
@@ -128,18 +143,18 @@ class CrossFit:
             held_sums,
             held_out,
             fitted,
-            score_of(held_out, worth(self.sample) * rows / count),
+            score_of(held_out, effective_size(self.sample) * rows / count),
         )
 
 
 def first_fold(trial: Trial, sample: Sample) -> tuple[float, float]:
     """A trial's score on the first fold alone, and the independent rows that this fold is worth."""
     held = sample.folds()[0].stop
-    rows = worth(sample) * held / len(sample)
+    rows = effective_size(sample) * held / len(sample)
     return score_of(pooled(trial.held[0], held), rows), rows
 
 
-def worth(sample: Sample) -> float:
+def effective_size(sample: Sample) -> float:
     """The independent rows that a sample counts as when bases are compared."""
     return max(sample.effective_rows, min(MIN_EFFECTIVE_ROWS, len(sample)))
 

@@ -6,27 +6,19 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from fmca.arrays import Index
-from fmca.bases.base import Features
+from fmca.bases.base import Raw
 from fmca.core.decomposition import Bases, Decomposition, held_out_spectrum
 from fmca.core.linalg import cholesky
 from fmca.core.moments import Moments
+from fmca.inference.sampling.clustering import group_design_effect
 from fmca.inference.sampling.folds import split
-from fmca.inference.sampling.memory import group_memory
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import CrossFit, Trial, score_of, worth
+from fmca.inference.spectrum.crossfit import CrossFit, Kind, Trial, effective_size, score_of
 from fmca.inference.spectrum.intervals import Spectrum, bracketed_spectrum
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS
-from fmca.tables.design import DesignMatrix, Encoded
+from fmca.tables.design import DesignMatrix
 
 GAIN = 1.05  # Bases that are fitted afresh must raise the score by this factor, too.
-
-
-class _AsTheyAre(Features):
-    def __call__(self, rows: Encoded) -> Tensor:
-        return torch.from_numpy(rows).double()
-
-    def penalty(self, level: int) -> Tensor:
-        return torch.full((1,), 1e-9, dtype=torch.float64)
 
 
 def measured(
@@ -45,21 +37,21 @@ def measured(
         groups: each row's group, numbered from 0, if rows belong together.
     """
     x, u = (DesignMatrix(s[:, 1:].float().numpy(), s.shape[1] - 1) for s in (f_hat, g_hat))
-    rows, memory = (
-        np.arange(len(f_hat)),
-        1 if groups is None else group_memory(x.rows, u.rows, groups),
-    )
-    sample = split(Sample(x, u, rows, 0 * rows, groups, memory=memory), np.random.default_rng(0))
-    pair, folds, count = (_AsTheyAre(), _AsTheyAre()), len(sample.folds()), len(fit.spectrum)
+    rows = np.arange(len(f_hat))
+    effect = 1 if groups is None else group_design_effect(x.rows, u.rows, groups)
+    sample = Sample(x, u, rows, 0 * rows, groups, design_effect=effect)
+    sample = split(sample, np.random.default_rng(0))
+    pair, folds, count = (Raw(), Raw()), len(sample.folds()), len(fit.spectrum)
 
     given = Decomposition(fit.spectrum, _orthonormalising(f_hat), _orthonormalising(g_hat))
     held_out = held_out_spectrum(given.f(f_hat[:, 1:]), given.g(g_hat[:, 1:]))[1:].sqrt()
+    score = score_of(held_out, effective_size(sample))
     first = Trial(
-        "as fitted", [pair] * folds, (0, 0), [given] * folds, Moments.of(f_hat, g_hat),
-        torch.empty(0), held_out, fit.spectrum[1:].sqrt(), score_of(held_out, worth(sample)),
+        Kind("as fitted"), [pair] * folds, (0, 0), [given] * folds, Moments.of(f_hat, g_hat),
+        torch.empty(0), held_out, fit.spectrum[1:].sqrt(), score,
     )  # fmt: skip
-    afresh = CrossFit("afresh", [pair], sample, count).at((0, 0))
-    chance = FIRST_FINDING * MARGIN_ROWS / worth(sample)
+    afresh = CrossFit(Kind("afresh"), [pair], sample, count).at((0, 0))
+    chance = FIRST_FINDING * MARGIN_ROWS / effective_size(sample)
     trial = afresh if afresh.score > GAIN * first.score + chance else first
     refit = given if trial is first else trial.refit()
     spectrum = bracketed_spectrum(trial, refit, sample)

@@ -29,7 +29,7 @@ OWN_OVERFIT = 0.65  # Of a basis's gap between fitted and held-out rows, added t
 EARLIER_OVERFIT = 1.2  # Of the gaps of all bases up to it, from λ₃ on.
 EARLIER_TAILS = 2.0  # Of each earlier basis's reliance on a few far rows.
 SMALL_ALLOWANCE = 0.1  # Of a correlation. Up to here, what a basis inherits is added in full.
-ROWS_PER_CARRIER = 3  # A basis with normal tails rests on a third of the rows, or more.
+ROWS_PER_UNIT = 3  # A basis with normal tails rests on a third of the rows, or more.
 MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
 MISSED_MUCH = 0.05  # Of an eigenvalue. From here on the user is told.
 STRONG = 0.5  # A weaker leading correlation is not called a pattern of regimes.
@@ -63,7 +63,7 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
         high += _missed(trial, refit, sample)
     high[_possible(fitted, sample) :] = 0
     leading = order[0]
-    regimes = spread.carriers[leading] if values[leading] > STRONG else np.inf
+    regimes = spread.effective_units[leading] if values[leading] > STRONG else np.inf
     if sample.serial and regimes < ENOUGH_REGIMES and not has_few_regimes(sample):
         warn(FEW_REGIMES)
     values = values[order] ** 2
@@ -71,7 +71,7 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
 
 
 def _quantile(spread: Spread, chance: Array | float) -> Array:
-    return np.asarray(stdtrit(np.maximum(spread.carriers - 1, 1), 1 - chance))
+    return np.asarray(stdtrit(np.maximum(spread.effective_units - 1, 1), 1 - chance))
 
 
 def _ties(values: Array, error: Array, clear: Mask) -> tuple[Index, Index]:
@@ -90,7 +90,7 @@ def _lower_ends(values: Array, spread: Spread, ties: Index) -> Array:
     r = values.clip(max=1 - 1e-9)
     low = np.tanh(np.arctanh(r) - _quantile(spread, TAIL / ties) * spread.error / (1 - r**2))
     # When all of n units agree the error is 0, yet a share of up to -log(chance) / n may not.
-    low = np.minimum(low, r * (1 + np.log(TAIL / ties) / spread.carriers))
+    low = np.minimum(low, r * (1 + np.log(TAIL / ties) / spread.effective_units))
     low *= values > NEAR_ZERO * _quantile(spread, CLEAR) * spread.error
     return -np.sort(-low.clip(min=0))
 
@@ -107,8 +107,8 @@ def _inherited(values: Array, overfit: Array, spread: Spread, rows: float) -> Ar
     Later eigenfunctions are rougher than earlier ones, and reach further into the tails, past the
     last rows of the sample. So each falls short by the shortfalls of all before it.
     """
-    thinnest = np.minimum.accumulate(spread.carriers)
-    tails = (thinnest**-0.5 - (rows / ROWS_PER_CARRIER) ** -0.5).clip(min=0)
+    thinnest = np.minimum.accumulate(spread.effective_units)
+    tails = (thinnest**-0.5 - (rows / ROWS_PER_UNIT) ** -0.5).clip(min=0)
     size = -np.sort(-values)
     rough = EARLIER_OVERFIT * np.cumsum(size * overfit.clip(min=0))
     return np.append(0, EARLIER_TAILS * np.cumsum(size * tails)[:-1] + rough[1:])

@@ -33,7 +33,7 @@ def missed_dependence(pair: FeaturePair, fit: Decomposition, sample: Sample) -> 
         for side, own, other in ((rows.x, f, g), (rows.u, g, f))
     )
     terms = x + u
-    return terms.mean(0), terms.std(0) * np.sqrt(2 * rows.memory / len(terms))
+    return terms.mean(0), terms.std(0) * np.sqrt(2 * rows.design_effect / len(terms))
 
 
 def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask) -> Array:

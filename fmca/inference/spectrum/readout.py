@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.bases.base import Features, block_rows
+from fmca.bases.base import Features, Raw, block_rows
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
 from fmca.inference.sampling.sample import Sample
@@ -23,11 +23,6 @@ from fmca.tables.levels import MAX_LEVELS
 MAX_INTEGER_CLASSES = 20
 ROWS_PER_CLASS = 5
 MAX_TARGET_CELLS = 50_000_000
-
-
-class _Raw(Features):
-    def __call__(self, rows: Encoded) -> Tensor:
-        return torch.from_numpy(rows).double()
 
 
 @storable
@@ -63,7 +58,7 @@ class Readout:
         mean, scale = targets.mean(0), targets.std(0) + 1e-300
         standard = ((targets - mean) / scale).astype(np.float32)
         folds = [
-            moments_of((features, _Raw()), sample.x.rows[f], standard[f]) for f in sample.folds()
+            moments_of((features, Raw()), sample.x.rows[f], standard[f]) for f in sample.folds()
         ]
         total = sum(folds[1:], start=folds[0])
 

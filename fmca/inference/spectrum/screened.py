@@ -17,7 +17,7 @@ from fmca.bases.base import Features
 from fmca.bases.polynomials import Polynomials
 from fmca.core.decomposition import Bases
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import FeaturePair, Trial, worth
+from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
 from fmca.inference.spectrum.search import Search
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
@@ -75,7 +75,8 @@ def screened(trial: Trial, wide: Sample, tried: Callable[[str], object]) -> Tria
     clear = (trial.held_out.clamp(min=0).square() > 2 * search.margin).nonzero()[:, 0] + 1
     found = [_of_fold(trial, clear, wide, fold) for fold in range(len(pairs))]
     if any(any_passed for _, any_passed in found):
-        search.try_basis(f"{trial.name}, with screened measures", [pair for pair, _ in found])
+        kind = replace(trial.kind, name=f"{trial.kind.name}, with screened measures")
+        search.try_basis(kind, [pair for pair, _ in found])
     return search.result()
 
 
@@ -92,7 +93,10 @@ def _of_fold(trial: Trial, clear: Tensor, wide: Sample, fold: int) -> tuple[Feat
     features, any_passed = [], False
     for own, other in ((0, 1), (1, 0)):
         more = tables[own] or _passing(
-            columns[own], torch.cat([known[other], columns[other]], 1), known[own], worth(rest)
+            columns[own],
+            torch.cat([known[other], columns[other]], 1),
+            known[own],
+            effective_size(rest),
         )
         any_passed |= not callable(more) and len(more) > 1
         features.append(Screened(pair[own], found[own], more))

@@ -19,9 +19,10 @@ from fmca.inference.spectrum.crossfit import (
     CrossFit,
     EachFold,
     FeaturePair,
+    Kind,
     Trial,
+    effective_size,
     first_fold,
-    worth,
 )
 from fmca.tables.design import DesignMatrix
 
@@ -39,7 +40,7 @@ MAX_ADAPTATIONS = 5
 MARGIN_ROWS = 6
 FIRST_FINDING = 3  # Margins. The best of many bases on independent data seldom scores more.
 CLEAR_FINDING = 10  # Margins. Above this a lower penalty cannot be the step that reveals a signal.
-GLANCED_FINDING = 50  # Margins. Above this, one fold can tell which of two bases is better.
+ONE_FOLD_FINDING = 50  # Margins. Above this, one fold can tell which of two bases is better.
 LUCK = 1.03  # If the first fold favours the best basis by more, that is its luck.
 FAR_BEHIND = 0.9  # Of the best score. A larger basis of the same kind will not make that up.
 ADAPTED_EIGENVALUE = 1.5  # Margins. Weaker bases are mostly noise, and would misplace the knots.
@@ -64,7 +65,7 @@ class Search:
     def __init__(self, sample: Sample, components: int, tried: Callable[[str], object]) -> None:
         """``tried`` is told the name of each basis, to show progress."""
         self.sample, self.components, self.tried = sample, components, tried
-        self.margin = MARGIN_ROWS / worth(sample)
+        self.margin = MARGIN_ROWS / effective_size(sample)
         self.joint = _is_joint(sample.x) or _is_joint(sample.u)
         self.fineness = 1 if self.joint else 2  # Of adapted bases.
         self.best: Trial | None = None
@@ -75,7 +76,7 @@ class Search:
         return self.best
 
     def try_basis(
-        self, name: str, pairs: Sequence[FeaturePair], start: int = 0, share: float = 1
+        self, kind: Kind, pairs: Sequence[FeaturePair], start: int = 0, share: float = 1
     ) -> Trial:
         """Cross-fit a basis, lowering its penalty for as long as that helps.
 
@@ -83,28 +84,32 @@ class Search:
         than this ``share`` of the best score. Its trial then has that one fold, and the score that
         all folds might have given.
         """
-        self.tried(name)
-        fit, best = CrossFit(name, pairs, self.sample, self.components), None
-        if self.best and self.joint and self.best.score > GLANCED_FINDING * self.margin:
+        self.tried(kind.name)
+        fit, best = CrossFit(kind, pairs, self.sample, self.components), None
+        if self.best and self.joint and self.best.score > ONE_FOLD_FINDING * self.margin:
             rival, rows = first_fold(self.best, self.sample)
-            glance = self._best_level(fit, start, glance=True)
-            if glance.score < share * min(rival, self.best.score * LUCK) - MARGIN_ROWS / rows:
-                best = replace(glance, score=self.best.score * min(glance.score / rival, 1))
-            start = max(glance.levels)
+            first = self._best_level(fit, start, first_fold_only=True)
+            if first.score < share * min(rival, self.best.score * LUCK) - MARGIN_ROWS / rows:
+                best = replace(first, score=self.best.score * min(first.score / rival, 1))
+            start = max(first.levels)
         best = best or self._best_level(fit, start)
         if self.best is None or self._beats(best, self.best):
             self.best = best
         log.debug(
-            "%s %s at levels %s: %.4f", name, tuple(best.total.fg.shape), best.levels, best.score
+            "%s %s at levels %s: %.4f",
+            kind.name,
+            tuple(best.total.fg.shape),
+            best.levels,
+            best.score,
         )
         return best
 
-    def _best_level(self, fit: CrossFit, start: int, glance: bool = False) -> Trial:
+    def _best_level(self, fit: CrossFit, start: int, first_fold_only: bool = False) -> Trial:
         top, level = [side.levels - 1 for side in fit.pairs[0]], start
-        best = trial = fit.at((min(start, top[0]), min(start, top[1])), glance)
+        best = trial = fit.at((min(start, top[0]), min(start, top[1])), first_fold_only)
         # For several columns, every other level is passed over while nothing shows.
         while (level := level + 1 + (self.joint and trial.score < self.margin)) <= max(top):
-            trial = fit.at((min(level, top[0]), min(level, top[1])), glance)
+            trial = fit.at((min(level, top[0]), min(level, top[1])), first_fold_only)
             if self._beats(trial, best, share=0.5):
                 best = trial
             elif trial.score < best.score or best.score > CLEAR_FINDING * self.margin:
@@ -116,7 +121,7 @@ class Search:
         sides, rows = (self.sample.x, self.sample.u), len(self.sample)
         wanted = self.components - 1
         f, g = (Polynomials.of(side, wanted) for side in sides)
-        self.try_basis("polynomials", [(f, g)])
+        self.try_basis(Kind("polynomials"), [(f, g)])
         if any(side.scores for side in sides):
             self._try_sizes(
                 "splines", self._splines, SPLINE_INTERVALS, at_least=2 if self.joint else 3
@@ -186,7 +191,7 @@ class Search:
             if not (found and any(map(can_adapt, (self.sample.x, self.sample.u)))):
                 return
             adapted = self._adapt(trial)
-            just_projected = self.joint and "adapted" not in trial.name  # Not yet refined.
+            just_projected = self.joint and not trial.kind.adapted  # Not yet refined.
             gain = PROJECTION_LOSS if just_projected else ADAPTED_GAIN
             if adapted.score < trial.score * gain + self.margin:
                 return
@@ -211,7 +216,7 @@ class Search:
             f, g = make(self.sample.x, size), make(self.sample.u, size)
             if f is None or g is None:
                 break
-            score = self.try_basis(name, [(f, g)], start).score
+            score = self.try_basis(Kind(name), [(f, g)], start).score
             stalled = score < previous * LARGER_GAIN + self.margin
             hopeless = (
                 self.joint
@@ -249,7 +254,7 @@ class Search:
         """Fewer cells, which are not yet tried, would not score far more."""
         f, g = make(self.sample.x, count), make(self.sample.u, count)
         assert f and g
-        return CrossFit("cells", [(f, g)], self.sample, self.components).at((0, 0)).score
+        return CrossFit(Kind("cells"), [(f, g)], self.sample, self.components).at((0, 0)).score
 
     def _adapt(self, trial: Trial) -> Trial:
         """Each fold adapts by itself, so that its held-out rows stay unseen."""
@@ -269,17 +274,15 @@ class Search:
             return [adapter(*sides, spectrum[clear], self.components) for sides in ((f, g), (g, f))]
 
         def at(fineness: int, share: float) -> Trial:
-            name = (
-                "neural, then adapted"
-                if trial.name.startswith("neural")
-                else "adapted " + ("directions" if self.joint else "splines")
-            )
+            name = "adapted " + ("directions" if self.joint else "splines")
+            neural = trial.kind.neural
+            kind = Kind("neural, then adapted" if neural else name, neural, adapted=True)
             pairs = EachFold(
                 lambda k: (makers(k)[0](fineness), makers(k)[1](fineness)), len(trial.fits)
             )
-            return self.try_basis(name, pairs, 1, share)
+            return self.try_basis(kind, pairs, 1, share)
 
-        best = at(self.fineness, FINER_GAIN if "adapted" in trial.name else PROJECTION_LOSS**2)
+        best = at(self.fineness, FINER_GAIN if trial.kind.adapted else PROJECTION_LOSS**2)
         while self.joint and self.fineness < 4 and best.score > CLEAR_FINDING * self.margin:
             finer = at(2 * self.fineness, FINER_GAIN)
             if finer.score < best.score * FINER_GAIN + self.margin:

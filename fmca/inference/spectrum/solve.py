@@ -8,11 +8,12 @@ from torch import Tensor, nn
 
 from fmca.core.decomposition import held_out_spectrum
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Trial, first_fold
+from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial, first_fold
 from fmca.inference.spectrum.neural import train_pair
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
 
 SOLVERS = ("auto", "closed_form", "neural")
+NEURAL = Kind("neural", neural=True)
 SEARCH_ROWS = 25_000  # Enough to choose a kind of basis, which is then fitted on all rows.
 NEURAL_ROWS = 200_000  # More would add memory, and little to a few thousand steps.
 MIN_NEURAL_ROWS = 500  # Fewer leave too few rows to stop early on.
@@ -45,7 +46,7 @@ def solve(
     if not closed_form or (solver == "auto" and may_hide):
         first = train(0, partial(_eigenvalues, search) if closed_form else None)
         if first and (not closed_form or _rivals(first, search)):
-            neural = search.try_basis("neural", [first, *filter(None, map(train, range(1, folds)))])
+            neural = search.try_basis(NEURAL, [first, *filter(None, map(train, range(1, folds)))])
             if networks is None:
                 search.adapted_bases(neural)
 
@@ -54,7 +55,7 @@ def solve(
         return best
     whole = Search(sample, components, tried)
     shared = all(pair is best.pairs[0] for pair in best.pairs)
-    whole.try_basis(best.name, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
+    whole.try_basis(best.kind, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
     if closed_form:
         whole.finer_bases()
     return whole.result()
@@ -76,6 +77,8 @@ def _eigenvalues(search: Search, rows: Sample) -> Tensor:
 
 def _rivals(pair: FeaturePair, search: Search) -> bool:
     """Whether networks trained without the first fold beat the closed form on that fold."""
-    neural = CrossFit("neural", [pair], search.sample, search.components).at((0, 0), glance=True)
+    neural = CrossFit(NEURAL, [pair], search.sample, search.components).at(
+        (0, 0), first_fold_only=True
+    )
     (ours, rows), (rival, _) = (first_fold(t, search.sample) for t in (neural, search.result()))
     return ours > rival + MARGIN_ROWS / rows

@@ -7,8 +7,8 @@ import numpy as np
 
 from fmca.arrays import Array, Index
 from fmca.core.decomposition import Decomposition
+from fmca.inference.sampling.clustering import autocorrelation, bartlett, group_sums
 from fmca.inference.sampling.folds import has_whole_series
-from fmca.inference.sampling.memory import autocorrelation, bartlett, group_sums
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial
 
@@ -23,12 +23,12 @@ class Spread:
 
     Attributes:
         error: the standard error.
-        carriers: how many independent units (rows, groups or blocks) the pair rests on. A basis
-            that marks a rare class, a far tail or a slow regime rests on few.
+        effective_units: how many independent units (rows, groups or blocks) the pair rests on. A
+            basis that marks a rare class, a far tail or a slow regime rests on few.
     """
 
     error: Array
-    carriers: Array
+    effective_units: Array
 
 
 def bases_on(sample: Sample, pair: FeaturePair, fit: Decomposition) -> tuple[Array, Array]:
@@ -57,19 +57,19 @@ def spread_of(trial: Trial, refit: Decomposition, sample: Sample) -> Spread:
             _summed(influence[order, k], weight[order, k], _blocks(len(rows), memory[k]))
             for k in range(len(memory))
         ]
-        variance, carriers = np.array(sums).T
+        variance, effective_units = np.array(sums).T
         # A block holds several memories, so that blocks are independent.
-        carriers *= [len(rows) / m / (_blocks(len(rows), m)[-1] + 1) for m in memory]
+        effective_units *= [len(rows) / m / (_blocks(len(rows), m)[-1] + 1) for m in memory]
         least = memory / len(rows)
     else:
-        variance, carriers = _summed(influence, weight, rows.group)
+        variance, effective_units = _summed(influence, weight, rows.group)
         least = np.full(len(variance), 1 / len(rows))
     # A heavy-tailed basis's outliers can hide its error, which near 0 is never below this.
     variance = (
         np.maximum(variance, (1 - correlation**2) ** 4 * least) * (trial.fitted > 1e-9).numpy()
     )
     scale = len(sample) / len(rows) if independent else 1
-    return Spread(np.sqrt(variance / scale), carriers * scale)
+    return Spread(np.sqrt(variance / scale), effective_units * scale)
 
 
 def _summed(influence: Array, weight: Array, unit: Index | None) -> tuple[Array, Array]:
@@ -77,9 +77,9 @@ def _summed(influence: Array, weight: Array, unit: Index | None) -> tuple[Array,
     rows = len(influence)
     if unit is not None:
         influence, weight = group_sums(influence, unit), group_sums(weight, unit)
-    carriers = (weight.sum(0) ** 2 + 1e-12 * rows) / (np.square(weight).sum(0) + 1e-12)
-    correction = carriers / np.maximum(carriers - 1, 0.5)
-    return np.square(influence).sum(0) / rows**2 * correction, carriers
+    effective_units = (weight.sum(0) ** 2 + 1e-12 * rows) / (np.square(weight).sum(0) + 1e-12)
+    correction = effective_units / np.maximum(effective_units - 1, 0.5)
+    return np.square(influence).sum(0) / rows**2 * correction, effective_units
 
 
 def _memories(f: Array, g: Array) -> Array:

@@ -9,13 +9,13 @@ from torch import Tensor
 
 from fmca.arrays import Index
 from fmca.bases.views import Views
-from fmca.inference.sampling.memory import group_sums, within_groups
-from fmca.inference.testing.shuffles import BUNDLES, by_bundles
+from fmca.inference.sampling.clustering import group_sums, within_groups
+from fmca.inference.testing.shuffles import BLOCKS, by_blocks
 from fmca.tables.series import places_within
 
 MIN_ORDERS = 100  # With fewer orders of the groups, no p-value between them can be small.
 MIN_SWAPPED = 4  # Fewer series of like length are each shifted, and not swapped.
-MIN_STRATUM = 12  # Groups that are not split further to make bundles.
+MIN_STRATUM = 12  # Groups that are not split further to make blocks.
 
 
 def between(
@@ -41,7 +41,7 @@ def between(
         scaled = sums / np.sqrt(power[stratum, None] + 1e-9 * power.max() + 1e-30)
         return replace(side, features=torch.from_numpy(scaled).float())
 
-    return by_bundles(means(x), means(u), _bundles(stratum), lambda: _shuffled(stratum, rng), rng)
+    return by_blocks(means(x), means(u), _blocks(stratum), lambda: _shuffled(stratum, rng), rng)
 
 
 def within(
@@ -52,12 +52,12 @@ def within(
         return None
     if serial:
         return _within_series(x, u, group, rng)
-    # A large group is shuffled in random parts, so that the bundles are even.
+    # A large group is shuffled in random parts, so that the blocks are even.
     order = _shuffled(group, rng)
-    size = max(len(group) // BUNDLES, 2 * MIN_STRATUM)
+    size = max(len(group) // BLOCKS, 2 * MIN_STRATUM)
     part = np.cumsum(places_within(group) % size == 0) - 1
     x, u = (_centred(replace(side, features=side.features[order]), part) for side in (x, u))
-    return by_bundles(x, u, _bundles(part), lambda: _shuffled(part, rng), rng)
+    return by_blocks(x, u, _blocks(part), lambda: _shuffled(part, rng), rng)
 
 
 def _within_series(x: Views, u: Views, group: Index, rng: np.random.Generator) -> Tensor:
@@ -82,14 +82,14 @@ def _within_series(x: Views, u: Views, group: Index, rng: np.random.Generator) -
         place = np.where(backwards[series], -1 - age, age + shift[series]) % length[series]
         return np.asarray(starts[_shuffled(stratum, rng)][series] + place)
 
-    return by_bundles(x, u, _bundles(stratum[series]), draw, rng)
+    return by_blocks(x, u, _blocks(stratum[series]), draw, rng)
 
 
 def _strata(sizes: Index, ratio: float, rng: np.random.Generator) -> tuple[Index, Index]:
     """For each group, its set of groups within ``ratio`` in size, and the smallest size there."""
     order = np.lexsort([rng.random(len(sizes)), -sizes])
     stratum, length = np.empty_like(sizes), np.empty_like(sizes)
-    start, count, most = 0, 0, max(len(sizes) // BUNDLES, MIN_STRATUM)
+    start, count, most = 0, 0, max(len(sizes) // BLOCKS, MIN_STRATUM)
     while start < len(sizes):
         alike = int(np.sum(sizes[order[start:]] >= ratio * sizes[order[start]]))
         members = order[start : start + alike // max(alike // most, 1)]
@@ -108,6 +108,6 @@ def _shuffled(runs: Index, rng: np.random.Generator) -> Index:
     return np.argsort(runs + rng.random(len(runs)) / 2)
 
 
-def _bundles(runs: Index) -> Index:
-    """Join whole runs into about ``BUNDLES`` bundles of like size."""
-    return np.asarray((np.arange(len(runs)) - places_within(runs)) * BUNDLES // len(runs))
+def _blocks(runs: Index) -> Index:
+    """Join whole runs into about ``BLOCKS`` blocks of like size."""
+    return np.asarray((np.arange(len(runs)) - places_within(runs)) * BLOCKS // len(runs))

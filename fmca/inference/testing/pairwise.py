@@ -81,7 +81,7 @@ def findings(
 ) -> list[Finding]:
     """Each of ``left`` against ``every`` one of ``right``, or against those that come after it.
 
-    The rows are in a random order. If they have groups, ``unit`` ascends, and numbers the bundles
+    The rows are in a random order. If they have groups, ``unit`` ascends, and numbers the blocks
     of whole groups.
     """
     others = {variable.place: _Column(variable) for variable in right}

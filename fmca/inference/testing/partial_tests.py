@@ -17,10 +17,10 @@ from fmca.bases.views import Views, coarse, joined, strengths, views_of
 from fmca.inference.conditional.conditioning import MAX_ROWS, condition
 from fmca.inference.sampling.folds import independent_units
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.shuffles import HOPELESS, SHUFFLES, by_shifts, verdict
+from fmca.inference.testing.shuffles import HOPELESS, SHUFFLES, by_shifts, max_t_pvalue
 
 ROWS_PER_FUNCTION = 3.5  # Of z, at the least.
-BUNDLES = 256
+BLOCKS = 256
 MAX_VALUES = 30_000_000  # Bundles times pairs of features.
 EARLY_FLIPS = 200
 COARSE = 12  # Features of a view that may meet the other side's views with z.
@@ -47,10 +47,10 @@ def partial_test(sample: Sample, rng: np.random.Generator) -> tuple[float, float
     handicaps = torch.cat([torch.full((n,), HANDICAP * (i > 0)) for i, n in enumerate(counts)])
 
     def judged(tables: list[Tensor]) -> tuple[float, float]:
-        return verdict(torch.cat(tables, dim=1), *pairs[0], handicaps)
+        return max_t_pvalue(torch.cat(tables, dim=1), *pairs[0], handicaps)
 
     cells = sum(x.features.shape[1] * u.features.shape[1] for x, u in pairs)
-    unit = independent_units(conditioned.sample, min(BUNDLES, MAX_VALUES // max(cells, 1)))
+    unit = independent_units(conditioned.sample, min(BLOCKS, MAX_VALUES // max(cells, 1)))
     corrections = _corrections(basis, unit)
     products = [_products(pair, unit, corrections) for pair in pairs]
     for count in (EARLY_FLIPS, SHUFFLES):
@@ -78,20 +78,20 @@ def _view_pairs(
     assert sample.z is not None
     functions = basis.float()
 
-    def freed(views: Views) -> Views:
+    def residualised(views: Views) -> Views:
         left = views.features - functions @ (functions.T @ views.features)
         lengths = left.norm(dim=0)
         return replace(views, features=left * (lengths > 1e-2) / lengths.clamp(min=1e-2))
 
     def varying(own: Views, raw: Views) -> Views:
-        kinds = [freed(coarse(raw, COARSE))]
+        kinds = [residualised(coarse(raw, COARSE))]
         lead = coarse(own, 2)
         for feature in lead.features.T[:3] * math.sqrt(len(basis)):
-            kinds.append(freed(replace(of_z, features=of_z.features * feature[:, None])))
+            kinds.append(residualised(replace(of_z, features=of_z.features * feature[:, None])))
         return joined(kinds)
 
     of_z = coarse(views_of(sample.z, rng), max(COARSE, min(sample.z.width, 4 * COARSE)))
-    x, u = (freed(views_of(side, rng)) for side in (adjusted.x, adjusted.u))
+    x, u = (residualised(views_of(side, rng)) for side in (adjusted.x, adjusted.u))
     more_x, more_u = (
         varying(own, views_of(side, rng)) for own, side in ((x, sample.x), (u, sample.u))
     )

@@ -7,11 +7,11 @@ import numpy as np
 
 from fmca.bases.views import Views, views_of, with_tables
 from fmca.errors import warn
-from fmca.inference.sampling.memory import looks_like_a_series, within_groups
+from fmca.inference.sampling.clustering import looks_like_a_series, within_groups
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.group_tests import between, within
 from fmca.inference.testing.series_tests import SHARED_CYCLE, by_time, shared_cycle
-from fmca.inference.testing.shuffles import by_rows, verdict
+from fmca.inference.testing.shuffles import by_rows, max_t_pvalue
 from fmca.tables.design import Encoded
 
 MAX_ROWS = 500_000
@@ -44,8 +44,8 @@ def permutation_test(
     if sample.group is not None and not overlap:
         return _in_groups(x, u, sample, rng)
     if not sample.serial:
-        return verdict(by_rows(x, u, rng), x, u)
-    statistic, pvalue = verdict(by_time(x, u, sample, overlap, rng), x, u)
+        return max_t_pvalue(by_rows(x, u, rng), x, u)
+    statistic, pvalue = max_t_pvalue(by_time(x, u, sample, overlap, rng), x, u)
     if pvalue > DECISIVE and (period := shared_cycle(sample)):
         warn(SHARED_CYCLE.format(period=period))
     return statistic, pvalue
@@ -61,9 +61,9 @@ def _in_groups(x: Views, u: Views, sample: Sample, rng: np.random.Generator) -> 
     inner = replace(sample, x=inner_x, u=inner_u)
     serial = sample.serial or looks_like_a_series(inner)
     tables = (test(x, u, group, serial, rng) for test in (between, within))
-    verdicts = [verdict(table, x, u) for table in tables if table is not None] or [(0.0, 1.0)]
-    statistic, pvalue = min(verdicts, key=lambda found: (found[1], -found[0]))
-    pvalue = min(pvalue * len(verdicts), 1.0)
+    results = [max_t_pvalue(table, x, u) for table in tables if table is not None] or [(0.0, 1.0)]
+    statistic, pvalue = min(results, key=lambda found: (found[1], -found[0]))
+    pvalue = min(pvalue * len(results), 1.0)
     if serial and pvalue > DECISIVE and (period := shared_cycle(inner)):
         warn(SHARED_CYCLE.format(period=period))
     return statistic, pvalue

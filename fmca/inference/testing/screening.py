@@ -8,8 +8,8 @@ from pandas.util import hash_array
 
 from fmca.arrays import Index
 from fmca.errors import warn
+from fmca.inference.sampling.clustering import looks_like_a_series
 from fmca.inference.sampling.copies import MIN_REPEATED, row_keys
-from fmca.inference.sampling.memory import looks_like_a_series
 from fmca.inference.sampling.prepare import check_groups, copies_in
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.pairwise import Finding, findings

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from fmca.arrays import Index, Mask
 from fmca.bases.views import Views
-from fmca.inference.sampling.memory import MAX_ROWS, autocorrelation, some_columns
+from fmca.inference.sampling.clustering import MAX_ROWS, autocorrelation, some_columns
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.shuffles import BUNDLES, by_bundles, by_shifts, shift_step
+from fmca.inference.testing.shuffles import BLOCKS, by_blocks, by_shifts, shift_step
 from fmca.tables.design import Encoded
 
 MIN_CYCLES = 6
@@ -36,7 +36,7 @@ def by_time(x: Views, u: Views, sample: Sample, overlap: int, rng: np.random.Gen
     periods = [period_of(side.rows) for side in (sample.x, sample.u)]
     if any(periods) and not overlap:
         rows, period = len(sample), periods[1] or periods[0]
-        count = min(rows // period, BUNDLES)
+        count = min(rows // period, BLOCKS)
         # Blocks of uneven length, or a trend would have the same phase in each.
         ends = (np.arange(1, count) + rng.uniform(-0.4, 0.4, count - 1)) * rows / count
         block = np.searchsorted(ends, np.arange(rows))
@@ -45,7 +45,7 @@ def by_time(x: Views, u: Views, sample: Sample, overlap: int, rng: np.random.Gen
             moved = np.arange(rows) + rng.integers(period, size=count)[block]
             return np.asarray(np.where(moved < rows, moved, moved - period))
 
-        return by_bundles(*((x, u) if periods[1] else (u, x)), block, draw, rng)
+        return by_blocks(*((x, u) if periods[1] else (u, x)), block, draw, rng)
     table = by_shifts(x, u)
     # Near shifts pair a window with its own values or their neighbours, which is not a null.
     near = min(math.ceil(2 * overlap / shift_step(len(sample))), len(table) // 4)

@@ -17,7 +17,7 @@ from fmca.bases.views import Views, strengths
 
 SHUFFLES = 2000
 MAX_ROUNDS = 50
-BUNDLES = 16
+BLOCKS = 16
 MIN_VERSIONS = 12
 MAX_PRODUCTS = 1e11  # Multiplications for the versions: a few seconds.
 # The monotone view's head start, in standard deviations, for single columns and for several. It
@@ -27,7 +27,7 @@ HEAD_START, JOINT_HEAD_START = 0.7, 1.3
 EARLY_SHUFFLES, HOPELESS = 50, 0.2
 
 
-def verdict(
+def max_t_pvalue(
     table: Tensor, x: Views, u: Views, handicaps: Tensor | float = 0
 ) -> tuple[float, float]:
     """The data's strongest view in standard deviations, and the share of pairings that match it.
@@ -68,32 +68,32 @@ def by_shifts(x: Views, u: Views) -> Tensor:
 def by_rows(x: Views, u: Views, rng: np.random.Generator) -> Tensor:
     """For rows in random order: their shifts, and if those are few, the shifts of other orders."""
     table, rows = by_shifts(x, u), len(x.features)
-    if len(table) >= EARLY_SHUFFLES and verdict(table, x, u)[1] > HOPELESS:
+    if len(table) >= EARLY_SHUFFLES and max_t_pvalue(table, x, u)[1] > HOPELESS:
         return table
     rounds = min(SHUFFLES // rows - (rows > SHUFFLES / 2), MAX_ROUNDS)
     others = (replace(u, features=u.features[rng.permutation(rows)]) for _ in range(rounds))
     return torch.cat([table, *(by_shifts(x, other) for other in others)])
 
 
-def by_bundles(
-    x: Views, u: Views, bundle: Index, draw: Callable[[], Index], rng: np.random.Generator
+def by_blocks(
+    x: Views, u: Views, block: Index, draw: Callable[[], Index], rng: np.random.Generator
 ) -> Tensor:
-    """Pairings that are drawn independently in each bundle of rows.
+    """Pairings that are drawn independently in each block of rows.
 
-    A few versions of each bundle are measured, its own pairing first, and each pairing of the
-    whole takes one version of each bundle at random. So thousands cost little more than a dozen.
+    A few versions of each block are measured, its own pairing first, and each pairing of the
+    whole takes one version of each block at random. So thousands cost little more than a dozen.
 
     Args:
         x: one side.
         u: the other.
-        bundle: the number of each row's bundle, ascending.
+        block: the number of each row's block, ascending.
         draw: gives, for each row of x, a random row of u to go with it.
         rng: picks the versions.
     """
-    bounds = [*np.flatnonzero(np.diff(bundle, prepend=-1)), len(bundle)]
+    bounds = [*np.flatnonzero(np.diff(block, prepend=-1)), len(block)]
     sizes, cells = np.diff(bounds), x.features.shape[1] * u.features.shape[1]
     wanted = (100 * SHUFFLES) ** (sizes @ sizes / sizes.sum() ** 2)
-    count = max(int(min(wanted, SHUFFLES / 2, MAX_PRODUCTS / cells / len(bundle))), MIN_VERSIONS)
+    count = max(int(min(wanted, SHUFFLES / 2, MAX_PRODUCTS / cells / len(block))), MIN_VERSIONS)
     versions = torch.empty(len(sizes), count, x.features.shape[1], u.features.shape[1])
     for version in range(count):
         g = u.features[draw()] if version else u.features

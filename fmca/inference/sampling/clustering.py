@@ -18,7 +18,7 @@ NEAR = 12  # Rows.
 FADED = 0.01  # Bartlett's sum ends at a term below this, as later ones are mostly noise.
 PERSISTENT = 0.1  # A smaller product of the sides' autocorrelations adds little to any error.
 CHANCE_ERRORS = 3.5  # For an autocorrelation. It is the largest of many lags and columns.
-MIN_CARRIERS = 8  # Rows that hold a column's variance. Two rare neighbours are no series.
+MIN_EFFECTIVE_UNITS = 8  # Rows that hold a column's variance. Two rare neighbours are no series.
 RESTLESS = 0.1  # The share of rows at which a drifting column changes, unlike a sorted label.
 WALK_GROWTH = 1.2, 6  # Between white noise's 1 and a curve's 16; see ``_wanders``.
 
@@ -43,7 +43,7 @@ def bartlett(product: Array) -> float:
     return float(max(2 * product[:faded].sum() - 1, 1))
 
 
-def series_memory(x: Encoded, u: Encoded) -> float:
+def series_design_effect(x: Encoded, u: Encoded) -> float:
     """Bartlett's sum for each side's most persistent column."""
     if not (x.size and u.size):
         return 1.0
@@ -63,7 +63,7 @@ def within_groups(values: NDArray[Any], group: Index) -> Array:
     return np.asarray(values - (group_sums(values, group) / sizes)[group])
 
 
-def group_memory(x: Encoded, u: Encoded, group: Index) -> float:
+def group_design_effect(x: Encoded, u: Encoded, group: Index) -> float:
     """Kish's design effect, for the column of each side that groups share most."""
     sizes, shared = np.bincount(group), 1.0
     for side in map(some_columns, (x, u)):
@@ -85,7 +85,7 @@ def looks_like_a_series(sample: Sample) -> bool:
 def _persistence(centred: Array) -> Array:
     """At each short lag, the largest autocorrelation that is clearly not 0."""
     squares = np.square(centred)
-    spread = squares.sum(0) ** 2 >= MIN_CARRIERS * np.square(squares).sum(0)
+    spread = squares.sum(0) ** 2 >= MIN_EFFECTIVE_UNITS * np.square(squares).sum(0)
     lags = range(1, min(NEAR, len(centred) // 4) + 1)
     sums = np.array([np.einsum("ij,ij->j", centred[lag:], centred[:-lag]) for lag in lags])
     largest = (np.abs(sums) * spread / (squares.sum(0) + 1e-12)).max(1)

@@ -51,11 +51,13 @@ class Layer:
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Context:
+class NuisanceBasis:
     """Functions of z that are orthonormal over the ``rows`` that they were fitted on."""
 
     rows: int
     layers: list[Layer]
+
+    stored_as = "Context"
 
     def __call__(self, z: Encoded) -> Tensor:
         basis = _constant(len(z), self.rows)
@@ -72,7 +74,7 @@ class Context:
         return [1, *(layer.own.shape[1] for layer in self.layers)]
 
 
-def fit_context(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> Context:
+def fit_nuisance_basis(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> NuisanceBasis:
     """Functions of z that explain the ``targets``, whose first half are means and not spreads.
 
     ``worth`` is how many independent rows there are, and ``room`` limits the functions.
@@ -84,7 +86,7 @@ def fit_context(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> Co
     distinct = np.unique(z.rows, axis=0)
     if len(distinct) <= growth.size + room / 2:  # A function for each value misses nothing.
         growth.take(Cells(distinct.astype(np.float64)))
-        return Context(rows, growth.layers)
+        return NuisanceBasis(rows, growth.layers)
     intervals = max(round(worth**0.4 / math.sqrt(max(z.scores, 1))), 2)
     if z.scores:
         # Before the smooth families, which would blur the place of a step.
@@ -99,10 +101,10 @@ def fit_context(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> Co
         for features in _families(z, distinct, intervals, turn):
             growth.offer(features)
             if z.width > 1 and growth.size > growth.bent_at:
-                growth.offer_bends(intervals)
+                growth.add_index_splines(intervals)
         if growth.size == before:
             break
-    return Context(rows, growth.layers)
+    return NuisanceBasis(rows, growth.layers)
 
 
 def _families(z: DesignMatrix, distinct: Encoded, intervals: int, turn: int) -> Iterator[Features]:
@@ -172,7 +174,7 @@ class _Growth:
             self.basis = torch.cat([self.basis, added], dim=1)
             self.left = self.left - added @ (added.T @ self.left)
 
-    def offer_bends(self, intervals: int) -> None:
+    def add_index_splines(self, intervals: int) -> None:
         """Splines of the fitted means, for a curve of some combination of the columns."""
         means = self.targets[:, : self.targets.shape[1] // 2]
         weights = self.basis.T @ (means - means.mean(0))
