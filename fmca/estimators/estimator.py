@@ -159,7 +159,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             settings = components, self.solver, self.networks, seed, tried
             if conditioned is None:
                 wide = widened(sample, *sides) if spares else sample
-                trial = solve(wide if own else sample, *settings)
+                trial = solve(wide if own else sample, *settings, tables=not spares)
                 trial, sample = screened(trial, wide, tried) if spares and not own else trial, wide
                 self._readout = (
                     None if sides[1].array else Readout.fit(trial.pairs[0][0], sample, u)

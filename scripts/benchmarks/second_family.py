@@ -53,7 +53,7 @@ def _disc(rows: int, rng: Generator) -> Pair:
 
 
 def _extremes(rows: int, rng: Generator) -> Pair:
-    """The least and the largest of three, whose k-th correlation is 1 / (k + 1)."""
+    """The least and the largest of three, whose k-th correlation is 2 / ((k + 1)(k + 2))."""
     values = rng.exponential(size=(3, rows))
     return values.min(0), values.max(0)
 
@@ -128,7 +128,10 @@ def second_family() -> dict[str, tuple[Case, int]]:
         "sums of Poisson counts": (_shared_parts(lambda r, s, n: r.poisson(4 * s, n), 0.6), 1000),
         "sums of gamma amounts": (_gamma_sums(), 2000),
         "a disc": (Case(_disc, 1 / (2 * index + 1) ** 2), 3000),
-        "the least and the largest of three": (Case(_extremes, 1 / (index + 1) ** 2), 500),
+        "the least and the largest of three": (
+            Case(_extremes, (2 / (index + 1) / (index + 2)) ** 2),
+            500,
+        ),
         "a direction and its octant": (Case(_sphere, _equal(0.36, 7)), 3000),
         "grades and stars": (Case(_ratings, table_spectrum(_RATINGS, COUNT).numpy()), 400),
         "700 labels and a flag": (_many_labels(700), 10_000),

@@ -29,5 +29,7 @@ def cells(values):
 def test_a_histogram_of_many_rows_gives_the_stated_answer(name, rng):
     case, _ = second_family()[name]
     x, u = case.sample(30_000 if "columns" in name else 200_000, rng)
-    table = pd.crosstab(cells(SUFFICIENT.get(name, lambda x: x)(x)), cells(u)).to_numpy(float)
+    table = pd.crosstab(cells(SUFFICIENT.get(name, lambda x: x)(x)), cells(u)).to_numpy(
+        float, copy=True
+    )
     assert table_spectrum(table, 2)[1] == approx(case.spectrum[1], abs=0.02)

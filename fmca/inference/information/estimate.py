@@ -42,7 +42,7 @@ MAX_BATCH_SIZE_BIAS = 0.2  # Nats. If halving the blocks costs more, they hold t
 DETERMINED, MANY_NATS = 0.998, 2.5
 
 Critics = Sequence[Critic]  # Of one kind, each fitted without one fold.
-Kind = TypeVar("Kind", bound=Critics)
+Chosen = TypeVar("Chosen", bound=Critics)
 
 
 def information(
@@ -98,7 +98,7 @@ def _gaussians(bases: list[Leading]) -> list[list[Gaussian]]:
     return [[Gaussian(fold.first(count)) for fold in bases] for count in counts]
 
 
-def _best(kinds: Sequence[Kind], sample: Sample, margin: float) -> Kind:
+def _best(kinds: Sequence[Chosen], sample: Sample, margin: float) -> Chosen:
     """Those after the first must lead it by the margin."""
     values = np.array([_held_out(critics, sample, CHOICE_BLOCK).mean() for critics in kinds])
     values[0] += margin

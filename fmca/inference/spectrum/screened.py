@@ -92,12 +92,10 @@ def _of_fold(trial: Trial, clear: Tensor, wide: Sample, fold: int) -> tuple[Feat
     columns = [_columns(*each) for each in zip(sides, tables, strict=True)]
     features, any_passed = [], False
     for own, other in ((0, 1), (1, 0)):
-        more = tables[own] or _passing(
-            columns[own],
-            torch.cat([known[other], columns[other]], 1),
-            known[own],
-            effective_size(rest),
-        )
+        targets = torch.cat([known[other], columns[other]], 1)
+        pairs = columns[own].shape[1] * targets.shape[1]
+        largest_by_chance = math.sqrt(2 * math.log(pairs) / effective_size(rest))
+        more = tables[own] or passing(columns[own], targets, known[own], largest_by_chance)
         any_passed |= not callable(more) and len(more) > 1
         features.append(Screened(pair[own], found[own], more))
     return (features[0], features[1]), any_passed
@@ -107,8 +105,8 @@ def _columns(side: DesignMatrix, table: Polynomials | None) -> Tensor:
     return table(side.rows).float() if table else torch.from_numpy(side.rows)
 
 
-def _passing(columns: Tensor, targets: Tensor, known: Tensor, rows: float) -> Index:
-    """The columns whose partial correlation with some target is beyond the largest by chance.
+def passing(columns: Tensor, targets: Tensor, known: Tensor, chance: float) -> Index:
+    """The columns whose partial correlation with some target is beyond ``chance``.
 
     The best one that fails comes last, so that there is always one.
     """
@@ -116,6 +114,5 @@ def _passing(columns: Tensor, targets: Tensor, known: Tensor, rows: float) -> In
     left, right = (side - span @ (span.T @ side) for side in (columns, targets))
     left, right = (side / (side.norm(dim=0) + 1e-3) for side in (left, right))
     strongest = (left.T @ right).abs().amax(1)
-    chance = math.sqrt(2 * math.log(left.shape[1] * right.shape[1]) / rows)
     count = min(int((strongest > chance).sum()), len(left) // ROWS_PER_COLUMN, MOST_COLUMNS)
     return np.asarray(strongest.topk(min(count + 1, len(strongest))).indices)

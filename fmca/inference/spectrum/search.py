@@ -124,7 +124,7 @@ class Search:
         self.try_basis(Kind("polynomials"), [(f, g)])
         if any(side.scores for side in sides):
             self._try_sizes(
-                "splines", self._splines, SPLINE_INTERVALS, at_least=2 if self.joint else 3
+                "splines", self.splines, SPLINE_INTERVALS, at_least=2 if self.joint else 3
             )
         if self.joint:
             count = max(min(160, rows // 4), 2 * wanted)
@@ -140,6 +140,8 @@ class Search:
         """Cells and smooth bases on the values, for several columns or for one with a gap."""
         sides, rows = (self.sample.x, self.sample.u), len(self.sample)
         if not 0 < max(side.scores for side in sides) <= MAX_UNRANKED_SCORES:
+            return
+        if any(side.scores and not side.origins for side in sides):  # Principal components.
             return
         values = {id(side): Values.of(side) for side in sides}
         if not any(s.scores > 1 or values[id(s)].has_a_gap() for s in sides):
@@ -170,7 +172,7 @@ class Search:
         if found < CELLS_PROMISE[1] * to_beat:
             return
         if not self.joint:
-            self._try_sizes("splines of values", unranked(self._splines), SPLINE_INTERVALS[1:], 1)
+            self._try_sizes("splines of values", unranked(self.splines), SPLINE_INTERVALS[1:], 1)
         elif self.is_low_dimensional():
             sizes = _supported((128, 384), ROWS_PER_BUMP, rows)
             self._try_sizes("local bumps of values", unranked(self._bumps), sizes, 1)
@@ -182,7 +184,7 @@ class Search:
             sizes = _supported((256, 768, 2048), 100, rows)
             self._try_sizes("local bumps", self._bumps, sizes, 2, start=1)
         else:
-            self._try_sizes("splines", self._splines, SPLINE_INTERVALS, 1)
+            self._try_sizes("splines", self.splines, SPLINE_INTERVALS, 1)
 
     def adapted_bases(self, trial: Trial) -> None:
         """Adapt to a fit, then to the adapted fit, for as long as that helps."""
@@ -227,7 +229,8 @@ class Search:
                 break
         return previous
 
-    def _splines(self, side: DesignMatrix, intervals: int) -> Features | None:
+    def splines(self, side: DesignMatrix, intervals: int) -> Features | None:
+        """Splines of each column, unless they are too many."""
         needed = self.components // max(side.scores, 1)
         too_many = intervals > max(len(side.rows) // 8, 8)
         if too_many or side.scores * intervals > MAX_ADDITIVE_WIDTH:

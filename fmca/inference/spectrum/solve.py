@@ -11,6 +11,7 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial, first_fold
 from fmca.inference.spectrum.neural import train_pair
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
+from fmca.inference.spectrum.wide import of_the_columns, spanned, try_single_columns
 
 SOLVERS = ("auto", "closed_form", "neural")
 NEURAL = Kind("neural", neural=True)
@@ -26,8 +27,32 @@ def solve(
     networks: tuple[nn.Module, nn.Module] | None,
     seed: int,
     tried: Callable[[str], object],
+    tables: bool = True,
 ) -> Trial:
-    """The best basis, cross-fitted on all rows. A large sample is searched on a part of it."""
+    """The best basis, cross-fitted on all rows.
+
+    Wide ``tables`` are screened. The measures of signals and images have a screen of their own.
+    """
+    if not tables or networks is not None:
+        return _on_all_columns(sample, components, solver, networks, seed, tried)
+    reduced, directions = spanned(sample)
+    search = Search(sample, components, tried)
+    dense = _on_all_columns(reduced, components, solver, networks, seed, tried)
+    search.best = of_the_columns(dense, directions)
+    if solver != "neural":
+        try_single_columns(search)
+    return search.result()
+
+
+def _on_all_columns(
+    sample: Sample,
+    components: int,
+    solver: str,
+    networks: tuple[nn.Module, nn.Module] | None,
+    seed: int,
+    tried: Callable[[str], object],
+) -> Trial:
+    """A large sample is searched on a part of it."""
     search = Search(sample.thinned(SEARCH_ROWS), components, tried)
     closed_form = solver == "closed_form" or (solver == "auto" and networks is None)
 
