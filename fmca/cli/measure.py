@@ -171,6 +171,8 @@ def _axes(columns: Columns, note: str = "") -> dict[str, NDArray[Any]]:
             return name + note, (column.values * 1000).astype("datetime64[ms]")
         if column.kind == TIME:
             return f"{name} in hours{note}", column.values / 3600
+        if column.origin:
+            return f"{name} less {column.origin}{note}", column.values
         return name + note, column.values
 
     return dict(map(axis, columns.names or [], columns.typed))

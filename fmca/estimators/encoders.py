@@ -55,7 +55,9 @@ class NormalScores(nn.Module):
         knots = max(len(code.values) for code in encoder.numeric)
         values, scores = (
             torch.tensor(np.stack([np.pad(each, (0, knots - len(each)), "edge") for each in part]))
-            for part in zip(*((code.values, code.scores) for code in encoder.numeric), strict=True)
+            for part in zip(
+                *((c.values + float(c.origin), c.scores) for c in encoder.numeric), strict=True
+            )
         )
         return cls(torch.tensor([code.column for code in encoder.numeric]), values, scores)
 

@@ -16,6 +16,7 @@ from fmca.tables.cells import FEW_LABELS, quantities
 from fmca.tables.number_text import NO_NUMBER
 
 NUMBER, DATE, TIME, LABELS = "number", "date", "time", "labels"
+EXACT = 2**53  # A float holds every whole number up to here.
 TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -32,11 +33,13 @@ class Column:
             1970, a time of day in seconds since midnight, and a duration in seconds.
         kind: ``NUMBER``, ``DATE``, ``TIME`` or ``LABELS``.
         text: the column as it was given, if that was text and is read as a quantity.
+        origin: what has been taken from whole numbers that are too large for a float to tell apart.
     """
 
     values: NDArray[Any]
     kind: str
     text: NDArray[Any] | None = None
+    origin: int = 0
 
     @classmethod
     def of(cls, data: pd.Series, name: str) -> "Column":
@@ -46,6 +49,10 @@ class Column:
             raise InputError(
                 f"Complex data not supported: split {name} into real and imaginary parts."
             )
+        if data.dtype.kind in "iu" and data.count():
+            low, high = int(data.min()), int(data.max())
+            if high - low < EXACT < max(high, -low):
+                return cls((data - low).to_numpy(np.float64, na_value=np.nan), NUMBER, origin=low)
         if data.dtype.kind in "iuf":
             return cls(data.to_numpy(np.float64, na_value=np.nan), NUMBER)
         if data.dtype.kind in "mM":
@@ -72,6 +79,9 @@ class Column:
     @property
     def as_given(self) -> NDArray[Any]:
         """The values, or the text that they were read from."""
+        if self.origin:
+            whole = [v if np.isnan(v) else int(v) + self.origin for v in self.values]
+            return np.array(whole, dtype=object)
         return self.values if self.text is None else self.text
 
 

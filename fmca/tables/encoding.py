@@ -29,16 +29,17 @@ class Scores:
     column: int
     values: NDArray[np.float64]
     scores: NDArray[np.float64]
+    origin: int = 0  # From which the values are counted; see ``Column``.
 
     @classmethod
-    def of(cls, column: int, data: NDArray[np.float64]) -> "Scores":
+    def of(cls, column: int, data: NDArray[np.float64], origin: int = 0) -> "Scores":
         values, counts = np.unique(data, return_counts=True)
         upper = counts.cumsum() / len(data)
         kept: Any = slice(None)
         if len(values) > MAX_KNOTS:
             grid = np.concatenate([np.linspace(0, 1, 4000), ndtr(np.linspace(-6, 6, 1000))])
             kept = np.unique(upper.searchsorted(grid).clip(max=len(values) - 1))
-        return cls(column, values[kept], ndtri((upper - counts / (2 * len(data)))[kept]))
+        return cls(column, values[kept], ndtri((upper - counts / (2 * len(data)))[kept]), origin)
 
     def __call__(self, data: NDArray[np.float64]) -> NDArray[np.float64]:
         if len(data) < 1000:
@@ -68,8 +69,11 @@ class Encoder:
         """Learn the ranks and the levels."""
         encoder = cls(columns.side, len(columns.typed), columns.names, [], [], lag)
         seen = set()
-        for index, data in enumerate(columns.values):
-            code = Levels.of(index, data) if data.dtype == object else Scores.of(index, data)
+        for index, column in enumerate(columns.typed):
+            data, origin = column.values, column.origin
+            code = (
+                Levels.of(index, data) if data.dtype == object else Scores.of(index, data, origin)
+            )
             if isinstance(code, Levels) and not code.levels and len(columns.typed) == 1:
                 raise InputError(
                     f"{columns.describe(index)} is text in which no value repeats, like an "
@@ -126,7 +130,8 @@ class Encoder:
         columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):
-            scores[:, place] = code(_quantity(columns, code.column))
+            shift = float(columns.typed[code.column].origin - code.origin)
+            scores[:, place] = code(_quantity(columns, code.column) + shift)
         parts = [scores]
         for levels in self.categorical:
             places = _places(levels, columns)

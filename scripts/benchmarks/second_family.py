@@ -5,6 +5,7 @@ whether a change holds elsewhere: develop the change there, and run this once be
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,19 +19,19 @@ from scripts.benchmarks.measuring import Report
 from scripts.benchmarks.suite import COUNT, Case
 
 Generator = np.random.Generator
-Pair = tuple[Array, Array]
+Pair = tuple[Any, Any]
 FIRST_SEED = 70_000
 
 
 def _powers(base: float) -> Array:
-    return base ** np.arange(COUNT)
+    return np.asarray(base ** np.arange(COUNT))
 
 
 def _equal(value: float, count: int) -> Array:
     return np.array([1.0] + [value] * count + [0.0] * COUNT)[:COUNT]
 
 
-def _shared_parts(draw: Callable[[Generator, float, int], Array], share: float) -> Case:
+def _shared_parts(draw: Callable[[Generator, float, int], Any], share: float) -> Case:
     """Each side adds a part of its own to a common one, from a family that is closed under sums."""
 
     def sample(rows: int, rng: Generator) -> Pair:
@@ -79,7 +80,7 @@ _RATINGS /= _RATINGS.sum()
 def _many_labels(count: int) -> Case:
     """Each label has a chance of its own of 0.1 or 0.9 for a flag."""
 
-    def sample(rows: int, rng: Generator) -> tuple[pd.Categorical, Array]:
+    def sample(rows: int, rng: Generator) -> Pair:
         label = rng.integers(count, size=rows)
         return pd.Categorical(label), rng.random(rows) < 0.1 + 0.8 * (label % 2)
 

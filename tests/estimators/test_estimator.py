@@ -295,3 +295,16 @@ def test_predictions_in_blocks_are_those_of_each_row(rng, monkeypatch):
     monkeypatch.setattr("fmca.inference.spectrum.readout.block_rows", lambda _: 7)
     assert model.predict(x)[:, 0].tolist() == whole[:, 0].tolist()
     assert model.predict(x)[:, 1].astype(float) == approx(whole[:, 1].astype(float))
+
+
+@pytest.mark.parametrize(
+    ("start", "kind"), [(17 * 10**17, "int64"), (-(2**62), "Int64"), (2**63 + 5, "uint64")]
+)
+def test_whole_numbers_too_large_for_a_float_stay_apart(rng, tmp_path, start, kind):
+    small = rng.integers(4, size=200)
+    large = pd.Series([start + int(each) for each in small], dtype=kind)
+    FMCA(4).fit(large, small).save(tmp_path / "model")
+    model = fmca.load(tmp_path / "model")
+    assert model.spectrum_ == approx(1, abs=0.01)
+    assert [model.predict(large[i : i + 1])[0] for i in range(8)] == small[:8].tolist()
+    assert FMCA(4).fit(small, large).predict(small).tolist() == large.tolist()

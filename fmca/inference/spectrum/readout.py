@@ -90,6 +90,9 @@ class Readout:
 
 def _to_predict(column: Column) -> NDArray[Any]:
     """Text that is read as whole numbers names classes, if each has several rows."""
+    if column.origin:
+        few = len(np.unique(column.values)) <= MAX_INTEGER_CLASSES
+        return column.as_given if few else column.values + float(column.origin)
     if column.text is None or (column.values % 1).any():
         return column.values
     few = len(np.unique(column.values)) <= min(MAX_LEVELS, len(column.values) / ROWS_PER_CLASS)
