@@ -17,7 +17,7 @@ from experiments.common import (
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import of_either, positive, together
+from experiments.verdicts import Verdict, positive, together
 from fmca.data.distributions import Gauss
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
@@ -66,12 +66,15 @@ def draw(records: Records, page: Page) -> None:
         recipe the outputs start below ε, and each basis rises out of it in turn, which makes the
         staircase. Our networks standardise their outputs, so a random one already spans the first
         smooth bases.""")
-    page.text("""In the table, the spectrum's error is the largest of λ₂ to λ₆, and "untrained" is
+    independent = few.metrics.get("independent_cdr_error", np.nan)
+    page.text(f"""In the table, the spectrum's error is the largest of λ₂ to λ₆, and "untrained" is
         the same before training. The held-out error is that of the bases' correlations on fresh
         rows. A basis's row is its correlation with the Hermite polynomial. The CDR's error is the
         mean squared difference between the learned and the exact CDR · p(x) p(x′), on an 81×81
-        grid over [−3, 3]². The paper reports 1e-4 and does not say of what, so that claim gets no
-        verdict.""")
+        grid over [−3, 3]², where a CDR of 1 has {independent:.1e}. The paper reports 1e-4 and does
+        not say of what, so that claim gets no verdict. The later bases live in the Gaussian's
+        tails, where a single far pair of points can take an eigenvalue for itself. That is why the
+        seeds differ so much, even with many samples.""")
     page.table(
         "figure3_budgets",
         ["", *(f"{name}, {_samples(records[key, 0])}" for key, name in NAMES.items())],
@@ -87,7 +90,6 @@ def draw(records: Records, page: Page) -> None:
                 ("basis 2", "basis_2_correlation", ".4f"),
                 ("basis 5", "basis_5_correlation", ".3f"),
                 ("CDR error", "cdr_error", ".1e"),
-                ("the same for CDR = 1", "independent_cdr_error", ".1e"),
             )
         ],
     )
@@ -109,7 +111,7 @@ def _verdicts(records: Records, page: Page) -> None:
         threshold = f"correlation {limit}" if sign > 0 else f"within {limit}"
         page.claim(
             f"{claim}, on {samples}",
-            of_either(*(verdicts[key] for key in both)),
+            Verdict.YES if verdicts[RHOS[-1]] is Verdict.YES else verdicts["paper"],
             "; ".join(f"{NAMES[key]}: {found[key]}" for key in both),
             threshold,
         )

@@ -16,6 +16,7 @@ LABELS = [label for label in METHODS if label != "MINE"]
 RIVALS = [label for label in LABELS if not label.startswith(("FMCA", "untrained", "our "))]
 DRAWN = ("FMCA", "our estimator", "KICA", "HSIC", "HSIC, best setting")
 TRIALS, SHOWN = 5, 20
+SMALL, LARGE = 0.1, 0.5  # Eigenvalues.
 RUNS: dict[object, Run] = {
     **{(label, name): sampled(label, name, TRIALS) for name in DISTRIBUTIONS for label in LABELS},
     **{("many", name): experiment(name) for name in DISTRIBUTIONS},
@@ -54,7 +55,9 @@ def draw(records: Records, page: Page) -> None:
         side.""")
     page.text("""The laptop's FMCA has one recipe for all four distributions. It is the best of
         about 20 that we tried against the exact spectra, on other samples. "Best setting" gives the
-        rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE.""")
+        rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE. At
+        this width and in 2,000 steps, the paper's recipe does not get going on CHECK and SPIRAL. So
+        a claim gets the better verdict of the two recipes.""")
     errors = {
         label: np.array([records[label, name].array("spectrum_errors") for name in DISTRIBUTIONS])
         for label in LABELS
@@ -116,19 +119,16 @@ def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> No
             positive(means[rival] - means["FMCA"]),
             f"{means['FMCA'].mean():.3f}; {rival}: {means[rival].mean():.3f}",
         )
-    bias = np.mean(
-        [
-            [records[k, name].spectrum - records[k, name].array("true_spectrum") for k in kernels]
-            for name in DISTRIBUTIONS
-        ],
-        axis=1,
-    )
+    exact = np.array([records["KICA", name].array("true_spectrum")[1:] for name in DISTRIBUTIONS])
+    found_by = [[records[k, name].spectrum[1:] for name in DISTRIBUTIONS] for k in kernels]
+    bias = np.mean(found_by, axis=0) - exact
     for claim, which, each, sign in (
-        ("overestimate small", "λ₁₁ to λ₅₀ are", bias[:, 10:].mean(1), 1),
-        ("underestimate large", "λ₂ is", bias[:, 1], -1),
+        ("overestimate small", f"below {SMALL}", bias[exact < SMALL], 1),
+        ("underestimate large", f"above {LARGE}", bias[exact > LARGE], -1),
     ):
         page.claim(
             f"KICA and HSIC {claim} eigenvalues",
             positive(sign * each),
-            f"{which} off by {', '.join(f'{v:+.3f}' for v in each)} on the four distributions",
+            f"in the first samples, those {len(each)} are off by {each.mean():+.3f} on average",
+            which,
         )
