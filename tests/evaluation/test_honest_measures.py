@@ -48,7 +48,7 @@ def test_a_trial_is_the_run_that_its_recipe_gives(tmp_path):
 def test_the_controls_alone_are_those_of_the_trained_run(tmp_path):
     overrides = "experiment=digits_fc budget=smoke trainer.max_steps=3"
     alone = run(tmp_path / "a", f"{overrides} method=controls").metrics
-    assert len(alone) == 4 and alone.items() <= run(tmp_path / "b", overrides).metrics.items()
+    assert len(alone) == 5 and alone.items() <= run(tmp_path / "b", overrides).metrics.items()
 
 
 def test_the_pairing_counts_rows_that_find_their_own_partner_and_no_ties():
