@@ -18,7 +18,7 @@ COMPOSITIONS = json.loads((ROOT / "tests/fixtures/compositions.json").read_text(
 
 
 # These recipes were wrong: the autoencoder lost to PCA, and the taxi networks lost components.
-MENDED = r"experiment=(taxi|(mnist|cifar100?)_ae)( budget=(laptop|long|smoke))?$"
+MENDED = r"experiment=(taxi|(mnist|cifar100?)_ae)\b(?!.*budget=paper)"
 RECIPE = ("network.", "optimizer.", "module.", "epsilon", "beta", "batch_size", "trainer.max_steps")
 
 
