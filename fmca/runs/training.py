@@ -12,6 +12,7 @@ from fmca.errors import InputError
 from fmca.estimators.networks import NUMBERS, PICTURES, SOUNDS, NetworkModel
 from fmca.evaluation import curves
 from fmca.evaluation.base import Outcome, Trained
+from fmca.modules.base import OneNetworkModule
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs import record, weights
 from fmca.runs.assembly import assemble, foresee
@@ -55,6 +56,8 @@ def train(
     log.info("Evaluating")
     outcome: Outcome = evaluate(trained)
     outcome.arrays |= arrays
+    if config.get("evaluate") and isinstance(trained.module, OneNetworkModule):
+        _keep_own_metric(job, trained.module.own_metric, outcome.metrics)
     if outcome.warnings:
         job.provenance["warnings"] = list(outcome.warnings)
     _save_model(job, trained, outcome)
@@ -83,9 +86,8 @@ def _fit(
     if config.get("init") and not checkpoint:
         _load_weights(job, trained, "init")
     else:
-        if checkpoint and config.get(
-            "init"
-        ):  # A frozen backbone's features are to be those of its weights.
+        if checkpoint and config.get("init"):
+            # A frozen backbone's features are to be those of its weights.
             module.load_state_dict(read_checkpoint(checkpoint)["state_dict"])
         reuse_frozen_features(trained)
     rows = curves.curve_rows(trained, trainer.max_steps, curve_rows, points.count(trainer))
@@ -118,6 +120,14 @@ def _take_over(job: Job, trained: Trained) -> dict[str, Any]:
         )
     job.provenance["steps"] = source.provenance.get("steps", job.config["trainer"]["max_steps"])
     return {name: source.array(name) for name in Curves.ARRAYS}
+
+
+def _keep_own_metric(job: Job, name: str, metrics: dict[str, float]) -> None:
+    """A model holds no rival's own last part, so its figure is the source's, on the same data."""
+    source = Record.read(Path(str(job.config["evaluate"])).expanduser())
+    metrics.pop(name, None)
+    if name in source.metrics and source.provenance["data"] == job.provenance["data"]:
+        metrics[name] = source.metrics[name]
 
 
 def _load_weights(job: Job, trained: Trained, key: str) -> None:

@@ -46,7 +46,9 @@ def patches(tmp_path_factory):
     return run(tmp_path_factory.mktemp("patches"), f"experiment=digits_pt {SMALL}").folder
 
 
-@pytest.mark.parametrize("experiment", ["digits_fc", "digits_ae", "gauss", "series"])
+@pytest.mark.parametrize(
+    "experiment", ["digits_fc", "digits_ae", "digits_c method=cross_entropy", "gauss", "series"]
+)
 def test_evaluating_again_gives_the_runs_result_and_trains_nothing(tmp_path, experiment):
     first = run(tmp_path / "a", f"experiment={experiment} {SMALL} seed=3")
     shutil.rmtree(tmp_path / "a" / "checkpoints")
