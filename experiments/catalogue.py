@@ -12,7 +12,7 @@ from fmca.errors import InputError
 from fmca.files import write_atomically
 from fmca.runs.record import Record
 from fmca.runs.sweep import Results, Run
-from fmca.text_tables import markdown
+from fmca.text_tables import link_to_heading, markdown
 
 INTRODUCTION = """# Results
 
@@ -81,8 +81,7 @@ def _verdicts(sections: dict[str, str]) -> str:
     """The claims of all sections, those that were not drawn this time included."""
     rows = [("Where", "The paper's claim", "Verdict")]
     for title, section in sections.items():
-        anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
-        link = f"[{title.partition(':')[0]}](#{anchor})"
+        link = link_to_heading(title.partition(":")[0], title)
         rows += [(link, claim, verdict) for claim, verdict in claims_in(section)]
     return VERDICTS + markdown(rows)
 

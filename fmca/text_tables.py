@@ -38,6 +38,12 @@ def plain_markdown(text: str) -> str:
     return re.sub(r"[\\`*\[&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
 
+def link_to_heading(text: str, heading: str) -> str:
+    """A Markdown link to a heading of the same page."""
+    anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+    return f"[{text}](#{anchor})"
+
+
 def markdown(cells: Cells) -> str:
     """A Markdown table whose first row is the header."""
     rows = [" | ".join(re.sub(r"[|<]", r"\\\g<0>", cell) for cell in row) for row in cells]

@@ -51,6 +51,20 @@ class Raw(Features):
         return torch.full((1,), 1e-9, dtype=torch.float64)
 
 
+class Wrapper(Features):
+    """An ``inner`` basis on rows that are first changed. Its penalty is the inner one's."""
+
+    inner: Features
+
+    @property
+    def levels(self) -> int:  # type: ignore[override]
+        """Those of the inner basis."""
+        return self.inner.levels
+
+    def penalty(self, level: int) -> Tensor:
+        return self.inner.penalty(level)
+
+
 def dense(features: Any) -> Tensor:
     """A basis's features as a tensor, be they sparse or not."""
     return features if isinstance(features, Tensor) else torch.from_numpy(features.toarray())

@@ -9,30 +9,22 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.bases.base import Features
+from fmca.bases.base import Features, Wrapper
 from fmca.storage import storable
 from fmca.tables.design import Encoded
 
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Projected(Features):
+class Projected(Wrapper):
     """Another basis, on a few combinations of the columns of ``cubic_terms``."""
 
     scores: int
     directions: NDArray[np.float32]
     inner: Features
 
-    @property
-    def levels(self) -> int:  # type: ignore[override]
-        """Those of the inner basis."""
-        return self.inner.levels
-
     def __call__(self, rows: Encoded) -> Any:
         return self.inner(project(rows, self.scores, self.directions))
-
-    def penalty(self, level: int) -> Tensor:
-        return self.inner.penalty(level)
 
 
 def cubic_terms(rows: Encoded, scores: int) -> Tensor:

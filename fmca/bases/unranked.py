@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
-from torch import Tensor
 
 from fmca.arrays import Array
-from fmca.bases.base import Features
+from fmca.bases.base import Features, Wrapper
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -67,19 +66,11 @@ class Values:
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Unranked(Features):
+class Unranked(Wrapper):
     """Another basis, on standardised values in place of scores."""
 
     values: Values
     inner: Features
 
-    @property
-    def levels(self) -> int:  # type: ignore[override]
-        """Those of the inner basis."""
-        return self.inner.levels
-
     def __call__(self, rows: Encoded) -> Any:
         return self.inner(self.values(rows))
-
-    def penalty(self, level: int) -> Tensor:
-        return self.inner.penalty(level)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from fmca.text_tables import markdown
+from fmca.text_tables import link_to_heading, markdown
 from scripts.benchmarks.measuring import rounded_to_spread
 
 Records = dict[str, dict[str, Any]]
@@ -85,8 +85,7 @@ def _cell(record: dict[str, Any], row: str, column: str) -> str:
 
 
 def _link(record: dict[str, Any], text: str) -> str:
-    anchor = re.sub(r"[^\w -]", "", record["title"].lower()).replace(" ", "-")
-    return f"[{text}](#{anchor})"
+    return link_to_heading(text, record["title"])
 
 
 def _overview(records: Records) -> str:

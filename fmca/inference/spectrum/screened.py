@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from fmca.arrays import Index
-from fmca.bases.base import Features
+from fmca.bases.base import Features, Wrapper
 from fmca.bases.polynomials import Polynomials
 from fmca.core.decomposition import Bases
 from fmca.inference.sampling.sample import Sample
@@ -28,21 +28,14 @@ SCREENED_ROWS = 5000
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Narrowed(Features):
+class Narrowed(Wrapper):
     """A basis of the first ``width`` columns."""
 
     inner: Features
     width: int
 
-    @property
-    def levels(self) -> int:  # type: ignore[override]
-        return self.inner.levels
-
     def __call__(self, rows: Encoded) -> object:
         return self.inner(rows[:, : self.width].copy())
-
-    def penalty(self, level: int) -> Tensor:
-        return self.inner.penalty(level)
 
 
 @storable

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from torch import Tensor
 
 from fmca.arrays import Index
-from fmca.bases.base import Features
+from fmca.bases.base import Features, Wrapper
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.projected import Projected
 from fmca.inference.sampling.sample import Sample
@@ -36,21 +36,14 @@ FALSE_PASS = 0.01  # The chance that any column passes where none matters.
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Selected(Features):
+class Selected(Wrapper):
     """A basis of some of the columns."""
 
     columns: Index
     inner: Features
 
-    @property
-    def levels(self) -> int:  # type: ignore[override]
-        return self.inner.levels
-
     def __call__(self, rows: Encoded) -> Any:
         return self.inner(rows.take(self.columns, axis=1))
-
-    def penalty(self, level: int) -> Tensor:
-        return self.inner.penalty(level)
 
 
 def is_wide(side: DesignMatrix) -> bool:
