@@ -10,10 +10,10 @@ BUDGET ?= laptop
 LAUNCHER ?= basic
 SELECTION = --budget "$(BUDGET)" --only "$(ONLY)" $(if $(RESULTS),--results "$(RESULTS)") $(if $(PDF),--pdf)
 
-.PHONY: help demo test test-slow test-all lint figures reproduce benchmark
+.PHONY: help demo test test-slow test-all lint figures reproduce benchmark check-device
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1:\2/p' Makefile | awk -F: '{printf "make %-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1:\2/p' Makefile | awk -F: '{printf "make %-12s %s\n", $$1, $$2}'
 
 demo: $(ENVIRONMENT) ## Learn a spiral's spectrum in under a minute, and print it beside the exact one
 	$(PYTHON) train.py experiment=spiral trainer.max_steps=1000 dataset.samples=200000 dataset.held_out=200000
@@ -40,6 +40,9 @@ reproduce: $(ENVIRONMENT) ## Run what is missing, then draw (BUDGET= ONLY= RESUL
 
 benchmark: $(PEERS) ## Measure against the peers (ONLY=suite,cost)
 	$(PYTHON) -m scripts.benchmark --only "$(ONLY)"
+
+check-device: $(ENVIRONMENT) ## Hold the GPU against the CPU, and time the paper's budget (ONLY= OPTIONS=)
+	$(PYTHON) -m fmca.runs.device_check --only "$(ONLY)" $(OPTIONS)
 
 .venv/installed: pyproject.toml requirements.txt
 	@python3 -c "import sys; sys.exit('fmca needs Python 3.11 or newer.' * (sys.version_info < (3, 11)) or 0)"

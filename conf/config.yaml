@@ -74,6 +74,7 @@ init: null          # a run's folder: start from its weights
 optimized_metric: null  # what the job returns to a search, such as Optuna's
 checkpoint_seconds: 30
 progress: true
+cuda_graphs: true   # replay the steps on a GPU; false launches each kernel from Python
 
 hydra:
   output_subdir: null  # The run keeps its own config.json.

@@ -26,6 +26,13 @@ def memory_bytes() -> int:
         return 256 * 10**9
 
 
+def has_room(device: torch.device, size: int) -> bool:
+    """Whether so many bytes of data would leave most of the device's memory for the networks."""
+    if device.type == "cuda":
+        return 4 * size <= torch.cuda.mem_get_info(device)[0]
+    return device.type != "mps" or 4 * size <= torch.mps.recommended_max_memory()
+
+
 def image_layout(device: torch.device) -> torch.memory_format:
     """Channels-last, which is faster, except on MPS.
 

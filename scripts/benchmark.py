@@ -40,6 +40,7 @@ BENCHMARKS = {
     "trips": "scale.trips",
     "cost": "cost.cost",
     "steps": "steps.steps",
+    "gpu_steps": "gpu_steps.gpu_steps",
     "overhead": "overhead.overhead",
     "recipe": "recipe.recipe",
     "contrastive": "contrastive.against_lightly",

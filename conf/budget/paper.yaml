@@ -43,4 +43,3 @@ optimizer:
   weight_decay: 0.0
 trainer:
   max_steps: ${paper.steps}
-  precision: auto

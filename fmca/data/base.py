@@ -15,6 +15,7 @@ from torch import Tensor
 from fmca.arrays import Array as Array
 from fmca.arrays import Index
 from fmca.hardware import as_inputs as as_inputs
+from fmca.hardware import has_room
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ class Rows:
         return sum(part.shape[1:].numel() for part in (self.x, self.u) if part is not None)
 
     def for_training(self, device: torch.device) -> "Rows":
-        """The rows, where batches are best taken from."""
-        return self.to(device)
+        """The rows, where batches are best taken from: on the device, if it has room to spare."""
+        size = sum(part.nbytes for part in self.tensors())
+        return self.to(device) if has_room(device, size) else self
 
     def tensors(self) -> Iterator[Tensor]:
         """Every value, for a fingerprint."""

@@ -19,6 +19,7 @@ from fmca.errors import InputError, held_warnings, warn
 from fmca.estimators.estimator import FMCA
 from fmca.estimators.lost import REMEDY, warn_of_collapse, warn_of_lost_components
 from fmca.estimators.networks import CODES, NUMBERS, NetworkModel, as_tensor, outputs_of
+from fmca.gpu import like_weights, on_gpu
 from fmca.inference.sampling.prepare import ENOUGH_GROUPS
 from fmca.inference.spectrum.crossfit import basis_moments
 from fmca.inference.spectrum.held_out import measured
@@ -42,8 +43,9 @@ def decompose(
     """The spectrum, the bases and the density ratio of two trained modules.
 
     The bases are fitted on ``batches``, and their eigenvalues are measured on ``held_out``. Each is
-    read once, a batch at a time. The modules are copied, and run on their own device in ``eval()``
-    mode. If they have learned ``batches`` by heart, the bases are cross-fitted on ``held_out``.
+    read once, a batch at a time. The modules are copied, and run in ``eval()`` mode, on a GPU if
+    there is one. The model keeps them on their own device. If they have learned ``batches`` by
+    heart, the bases are cross-fitted on ``held_out``.
 
     Args:
         f: maps a batch of x to (rows, outputs).
@@ -149,7 +151,7 @@ def _passed(
     f: nn.Module, g: nn.Module, batches: Batches, name: str, kept: "_Inputs"
 ) -> Iterator[list[Tensor]]:
     """Each batch's outputs, checked."""
-    rows = 0
+    rows, passes = 0, (_Pass(f), _Pass(g))
     for batch in batches:
         pair = isinstance(batch, tuple | list) and len(batch) == 2
         if not pair or not all(
@@ -164,10 +166,7 @@ def _passed(
                 f"one of {name} has {len(x)} of x and {len(u)} of u. Give as many of each."
             )
         if len(x):
-            outputs = [
-                outputs_of(net, s, not s.is_floating_point())
-                for net, s in zip((f, g), inputs, strict=True)
-            ]
+            outputs = [through(side) for through, side in zip(passes, inputs, strict=True)]
             if not (finite := torch.cat(outputs, 1).isfinite().all(1)).all():
                 raise InputError(
                     f"the outputs are NaN or infinite in {name}, at row "
@@ -180,6 +179,25 @@ def _passed(
         raise InputError(
             f"{name} has {rows} rows. Give {FEWEST_ROWS} or more. A generator is read only once."
         )
+
+
+class _Pass:
+    """Gives a module's outputs: from a GPU, until a batch is too large for it."""
+
+    def __init__(self, network: nn.Module) -> None:
+        self.network = network
+        self.moved: nn.Module | None = None
+
+    def __call__(self, inputs: Tensor) -> Tensor:
+        codes = not inputs.is_floating_point()
+        if self.moved is None:
+            dtype = inputs.dtype if codes else like_weights(self.network).dtype
+            self.moved = on_gpu(self.network, inputs[:2].to(dtype).contiguous())
+        try:
+            return outputs_of(self.moved, inputs, codes)
+        except torch.OutOfMemoryError:
+            self.moved = self.network
+        return outputs_of(self.network, inputs, codes)
 
 
 class _Inputs:

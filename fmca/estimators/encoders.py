@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from fmca.core.decomposition import Bases
 from fmca.errors import InputError
+from fmca.gpu import like_weights
 from fmca.tables.encoding import Encoder
 
 SIDES = ("x", "u")
@@ -24,12 +25,6 @@ def with_bases(network: nn.Module, bases: Bases, before: nn.Module | None = None
     first = {} if before is None else {"inputs": before}
     layers = first | {"network": copy.deepcopy(network), "bases": linear}
     return nn.Sequential(OrderedDict(layers)).eval()
-
-
-def like_weights(network: nn.Module) -> Tensor:
-    """A tensor of the network's own type and device."""
-    tensors = (*network.parameters(), *network.buffers())
-    return next((each for each in tensors if each.is_floating_point()), torch.zeros(()))
 
 
 class NormalScores(nn.Module):

@@ -12,8 +12,9 @@ from torch import Tensor, nn
 from fmca.arrays import Array
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError, require_choice, warn
-from fmca.estimators.encoders import SIDES, NormalScores, like_weights, with_bases
+from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.model import SpectralModel
+from fmca.gpu import like_weights, true_float32
 from fmca.hardware import as_inputs
 from fmca.inference.sampling.arrays import UNLIKE
 from fmca.networks.base import Network
@@ -154,7 +155,8 @@ def as_tensor(rows: Any) -> Tensor:
 def outputs_of(network: nn.Module, inputs: Tensor, codes: bool) -> Tensor:
     """Run a network on its own device, and bring its outputs to the CPU."""
     like, inputs = like_weights(network), inputs.contiguous()
-    outputs = network(inputs.to(like.device) if codes else inputs.to(like.dtype).to(like.device))
+    with true_float32:
+        outputs = network((inputs if codes else inputs.to(like.dtype)).to(like.device))
     if not isinstance(outputs, Tensor) or outputs.ndim != 2 or len(outputs) != len(inputs):
         found = tuple(outputs.shape) if isinstance(outputs, Tensor) else type(outputs).__name__
         raise InputError(

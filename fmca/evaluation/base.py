@@ -49,6 +49,7 @@ class Trained:
     Results come back on the CPU, whatever ``device`` computes them.
 
     Attributes:
+        replays: whether steps of training may be replayed as CUDA graphs.
         loaded: the data as it was read, before the reference process prepared it.
         images: the training rows' x as it was loaded, even if features later take its place.
     """
@@ -61,6 +62,7 @@ class Trained:
     bfloat16: bool = False
     snapshots: Sequence[Snapshot] = ()
     loaded: Data | None = None
+    replays: bool = False
     images: Tensor = field(init=False)
 
     def __post_init__(self) -> None:

@@ -12,12 +12,14 @@ from sklearn.neighbors import KNeighborsClassifier
 from torch import Tensor, nn
 
 from fmca.core.descent import descend
-from fmca.data.base import as_inputs
+from fmca.data.base import Rows, as_inputs
 from fmca.errors import InputError, require_choice, require_integer, require_number
 from fmca.evaluation.base import Trained
 from fmca.hardware import send
 from fmca.modules.optimizers import SCHEDULES, adam
+from fmca.modules.replay import Replay, can_replay
 from fmca.networks.base import Calibrated
+from fmca.references.base import present
 
 PRINCIPAL_IMAGES = 10_000
 NEIGHBOURS, TEMPERATURE = 20, 0.07  # Those of DINO (Caron and others, 2021).
@@ -143,14 +145,20 @@ class Probe:
         self, trained: Trained, network: nn.Module, codes: Tensor, targets: Tensor, loss: nn.Module
     ) -> None:
         network.to(trained.device).train()
-        codes, targets = codes.to(trained.device), targets.to(trained.device)
+        rows = Rows(codes, targets).for_training(trained.device)
+
+        def cost(codes: Tensor, targets: Tensor) -> Tensor:
+            with trained.autocast():
+                outputs = network(codes)
+            value: Tensor = loss(outputs.float(), as_inputs(targets))
+            return value
+
+        step_cost = Replay(cost, network) if trained.replays and can_replay(network) else cost
 
         def batch_cost() -> Tensor:
-            index = send(torch.randint(len(codes), (self.batch_size,)), trained.device)
-            with trained.autocast():
-                outputs = network(codes[index])
-            cost: Tensor = loss(outputs.float(), as_inputs(targets[index]))
-            return cost
+            index = send(torch.randint(len(rows), (self.batch_size,)), rows.x.device)
+            batch = rows[index].to(trained.device)
+            return step_cost(batch.x, present(batch.u))
 
         optimizer = adam(network.parameters(), self.lr, self.betas, self.weight_decay)
         descend(batch_cost, optimizer, self.steps, SCHEDULES[self.schedule])

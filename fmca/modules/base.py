@@ -36,9 +36,12 @@ class FMCAModule(LightningModule):
     Attributes:
         eps: the ε at which the outputs are decomposed.
         recipe: the configuration and the inputs' shapes, by which a checkpoint builds it again.
+        replay: what stands in for ``cost`` while a GPU replays the steps.
     """
 
     has_dependence = True  # Whether f and g see two signals, so that a TSD means something.
+    replay: Callable[[Tensor, Tensor], Tensor] | None = None
+    _unchecked: tuple[int, Tensor] | None = None
 
     def __init__(
         self,
@@ -129,15 +132,21 @@ class FMCAModule(LightningModule):
 
     def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
         """The cost of one batch. A cost that is not finite stops the run before it does harm."""
-        cost = self.cost(*batch)
-        value = cost.detach().cpu()  # The one time in a step that we wait for a GPU.
-        if not math.isfinite(value):
+        self._check_cost()  # CUDA's is read a step late, so that its queue never runs dry.
+        cost = (self.replay or self.cost)(*batch)
+        self._unchecked = self.global_step + 1, cost.detach()
+        if not cost.is_cuda:
+            self._check_cost()
+        self.log("batch_cost", cost.detach(), batch_size=len(batch[0]))
+        return cost
+
+    def _check_cost(self) -> None:
+        unchecked, self._unchecked = self._unchecked, None
+        if unchecked and not math.isfinite(unchecked[1]):
             raise RunError(
-                f"the cost is not finite (NaN) at step {self.global_step + 1}. The last good "
+                f"the cost is not finite (NaN) at step {unchecked[0]}. The last good "
                 f"checkpoint is kept.\n{advice_on_divergence(self.trainer.optimizers[0])}"
             )
-        self.log("batch_cost", value, batch_size=len(batch[0]))
-        return cost
 
     def configure_optimizers(self) -> Any:
         """The optimiser, with its rate scheduled by the share of the steps that is done."""

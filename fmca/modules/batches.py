@@ -48,10 +48,12 @@ class PairDataModule(LightningDataModule):
         count = 1 if device.type == "cpu" else min(STEPS_AHEAD, NUMBERS_AHEAD // (size + usual) + 1)
         for first in itertools.count(first_step, count):
             steps = range(first, first + count)
-            chosen = send(torch.stack([next(indices)[share] for _ in steps]), device)
+            chosen = torch.stack([next(indices)[share] for _ in steps])
+            chosen = send(chosen, device) if rows.x.device.type == device.type else chosen
             stocks = self._uniform(_TRAINING, steps, usual, device)
             for step, index, stock in zip(steps, chosen, stocks, strict=True):
-                yield self.reference(rows[index], self._draw(_TRAINING, step, size, share, stock))
+                draw = self._draw(_TRAINING, step, size, share, stock)
+                yield self.reference(rows[index].to(device), draw)
 
     def full_pass(self, rows: Rows, device: torch.device, size: int) -> Iterator[Batch]:
         """Every row once, in order."""

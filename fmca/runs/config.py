@@ -26,7 +26,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 # These say where and how a run is carried out, and not what it computes.
-OPERATIONAL = ("logger", "resume", "checkpoint_seconds", "progress", "optimized_metric")
+OPERATIONAL = (
+    *("logger", "resume", "checkpoint_seconds"),
+    *("progress", "optimized_metric", "cuda_graphs"),
+)
 OPERATIONAL_TRAINER = (
     *("accelerator", "devices", "num_nodes", "strategy"),
     *("logger", "log_every_n_steps", "profiler", "enable_progress_bar"),

@@ -11,8 +11,9 @@ from typing import Any
 import torch
 from lightning.pytorch.loggers import Logger
 
-from fmca.errors import InputError
+from fmca.errors import InputError, RunError
 from fmca.evaluation.base import Outcome
+from fmca.gpu import true_float32
 from fmca.hardware import reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
@@ -90,13 +91,22 @@ def _run(job: Job, group: str | None) -> None:
         log.info("%s, budget %s, in %s", config["experiment"], config["budget"]["name"], job.folder)
     job.loggers = loggers.open_loggers(config, job.folder, group, processes.is_first())
     try:
-        outcome = configs.function(config["runner"])(job)
+        with true_float32:
+            outcome = configs.function(config["runner"])(job)
         if outcome is not None and processes.is_first():
             _finish(job, outcome)
         failed = False
     except SystemExit:  # A stop, or submitit's exit once it has requeued the job.
         failed = False
         raise
+    except RuntimeError as error:  # MPS has no error of its own for it.
+        if not isinstance(error, torch.OutOfMemoryError) and "MPS backend out of" not in str(error):
+            raise
+        raise RunError(
+            f"the GPU ran out of memory, with batch_size={config['batch_size']}.\nLower "
+            "batch_size, the size of the inputs or the networks' width, stop other programs on "
+            "the GPU, or set trainer.accelerator=cpu."
+        ) from error
     finally:
         loggers.close(job.loggers, failed)
 

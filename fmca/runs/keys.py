@@ -19,7 +19,7 @@ REQUIRED = (
     *("experiment", "seed", "dataset", "reference", "evaluation", "runner", "budget", "trainer"),
     *("logger", "resume", "checkpoint_seconds", "progress"),
 )
-OPTIONAL = ("reference_network", "evaluate", "init", "optimized_metric", "hydra")
+OPTIONAL = ("reference_network", "evaluate", "init", "optimized_metric", "cuda_graphs", "hydra")
 # The keys that only some runners read.
 BY_RUNNER = {
     "fmca.runs.sampling.measure": ("method", "trials"),

@@ -9,14 +9,15 @@ from typing import Any
 import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, ProgressBar
+from lightning.pytorch.strategies import SingleDeviceStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.console import show_messages
 from fmca.errors import InputError
 from fmca.evaluation.base import Trained
+from fmca.gpu import asked_for, name_of
 from fmca.hardware import has_bfloat16
-from fmca.modules.base import FMCAModule
-from fmca.modules.batches import PairDataModule
+from fmca.modules.replay import Replay, can_replay
 from fmca.runs.callbacks.checkpoints import AtomicCheckpointIO
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.progress import StepBar
@@ -25,6 +26,9 @@ from fmca.runs.job import Job
 from fmca.runs.launch import devices, processes
 
 log = logging.getLogger(__name__)
+
+# With these of the trainer's keys, Python may take part in a step, so it is not replayed.
+IN_THE_STEP = ("callbacks", "plugins", "accumulate_grad_batches", "detect_anomaly")
 
 
 def placement(config: Config) -> tuple[str, str]:
@@ -43,10 +47,10 @@ def announce(config: Config) -> None:
     kind, precision = placement(config)
     if not processes.is_first():
         return
-    by_default = kind == "cpu" and devices.asked_for(config["trainer"]["accelerator"]) == "auto"
+    by_default = kind == "cpu" and asked_for(config["trainer"]["accelerator"]) == "auto"
     if by_default and (obstacle := devices.gpu_obstacle()):
         log.warning("warning: %s", obstacle)
-    detail = f" ({torch.cuda.get_device_name(0)})" if kind == "cuda" else ""
+    detail = f" ({name_of(torch.device(kind))})" if kind == "cuda" else ""
     count = processes.count(config) * config["trainer"]["num_nodes"]
     count = 1 if config.get("evaluate") else count
     plural = "es" if count > 1 else ""
@@ -106,18 +110,27 @@ def place(job: Job, trained: Trained, trainer: Trainer) -> None:
     trained.device = trainer.strategy.root_device
     trained.bfloat16 = trainer.precision == "bf16-mixed"
     job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
+    if trained.device.type == "cuda":
+        job.provenance["gpu"] = name_of(trained.device)
+        trained.replays = job.config.get("cuda_graphs", True) and not any(
+            job.config["trainer"].get(key) for key in IN_THE_STEP
+        )
 
 
-def fit(
-    trainer: Trainer, module: FMCAModule, pairs: PairDataModule, checkpoint: Path | None = None
-) -> None:
+def fit(trainer: Trainer, trained: Trained, checkpoint: Path | None = None) -> None:
     """Train, without Lightning's advice on data loaders that we do not have."""
+    module, pairs = trained.module, trained.pairs
+    alone = isinstance(trainer.strategy, SingleDeviceStrategy)
+    if trained.replays and alone and trainer.precision != "16-mixed" and can_replay(module):
+        module.replay = Replay(module.cost, module)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning|torch.optim.lr_scheduler")
         try:
             trainer.fit(module, datamodule=pairs, ckpt_path=checkpoint, weights_only=True)
         except MisconfigurationException as error:
             raise InputError(f"{error}\nCorrect the trainer.* overrides.") from error
+        finally:
+            module.replay = None
 
 
 def _quieten_lightning() -> None:

@@ -91,7 +91,7 @@ def _fit(
             module.load_state_dict(read_checkpoint(checkpoint)["state_dict"])
         reuse_frozen_features(trained)
     rows = curves.curve_rows(trained, trainer.max_steps, curve_rows, points.count(trainer))
-    fit(trainer, module, pairs, checkpoint)
+    fit(trainer, trained, checkpoint)
     processes.leave_group()
     if trainer.global_step < trainer.max_steps and processes.is_first():
         log.info("Stopped early, after %d of %d steps", trainer.global_step, trainer.max_steps)

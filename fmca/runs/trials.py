@@ -29,7 +29,7 @@ def train_trials(job: Job, trained: bool = True) -> Outcome:
         trainer = build_trainer(job, [], alone=True)
         place(job, networks, trainer)
         if trained:
-            fit(trainer, networks.module, networks.pairs)
+            fit(trainer, networks)
         spectrum = decompose(total_moments(networks.outputs(rows))).spectrum
         return Estimate(spectrum, total_dependence(spectrum).item())
 

@@ -34,6 +34,7 @@ NOTES = {
     "rows": "`import fmca` takes {2}.",
     "cost": "FMCA is {0} as fast as the quicker peer at K = 50, and {1} at K = 128.",
     "steps": "For the MLPs, our speed over plain PyTorch's is {0}. For the ResNets it is {1}.",
+    "gpu_steps": "Ours is {0} as fast as the plain loop in bfloat16, and {1} in float32.",
     "overhead": "A step takes {0} as long as in the bare loop for gauss, and {1} for digits_fc.",
     "recipe": "The estimator is {0} as fast as the networks.",
     "contrastive": "FMCA-PT's accuracy from the outputs is {0}. From the convolutions it is {1}.",
@@ -42,8 +43,9 @@ INTRODUCTION = """# Performance
 
 This page sets fmca beside other libraries, for a reader who is choosing a tool. `make benchmark`
 generates it from the records in results/benchmarks/. Times that are compared were measured side by
-side, on an idle machine with no GPU. A ratio is the median of its rounds, with their range. Our
-defaults were developed on other draws of most of these cases, and the peers' were not."""
+side, on an idle machine, and on its CPU unless a GPU is named. A ratio is the median of its
+rounds, with their range. Our defaults were developed on other draws of most of these cases, and the
+peers' were not."""
 
 
 def read_records(folder: Path, names: Iterable[str]) -> Records:

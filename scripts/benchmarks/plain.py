@@ -26,13 +26,17 @@ def plain_resnet() -> nn.Module:
     return nn.Sequential(network, nn.Sigmoid())
 
 
-def plain_step(f: nn.Module, g: nn.Module, eps: float) -> Step:
+def plain_step(
+    f: nn.Module, g: nn.Module, eps: float, bfloat16: bool = False, fused: bool = False
+) -> Step:
     """The paper's recipe as anyone would first write it."""
-    optimizer = torch.optim.Adam([*f.parameters(), *g.parameters()], 1e-4, (0.5, 0.9))
+    weights = [*f.parameters(), *g.parameters()]
+    optimizer = torch.optim.Adam(weights, 1e-4, (0.5, 0.9), fused=fused or None)
 
     def step(x: Tensor, u: Tensor) -> None:
-        z = torch.cat([f(x), g(u)], 1)
-        joint, k = z.T @ z / len(z) + eps * torch.eye(z.shape[1]), z.shape[1] // 2
+        with torch.autocast(x.device.type, torch.bfloat16, enabled=bfloat16):
+            z = torch.cat([f(x), g(u)], 1).float()
+        joint, k = z.T @ z / len(z) + eps * torch.eye(z.shape[1], device=z.device), z.shape[1] // 2
         optimizer.zero_grad()
         (joint.logdet() - joint[:k, :k].logdet() - joint[k:, k:].logdet()).backward()
         optimizer.step()

@@ -37,3 +37,14 @@ def borrowing_the_global_generator(seed: int) -> Iterator[None]:
     with _GLOBAL, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach the GPUs too.
         yield
+
+
+@contextlib.contextmanager
+def borrowing_its_generator(device: torch.device, seed: int) -> Iterator[None]:
+    """The same for a GPU's generator, within that block."""
+    if device.type == "cpu":
+        yield
+        return
+    with torch.random.fork_rng([device.index or 0], device_type=device.type):
+        torch.get_device_module(device).manual_seed(seed)
+        yield

@@ -17,7 +17,13 @@ from fmca.core.descent import descend
 from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.errors import InputError
-from fmca.inference.sampling.generators import DrawingFrom, borrowing_the_global_generator
+from fmca.gpu import like_weights, on_gpu, true_float32
+from fmca.hardware import send
+from fmca.inference.sampling.generators import (
+    DrawingFrom,
+    borrowing_its_generator,
+    borrowing_the_global_generator,
+)
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.small_networks import SmallPair, small_network
 from fmca.networks.digest import BLOCK_VALUES
@@ -79,21 +85,31 @@ def train_pair(
         sides = sample.x, sample.u
         with DrawingFrom(generator):
             f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
-        pair = nn.ModuleList([f, g]).cpu().eval()
+        pair = _Both([f, g]).cpu().eval()
         x, u = (
             _as_input(sample.x.rows, f, sample.x.shape),
             _as_input(sample.u.rows, g, sample.u.shape),
         )
         widths = _width(f, x, "X"), _width(g, u, "U")
-        stopping = _EarlyStopping(pair, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
+        moved = on_gpu(pair, x[:BATCH], u[:BATCH]) if networks else pair
+        device = like_weights(moved).device
+        stopping = _EarlyStopping(moved, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
         train = _train_small if networks is None else _train
-        train(pair.train(), _batches(x[:cut], u[:cut], generator), stopping)
+        with true_float32, borrowing_its_generator(device, seed + 1):
+            train(moved.train(), _batches(x[:cut], u[:cut], generator, device), stopping)
         pair.eval().load_state_dict(stopping.kept)
     return (
         None
         if stopping.behind
         else (Learned(f, widths[0], sample.x.shape), Learned(g, widths[1], sample.u.shape))
     )
+
+
+class _Both(nn.ModuleList):
+    """f and g, which move together, as they may share weights."""
+
+    def forward(self, x: Tensor, u: Tensor) -> list[Tensor]:
+        return [network(rows) for network, rows in zip(self, (x, u), strict=True)]
 
 
 class _EarlyStopping:
@@ -149,11 +165,13 @@ class _EarlyStopping:
         return bool((self.behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
 
 
-def _batches(x: Tensor, u: Tensor, generator: torch.Generator) -> Iterator[list[Tensor]]:
+def _batches(
+    x: Tensor, u: Tensor, generator: torch.Generator, device: torch.device
+) -> Iterator[list[Tensor]]:
     size = min(len(x), BATCH if len(x) < MANY_ROWS else 4 * BATCH)
     while True:
         index = torch.randint(len(x), (size,), generator=generator)
-        yield [x.index_select(0, index), u.index_select(0, index)]
+        yield [send(side.index_select(0, index), device) for side in (x, u)]
 
 
 def _train_small(
@@ -173,7 +191,7 @@ def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _Earl
     loss = FMCALoss(eps=EPS, beta=BETA, all_reduce=False)
 
     def batch_cost() -> Tensor:
-        cost: Tensor = loss(*(net(rows) for net, rows in zip(pair, next(batches), strict=True)))
+        cost: Tensor = loss(*pair(*next(batches)))
         return cost
 
     def after_step(step: int, cost: Tensor) -> bool:
@@ -199,7 +217,8 @@ def _spectra(
 @torch.no_grad()
 def _outputs(network: nn.Module, inputs: Tensor) -> Tensor:
     size = len(inputs) if inputs.ndim == 2 else BLOCK_VALUES // inputs.shape[1:].numel() + 1
-    return torch.cat([network(block) for block in inputs.split(size)])
+    device = like_weights(network).device
+    return torch.cat([network(block.to(device)).cpu() for block in inputs.split(size)])
 
 
 def _as_input(rows: Encoded, network: nn.Module, shape: Sequence[int]) -> Tensor:

@@ -3,26 +3,16 @@
 import logging
 import os
 import platform
-import re
 import shutil
 import subprocess
 import warnings
 
 import torch
 
-from fmca.errors import InputError, require_choice
+from fmca.errors import InputError
+from fmca.gpu import asked_for, built_for, find_gpu, has_kernels
 
-VARIABLE = "FMCA_ACCELERATOR"  # Where it is set, it is what "auto" means.
-ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
 INSTALL = "https://pytorch.org/get-started/locally/ has the command."
-
-
-def asked_for(accelerator: str) -> str:
-    """The accelerator of the configuration, or else of the environment."""
-    if accelerator == "auto":
-        accelerator = os.environ.get(VARIABLE) or "auto"
-        require_choice(VARIABLE, accelerator, ACCELERATORS)
-    return accelerator
 
 
 def device_type(accelerator: str) -> str:
@@ -30,11 +20,8 @@ def device_type(accelerator: str) -> str:
     accelerator = asked_for(accelerator)
     if accelerator not in ("auto", "gpu", "cuda"):
         return accelerator
-    with warnings.catch_warnings(action="ignore"):  # ``gpu_obstacle`` says it more plainly.
-        if torch.cuda.is_available() and not _without_kernels():
-            return "cuda"
-    if accelerator != "cuda" and torch.backends.mps.is_available():
-        return "mps"
+    if kind := find_gpu(accelerator):
+        return kind
     if accelerator == "auto":
         return "cpu"
     raise InputError(
@@ -76,19 +63,10 @@ def gpu_obstacle() -> str | None:
 
 
 def _without_kernels() -> str | None:
-    """torch finds a GPU that is too old or too new for it, and fails at the first kernel."""
-    builds = [
-        re.fullmatch(r"(sm|compute)_(\d+)[a-z]?", arch) for arch in torch.cuda.get_arch_list()
-    ]
-    built = [(build[1], int(build[2])) for build in builds if build]  # None on AMD's GPUs.
-    if not built:
+    if has_kernels():
         return None
     major, minor = torch.cuda.get_device_capability(0)
-    own = 10 * major + minor
-    # A binary runs within its generation, and "compute" code is compiled for any later one.
-    if any(level <= own and (kind == "compute" or level // 10 == major) for kind, level in built):
-        return None
-    age = "an older" if own < min(level for _, level in built) else "a newer"
+    age = "an older" if 10 * major + minor < min(level for _, level in built_for()) else "a newer"
     return (
         f"torch {torch.__version__} has no kernels for the {torch.cuda.get_device_name(0)} "
         f"(compute capability {major}.{minor}).\nInstall a build for {age} CUDA than "

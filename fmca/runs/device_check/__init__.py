@@ -1,0 +1,1 @@
+"""``make check-device``: this machine's GPU against its CPU, at the paper's budget."""
