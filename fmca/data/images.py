@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from fmca.data.base import Data, Dataset, Rows, data_folder
-from fmca.data.download import download_images
+from fmca.data.download import make_image_set
 from fmca.errors import InputError, require_integer
 
 
@@ -80,12 +80,7 @@ class Downloaded(ImageSet):
     def read(self) -> Data:
         """The file's images, after a download if there is no file."""
         if not self.is_at_hand():
-            if not self.download:
-                raise InputError(
-                    f"{self.path} is missing. Put it there, point FMCA_DATA at its folder, "
-                    "or set dataset.download=true."
-                )
-            download_images(self.name, self.path)
+            make_image_set(self.name, self.path, self.download)
         return Data(_read_split(self.path, "train"), _read_split(self.path, "test"))
 
 

@@ -1,6 +1,7 @@
 """Any image model of the timm library as the body of a network."""
 
 import contextlib
+import inspect
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from fmca.storage import storable
 BLOCK = 32  # Images at a time where no gradient is kept. At 224 pixels each needs some 10 MB.
 FRESH_RATE, PRETRAINED_RATE = 1e-3, 1e-4  # Adam's usual ones for training and for fine-tuning.
 
+Size = int | Sequence[int] | None  # A side, a height and a width, or the model's own.
+
 
 class Backbone(nn.Module):
     """A timm model without its classifier, which resizes and normalises images as it expects.
@@ -26,15 +29,19 @@ class Backbone(nn.Module):
         lr: the rate at which Adam trains it. Muon would undo pretrained weights in one step.
     """
 
-    def __init__(self, name: str, size: int | None, frozen: bool) -> None:
+    def __init__(
+        self, name: str, size: Size, frozen: bool, model_args: dict[str, Any] | None = None
+    ) -> None:
         super().__init__()
         timm = _timm()
         if ":" in name or not timm.is_model(name):  # A source such as hf-hub: would be fetched.
             raise InputError(
                 f"timm has no model {name!r}. Did you mean {nearest(name, timm.list_models(), 1)}?"
             )
-        sized = _size_arguments(name, size)
-        self.model = timm.create_model(name, num_classes=0, **sized).requires_grad_(not frozen)
+        options = _of_the_architecture(model_args or {})
+        options |= _size_arguments(name, size, options)
+        self.model = timm.create_model(name, num_classes=0, **options).requires_grad_(not frozen)
+        self.channels = options.get("in_chans")
         self.frozen, self.lr = frozen, FRESH_RATE
         self.size: tuple[int, int] = (0, 0)
         self.register_buffer("mean", torch.zeros(3, 1, 1))
@@ -42,12 +49,15 @@ class Backbone(nn.Module):
         self.expect(self.model, size)
         self.train()
 
-    def expect(self, model: nn.Module, size: int | None) -> None:
+    def expect(self, model: nn.Module, size: Size) -> None:
         """Take the input's size and normalisation from what timm knows of a model."""
         known = _timm().data.resolve_model_data_config(model)
-        self.size = tuple(known["input_size"][1:]) if size is None else (size, size)
-        self.mean = torch.tensor(known["mean"], dtype=torch.float32)[:, None, None]
-        self.spread = torch.tensor(known["std"], dtype=torch.float32)[:, None, None]
+        height, width = [size] * 2 if isinstance(size, int) else size or known["input_size"][1:]
+        self.size = height, width
+        self.mean, self.spread = (
+            torch.tensor(known[key], dtype=torch.float32)[: self.channels, None, None]
+            for key in ("mean", "std")
+        )
 
     def train(self, mode: bool = True) -> "Backbone":
         """A frozen model keeps its batch statistics, and has no dropout."""
@@ -63,6 +73,8 @@ class Backbone(nn.Module):
 
     def conformed(self, images: Tensor) -> Tensor:
         """Images in [0, 1], as the model takes them."""
+        if len(self.mean) == 1:
+            images = images.mean(1, keepdim=True)
         if images.shape[2:] != self.size:
             shrinks = images.shape[2] > self.size[0] and images.device.type != "mps"
             mode = "bilinear" if images.device.type == "mps" else "bicubic"  # MPS may lack these.
@@ -82,16 +94,21 @@ class TimmNetwork(Network):
         outputs: int,
         name: str,
         frozen: bool,
-        size: int | None,
+        size: Size,
         hidden: int,
         head: str,
+        model_args: dict[str, Any] | None = None,
     ) -> None:
         require_images(shape)
         require_integer("network.hidden", hidden, 1)
-        if size is not None:
-            require_integer("network.size", size, 8, 1024)
-        backbone = Backbone(name, size, frozen)
-        features = getattr(backbone.model, "head_hidden_size", backbone.model.num_features)
+        for side in size if isinstance(size, list) else [size] * (size is not None):
+            require_integer("network.size", side, 8, 1024)
+        backbone = Backbone(name, size, frozen, model_args)
+        with torch.no_grad():
+            _, features, *unpooled = backbone.eval()(torch.zeros(1, *shape)).shape
+        if unpooled:
+            raise InputError(f"this {name} does not pool its features. Give it a global_pool.")
+        backbone.train()
         body = nn.Sequential(
             backbone,
             nn.BatchNorm1d(features, affine=False),
@@ -151,31 +168,46 @@ def timm_network(
     for key, value in (("pretrained", pretrained), ("frozen", frozen)):
         if not isinstance(value, bool):
             raise InputError(f"network.{key} is {value!r}. Give true or false.")
-    name, source = str(name), None
-    if ":" in name:  # A model file names only the architecture, so that opening it fetches nothing.
-        with _explained(name):
-            source = _timm().create_model(name, pretrained, num_classes=0)
-    architecture = name if source is None else source.pretrained_cfg["architecture"]
-    with _explained(name):
-        network = TimmNetwork(shape, outputs, architecture, frozen, size, hidden, head)
+    with _explained(name := str(name)):
+        # A model file names only the architecture, so that opening it fetches nothing.
+        architecture, model_args, own_size = _described(name)
+        sides = own_size if size is None else size
+        network = TimmNetwork(shape, outputs, architecture, frozen, sides, hidden, head, model_args)
         backbone = network.backbone
-        if pretrained and source is None:
-            source = _timm().create_model(name, True, num_classes=0, **_size_arguments(name, size))
-        if source is not None:
+        if pretrained or architecture != name:
+            sized = _size_arguments(architecture, sides, model_args)
+            source = _timm().create_model(name, pretrained, num_classes=0, **sized)
             backbone.model.load_state_dict(source.state_dict())
-            backbone.expect(source, size)
-            if architecture != name:
-                network.arguments["size"] = backbone.size[0]
+            backbone.expect(source, sides)
     network.pretrained = pretrained
     backbone.lr = (PRETRAINED_RATE if pretrained else FRESH_RATE) if lr is None else lr
     require_number("network.lr", backbone.lr, 0)
     return network
 
 
-def _size_arguments(name: str, size: int | None) -> dict[str, int]:
+def _described(name: str) -> tuple[str, dict[str, Any], list[int] | None]:
+    """The architecture, its arguments and its images' size, as a folder or the hub has them."""
+    source, place = _timm().models.parse_model_name(name) if ":" in name else (None, name)
+    if source is None:
+        return name, {}, None
+    hub = _timm().models._hub  # timm exports only the first of these.
+    read = hub.load_model_config_from_hf if source == "hf-hub" else hub.load_model_config_from_path
+    known, architecture, model_args = read(place)
+    size = list(known.get("input_size") or ())[1:] or None
+    return architecture, _of_the_architecture(model_args or {}), size
+
+
+def _of_the_architecture(model_args: dict[str, Any]) -> dict[str, Any]:
+    """Without those that would make timm fetch or open a file, or add a classifier."""
+    others = {*inspect.signature(_timm().create_model).parameters, "num_classes"}
+    return {k: v for k, v in model_args.items() if k not in others and "pretrained" not in k}
+
+
+def _size_arguments(name: str, size: Size, model_args: dict[str, Any]) -> dict[str, Any]:
     """A model that is built for one size of image, as a transformer is, must be told of another."""
     known = _timm().get_pretrained_cfg(name)
-    return {"img_size": size} if size and known and known.fixed_input_size else {}
+    fixed = "img_size" in model_args or (known and known.fixed_input_size)
+    return {"img_size": size} if size and fixed else {}
 
 
 @contextlib.contextmanager
@@ -186,10 +218,13 @@ def _explained(name: str) -> Iterator[None]:
         raise
     except Exception as error:  # The hub's client has errors of its own.
         cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise InputError(
-            f"timm could not load {name}: {cause}.\nCheck network.name and the connection, give a "
-            "folder as network.name=local-dir:FOLDER, or set network.pretrained=false."
-        ) from error
+        fix = (
+            "Check that the folder has timm's config.json, and the weights that go with it."
+            if name.startswith("local-dir:")
+            else "Check network.name and the connection, give a folder as "
+            "network.name=local-dir:FOLDER, or set network.pretrained=false."
+        )
+        raise InputError(f"timm could not load {name}: {cause}.\n{fix}") from error
 
 
 def _timm() -> Any:

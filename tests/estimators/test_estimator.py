@@ -9,7 +9,8 @@ from pytest import approx
 from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import GridSearchCV
+from sklearn import config_context
+from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from torch import nn
@@ -308,3 +309,12 @@ def test_whole_numbers_too_large_for_a_float_stay_apart(rng, tmp_path, start, ki
     assert model.spectrum_ == approx(1, abs=0.01)
     assert [model.predict(large[i : i + 1])[0] for i in range(8)] == small[:8].tolist()
     assert FMCA(4).fit(small, large).predict(small).tolist() == large.tolist()
+
+
+def test_a_search_hands_the_groups_on_when_they_are_requested(rng):
+    subjects = np.arange(600) // 20  # They differ in x and in u, and nothing else links the two.
+    x, u = rng.normal(size=(2, 30, 1))[:, subjects] + 0.01 * rng.normal(size=(2, 600, 1))
+    with config_context(enable_metadata_routing=True):
+        grouped = FMCA().set_fit_request(groups=True).set_score_request(groups=True)
+        search = GridSearchCV(grouped, {"n_components": [2]}, cv=GroupKFold(2))
+        assert search.fit(x, u, groups=subjects).best_estimator_.spectrum_interval_[1, 0] == 0

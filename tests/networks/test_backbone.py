@@ -7,6 +7,7 @@ import torch
 from pytest import approx
 
 import fmca
+from fmca import storage
 from fmca.networks.backbone import Backbone, timm_network
 from tests.helpers import run
 
@@ -83,3 +84,41 @@ def test_an_unknown_model_is_refused_with_the_nearest_name():
 def test_a_model_file_cannot_name_a_source_to_fetch():
     with pytest.raises(ValueError, match="no model"):
         Backbone("hf-hub:timm/resnet18", None, True)
+
+
+@pytest.mark.parametrize("source", ["local-dir", "hf-hub"])
+@pytest.mark.parametrize(
+    ("architecture", "shape", "model_args"),
+    [
+        ("test_resnet", [3, 24, 24], {"act_layer": "silu"}),
+        ("test_resnet", [3, 24, 32], {"global_pool": "catavgmax"}),
+        ("test_resnet", [1, 24, 24], {"in_chans": 1}),
+        ("test_vit", [3, 32, 48], {"img_size": [32, 48], "depth": 2, "global_pool": "avg"}),
+    ],
+)
+def test_a_published_models_arguments_give_timms_own_features_and_are_saved(
+    tmp_path, monkeypatch, source, architecture, shape, model_args
+):
+    model = timm.create_model(architecture, num_classes=5, **model_args).eval()
+    known = dict(model.pretrained_cfg, input_size=shape, mean=[0] * shape[0], std=[1] * shape[0])
+    config = {"architecture": architecture, "num_classes": 5, "model_args": model_args}
+    (tmp_path / "config.json").write_text(json.dumps(config | {"pretrained_cfg": known}), "utf-8")
+    safetensors.torch.save_file(model.state_dict(), tmp_path / "model.safetensors")
+    fetch = lambda repo_id, filename, **_: str(tmp_path / filename)  # noqa: E731
+    monkeypatch.setattr(timm.models._hub, "hf_hub_download", fetch)
+    name = f"{source}:{tmp_path if source == 'local-dir' else 'someone/model'}"
+    images, network = torch.rand(3, *shape), timm_network(shape, 4, name)
+    expected = model.forward_head(model.forward_features(images), pre_logits=True)
+    storage.save(tmp_path / "saved", {"network": network})
+    for each in (network, storage.load(tmp_path / "saved")["network"]):
+        assert torch.allclose(each.backbone(images), expected, atol=1e-5)
+
+
+def test_a_model_file_cannot_name_weights_to_open(tmp_path):
+    model_args = {"pretrained": True, "checkpoint_path": str(tmp_path / "absent")}
+    assert Backbone("test_resnet", 16, True, model_args)(torch.rand(2, 3, 16, 16)).isfinite().all()
+
+
+def test_a_broken_folder_is_not_blamed_on_the_connection(tmp_path):
+    with pytest.raises(ValueError, match="the folder has timm's config"):
+        timm_network((3, 8, 8), 4, f"local-dir:{tmp_path}")

@@ -27,11 +27,14 @@ from tests.helpers import (
 GAUSS = "budget=smoke optimizer=adam trainer.precision=64-true trainer.max_steps=100"
 
 
-def gradient(rank=None, store=None):
+def gradient(rank=None, store=None, of_timm=False):
     """Of one process on the whole batch, or of one of two on an uneven share of it."""
     torch.manual_seed(0)
     images = torch.rand(41, 1, 8, 8, dtype=torch.float64)
     network = wrapped = ConvNet([1, 8, 8], 8, width=4, hidden=16).double().calibrate(images)
+    if of_timm:  # Its batch norms have a forward pass of their own.
+        model = pytest.importorskip("timm").create_model
+        network = wrapped = model("test_efficientnet", in_chans=1, num_classes=8).double()
     if rank is not None:
         dist.init_process_group("gloo", (store / "group").as_uri(), world_size=2, rank=rank)
         share_batch_norms(network)
@@ -47,11 +50,12 @@ def gradient(rank=None, store=None):
     return flat
 
 
-def test_two_processes_give_the_gradient_of_one_on_the_whole_batch(tmp_path):
-    method = processes().get_start_method()
-    torch.multiprocessing.start_processes(gradient, (tmp_path,), nprocs=2, start_method=method)
+@pytest.mark.parametrize("of_timm", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_two_processes_give_the_gradient_of_one_on_the_whole_batch(tmp_path, of_timm):
+    expected, method = gradient(of_timm=of_timm), processes().get_start_method()
+    torch.multiprocessing.start_processes(gradient, (tmp_path, of_timm), 2, start_method=method)
     for rank in (0, 1):
-        assert torch.allclose(torch.load(tmp_path / f"{rank}.pt"), gradient(), atol=1e-9)
+        assert torch.allclose(torch.load(tmp_path / f"{rank}.pt"), expected, atol=1e-9)
 
 
 @pytest.mark.slow
