@@ -1,12 +1,13 @@
 """The fixed bases of the independence test, from coarse to fine."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from scipy.special import ndtr
 from torch import Tensor
 
+from fmca.arrays import Index
 from fmca.core.linalg import cholesky
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -24,12 +25,14 @@ class Views:
         features: centred and of unit length, as (rows, features).
         weights: how much each feature counts in each view, as (views, features). The first view
             is the monotone one: the columns' normal scores, as they are.
-        joint: whether the side has several numeric columns.
     """
 
     features: Tensor
     weights: Tensor
-    joint: bool = False
+
+    def taken(self, rows: Index) -> "Views":
+        """The same views of these rows."""
+        return Views(self.features[rows], self.weights)
 
 
 def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
@@ -52,7 +55,7 @@ def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
         centres = plain[rng.choice(len(plain), min(len(plain), CENTRES), replace=False)]
         bumps = torch.cdist(plain, centres).square_().div_(-plain.var(0).sum()).exp_()
         kinds.append(_nested(principal(bumps, 2 * most)[0], [8, 20, most, 2 * most]))
-    return replace(joined(kinds), joint=side.scores > 1)
+    return joined(kinds)
 
 
 def with_tables(views: Views, tables: list[Encoded]) -> Views:
@@ -60,7 +63,7 @@ def with_tables(views: Views, tables: list[Encoded]) -> Views:
     most = max(min(MAX_FEATURES, len(views.features) // 6), 2)
     varying = [torch.from_numpy(table) for table in tables if np.ptp(table, axis=0).any()]
     more = [_nested(principal(table, 2 * most)[0], [2 * most]) for table in varying]
-    return replace(joined([views, *more]), joint=views.joint) if more else views
+    return joined([views, *more])
 
 
 def joined(kinds: list[Views]) -> Views:

@@ -7,9 +7,9 @@ import pytest
 import torch
 from pytest import approx
 from scipy.signal import lfilter
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
-from sklearn import config_context
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks

@@ -113,12 +113,13 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
             f"given has {fitted.z.width:,} columns and labels, which would explain nearly all of "
             f"{len(fitted):,} rows. Give fewer of them, or more rows."
         )
-    means = [principal(torch.from_numpy(side.rows), TARGETS)[0] for side in (fitted.x, fitted.u)]
-    leading = torch.cat(means, dim=1).double() * len(fitted) ** 0.5
-    targets = torch.cat([leading, leading.square().clamp(max=4)], dim=1)
+    of_x, of_u = (_targets(side, fitted.z) for side in (fitted.x, fitted.u))
+    targets = torch.cat([of_x[0], of_u[0], of_x[1], of_u[1]], dim=1)
     room = math.sqrt(len(fitted) * fitted.effective_rows) / rows_per_function
     room = min(room, MAX_FUNCTIONS, MAX_VALUES // len(sample))
-    context = fit_nuisance_basis(fitted.z, targets, fitted.effective_rows, int(room))
+    context = fit_nuisance_basis(
+        fitted.z, targets, of_x[0].shape[1], fitted.effective_rows, int(room)
+    )
     basis = context(fitted.z.rows)
     adjustments = [Adjustment.fit(side, basis, context.sizes) for side in (fitted.x, fitted.u)]
     for name, side in (("X", fitted.x), ("U", fitted.u)):
@@ -135,6 +136,19 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
     )
     adjusted = _with_design_effect(replace(sample, x=x, u=u), basis)
     return Conditioned(Conditioning(context, adjustments), adjusted, basis)
+
+
+def _targets(side: DesignMatrix, z: DesignMatrix) -> tuple[Tensor, Tensor]:
+    """What the functions of z must explain: a side's leading components, and their spread.
+
+    Continuous columns will be residuals, so their spread is measured about a line in z.
+    """
+    leading = principal(torch.from_numpy(side.rows), TARGETS)[0].double()
+    left = leading
+    if side.scores == side.width and all(map(_is_continuous, side.rows.T)):
+        line = principal(torch.from_numpy(z.rows), z.width)[0].double()
+        left = leading - line @ (line.T @ leading)
+    return leading * len(leading) ** 0.5, (left / (left.std(0) + 1e-9)).square().clamp(max=4)
 
 
 def with_given(side: Encoded, z: Encoded, basis: Tensor) -> Encoded:

@@ -1,7 +1,8 @@
 """The functions of z that are taken out of both sides, when z is given.
 
-What they miss of z's effect on both sides looks like dependence, while one function too many
-costs only a row's worth of power. So they start generous, and grow while either side asks for more.
+This is double selection (Belloni, Chernozhukov and Hansen): a family of functions is taken if it
+explains either side. Each function costs a row's worth of power, and what is missed on both sides
+looks like dependence. So once z clearly acts in curves, the smooth families are all taken.
 """
 
 import math
@@ -10,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.special import ndtri
 from torch import Tensor
 
 from fmca.bases.base import Features, dense
@@ -25,7 +25,7 @@ from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_CANDIDATES = 1000  # Functions in one family.
-GAIN_ERRORS = 2.0  # A family is taken if it explains this many standard errors more than chance.
+TAKEN, CLEAR = 0.05, 0.005  # The p-values at which a family is taken, and shows that z is curved.
 NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
 ROUNDS = 3
 FIRST_BOXES = 4
@@ -74,37 +74,50 @@ class NuisanceBasis:
         return [1, *(layer.own.shape[1] for layer in self.layers)]
 
 
-def fit_nuisance_basis(z: DesignMatrix, targets: Tensor, worth: float, room: int) -> NuisanceBasis:
-    """Functions of z that explain the ``targets``, whose first half are means and not spreads.
+def fit_nuisance_basis(
+    z: DesignMatrix, targets: Tensor, of_x: int, worth: float, room: int
+) -> NuisanceBasis:
+    """Functions of z that explain the ``targets``, which are means and then as many spreads.
 
-    ``worth`` is how many independent rows there are, and ``room`` limits the functions.
+    Of each, the first ``of_x`` are x's and the rest u's. ``worth`` is how many independent rows
+    there are, and ``room`` limits the functions.
     """
-    rows = len(z.rows)
-    growth = _Growth(z, targets)
-    growth.take(Polynomials(z.scores, z.width - z.scores, 1, 0))
-    growth.most = growth.size + room
     distinct = np.unique(z.rows, axis=0)
-    if len(distinct) <= growth.size + room / 2:  # A function for each value misses nothing.
-        growth.take(Cells(distinct.astype(np.float64)))
-        return NuisanceBasis(rows, growth.layers)
     intervals = max(round(worth**0.4 / math.sqrt(max(z.scores, 1))), 2)
-    if z.scores:
-        # Before the smooth families, which would blur the place of a step.
-        means = growth.left[:, : targets.shape[1] // 2].numpy()
-        growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=room >= 5 * FIRST_BOXES)
-        growth.offer(Cubic(z.scores), sure=2 * z.scores <= room / 3)
-        growth.offer(Unranked(Values.of(z), Cubic(z.scores)), sure=3 * z.scores <= room / 8)
-        growth.offer(Splines.of(z, intervals), sure=z.scores * (intervals + 2) <= room / 2)
+    growth = _Growth(z, targets, of_x, room)
+    if len(distinct) <= growth.size + room / 2:  # A function for each value misses nothing.
+        growth.offer(Cells(distinct.astype(np.float64)), sure=True)
+    elif any(growth.clearest < CLEAR for _ in _grow(growth, distinct, intervals)):
+        growth = _Growth(z, targets, of_x, room)
+        if z.scores:  # The boxes come before the smooth families, which would blur a step.
+            means = growth.left[:, : targets.shape[1] // 2].numpy()
+            growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=True)
+            for features in _smooth(z, intervals):
+                growth.offer(features, sure=True)
+        for _ in _grow(growth, distinct, intervals):
+            pass
+    return NuisanceBasis(len(z.rows), growth.layers)
+
+
+def _smooth(z: DesignMatrix, intervals: int) -> list[Features]:
+    """Curves of each column by itself."""
+    return [Cubic(z.scores), Unranked(Values.of(z), Cubic(z.scores)), Splines.of(z, intervals)]
+
+
+def _grow(growth: "_Growth", distinct: Encoded, intervals: int) -> Iterator[None]:
+    """Offer one family after another, in rounds, until a round takes none."""
+    z = growth.z
     for turn in range(ROUNDS):
         before = growth.size
-        growth.offer_searched(turn, intervals)
+        for features in _smooth(z, intervals) if z.scores and not turn else ():
+            yield growth.offer(features)
+        yield growth.offer_searched(turn, intervals)
         for features in _families(z, distinct, intervals, turn):
-            growth.offer(features)
+            yield growth.offer(features)
             if z.width > 1 and growth.size > growth.bent_at:
-                growth.add_index_splines(intervals)
+                yield growth.add_index_splines(intervals)
         if growth.size == before:
-            break
-    return NuisanceBasis(rows, growth.layers)
+            return
 
 
 def _families(z: DesignMatrix, distinct: Encoded, intervals: int, turn: int) -> Iterator[Features]:
@@ -134,18 +147,18 @@ def _families(z: DesignMatrix, distinct: Encoded, intervals: int, turn: int) -> 
 class _Growth:
     """The layers so far, and what they leave of the targets."""
 
-    def __init__(self, z: DesignMatrix, targets: Tensor) -> None:
+    def __init__(self, z: DesignMatrix, targets: Tensor, of_x: int, room: int) -> None:
+        self.of_x = (torch.arange(targets.shape[1] // 2) < of_x).repeat(2)
         self.z, self.targets, self.left = z, targets, targets - targets.mean(0)
         self.basis = _constant(len(targets), len(targets))
         self.layers: list[Layer] = []
-        self.most, self.bent_at = len(targets), 0
+        self.most, self.bent_at, self.clearest = 2 * len(targets), 0, 1.0
+        self.offer(Polynomials(z.scores, z.width - z.scores, 1, 0), sure=True)
+        self.most, self.clearest = self.size + room, 1.0
 
     @property
     def size(self) -> int:
         return self.basis.shape[1]
-
-    def take(self, features: Features) -> None:
-        self.offer(features, sure=True)
 
     def offer(
         self, features: Features, index: Tensor | None = None, sure: bool = False, by: int = 1
@@ -163,9 +176,13 @@ class _Growth:
         own = _orthonormalising(new, floor)
         left = self.left / (1 - self.basis.square().sum(1, keepdim=True)).clamp(min=0.1).sqrt()
         judges = slice(by - 1, None, by)
-        fits = own.shape[1] <= self.most - self.size
-        if not (sure or (fits and _helps((new @ own)[judges], left[judges]))):
-            chosen = _best_alone(new[judges], left[judges])[: self.most - self.size]
+        sides = [left[judges][:, part] for part in (self.of_x, ~self.of_x)]
+        together = _either(torch.stack([_together((new @ own)[judges], side) for side in sides]))
+        alone = _either(torch.stack([_alone(new[judges], side) for side in sides])) * raw.shape[1]
+        self.clearest = min(self.clearest, float(together), float(alone.min()))
+        room = self.most - self.size
+        if not (own.shape[1] <= room and (sure or together < TAKEN)):
+            chosen = alone.argsort()[: min(int((alone < TAKEN).sum()), room)]
             part = _orthonormalising(new[:, chosen], floor)
             own = torch.zeros(raw.shape[1], part.shape[1]).double().index_copy_(0, chosen, part)
         if own.shape[1]:
@@ -220,17 +237,24 @@ def _orthonormalising(functions: Tensor, floor: Tensor) -> Tensor:
     return scaled
 
 
-def _helps(functions: Tensor, left: Tensor) -> bool:
-    """Whether near-orthogonal functions explain more of some target than its noise would."""
+def _together(functions: Tensor, left: Tensor) -> Tensor:
+    """The p-value that near-orthogonal functions explain any of these targets, by a χ² test."""
+    half = torch.tensor(max(functions.shape[1], 1) / 2)
     gain = (functions.T @ left).square().sum(0)
     chance = functions.square().sum(1) @ left.square() + 1e-12
-    return bool((gain / chance).max() > 1 + GAIN_ERRORS * math.sqrt(2 / max(functions.shape[1], 1)))
+    pvalue: Tensor = torch.special.gammaincc(half, half * (gain / chance).max()) * len(gain)
+    return pvalue
 
 
-def _best_alone(functions: Tensor, left: Tensor) -> Tensor:
-    """The functions that explain more of some target than the luckiest of so many, best first."""
+def _alone(functions: Tensor, left: Tensor) -> Tensor:
+    """The same for each function by itself."""
     squares = functions.square()
     chance = torch.maximum(squares.T @ left.square(), squares.sum(0)[:, None] * left.var(0))
     scores = ((functions.T @ left).square() / (chance + 1e-9)).amax(1)
-    needed = ndtri(0.05 / chance.numel()) ** 2
-    return scores.argsort(descending=True)[: int((scores > needed).sum())]
+    return torch.erfc((scores / 2).sqrt()) * left.shape[1]
+
+
+def _either(pvalues: Tensor) -> Tensor:
+    """Fisher's combination of the two sides' p-values. What explains both matters most."""
+    product = pvalues.clamp(1e-100, 1).prod(0)
+    return product * (1 - product.log())

@@ -13,18 +13,18 @@ import torch
 from torch import Tensor
 
 from fmca.arrays import Index
-from fmca.bases.views import Views, coarse, joined, strengths, views_of
+from fmca.bases.views import MAX_FEATURES, Views, coarse, joined, strengths, views_of
 from fmca.inference.conditional.conditioning import MAX_ROWS, condition
 from fmca.inference.sampling.folds import independent_units
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.shuffles import HOPELESS, SHUFFLES, by_shifts, max_t_pvalue
+from fmca.inference.testing.shuffles import HOPELESS, SHUFFLES, by_rows, max_t_pvalue
 
 ROWS_PER_FUNCTION = 3.5  # Of z, at the least.
 BLOCKS = 256
 MAX_VALUES = 30_000_000  # Bundles times pairs of features.
 EARLY_FLIPS = 200
 COARSE = 12  # Features of a view that may meet the other side's views with z.
-HANDICAP = 0.5  # Standard deviations. Most dependence is plain, so those views get less level.
+MONOTONE_SHARE = 0.75
 MAX_CORRECTION = 10
 ViewPair = tuple[Views, Views]
 
@@ -32,8 +32,8 @@ ViewPair = tuple[Views, Views]
 def partial_test(sample: Sample, rng: np.random.Generator) -> tuple[float, float]:
     """The statistic and the p-value.
 
-    Flips are wrong where a few rare rows decide, and shuffles where z sets both sides' spread. So
-    both are made, and the larger p-value stands.
+    Flips are wrong where a few rare rows decide. So a finding must also stand out among shuffles,
+    at twice the level. Shuffles alone would be wrong where z sets both sides' spread.
     """
     if not (sample.x.width and sample.u.width):
         return 0.0, 1.0
@@ -43,11 +43,10 @@ def partial_test(sample: Sample, rng: np.random.Generator) -> tuple[float, float
         _view_pairs(sample, conditioned.sample, conditioned.basis, rng),
         conditioned.basis,
     )
-    counts = [len(x.weights) * len(u.weights) for x, u in pairs]
-    handicaps = torch.cat([torch.full((n,), HANDICAP * (i > 0)) for i, n in enumerate(counts)])
+    plain = math.prod(len(side.weights) for side in pairs[0])
 
     def judged(tables: list[Tensor]) -> tuple[float, float]:
-        return max_t_pvalue(torch.cat(tables, dim=1), *pairs[0], handicaps)
+        return max_t_pvalue(torch.cat(tables, dim=1), [plain], MONOTONE_SHARE)
 
     cells = sum(x.features.shape[1] * u.features.shape[1] for x, u in pairs)
     unit = independent_units(conditioned.sample, min(BLOCKS, MAX_VALUES // max(cells, 1)))
@@ -58,17 +57,13 @@ def partial_test(sample: Sample, rng: np.random.Generator) -> tuple[float, float
         flipped = judged([_flipped(*both, signs) for both in zip(pairs, products, strict=True)])
         if flipped[1] > HOPELESS:
             return flipped
-    order = rng.permutation(len(sample))
-    tables = [by_shifts(*(replace(v, features=v.features[order]) for v in pair)) for pair in pairs]
+    order, seed = rng.permutation(len(sample)), rng.integers(2**32)
+    tables = [
+        by_rows(x.taken(order), u.taken(order), np.random.default_rng(seed)) for x, u in pairs
+    ]
     for table in tables:  # A shuffle forgets that both residuals avoid the same functions.
         table[1:] *= len(basis) / max(len(basis) - basis.shape[1], 1)
-    shuffled = judged(tables)
-    # A short sample has few shifts, and the least p-value of those says only "no more than this".
-    return (
-        flipped
-        if shuffled[1] < 1.5 / len(tables[0])
-        else max(flipped, shuffled, key=lambda v: v[1])
-    )
+    return flipped[0], max(flipped[1], judged(tables)[1] / 2)
 
 
 def _view_pairs(
@@ -88,9 +83,14 @@ def _view_pairs(
         lead = coarse(own, 2)
         for feature in lead.features.T[:3] * math.sqrt(len(basis)):
             kinds.append(residualised(replace(of_z, features=of_z.features * feature[:, None])))
+        for feature in lead.features.T[:1] * math.sqrt(len(basis)) if strata.shape[1] else ():
+            kinds.append(residualised(Views(strata * feature[:, None], torch.eye(strata.shape[1]))))
         return joined(kinds)
 
     of_z = coarse(views_of(sample.z, rng), max(COARSE, min(sample.z.width, 4 * COARSE)))
+    labels = torch.from_numpy(sample.z.rows[:, sample.z.scores :])
+    strata = labels[:, labels.sum(0).argsort(descending=True, stable=True)[:MAX_FEATURES]]
+    strata = strata / strata.norm(dim=0).clamp(min=1)  # Each is a view, for an effect in it alone.
     x, u = (residualised(views_of(side, rng)) for side in (adjusted.x, adjusted.u))
     more_x, more_u = (
         varying(own, views_of(side, rng)) for own, side in ((x, sample.x), (u, sample.u))

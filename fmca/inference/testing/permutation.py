@@ -11,7 +11,7 @@ from fmca.inference.sampling.clustering import looks_like_a_series, within_group
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.group_tests import between, within
 from fmca.inference.testing.series_tests import SHARED_CYCLE, by_time, shared_cycle
-from fmca.inference.testing.shuffles import by_rows, max_t_pvalue
+from fmca.inference.testing.shuffles import max_t_pvalue, of_rows
 from fmca.tables.design import Encoded
 
 MAX_ROWS = 500_000
@@ -44,8 +44,8 @@ def permutation_test(
     if sample.group is not None and not overlap:
         return _in_groups(x, u, sample, rng)
     if not sample.serial:
-        return max_t_pvalue(by_rows(x, u, rng), x, u)
-    statistic, pvalue = max_t_pvalue(by_time(x, u, sample, overlap, rng), x, u)
+        return of_rows(x, u, rng)
+    statistic, pvalue = max_t_pvalue(by_time(x, u, sample, overlap, rng))
     if pvalue > DECISIVE and (period := shared_cycle(sample)):
         warn(SHARED_CYCLE.format(period=period))
     return statistic, pvalue
@@ -61,7 +61,7 @@ def _in_groups(x: Views, u: Views, sample: Sample, rng: np.random.Generator) -> 
     inner = replace(sample, x=inner_x, u=inner_u)
     serial = sample.serial or looks_like_a_series(inner)
     tables = (test(x, u, group, serial, rng) for test in (between, within))
-    results = [max_t_pvalue(table, x, u) for table in tables if table is not None] or [(0.0, 1.0)]
+    results = [max_t_pvalue(table) for table in tables if table is not None] or [(0.0, 1.0)]
     statistic, pvalue = min(results, key=lambda found: (found[1], -found[0]))
     pvalue = min(pvalue * len(results), 1.0)
     if serial and pvalue > DECISIVE and (period := shared_cycle(inner)):

@@ -4,12 +4,13 @@ Each function here gives a table of (pairings, pairs of views), whose first row 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import torch
+from scipy.special import ndtri
 from torch import Tensor
 
 from fmca.arrays import Index
@@ -20,28 +21,33 @@ MAX_ROUNDS = 50
 BLOCKS = 16
 MIN_VERSIONS = 12
 MAX_PRODUCTS = 1e11  # Multiplications for the versions: a few seconds.
-# The monotone view's head start, in standard deviations, for single columns and for several. It
-# gives that view half to two thirds of the level, as weak dependence is most often monotone.
-HEAD_START, JOINT_HEAD_START = 0.7, 1.3
+LEVEL = 0.05  # At which the families of views get their shares. Any level keeps its p-value.
+MONOTONE_SHARE = 0.6  # Of the level, as weak dependence is most often monotone.
 # After this many shuffles, a p-value above this cannot become small, so no more are drawn.
 EARLY_SHUFFLES, HOPELESS = 50, 0.2
 
 
 def max_t_pvalue(
-    table: Tensor, x: Views, u: Views, handicaps: Tensor | float = 0
+    table: Tensor, families: Sequence[int] = (), share: float = MONOTONE_SHARE
 ) -> tuple[float, float]:
     """The data's strongest view in standard deviations, and the share of pairings that match it.
 
-    All pairings are treated alike, the data too, which is what keeps the level. A sum of squares
-    is skewed, and more so in a coarse view; its cube root is near normal.
+    This is Westfall and Young's max-T, with weights. The first view, the monotone one, has this
+    ``share`` of the level. The rest is divided equally among the other ``families`` of views, which
+    start at these columns. All pairings are treated alike, the data too, which keeps the level.
     """
-    roots = table ** (1 / 3)
+    roots = table ** (1 / 3)  # A sum of squares is skewed, and its cube root is near normal.
     centre = roots.median(0).values
     spread = (roots - centre).abs().mean(0) * math.sqrt(math.pi / 2)
     scores = (roots - centre) / spread.clamp(min=1e-4 * roots.max().item() + 1e-30)
-    scores[:, 0] += JOINT_HEAD_START if x.joint or u.joint else HEAD_START
-    strongest = (scores - handicaps).amax(1)
-    return strongest[0].item(), (strongest >= strongest[0] - 1e-3).double().mean().item()
+    monotone, *others = (part for part in scores.tensor_split([1, *families], 1) if part.numel())
+    leads = []
+    for part in (monotone, *others):
+        tail = LEVEL * (share if part is monotone else (1 - share) / len(others))
+        best = part.amax(1)
+        leads.append(best - best.quantile(1 - tail).clamp(min=-ndtri(tail)))
+    lead = torch.stack(leads).amax(0)
+    return scores[0].max().item(), (lead >= lead[0] - 1e-3).double().mean().item()
 
 
 def shift_step(rows: int) -> int:
@@ -65,13 +71,18 @@ def by_shifts(x: Views, u: Views) -> Tensor:
     return torch.stack(tables).sum(0)
 
 
+def of_rows(x: Views, u: Views, rng: np.random.Generator) -> tuple[float, float]:
+    """``max_t_pvalue`` of rows in random order. Most of the work is spared if it is hopeless."""
+    found = max_t_pvalue(table := by_shifts(x, u))
+    enough = len(table) > SHUFFLES / 2 or (len(table) >= EARLY_SHUFFLES and found[1] > HOPELESS)
+    return found if enough else max_t_pvalue(by_rows(x, u, rng))
+
+
 def by_rows(x: Views, u: Views, rng: np.random.Generator) -> Tensor:
     """For rows in random order: their shifts, and if those are few, the shifts of other orders."""
     table, rows = by_shifts(x, u), len(x.features)
-    if len(table) >= EARLY_SHUFFLES and max_t_pvalue(table, x, u)[1] > HOPELESS:
-        return table
     rounds = min(SHUFFLES // rows - (rows > SHUFFLES / 2), MAX_ROUNDS)
-    others = (replace(u, features=u.features[rng.permutation(rows)]) for _ in range(rounds))
+    others = (u.taken(rng.permutation(rows)) for _ in range(rounds))
     return torch.cat([table, *(by_shifts(x, other) for other in others)])
 
 
