@@ -12,6 +12,7 @@ from fmca.core.linalg import cholesky
 from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_FEATURES = 48  # Of one kind.
+MAX_LABELS = 2 * MAX_FEATURES  # That the views tell apart.
 MAX_WAVES = 24  # Of a single column.
 SCORE_REACH = 2.5  # Scores are clipped to this, so that no single row decides.
 CENTRES = 200
@@ -45,7 +46,7 @@ def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
         waves = torch.cos(angles * torch.arange(2, min(most, MAX_WAVES) + 1))
         return _nested(_orthonormal(torch.cat([scores, waves], 1)), [1, 2, 4, 8, 14, MAX_WAVES])
     plain = torch.cat([scores, rows[:, side.scores :]], dim=1)
-    components, variances = principal(plain, 2 * MAX_FEATURES)
+    components, variances = principal(plain, MAX_LABELS)
     linear = _nested(components, [3, side.width])
     kinds = [Views(components, torch.cat([variances[None] / variances[0], linear.weights]))]
     if 0 < 2 * side.scores <= most:

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
 from fmca.arrays import Index, TableLike
-from fmca.errors import InputError, require_choice, require_integer
+from fmca.errors import InputError, require_choice, require_integer, warn
 from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.lost import warn_of_lost_components
 from fmca.estimators.model import SpectralModel
@@ -27,6 +27,7 @@ from fmca.inference.sampling.prepare import MIN_ROWS, prepare
 from fmca.inference.sampling.seeds import seed_from, stored_seed
 from fmca.inference.spectrum.importance import Shuffled, importances
 from fmca.inference.spectrum.intervals import bracketed_spectrum
+from fmca.inference.spectrum.labels import with_every_label
 from fmca.inference.spectrum.neural import Learned
 from fmca.inference.spectrum.orientation import oriented
 from fmca.inference.spectrum.readout import Readout
@@ -37,6 +38,7 @@ from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Encoder
+from fmca.tables.levels import MAX_LEVELS
 from fmca.tables.pairs import given_columns, paired
 from fmca.tables.series import group_codes
 
@@ -88,6 +90,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     _conditioning: Conditioning | None = None  # Files from before given= have none.
     _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
     _spares = False  # Whether the features read those sides' spare columns.
+    _coded = False  # Whether they read the codes of labels that have no indicator.
 
     def __init__(
         self,
@@ -110,6 +113,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         given: TableLike | None = None,
         *,
         U: TableLike | None = None,
+        sample_weight: TableLike | None = None,
+        counts: TableLike | None = None,
     ) -> "FMCA":
         """Fit to paired rows.
 
@@ -121,6 +126,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             given: Z, columns of any type. The spectrum is then the partial one: that of the
                 dependence which remains once Z is known. With a lag, Z gives the same rows as X.
             U: another name for ``y``.
+            sample_weight: for a survey, each row's sampling weight, on any scale. The result is
+                then that of the population.
+            counts: for a table of counts, how many observations each row stands for.
 
         Returns:
             The model, fitted.
@@ -140,18 +148,18 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self._check_settings(other)
         own = self.networks is not None
         sides = Side.fit(X, "X", own), Side.fit(other, "U", own)
-        x, u, codes, z = paired(sides[0].table, sides[1].table, groups, self.lag, given)
-        spares = given is None and has_spares(sides, len(x), self.lag)
+        weights = {"sample_weight": sample_weight, "counts": counts}
+        pairs = paired(sides[0].table, sides[1].table, groups, self.lag, given, **weights)
+        x, u = pairs.x, pairs.u
+        spares = given is None and has_spares(sides, pairs, self.lag)
         if own and not spares and any(side.array for side in sides):
             raise InputError(
-                "your own networks on signals or images take no given=, no lag above 0 and no "
-                "missing rows. Drop those, or drop networks=."
+                "your own networks on signals or images take no given=, no lag above 0, no counts "
+                "and no rows that are missing or have no weight. Drop those, or drop networks=."
             )
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
-        sample, encoders = prepare(
-            x, u, self.lag, codes, rng, z=z, derived=[s.array for s in sides]
-        )
+        sample, encoders = prepare(pairs, self.lag, rng, derived=[s.array for s in sides])
         sample = split(replace(sample, x=padded(sample.x), u=padded(sample.u)), rng)
         conditioned = None if sample.z is None else condition(sample, ROWS_PER_FUNCTION)
         components = max(self.n_components, MIN_SEARCHED)
@@ -161,6 +169,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 wide = widened(sample, *sides) if spares else sample
                 trial = solve(wide if own else sample, *settings, tables=not spares)
                 trial, sample = screened(trial, wide, tried) if spares and not own else trial, wide
+                if not own:
+                    trial, sample = with_every_label(trial, sample, tried)
                 self._readout = (
                     None if sides[1].array else Readout.fit(trial.pairs[0][0], sample, u)
                 )
@@ -168,6 +178,13 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()
             spectrum = bracketed_spectrum(trial, refit, sample)
+        self._coded = not (own or conditioned)
+        if not self._coded and any(levels.more for e in encoders[:2] for levels in e.categorical):
+            spectrum.intervals[:, 1] = 1
+            warn(
+                f"the spectrum is only a lower bound: with given= or networks=, only a column's "
+                f"{MAX_LEVELS} commonest labels are told apart. Merge the others into fewer."
+            )
         self._conditioning = conditioned.conditioning if conditioned else None
         self._arrays, self._spares = [side.array for side in sides], spares
         kept = slice(self.n_components - 1)
@@ -178,11 +195,12 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.solver_ = "neural" if trial.kind.neural else "closed_form"
         self.basis_ = trial.kind.name
         self.n_samples_ = len(sample) if sample.serial else len(x)
+        self.n_samples_ = pairs.weights.total if pairs.weights else self.n_samples_
         self.n_features_in_ = sides[0].array.count if sides[0].array else len(x.typed)
         self._n_features_out = self.n_components
         if own:
             rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
-            warn_of_lost_components(self, lambda: rival.fit(X, other, groups, given))
+            warn_of_lost_components(self, lambda: rival.fit(X, other, groups, given, **weights))
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
         return self
 
@@ -201,9 +219,12 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         given: TableLike | None = None,
         *,
         U: TableLike | None = None,
+        sample_weight: TableLike | None = None,
+        counts: TableLike | None = None,
     ) -> Any:
         """``fit`` with these arguments, and return ``transform(X)``, of (rows, n_components)."""
-        return self.fit(X, y, groups, given, U=U).transform(X, groups=groups, given=given)
+        self.fit(X, y, groups, given, U=U, sample_weight=sample_weight, counts=counts)
+        return self.transform(X, groups=groups, given=given)
 
     def transform(
         self,
@@ -431,7 +452,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             )
         every = {n: side.columns for n, side in sides.items()} | ({} if z is None else {2: z})
         encoders = [self._encoders[side] for side in every]
-        rows, places = encoded(encoders, list(every.values()), self.lag is not None)
+        rows, places = encoded(encoders, list(every.values()), self.lag is not None, self._coded)
         designs = [padded(DesignMatrix(side, 0)) for side in rows[: len(sides)]]
         if self._spares:
             source = slice(None) if places is None else places

@@ -1,17 +1,23 @@
 """A permutation test of independence."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fmca.arrays import TableLike
+from fmca.errors import require_integer
 from fmca.inference.sampling.arrays import Side, has_spares
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from
+from fmca.inference.testing.halves import focused_half
 from fmca.inference.testing.partial_tests import partial_test
 from fmca.inference.testing.permutation import permutation_test
+from fmca.inference.testing.shuffles import SHUFFLES, Draws, Verdict, either
 from fmca.tables.pairs import paired
+
+MAX_PERMUTATIONS = 100_000
 
 
 @dataclass(frozen=True)
@@ -21,10 +27,23 @@ class IndependenceResult:
     Attributes:
         statistic: by how many standard deviations the strongest view exceeds its shuffled values.
         pvalue: the share of shuffles, the data itself included, that are at least as extreme.
+        floor: the least p-value that so many shuffles can give. At it, the true one may be less.
     """
 
     statistic: float
     pvalue: float
+    floor: float = field(default=0.0, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return f"statistic {self.statistic:.3g}, p-value {self._shown()}"
+
+    def _shown(self) -> str:
+        """The p-value as text. One at the floor is given as below the next round number."""
+        if self.pvalue > self.floor:
+            return f"{self.pvalue:.2g}"
+        digit = 10 ** math.floor(math.log10(self.floor))
+        bound = next(n * digit for n in (1, 2, 5, 10) if n * digit > self.floor * 1.001)
+        return f"< {np.format_float_positional(round(bound, 12), trim='-')}"
 
 
 def independence_test(
@@ -35,6 +54,9 @@ def independence_test(
     lag: int | None = None,
     groups: TableLike | None = None,
     given: TableLike | None = None,
+    sample_weight: TableLike | None = None,
+    counts: TableLike | None = None,
+    permutations: int | None = None,
 ) -> IndependenceResult:
     """Test whether X and U are independent, or with ``given`` whether they are once Z is known.
 
@@ -51,6 +73,11 @@ def independence_test(
         groups: a label for each row, the same for rows that belong together.
         given: Z, columns of any type. The bases are then freed of what Z explains, and may vary
             with Z. With a lag, Z gives the same rows as X does.
+        sample_weight: for a survey, each row's sampling weight, on any scale. The result is then
+            that of the population.
+        counts: for a table of counts, how many observations each row stands for.
+        permutations: how many random pairings to draw; by default about 2,000. A series has no
+            more shifts than rows, and the drawing stops early once the p-value is clearly large.
 
     Returns:
         The ``statistic`` and the ``pvalue``. A p-value resolves down to about 0.001.
@@ -63,14 +90,22 @@ def independence_test(
         >>> independence_test(x, x**2).pvalue < 0.001
         True
     """
+    if permutations is not None:
+        require_integer("permutations", permutations, 1, MAX_PERMUTATIONS)
     rng = np.random.default_rng(seed_from(random_state))
     sides = Side.fit(X, "X"), Side.fit(U, "U")
-    x, u, codes, z = paired(sides[0].table, sides[1].table, groups, lag, given)
-    sample, _ = prepare(
-        x, u, lag, codes, rng, copies_once=True, z=z, derived=[s.array for s in sides]
+    pairs = paired(sides[0].table, sides[1].table, groups, lag, given, sample_weight, counts)
+    sample, _ = prepare(pairs, lag, rng, copies_once=True, derived=[s.array for s in sides])
+    if not (sample.x.width and sample.u.width):
+        return IndependenceResult(*Verdict())
+    half = focused_half(sample)
+    parts = [sample] if half is None else [sample, half]
+    draws = Draws(rng, SHUFFLES * len(parts) if permutations is None else permutations + 1)
+    if sample.z is not None or sample.weight is not None:
+        return IndependenceResult(*either([partial_test(part, draws) for part in parts]))
+    shared = (
+        [any(np.array_equal(a, b) for a in pairs.x.values) for b in pairs.u.values] if lag else []
     )
-    if sample.z is not None:
-        return IndependenceResult(*partial_test(sample, rng))
-    shared = [any(np.array_equal(a, b) for a in x.values) for b in u.values] if lag else []
-    plain = [side.plain() if has_spares(sides, len(x), lag) else [] for side in sides]
-    return IndependenceResult(*permutation_test(sample, lag or 0, shared, rng, plain))
+    plain = [side.plain() if has_spares(sides, pairs, lag) else [] for side in sides]
+    verdicts = [permutation_test(part, draws, lag or 0, shared, plain) for part in parts]
+    return IndependenceResult(*either(verdicts))

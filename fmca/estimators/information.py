@@ -19,9 +19,10 @@ class InformationResult:
     """The outcome of ``mutual_information``, in nats. Divide by log 2 for bits.
 
     Attributes:
-        value: the information that the best critic shows on held-out rows. It errs low.
+        value: the information that the best critic shows on held-out rows, or in a few columns
+            that of the nearest neighbours, if they clearly show more. It errs low.
         interval: the lower end allows for chance. The upper end also allows for what more rows
-            would let the critic learn, but not for a dependence that no critic has found.
+            would let the critic learn, but not for a dependence that neither has found.
     """
 
     value: float
@@ -34,6 +35,9 @@ def mutual_information(
     groups: TableLike | None = None,
     *,
     lag: int | None = None,
+    given: TableLike | None = None,
+    sample_weight: TableLike | None = None,
+    counts: TableLike | None = None,
     random_state: Any = 0,
     verbose: bool = True,
 ) -> InformationResult:
@@ -48,6 +52,10 @@ def mutual_information(
         U: the other, with as many rows.
         groups: a label for each row, the same for rows that belong together.
         lag: None for independent rows; for a series, as for ``FMCA``.
+        given: Z, columns of any type. The information is then what X and U share beyond Z. With a
+            lag, Z gives the same rows as X, so ``given=U`` is the transfer entropy from X to U.
+        sample_weight: each row's sampling weight, as for ``FMCA.fit``.
+        counts: how many observations each row stands for.
         random_state: seeds the folds and the networks.
         verbose: show progress once it has taken a few seconds.
 
@@ -64,8 +72,7 @@ def mutual_information(
     """
     seed = seed_from(random_state)
     rng = np.random.default_rng(seed)
-    x, u, codes, _ = paired(X, U, groups, lag)
-    sample, _ = prepare(x, u, lag, codes, rng)
+    sample, _ = prepare(paired(X, U, groups, lag, given, sample_weight, counts), lag, rng)
     if not (sample.x.width and sample.u.width):
         return InformationResult(0.0, (0.0, 0.0))
     with progress_steps("estimating", verbose) as tried:

@@ -9,13 +9,18 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from fmca.arrays import TableLike
-from fmca.errors import InputError, nearest, require_integer
+from fmca.errors import InputError, nearest, require_integer, warn
 from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.screening import check_for_series, screened
 from fmca.inference.testing.variables import variables_of
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas, check_alignment
-from fmca.tables.series import group_codes
+from fmca.tables.design import DesignMatrix
+from fmca.tables.encoding import Encoder
+from fmca.tables.pairs import MAX_LAG, Pairs, comparable, given_columns
+from fmca.tables.series import Timeline, group_codes, unbroken
+from fmca.tables.weights import weights_of
 
 MAX_PAIRS = 100_000
 RATE = 0.05  # The customary share of false discoveries.
@@ -28,6 +33,10 @@ def screen(
     n_jobs: int | None = None,
     *,
     groups: Any = None,
+    given: Any = None,
+    lag: int | None = None,
+    sample_weight: Any = None,
+    counts: Any = None,
     verbose: bool = True,
 ) -> pd.DataFrame:
     """Measure and test every pair of columns, or every column against a target.
@@ -39,6 +48,12 @@ def screen(
         n_jobs: how many processes joblib uses; -1 is one a core. For a cluster, call this inside
             ``joblib.parallel_config``.
         groups: a column's name, or a label for each row, the same for rows that belong together.
+        given: a column's name, a list of names, or a table. Each pair is then measured by what
+            remains once those are known.
+        lag: None for independent rows. For a series in time order, each pair is tried with either
+            column up to so many rows before the other; a target always comes last.
+        sample_weight: a column's name, or each row's sampling weight, as for ``FMCA.fit``.
+        counts: a column's name, or how many observations each row stands for.
         verbose: show progress once it has taken a second.
 
     Returns:
@@ -46,7 +61,9 @@ def screen(
         ``max_correlation`` is the largest correlation between functions of the two, on held-out
         rows. ``linear_correlation`` is Pearson's, and NaN where there are more than two labels.
         Of the pairs whose ``qvalue`` is at most 0.05, at most 5% are expected to be independent.
-        ``rows`` counts the rows that were used. With fewer than 10, the measures are NaN.
+        ``rows`` counts the rows that were used. With fewer than 10, the measures are NaN. With a
+        lag, the column ``lag`` says by how many rows ``x`` leads where the pair is strongest, and
+        the p-value allows for the search.
 
     Raises:
         ValueError: past 100,000 pairs, which are 447 columns without a target, or if the data
@@ -69,15 +86,23 @@ def screen(
     data = pd.DataFrame(as_pandas(frame, "frame"), copy=False)
     if len(twice := data.columns[data.columns.duplicated()]):
         raise InputError(f"frame has two columns named {twice[0]!r}. Rename one.")
-    given = {"target": target, "groups": groups}
-    check_alignment(frame=frame, **{k: None if _is_name(v) else v for k, v in given.items()})
-    if _is_name(groups):
-        data, groups = _taken(data, groups)
-    if _is_name(target):
-        data, target = _taken(data, target)
-    require_few_pairs(data.shape[1], target is not None)
+    if lag is not None:
+        require_integer("lag", lag, 0, MAX_LAG)
+    others = {"target": target, "groups": groups, "given": given}
+    others |= {"sample_weight": sample_weight, "counts": counts}
+    named = {key: _names(key, value, data) for key, value in others.items()}
+    check_alignment(frame=frame, **{k: v for k, v in others.items() if not named[k]})
+    others |= {
+        key: data[names if key == "given" else names[0]] for key, names in named.items() if names
+    }
+    data, target = (
+        data.drop(columns=[name for names in named.values() for name in names]),
+        others.pop("target"),
+    )
+    require_few_pairs(data.shape[1], target is not None, lag)
     table, names = _table(data, target)
-    codes, variables = group_codes(groups, len(table)), variables_of(table)
+    table, rows, total = _rows(table, lag, **others)
+    variables = variables_of(table)
     by_place, aim = {variable.place: variable for variable in variables}, None
     if target is not None:
         if (aim := by_place.get(len(names) - 1)) is None:
@@ -88,36 +113,82 @@ def screen(
             f"there is no pair to screen: {len(by_place)} of the {len(names)} columns can be used. "
             f"Give at least two, each with {MIN_ROWS} values or more that are not all the same."
         )
-    pairs = pd.DataFrame(screened(variables, aim, codes, n_jobs, verbose))
+    pairs = pd.DataFrame(screened(variables, aim, rows, lag or 0, n_jobs, verbose))
     tested = pairs.pvalue.dropna()
     pairs["qvalue"] = pd.Series(false_discovery_control(tested), tested.index, dtype=float)
-    if codes is None:
+    if total != len(rows):  # Each of the rows stands for several.
+        pairs["rows"] = (pairs.rows * (total / len(rows))).round().astype(int)
+    if rows.group is None and not (rows.serial or rows.counted or rows.z):
         found = pairs.loc[pairs.qvalue <= RATE, ["x", "u"]].to_numpy()
         check_for_series([(by_place[x], by_place[u]) for x, u in found], list(map(str, names)))
     order = ["max_correlation", "pvalue", "x", "u"]
     pairs = pairs.sort_values(order, ascending=[False, True, True, True], ignore_index=True)
-    return pairs.assign(**{side: [names[i] for i in pairs[side]] for side in "xu"})[COLUMNS]
+    pairs = pairs.assign(**{side: [names[i] for i in pairs[side]] for side in "xu"})
+    return pairs[COLUMNS + ["lag"] * (lag is not None)]
 
 
-def require_few_pairs(columns: int, has_target: bool) -> None:
+def _rows(
+    table: Columns, lag: int | None, groups: Any, given: Any, sample_weight: Any, counts: Any
+) -> tuple[Columns, Sample, int]:
+    """The table's rows that count; how they belong together; and the observations in them."""
+    z = None if given is None else given_columns(given, len(table), 0)
+    weights = weights_of(sample_weight, counts, len(table), lag)
+    pairs = Pairs(table, table, group_codes(groups, len(table)), z)
+    table, _, group, z, _ = pairs if weights is None else pairs.rows(weights.rows)
+    places, nothing = np.arange(len(table)), DesignMatrix(np.zeros((len(table), 0), np.float32), 0)
+    if group is not None and len(np.unique(group)) == (len(group) if lag is None else 1):
+        group = None
+    rows = Sample(nothing, nothing, places, 0 * places, group, lag is not None)
+    if weights is not None:
+        noise = weights.noise if group is None else weights.weight
+        rows = replace(rows, weight=weights.weight, noise=noise, counted=weights.counted)
+    if z is not None:
+        table, rows = _with_given(table, rows, z, lag or 0)
+    return table, rows, len(rows) if weights is None else weights.total
+
+
+def _with_given(table: Columns, rows: Sample, z: Columns, lag: int) -> tuple[Columns, Sample]:
+    """z is that of the same row and of the ``lag`` rows before. A row that lacks it is blanked."""
+    if not (known := z.complete()).any():
+        raise InputError("every row has NaN in some given column. Leave the empty ones out.")
+    if not known.all():
+        warn(f"{np.sum(~known):,} of the {len(z):,} rows lack a given value, and are left out.")
+    known &= comparable(z, known)
+    encoder = Encoder.fit(z.rows(known))
+    encoded = np.zeros((len(z), encoder.width), np.float32)
+    encoded[known] = encoder.encode(z.rows(known))
+    timeline = Timeline.of(len(z), unbroken(known, rows.group) if lag else None)
+    past, places = np.empty((lag + 1, len(z)), np.intp), np.arange(len(z))
+    for back in range(lag + 1):
+        past[back, timeline.order] = timeline.order[places - np.minimum(back, timeline.age)]
+    known[timeline.order] &= (timeline.age >= lag) & known[past[-1, timeline.order]]
+    parts = np.split(encoded, [encoder.scores], axis=1)
+    windows = np.hstack([part[places] for part in parts for places in past])
+    side = replace(encoder.side_of(encoded), rows=windows, scores=(lag + 1) * encoder.scores)
+    blanked = [replace(c, values=np.where(known, c.values, np.nan)) for c in table.typed]
+    return replace(table, typed=blanked), replace(rows, z=side if side.width else None)
+
+
+def require_few_pairs(columns: int, has_target: bool, lag: int | None = None) -> None:
     """Refuse a screen that is past the limit."""
     pairs = columns if has_target else columns * (columns - 1) // 2
+    pairs *= 1 + (lag or 0) * (1 if has_target else 2)
     if pairs > MAX_PAIRS:
         raise InputError(
-            f"{columns:,} columns make {pairs:,} pairs, past the limit of {MAX_PAIRS:,}. Give a "
-            "target (--u), or fewer columns (--x)."
+            f"{columns:,} columns make {pairs:,} pairs{' with their lags' * bool(lag)}, past the "
+            f"limit of {MAX_PAIRS:,}. Give a target (--u), or fewer columns (--x)."
         )
 
 
-def _is_name(value: Any) -> bool:
-    return isinstance(value, str | int | float | np.generic)
-
-
-def _taken(data: pd.DataFrame, name: Hashable) -> tuple[pd.DataFrame, pd.Series]:
-    if name not in data.columns:
-        shown = nearest(str(name), map(str, data.columns))
-        raise InputError(f"frame has no column {name!r}. The nearest: {shown}.")
-    return data.drop(columns=name), data[name]
+def _names(key: str, value: Any, data: pd.DataFrame) -> list[Hashable]:
+    """The columns that an argument names; none if it holds the values themselves."""
+    several = key == "given" and isinstance(value, list | tuple) and len(value) != len(data)
+    names = list(value) if several else [value] * isinstance(value, str | int | float | np.generic)
+    for name in names:
+        if not isinstance(name, Hashable) or name not in data.columns:
+            shown = nearest(str(name), map(str, data.columns))
+            raise InputError(f"frame has no column {name!r}. The nearest: {shown}.")
+    return names
 
 
 def _table(data: pd.DataFrame, target: Any) -> tuple[Columns, list[Any]]:

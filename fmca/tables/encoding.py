@@ -102,16 +102,21 @@ class Encoder:
 
     @property
     def sources(self) -> Index:
-        """For each encoded column, the place of the column that it comes from."""
-        numeric = [code.column for code in self.numeric]
-        indicators = [code.column for code in self.categorical for _ in code.levels]
-        return np.array(numeric * max(self.lag, 1) + indicators * max(self.lag, 1), np.intp)
+        """For each encoded column and then each of codes, the place of its own column."""
+        parts = (
+            [code.column for code in self.numeric],
+            [code.column for code in self.categorical for _ in code.levels],
+            [code.column for code in self.categorical if code.more],
+        )
+        return np.array([place for part in parts for place in part * max(self.lag, 1)], np.intp)
 
     def side_of(self, rows: Encoded) -> DesignMatrix:
-        """Encoded rows, with what their columns are."""
-        return DesignMatrix(
-            rows, self.scores, tuple((code.scores, code.values) for code in self.numeric)
-        )
+        """Encoded rows, with what their columns are. Any codes are set apart."""
+        origins = tuple((code.scores, code.values) for code in self.numeric)
+        if rows.shape[1] == self.width:
+            return DesignMatrix(rows, self.scores, origins)
+        own, codes = (part.copy() for part in np.split(rows, [self.width], axis=1))
+        return DesignMatrix(own, self.scores, origins, codes=codes)
 
     def in_steps(self, rows: Encoded) -> Array:
         """Rows encoded without a lag, as one number a column, in which the finest step is 1."""
@@ -125,8 +130,11 @@ class Encoder:
             start += count
         return np.array(columns).reshape(len(columns), len(rows)).T.clip(max=1e100)
 
-    def encode(self, data: Any, timeline: Timeline | None = None) -> Encoded:
-        """Encode new data. With a lag, only rows with a past remain, in the timeline's order."""
+    def encode(self, data: Any, timeline: Timeline | None = None, coded: bool = False) -> Encoded:
+        """Encode new data. With a lag, only rows with a past remain, in the timeline's order.
+
+        If ``coded``, the codes of the labels that have no indicator come last.
+        """
         columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):
@@ -136,6 +144,11 @@ class Encoder:
         for levels in self.categorical:
             places = _places(levels, columns)
             parts.append(np.equal.outer(places, range(len(levels.levels))).astype(np.float32))
+        first = 0
+        for levels in (each for each in self.categorical if coded and each.more):
+            codes = levels.codes(columns.typed[levels.column].as_given)[:, None]
+            parts.append(np.where(codes < 0, -1, first + codes).astype(np.float32))
+            first += len(levels.more)
         rows = np.concatenate(parts, axis=1) if len(parts) > 1 else scores
         if timeline is None:
             return self.windows(rows)
@@ -145,8 +158,11 @@ class Encoder:
         """Apply the lag to rows encoded without it, keeping the scores first."""
         if not self.lag:
             return rows
-        parts = np.split(rows, [len(self.numeric)], axis=1)
-        return np.concatenate([past_windows(part, self.lag) for part in parts], axis=1)
+        scores, indicators, codes = np.split(rows, [len(self.numeric), self.width // self.lag], 1)
+        parts = [past_windows(part, self.lag) for part in (scores, indicators, codes)]
+        ages = np.arange(self.lag, dtype=np.float32).repeat(codes.shape[1])
+        parts[2] += (parts[2] >= 0) * ages * sum(len(code.more) for code in self.categorical)
+        return np.concatenate(parts, axis=1)
 
 
 def _quantity(columns: Columns, place: int) -> Array:

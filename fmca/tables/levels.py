@@ -13,7 +13,7 @@ from fmca.storage import storable
 from fmca.tables.cells import spelling
 from fmca.tables.column import numbers_of
 
-MAX_LEVELS = 500
+MAX_LEVELS = 500  # That get an indicator each.
 MAX_RARE = 10_000
 
 
@@ -26,17 +26,29 @@ class Levels:
         column: its place.
         levels: the commonest labels that repeat, as text.
         rare: checksums of the other labels, to tell them from ones that were never seen.
+        more: those of the others that repeat too. They are told apart by their ``codes``.
     """
 
     column: int
     levels: list[str]
     rare: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    more: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, column: int, data: NDArray[Any]) -> "Levels":
         counts = pd.Series(data).astype(str).value_counts(sort=False).sort_index()
         common = counts[counts > 1].nlargest(MAX_LEVELS).index
-        return cls(column, sorted(common), _checksums(counts.index.difference(common)[:MAX_RARE]))
+        others = counts.drop(common)
+        rare = _checksums(others.index[:MAX_RARE])
+        return cls(column, sorted(common), rare, others.index[others > 1].tolist())
+
+    def codes(self, data: NDArray[Any]) -> Index:
+        """The place of each label among ``more``, or -1."""
+        return np.maximum(self.every(data) - len(self.levels), -1)
+
+    def every(self, data: NDArray[Any]) -> Index:
+        """The place of each label among all that repeat, or -1."""
+        return Levels(self.column, self.levels + self.more)(data)
 
     def __call__(self, data: NDArray[Any]) -> Index:
         """The place of each label among the levels, or -1.

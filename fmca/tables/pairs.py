@@ -14,6 +14,7 @@ from fmca.tables.containers import check_alignment, index_of
 from fmca.tables.levels import MAX_LEVELS, Levels
 from fmca.tables.series import group_codes, unbroken
 from fmca.tables.times import check_order
+from fmca.tables.weights import Weights, check_for_counts, weights_of
 
 MAX_LAG = 1000
 
@@ -24,15 +25,30 @@ IN_ORDER = (
 
 
 class Pairs(NamedTuple):
-    """Both sides' columns, each row's group, and the columns that are given."""
+    """Both sides' columns, each row's group, the columns that are given, and the weights."""
 
     x: Columns
     u: Columns
     groups: Index | None
-    z: Columns | None
+    z: Columns | None = None
+    weights: Weights | None = None
+
+    def rows(self, rows: Index | Mask) -> "Pairs":
+        """Only these rows."""
+        groups = None if self.groups is None else self.groups[rows]
+        z = None if self.z is None else self.z.rows(rows)
+        return Pairs(self.x.rows(rows), self.u.rows(rows), groups, z)
 
 
-def paired(X: Any, U: Any, groups: Any, lag: int | None, given: Any = None) -> Pairs:
+def paired(
+    X: Any,
+    U: Any,
+    groups: Any,
+    lag: int | None,
+    given: Any = None,
+    sample_weight: Any = None,
+    counts: Any = None,
+) -> Pairs:
     """Check the inputs against each other. In a series, an incomplete row is a gap."""
     if lag is not None:
         require_integer("lag", lag, 0, MAX_LAG)
@@ -40,20 +56,27 @@ def paired(X: Any, U: Any, groups: Any, lag: int | None, given: Any = None) -> P
     require_same_length(len(x), len(u))
     z = None if given is None else given_columns(given, len(x), lag)
     codes = group_codes(groups, len(x))
-    check_alignment(X=X, U=U, groups=groups, given=given)
+    check_alignment(
+        X=X, U=U, groups=groups, given=given, sample_weight=sample_weight, counts=counts
+    )
+    weights = weights_of(sample_weight, counts, len(x), lag)
+    if weights is None and lag is None:
+        check_for_counts(x, u)
     if lag and x.series is None:
         check_order(_clocks(X, x), codes, IN_ORDER)
-    kept = np.ones(len(x), bool)
+    pairs = Pairs(x, u, codes, z)
+    pairs = pairs if weights is None else pairs.rows(weights.rows)
+    kept = np.ones(len(pairs.x), bool)
     if lag is not None:
         kept = _complete([x, u] if z is None else [x, u, z])
-    if z is not None:
-        kept &= _comparable(z, kept)
+    if pairs.z is not None:
+        kept &= comparable(pairs.z, kept)
     if kept.all():
-        return Pairs(x, u, codes, z)
+        return pairs._replace(weights=weights)
     if lag is not None:
-        x = replace(x, series=unbroken(kept, codes if x.series is None else x.series))
-    codes = None if codes is None else codes[kept]
-    return Pairs(x.rows(kept), u.rows(kept), codes, None if z is None else z.rows(kept))
+        series = unbroken(kept, codes if x.series is None else x.series)
+        pairs = pairs._replace(x=replace(x, series=series))
+    return pairs.rows(kept)._replace(weights=weights and weights.kept(kept))
 
 
 def given_columns(given: Any, rows: int, lag: int | None) -> Columns:
@@ -78,7 +101,7 @@ def _complete(sides: list[Columns]) -> Mask:
     return np.asarray(complete)
 
 
-def _comparable(z: Columns, complete: Mask) -> Mask:
+def comparable(z: Columns, complete: Mask) -> Mask:
     """The rows whose given labels each have an indicator. Any others would stay confounded."""
     kept = np.ones(len(z), bool)
     for place, column in enumerate(z.typed):

@@ -10,7 +10,6 @@ from fmca.errors import warn
 from fmca.tables.column import LABELS, NUMBER
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
-from fmca.tables.levels import MAX_LEVELS
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +50,12 @@ def review(encoder: Encoder, columns: Columns) -> None:
     if read := [place for place, column in enumerate(columns.typed) if column.text is not None]:
         log.warning("%s text, and read as numbers or times.", listed(columns, read))
     for levels in encoder.categorical:
-        lost = np.sum(levels(columns.typed[levels.column].values) < 0)
+        lost = np.sum(levels.every(columns.typed[levels.column].values) < 0)
         if lost > len(columns) / 2:
             warn(
                 f"{lost:,} of the {len(columns):,} rows of {columns.describe(levels.column)} have "
-                f"a label that occurs once, or is not among the {MAX_LEVELS} commonest, and such "
-                "labels are not told apart. Convert the column to numbers, or merge its labels."
+                "a label that occurs once, which says nothing of any other row. Convert the column "
+                "to numbers, or merge its labels."
             )
     for scores in encoder.numeric:
         column = columns.typed[scores.column]

@@ -46,7 +46,8 @@ def test_groups_are_not_recognised(rng):
     x, u = rng.standard_normal((2, 40))[:, group] + 0.02 * rng.standard_normal((2, 480))
     assert fmca.mutual_information(x, u, group).interval[0] == 0
     order = rng.permutation(480)
-    assert fmca.mutual_information(x[order], u[order]).interval[0] > 0.5
+    with pytest.warns(fmca.DataWarning, match="only a lower bound"):
+        assert fmca.mutual_information(x[order], u[order]).interval[0] > 0.5
 
 
 def test_a_series_against_its_past(rng):

@@ -131,7 +131,7 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
         blocks = np.array_split(sample.z.rows, len(sample) // MAX_ROWS)
         basis = torch.cat([context(block) for block in blocks])
     x, u = (
-        _scored(adjust(side.rows, basis), side.scores)
+        DesignMatrix.of_scores(adjust(side.rows, basis), side.scores)
         for adjust, side in zip(adjustments, (sample.x, sample.u), strict=True)
     )
     adjusted = _with_design_effect(replace(sample, x=x, u=u), basis)
@@ -178,18 +178,15 @@ def _with_design_effect(sample: Sample, basis: Tensor) -> Sample:
             warn(FEW_REGIMES)
         return sample
     if sample.group is None:
-        check_for_a_series(replace(sample, x=left[0], u=left[1]))
+        if not sample.counted:
+            check_for_a_series(replace(sample, x=left[0], u=left[1]))
         return sample
     group = np.unique(sample.group[order], return_inverse=True)[1]
     return replace(
-        sample, design_effect=max(group_design_effect(left[0].rows, left[1].rows, group), 1)
+        sample,
+        design_effect=max(group_design_effect(left[0].rows, left[1].rows, group), 1)
+        * sample.weighting_effect,
     )
-
-
-def _scored(rows: Encoded, scores: int) -> DesignMatrix:
-    """Residuals have no values but their scores."""
-    line = np.linspace(-6, 6, 1000)
-    return DesignMatrix(rows, scores, ((line, line),) * scores)
 
 
 def _is_continuous(column: Encoded) -> bool:

@@ -54,13 +54,19 @@ class Partial(Features):
 
     @classmethod
     def fit(
-        cls, inner: Features, columns: Index, bases: Bases | None, rows: Encoded, basis: Tensor
+        cls,
+        inner: Features,
+        columns: Index,
+        bases: Bases | None,
+        rows: Encoded,
+        basis: Tensor,
+        fitting: Tensor,
     ) -> "Partial":
-        """``basis`` is the functions of z on the ``rows``, over which they are orthonormal."""
+        """``basis`` is the functions of z on the ``rows``, and ``fitting`` regresses on them."""
         eye = torch.eye(inner(rows[:1, columns]).shape[1], dtype=torch.float64)
         weight, bias = (eye, 0 * eye[0]) if bases is None else (bases.weight[:, 1:], bases.bias[1:])
         values = inner.times(rows[:, columns], weight, bias)
-        explained = basis.T @ values
+        explained = fitting @ values
         varies = (values - basis @ explained).square().sum(0) > DETERMINED * values.square().sum(0)
         kept = Bases(weight * varies, bias * varies)
         return cls(inner, columns, kept, explained * varies, bases is None)
@@ -128,11 +134,13 @@ def solve_partial(
     sample = replace(adjusted, x=x, u=u)
     fitted, search = sample.thinned(MAX_ROWS), Search(sample, components, tried)
     basis = torch.from_numpy(fitted.x.rows[:, sides[0].width + z.width :]).double()
+    weighted = basis.T * torch.from_numpy(fitted.weights)
+    fitting = basis.T if sample.weight is None else torch.linalg.pinv(weighted @ basis) @ weighted
 
     def residualised(side: int, features: Features, bases: Bases | None = None) -> Partial:
         rows = (fitted.x, fitted.u)[side].rows
         read = rows.shape[1] if isinstance(features, Varying) else sides[side].width
-        return Partial.fit(features, np.arange(read), bases, rows, basis)
+        return Partial.fit(features, np.arange(read), bases, rows, basis, fitting)
 
     closed_form = solver != "neural" and networks is None
     plain = [residualised(i, Polynomials.of(side, components - 1)) for i, side in enumerate(sides)]

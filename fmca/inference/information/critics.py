@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.arrays import Index
+from fmca.arrays import Array, Index
 from fmca.core.decomposition import Decomposition
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
@@ -90,9 +90,12 @@ def closeness(f: Tensor, g: Tensor, offset: Tensor) -> Tensor:
     return torch.addmm(offset - g.square().sum(1) / 2, f, g.T)
 
 
-def bound_terms(scores: Tensor) -> Tensor:
+def bound_terms(scores: Tensor, weight: Array | None = None) -> Tensor:
     """For each row, how far its own u stands out among all. Their mean is the bound."""
-    return scores.log_softmax(1).diagonal() + math.log(len(scores))
+    if weight is None:
+        return scores.log_softmax(1).diagonal() + math.log(len(scores))
+    shares = torch.from_numpy(weight / weight.sum()).float()
+    return len(shares) * shares * (scores.diagonal() - (scores + shares.log()).logsumexp(1))
 
 
 def blocks(rows: int, size: int = BLOCK) -> Iterator[Index]:
@@ -107,5 +110,5 @@ def terms_on(critic: Critic, rows: Sample, size: int = BLOCK) -> Tensor:
     """``bound_terms`` of all these rows, in their order."""
     terms = torch.empty(len(rows))
     for block in blocks(len(rows), size):
-        terms[block] = bound_terms(critic(rows[block]))
+        terms[block] = bound_terms(critic(part := rows[block]), part.weight)
     return terms

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -11,7 +11,9 @@ from scipy.special import stdtrit
 
 from fmca.arrays import Array
 from fmca.bases.polynomials import Polynomials
-from fmca.errors import warn
+from fmca.errors import held_warnings, warn
+from fmca.inference.conditional.conditioning import condition
+from fmca.inference.conditional.partial import ROWS_PER_FUNCTION
 from fmca.inference.information.critics import (
     BLOCK,
     CLEAR_ERRORS,
@@ -22,38 +24,85 @@ from fmca.inference.information.critics import (
     terms_on,
 )
 from fmca.inference.information.learned_critic import train_critic
+from fmca.inference.information.neighbours import neighbour_terms
 from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.folds import independent_units
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, Kind, effective_size
 from fmca.inference.spectrum.intervals import TAIL
+from fmca.inference.spectrum.labels import with_every_label
+from fmca.inference.spectrum.screened import Narrowed
 from fmca.inference.spectrum.solve import MIN_NEURAL_ROWS, solve
 from fmca.tables.design import DesignMatrix
 
-MAX_ROWS = 100_000
+ESTIMATED_ROWS = 100_000
 COMPONENTS, MAX_COMPONENTS = 24, 200
 FLOORS = 1e-3, 0.03, 0.3
 CHOICE_ROWS, CHOICE_BLOCK = 10_000, 500  # For choosing among the critics that need no training.
 MARGIN_ROWS = 3  # A less plain critic must lead by this many nats, over the rows.
 # Of the value, for what a smooth critic misses at sharp edges and twists. Set by simulation.
 ROUGHNESS = 0.1
-MAX_BATCH_SIZE_BIAS = 0.2  # Nats. If halving the blocks costs more, they hold the bound down.
+MISSED_MUCH = 0.2  # Nats. If smaller blocks or the neighbours show so much, there is no upper end.
 # Beyond both, continuous sides may hold more than any critic can show.
 DETERMINED, MANY_NATS = 0.998, 2.5
 
+FEW_ROWS = (
+    "it is near the most that so few rows can show. Give more rows, or if they are in groups, more "
+    "groups."
+)
+INFINITE = (
+    "something on one side all but determines something on the other, and then it may be infinite. "
+    "Use the spectrum."
+)
+TOO_FINE = "neighbouring rows show a pattern that is too fine for the critics. Give more rows."
+
+Tried = Callable[[str], object]
 Critics = Sequence[Critic]  # Of one kind, each fitted without one fold.
 Chosen = TypeVar("Chosen", bound=Critics)
 
 
-def information(
-    sample: Sample, seed: int, tried: Callable[[str], object]
-) -> tuple[float, tuple[float, float]]:
-    """The value and its interval."""
-    sample = sample.thinned(MAX_ROWS)
+class Bound(NamedTuple):
+    """Each row's term of a lower bound, and by how much their mean may fall short of the truth."""
+
+    terms: Array
+    shortfall: float
+
+
+def information(sample: Sample, seed: int, tried: Tried) -> tuple[float, tuple[float, float]]:
+    """The value and its interval. Given z, it is I(u; x, z) - I(u; z)."""
+    sample, known = sample.thinned(ESTIMATED_ROWS), Bound(np.zeros(1), 0.0)
+    if sample.z is None:
+        bound = _bound(sample, seed, tried)
+    else:
+        # Residuals hold the same information given z, and leave the critics less to learn.
+        sample = condition(sample, ROWS_PER_FUNCTION).sample
+        assert sample.z is not None
+        sides = sample.x, _joined(sample.x, sample.z), sample.z
+        with held_warnings():
+            known = _bound(replace(sample, x=sides[2]), seed, tried)
+        bounds = [_bound(replace(sample, x=side), seed, tried) for side in sides[:2]]
+        bound = max(bounds, key=lambda each: each.terms.mean())
+        known = known if known.terms.mean() > 0 else Bound(np.zeros(1), 0.0)
+    terms = bound.terms - known.terms
+    value, reach, least = float(terms.mean()), _reach(terms, sample), 1 / effective_size(sample)
+    low = value - reach - MARGIN_ROWS * least - known.shortfall
+    high = max(value, 0) + reach + bound.shortfall + CLEAR_ERRORS**2 / 2 * least
+    return max(value, 0.0), (max(low, 0.0), high)
+
+
+def _joined(x: DesignMatrix, z: DesignMatrix) -> DesignMatrix:
+    scores = [side.rows[:, : side.scores] for side in (x, z)]
+    rows = np.hstack([*scores, *(side.rows[:, side.scores :] for side in (x, z))])
+    return DesignMatrix.of_scores(rows, x.scores + z.scores)
+
+
+def _bound(sample: Sample, seed: int, tried: Tried) -> Bound:
     values = min(_values(sample.x), _values(sample.u))
     continuous = values > MAX_COMPONENTS
     components = COMPONENTS if continuous else max(values, COMPONENTS)
-    spectral = Leading.of(solve(sample, components, "closed_form", None, seed, tried), sample)
+    trial = solve(sample, components, "closed_form", None, seed, tried)
+    trial, sample = with_every_label(trial, sample, tried)
+    spectral = Leading.of(trial, sample)
     tried("critics")
     part, margin = sample.thinned(CHOICE_ROWS), MARGIN_ROWS / effective_size(sample)
     linear, curved = (_best(_gaussians(b), part, 0) for b in (_linear(sample), spectral))
@@ -68,15 +117,27 @@ def information(
             rival = _held_out(learned, sample)
             if rival.mean() > terms.mean() + margin:
                 best, terms = learned, rival
-    value, low, high = _bracketed(best, terms, sample)
-    if continuous and value > MANY_NATS and (spectral[0].correlations > DETERMINED).any():
-        warn(
-            "the mutual information is only a lower bound: something on one side all but "
-            "determines something on the other, and then it may be infinite. Use the spectrum."
-        )
-        high = math.inf
+    value = float(terms.mean())
+    overfit = float(_held_out([*best[1:], best[0]], sample).mean()) - value
+    batch_size_bias = value - _in_halves(best, sample)
     smooth = best is linear or not (sample.x.scores or sample.u.scores)
-    return value, (low, high + (0 if smooth else ROUGHNESS * value))
+    shortfall = (
+        max(overfit, 0) + 2 * max(batch_size_bias, 0) + ROUGHNESS * abs(value) * (not smooth)
+    )
+    doubts = {
+        FEW_ROWS: batch_size_bias > MISSED_MUCH,
+        INFINITE: continuous
+        and value > MANY_NATS
+        and (spectral[0].correlations > DETERMINED).any(),
+    }
+    near = neighbour_terms(sample)
+    if near is not None and (lead := float(near.mean()) - value) > _reach(near - terms, sample):
+        doubts[TOO_FINE] = lead > MISSED_MUCH
+        shortfall += lead  # The neighbours miss some too.
+        terms, shortfall = (near, shortfall) if value > margin else (terms, shortfall + lead)
+    if doubt := next((text for text, holds in doubts.items() if holds), None):
+        warn(f"the mutual information is only a lower bound: {doubt}")
+    return Bound(terms, math.inf if doubt else shortfall)
 
 
 def _values(side: DesignMatrix) -> int:
@@ -86,7 +147,8 @@ def _values(side: DesignMatrix) -> int:
 
 def _linear(sample: Sample) -> list[Leading]:
     """The bases of linear CCA on the encoded columns."""
-    f, g = (Polynomials(s.scores, s.width - s.scores, 1, 0) for s in (sample.x, sample.u))
+    sides = [(side.scores, side.width - side.spare) for side in (sample.x, sample.u)]
+    f, g = (Narrowed(Polynomials(scores, n - scores, 1, 0), n) for scores, n in sides)
     count = min(sample.x.width, sample.u.width, MAX_COMPONENTS) + 1
     return Leading.of(CrossFit(Kind("linear"), [(f, g)], sample, count).at((2, 2)), sample)
 
@@ -110,7 +172,7 @@ def _learned(
     to_beat: Array,
     sample: Sample,
     seed: int,
-    tried: Callable[[str], object],
+    tried: Tried,
 ) -> Critics:
     """No critics at all if the first is behind on its fold."""
     critics: list[Critic] = []
@@ -127,24 +189,15 @@ def _held_out(critics: Critics, sample: Sample, size: int = BLOCK) -> Array:
     return torch.cat([terms_on(c, sample[rows], size) for c, rows in folds]).double().numpy()
 
 
-def _bracketed(critics: Critics, terms: Array, sample: Sample) -> tuple[float, float, float]:
-    """The value, and the two ends. The upper one allows for overfitting and for small blocks."""
-    unit, mean = independent_units(sample, len(sample)), float(terms.mean())
-    sizes = np.bincount(unit)
+def _reach(terms: Array, sample: Sample) -> float:
+    """How far chance may move the mean of terms that have their rows' weights in them."""
+    unit, weights = independent_units(sample, len(sample)), sample.weights / sample.weights.mean()
+    sizes = np.bincount(unit, weights)
     units = max(sizes.sum() ** 2 / (sizes @ sizes), 2)
-    variance = np.square(group_sums(terms - mean, unit)).sum() * units / (units - 1)
-    reach = float(stdtrit(units - 1, 1 - TAIL)) * math.sqrt(variance) / len(terms)
-    overfit = float(_held_out([*critics[1:], critics[0]], sample).mean()) - mean
-    batch_size_bias = mean - _in_halves(critics, sample)
-    value, unseen = max(mean, 0.0), CLEAR_ERRORS**2 / 2 / effective_size(sample)
-    high = value + reach + max(overfit, 0) + 2 * max(batch_size_bias, 0) + unseen
-    if batch_size_bias > MAX_BATCH_SIZE_BIAS:
-        warn(
-            "the mutual information is only a lower bound: it is near the most that so few rows "
-            "can show. Give more rows, or if they are in groups, more groups."
-        )
-        high = math.inf
-    return value, max(mean - reach - MARGIN_ROWS / effective_size(sample), 0.0), high
+    variance = (
+        np.square(group_sums(terms - weights * terms.mean(), unit)).sum() * units / (units - 1)
+    )
+    return float(stdtrit(units - 1, 1 - TAIL)) * math.sqrt(variance) / len(terms)
 
 
 def _in_halves(critics: Critics, sample: Sample) -> float:

@@ -1,6 +1,5 @@
 """A critic of two small networks, which start from a Gaussian critic and bend it."""
 
-import copy
 import math
 
 import torch
@@ -10,13 +9,12 @@ from fmca.core.descent import descend
 from fmca.inference.information.critics import BLOCK, Gaussian, bound_terms, closeness
 from fmca.inference.sampling.generators import DrawingFrom
 from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
 from fmca.networks.mlp import hidden_layers
 
 WIDTH, EXTRA = 64, 8  # Hidden units, and the dimensions that are added to the Gaussian critic's.
-BATCH, RATE, WEIGHT_DECAY = 256, 5e-3, 0.1
-MAX_STEPS, CHECK_EVERY, PATIENCE = 3000, 25, 8
+RATE, CHECK_EVERY = 5e-3, 25
 PROGRESS = 0.002  # Nats.
-AVERAGE_EVERY, AVERAGE_SHARE = 5, 0.1
 INPUT_REACH = 5  # A basis for a rare value is cut off here.
 
 Inputs = list[Tensor]  # Each side's inputs, and then the Gaussian critic's points.
@@ -41,7 +39,8 @@ class LearnedCritic(nn.Module):
         """All that does not change in training."""
         sides = []
         for side, bases in zip((rows.x, rows.u), self.start.bases(rows), strict=True):
-            columns, count = torch.from_numpy(side.rows), max(side.scores, 1)
+            columns = torch.from_numpy(side.rows[:, : side.width - side.spare])
+            count = max(side.scores, 1)
             # Heavy tails and twists act through the length. Its cube root is nearly normal.
             length = (columns[:, : side.scores].square().sum(1, keepdim=True) / count) ** (1 / 3)
             length = (length - 1) * math.sqrt(4.5 * count) * (side.scores > 1)
@@ -65,31 +64,18 @@ def train_critic(start: Gaussian, rows: Sample, seed: int) -> LearnedCritic:
     with torch.inference_mode(False), torch.enable_grad():
         with DrawingFrom(generator):
             critic = LearnedCritic(start, rows).float()
-        average, inputs = copy.deepcopy(critic), critic.inputs(rows)
-        cut = len(rows) - min(len(rows) // 8, BLOCK // 2)
-        check = [values[cut:] for values in inputs]
-        kept, best, last_progress = copy.deepcopy(average.state_dict()), -math.inf, 0
+        inputs, cut = critic.inputs(rows), len(rows) - min(len(rows) // 8, BLOCK // 2)
+        check, batches = [values[cut:] for values in inputs], draws(rows[:cut], BATCH, generator)
 
         def batch_cost() -> Tensor:
-            index = torch.randint(cut, (min(BATCH, cut),), generator=generator)
+            index = next(batches)
             return -bound_terms(critic.scores([v.index_select(0, index) for v in inputs])).mean()
 
-        @torch.no_grad()
-        def after_step(step: int, cost: Tensor) -> bool:
-            nonlocal kept, best, last_progress
-            if step % AVERAGE_EVERY == 0:
-                share = max(AVERAGE_SHARE, 4 / (3 + step / AVERAGE_EVERY))
-                for mean, current in zip(average.parameters(), critic.parameters(), strict=True):
-                    mean.lerp_(current, share)
-            if step % CHECK_EVERY:
-                return False
-            bound = bound_terms(average.scores(check)).mean().item()
-            last_progress = step if bound > best + PROGRESS else last_progress
-            if bound > best:
-                kept, best = copy.deepcopy(average.state_dict()), bound
-            return step - last_progress >= PATIENCE * CHECK_EVERY + last_progress // 4
+        def score(average: LearnedCritic) -> float:
+            return bound_terms(average.scores(check), rows[cut:].weight).mean().item()
 
+        stopping = EarlyStopping(critic, score, CHECK_EVERY, PROGRESS)
         adam = torch.optim.AdamW(critic.parameters(), RATE, weight_decay=WEIGHT_DECAY, fused=True)
-        descend(batch_cost, adam, MAX_STEPS, after_step=after_step)
-        average.load_state_dict(kept)
-    return average
+        descend(batch_cost, adam, MAX_STEPS, after_step=lambda step, _: stopping(step))
+        critic.load_state_dict(stopping.kept)
+    return critic

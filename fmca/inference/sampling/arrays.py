@@ -20,6 +20,7 @@ from fmca.inference.sampling.sample import Sample
 from fmca.networks.digest import REACH, Digest
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
+from fmca.tables.pairs import Pairs
 
 MAX_CHANNELS, MAX_SAMPLES, MAX_VALUES = 512, 100_000, 2_000_000_000
 MIN_TRIALS, MIN_SAMPLES = 10, 4
@@ -217,9 +218,10 @@ class Side(NamedTuple):
         )
 
 
-def has_spares(sides: Sequence[Side], rows: int, lag: int | None) -> bool:
-    """Whether there are spare columns, and each of the ``rows`` that are paired is one trial."""
-    return not lag and any(side.array and len(side.table) == rows for side in sides)
+def has_spares(sides: Sequence[Side], pairs: Pairs, lag: int | None) -> bool:
+    """Whether there are spare columns, and each row that is paired is one trial."""
+    whole = not lag and not (pairs.weights and pairs.weights.counted)
+    return whole and any(side.array and len(side.table) == len(pairs.x) for side in sides)
 
 
 def widened(sample: Sample, x: Side, u: Side) -> Sample:

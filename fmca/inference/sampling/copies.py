@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 
 from fmca.arrays import Array, Index, Mask
 from fmca.inference.sampling.sample import Sample
-from fmca.tables.encoding import Encoded, Encoder
+from fmca.tables.design import DesignMatrix
+from fmca.tables.encoding import Encoder
 from fmca.tables.series import places_within
 
 Keys = NDArray[np.uint64]
@@ -32,8 +33,9 @@ ISOLATION = 1.5  # Rounded values have as many neighbours as repeats, and copies
 
 
 def row_keys(sample: Sample) -> Keys:
-    """A hash of each row's x and of its u, as (rows, 2). Their sum is a hash of the row."""
-    return np.stack([_hash(sample.x.rows, 1), _hash(sample.u.rows, 2)], axis=1)
+    """A hash of each row's x and z, and of its u, as (rows, 2). Their sum is a hash of the row."""
+    given = np.uint64(0) if sample.z is None else _hash(sample.z, 0)
+    return np.stack([_hash(sample.x, 1) + given, _hash(sample.u, 2)], axis=1)
 
 
 def copy_sets(
@@ -113,9 +115,9 @@ def _isolated(points: Array, counts: Index) -> bool:
     return bool(own @ (own - 1) > ISOLATION * own @ neighbours)
 
 
-def _hash(rows: Encoded, salt: int) -> Keys:
-    key = np.full(len(rows), salt, np.uint64)
-    for column in rows.T:
+def _hash(side: DesignMatrix, salt: int) -> Keys:
+    key = np.full(len(side.rows), salt, np.uint64)
+    for column in (*side.rows.T, *(() if side.codes is None else side.codes.T)):
         key = (key + column.view(np.uint32)) * np.uint64(0x9E3779B97F4A7C15)
         key ^= key >> np.uint64(29)
     return key

@@ -14,7 +14,7 @@ from fmca.tables.series import Timeline, unbroken
 
 
 def encoded(
-    encoders: Sequence[Encoder], sides: Sequence[Columns], serial: bool
+    encoders: Sequence[Encoder], sides: Sequence[Columns], serial: bool, coded: bool
 ) -> tuple[list[Encoded], Index | None]:
     """Each side's encoded rows, and for a series the places of the rows that they stand for.
 
@@ -22,12 +22,12 @@ def encoded(
     """
     lag, pairs = max(encoder.lag for encoder in encoders), list(zip(encoders, sides, strict=True))
     if not (serial or lag):
-        return [encoder.encode(side) for encoder, side in pairs], None
+        return [encoder.encode(side, coded=coded) for encoder, side in pairs], None
     complete = np.all([side.matching(e.count, e.names).complete() for e, side in pairs], axis=0)
     series = next((side.series for side in sides if side.series is not None), None)
     timeline = Timeline.of(complete.sum(), unbroken(complete, series)[complete])
     rows = [
-        e.encode(side.rows(complete), timeline)[timeline.age[timeline.age >= e.lag] >= lag]
+        e.encode(side.rows(complete), timeline, coded)[timeline.age[timeline.age >= e.lag] >= lag]
         for e, side in pairs
     ]
     return rows, np.flatnonzero(complete)[timeline.with_past(lag)]

@@ -17,6 +17,7 @@ from fmca.inference.sampling.copies import Keys, copy_sets, row_keys
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
+from fmca.tables.pairs import Pairs
 from fmca.tables.review import review
 from fmca.tables.series import Timeline
 
@@ -32,13 +33,10 @@ FEW_REGIMES = (
 
 
 def prepare(
-    x: Columns,
-    u: Columns,
+    pairs: Pairs,
     lag: int | None,
-    groups: Index | None,
     rng: np.random.Generator,
     copies_once: bool = False,
-    z: Columns | None = None,
     derived: Sequence[object] = (False, False),
 ) -> tuple[Sample, tuple[Encoder, ...]]:
     """Encode and pair the sides, and ``z`` if it is given, all in one fold.
@@ -47,6 +45,7 @@ def prepare(
     whatever their order was. With ``copies_once``, one row stands for each set of copies. A
     side that is ``derived`` from signals has no columns of the user's to warn about.
     """
+    x, u, groups, z, weights = pairs
     timeline = Timeline.of(len(x), groups if x.series is None else x.series)
     source = timeline.with_past(lag or 0)
     _require_rows(len(x), len(source), lag or 0)
@@ -55,12 +54,13 @@ def prepare(
         if not ours:
             review(encoder, side)
     sample = Sample(
-        encoders[0].side_of(encoders[0].encode(x, timeline)),
-        encoders[1].side_of(encoders[1].encode(u)[source]),
+        encoders[0].side_of(encoders[0].encode(x, timeline, coded=True)),
+        encoders[1].side_of(encoders[1].encode(u, coded=True)[source]),
         source,
         np.zeros(len(source), np.intp),
         None if groups is None else np.unique(groups[source], return_inverse=True)[1],
         serial=lag is not None,
+        counted=weights is not None and weights.counted,
     )
     more: tuple[Encoder, ...] = ()
     if z is not None:
@@ -70,7 +70,13 @@ def prepare(
         sample = replace(sample, z=given if given.width else None)
     if sample.serial:
         return _as_series(sample), encoders + more
-    return _as_rows(sample, encoders, rng, copies_once), encoders + more
+    if weights is not None and weights.weight is not None:
+        noise = weights.noise if groups is None else weights.weight
+        sample = replace(sample, weight=weights.weight[source], noise=np.asarray(noise)[source])
+    sample = _as_rows(sample, encoders, rng, copies_once)
+    return replace(
+        sample, design_effect=sample.design_effect * sample.weighting_effect
+    ), encoders + more
 
 
 def check_for_a_series(sample: Sample) -> None:
@@ -141,10 +147,10 @@ def _as_rows(
 ) -> Sample:
     grouped = sample.group is not None
     keys = row_keys(sample)
-    copies = copies_in(sample, keys, encoders, rng)
+    copies = None if sample.counted else copies_in(sample, keys, encoders, rng)
     if copies is not None:
         sizes, first = np.bincount(copies), np.sort(np.unique(copies, return_index=True)[1])
-    if not grouped and sample.z is None:  # What z leaves is checked later.
+    if not (grouped or sample.counted) and sample.z is None:  # What z leaves is checked later.
         check_for_a_series(sample if copies is None else sample[first])
     if copies is not None and (copies_once or np.ptp(sizes) == 0):  # Equal weights change nothing.
         sample, keys, copies = sample[first], keys[first], None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmca.arrays import Index
+from fmca.arrays import Array, Index
 from fmca.tables.design import DesignMatrix
 
 
@@ -26,6 +26,9 @@ class Sample:
         z: what is given, if anything.
         leak: the share of what chance adds to a fitted correlation that reaches the held-out rows.
             It is 0 unless all the rows were first adjusted together.
+        weight: each row's part in a mean, which is 1 on average; None if all are alike.
+        noise: its part in a mean's sampling error; see ``Weights``.
+        counted: whether the rows come from counts, and so repeat and have no order.
     """
 
     x: DesignMatrix
@@ -37,13 +40,23 @@ class Sample:
     design_effect: float = 1.0
     z: DesignMatrix | None = None
     leak: float = 0.0
+    weight: Array | None = None
+    noise: Array | None = None
+    counted: bool = False
 
     def __len__(self) -> int:
         return len(self.source)
 
     def __getitem__(self, index: Any) -> "Sample":
+        weight = noise = None
+        if self.weight is not None and self.noise is not None:
+            # A part of the rows varies as a sample of so many does, whatever they stand for.
+            weight = self.weight[index]
+            noise = self.noise[index] if len(weight) == len(self) else weight
         return replace(
             self,
+            weight=weight,
+            noise=noise,
             x=self.x[index],
             u=self.u[index],
             source=self.source[index],
@@ -56,6 +69,21 @@ class Sample:
     def effective_rows(self) -> float:
         """The number of independent rows that these are worth."""
         return len(self) / self.design_effect
+
+    @property
+    def weights(self) -> Array:
+        """``weight``, or else ones."""
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
+    def noises(self) -> Array:
+        """``noise``, or else ones."""
+        return np.ones(len(self)) if self.noise is None else self.noise
+
+    @property
+    def weighting_effect(self) -> float:
+        """The part of the design effect that comes from the weights (Kish)."""
+        return 1.0 if self.noise is None else float(np.square(self.noise).mean())
 
     def folds(self) -> list[slice]:
         """The rows of each fold."""
@@ -75,9 +103,8 @@ class Sample:
             np.linspace(f.start, f.stop - 1, max(round((f.stop - f.start) * share), 1)).astype(int)
             for f in self.folds()
         ]
-        return replace(
-            self[np.concatenate(picks)], design_effect=max(self.design_effect * share, 1)
-        )
+        part = self[np.concatenate(picks)]
+        return replace(part, design_effect=max(self.design_effect * share, part.weighting_effect))
 
     def in_given_order(self) -> Index:
         """The positions that sort these rows group by group, each as it was given."""

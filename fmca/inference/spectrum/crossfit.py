@@ -10,12 +10,12 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
+from fmca.arrays import Array
 from fmca.bases.base import Features, block_rows
 from fmca.core.decomposition import Bases, Decomposition, decompose
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
 from fmca.inference.sampling.sample import Sample
-from fmca.tables.design import Encoded
 
 FeaturePair = tuple[Features, Features]
 
@@ -212,23 +212,23 @@ def _penalties(pair: FeaturePair, levels: tuple[int, int]) -> tuple[Tensor, Tens
 
 def fold_moments(pair: FeaturePair, sample: Sample) -> list[Moments]:
     """The moments of the features in each fold."""
-    return [moments_of(pair, sample.x.rows[fold], sample.u.rows[fold]) for fold in sample.folds()]
+    return [moments_of(pair, sample[fold]) for fold in sample.folds()]
 
 
-def moments_of(pair: FeaturePair, x: Encoded, u: Encoded) -> Moments:
+def moments_of(pair: FeaturePair, rows: Sample) -> Moments:
     """The moments of the features of paired rows, a block at a time."""
+    x, u = rows.x.rows, rows.u.rows
     size = (
         len(x)
         if len(x) <= 2500
-        else min(block_rows(f(rows[:1]).shape[1]) for f, rows in zip(pair, (x, u), strict=True))
+        else min(block_rows(f(side[:1]).shape[1]) for f, side in zip(pair, (x, u), strict=True))
     )
-    blocks = (
-        _moments(pair[0](x[a : a + size]), pair[1](u[a : a + size])) for a in range(0, len(x), size)
-    )
+    parts = (rows[start : start + size] for start in range(0, len(x), size))
+    blocks = (_moments(pair[0](p.x.rows), pair[1](p.u.rows), p.weight) for p in parts)
     return functools.reduce(operator.add, blocks)
 
 
-def _moments(f: Any, g: Any) -> Moments:
+def _moments(f: Any, g: Any, weight: Array | None) -> Moments:
     def product(a: Any, b: Any) -> Tensor:
         if isinstance(a, Tensor) and isinstance(b, Tensor):
             return _gram(a) if a is b else a.T @ b
@@ -236,8 +236,16 @@ def _moments(f: Any, g: Any) -> Moments:
         result = a.T @ b
         return torch.from_numpy(result.toarray() if scipy.sparse.issparse(result) else result)
 
-    sums = (torch.as_tensor(side.sum(0)) for side in (f, g))
-    return Moments(f.shape[0], *sums, product(f, f), product(g, g), product(f, g))  # type: ignore[call-arg]
+    def scaled(side: Any, by: Array) -> Any:
+        dense = isinstance(side, Tensor)
+        return side * torch.from_numpy(by)[:, None] if dense else (side * by[:, None]).tocsr()
+
+    count, totalled = f.shape[0], (f, g)
+    if weight is not None:
+        count, totalled = float(weight.sum()), (scaled(f, weight), scaled(g, weight))
+        f, g = (scaled(side, weight**0.5) for side in (f, g))
+    of_f, of_g = (torch.as_tensor(side.sum(0)) for side in totalled)
+    return Moments(count, of_f, of_g, product(f, f), product(g, g), product(f, g))
 
 
 def _gram(features: Tensor) -> Tensor:

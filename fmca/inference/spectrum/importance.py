@@ -34,7 +34,8 @@ class Shuffled(NamedTuple):
     @classmethod
     def of_table(cls, encoder: Encoder, rows: Encoded) -> "Shuffled":
         """A column's places are its score or its indicators, at every lag."""
-        return cls(rows, [np.flatnonzero(encoder.sources == n) for n in range(encoder.count)])
+        sources = encoder.sources[: rows.shape[1]]
+        return cls(rows, [np.flatnonzero(sources == n) for n in range(encoder.count)])
 
 
 def importances(

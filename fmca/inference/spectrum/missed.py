@@ -29,18 +29,29 @@ def missed_dependence(pair: FeaturePair, fit: Decomposition, sample: Sample) -> 
     # Neighbours come from other folds, since a series or a group has like residuals anyway.
     asking = rows.fold % 2 == 0
     x, u = (
-        _alike(side.rows if side.width <= MAX_DIMENSIONS else own[:, :3], own, other, asking)
+        _alike(
+            side.rows if side.width <= MAX_DIMENSIONS else own[:, :3],
+            own,
+            other,
+            asking,
+            rows.weights,
+        )
         for side, own, other in ((rows.x, f, g), (rows.u, g, f))
     )
-    terms = x + u
-    return terms.mean(0), terms.std(0) * np.sqrt(2 * rows.design_effect / len(terms))
+    terms = (x + u) * rows.weights[asking, None]
+    return terms.mean(0), terms.std(0) * np.sqrt(
+        2 * max(rows.design_effect / rows.weighting_effect, 1) / len(terms)
+    )
 
 
-def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask) -> Array:
+def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask, weight: Array) -> Array:
     """For each asking row, its residual times the mean residual of its neighbours."""
     # In torch, as NumPy's threads would go on spinning beside torch's.
     f, g = torch.from_numpy(own), torch.from_numpy(other)
-    residual = (g - f @ torch.linalg.lstsq(f.T @ f, f.T @ g, driver="gelsd").solution).numpy()
+    weighted = f.T * torch.from_numpy(weight)
+    residual = (
+        g - f @ torch.linalg.lstsq(weighted @ f, weighted @ g, driver="gelsd").solution
+    ).numpy()
     points = points + 1e-4 * np.random.default_rng(0).random(points.shape)  # Breaks ties.
     ranks = range(1, min(NEIGHBOURS, int(np.sum(~asking))) + 1)
     near = KDTree(points[~asking], balanced_tree=False).query(points[asking], ranks)[1]

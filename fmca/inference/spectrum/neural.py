@@ -26,14 +26,14 @@ from fmca.inference.sampling.generators import (
 )
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.small_networks import SmallPair, small_network
+from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
 from fmca.networks.digest import BLOCK_VALUES
 from fmca.storage import storable
 from fmca.tables.design import Encoded
 
 EPS, BETA = 1e-2, 0.8
-ADAM_BETAS, WEIGHT_DECAY = (0.9, 0.99), 0.1
-BATCH, MANY_ROWS = 256, 100_000
-MAX_STEPS = 3000
+ADAM_BETAS = 0.9, 0.99
+MANY_ROWS = 100_000  # From here on, batches are four times as large.
 MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit it memorise.
 # Large first steps find a pattern that hides among many columns far more often than small ones.
 BOLD_RATE, BOLD_STEPS = 3.2, 300  # Over the hidden width. The rate then falls as 1 / step.
@@ -41,11 +41,7 @@ TRIAL_STEPS = 350  # By then, networks that will beat the closed form have done 
 LEAD = 1.01  # By this factor, as the best of several checks flatters them.
 CHECK_EVERY = 50  # Steps. It is halved for a small sample, which is overfitted sooner.
 SMALL_SAMPLE = 2000
-PATIENCE = 7  # Checks without progress. A long run earns one more for every four checks.
-PROGRESS = 1.005  # A score must grow by this factor, and by more than chance, to count.
 CHECK_FIT_ROWS = 2000  # Of the training rows: enough to decompose a dozen outputs for a check.
-# The weights that are checked and kept are a running average, which is steadier than the last.
-AVERAGE_EVERY, AVERAGE_SHARE = 5, 0.15
 
 
 @storable
@@ -93,14 +89,16 @@ def train_pair(
         widths = _width(f, x, "X"), _width(g, u, "U")
         moved = on_gpu(pair, x[:BATCH], u[:BATCH]) if networks else pair
         device = like_weights(moved).device
-        stopping = _EarlyStopping(moved, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
+        contest = _Contest(moved, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
+        chosen = draws(sample[:cut], BATCH if cut < MANY_ROWS else 4 * BATCH, generator)
+        batches = ([send(s.index_select(0, rows), device) for s in (x, u)] for rows in chosen)
         train = _train_small if networks is None else _train
         with true_float32, borrowing_its_generator(device, seed + 1):
-            train(moved.train(), _batches(x[:cut], u[:cut], generator, device), stopping)
-        pair.eval().load_state_dict(stopping.kept)
+            train(moved.train(), batches, contest)
+        pair.eval().load_state_dict(contest.stopping.kept)
     return (
         None
-        if stopping.behind
+        if contest.behind
         else (Learned(f, widths[0], sample.x.shape), Learned(g, widths[1], sample.u.shape))
     )
 
@@ -112,81 +110,51 @@ class _Both(nn.ModuleList):
         return [network(rows) for network, rows in zip(self, (x, u), strict=True)]
 
 
-class _EarlyStopping:
-    """Keeps the averaged weights that score best on the ``check`` rows, and says when to stop."""
+class _Contest:
+    """Stops networks early: once they gain no more, or have no chance against the ``rival``."""
 
     def __init__(
         self,
-        pair: nn.ModuleList,
-        train: tuple[Tensor, Tensor],
-        check: tuple[Tensor, Tensor],
+        pair: _Both,
+        train: Sequence[Tensor],
+        check: Sequence[Tensor],
         outputs: int,
-        to_beat: Tensor | None,
+        rival: Tensor | None,
     ) -> None:
-        self.pair, self.check, self.to_beat = pair, check, to_beat
-        self.fit_rows = train[0][:CHECK_FIT_ROWS], train[1][:CHECK_FIT_ROWS]
-        self.every = CHECK_EVERY if len(train[0]) > SMALL_SAMPLE else CHECK_EVERY // 2
-        self.chance = 2 / len(check[0])  # For each output: four times what independent rows score.
-        self.outputs, self.best, self.stale, self.behind = outputs, -math.inf, 0, False
-        self.average = copy.deepcopy(pair).eval()
-        self.kept, self.spectrum = self.average.state_dict(), torch.zeros(0)
+        self.fit_rows, self.check, self.rival = [s[:CHECK_FIT_ROWS] for s in train], check, rival
+        self.small = len(train[0]) <= SMALL_SAMPLE
+        chance = 2 / len(check[0])  # For each output: four times what independent rows score.
+        self.stopping = EarlyStopping(pair, self._score, CHECK_EVERY // (1 + self.small), chance)
+        self.least, self.behind, self.memorises = outputs * chance, False, False
+
+    def _score(self, pair: _Both) -> float:
+        fitted, spectrum = _spectra(pair, self.fit_rows, self.check)
+        self.memorises = bool((fitted - spectrum).sum() > MEMORISED * (1 - spectrum).sum())
+        if self.rival is not None and spectrum.sum() > self.stopping.best:
+            self.behind = bool(spectrum[: len(self.rival)].sum() < LEAD * self.rival.sum())
+        return spectrum.sum().item()
 
     def __call__(self, step: int) -> bool:
-        if step % AVERAGE_EVERY == 0:
-            self._update(max(AVERAGE_SHARE, AVERAGE_EVERY / step))  # The plain mean, at first.
-        if step % self.every:
-            return False
-        fitted, spectrum = _spectra(self.average, self.fit_rows, self.check)
-        score = spectrum.sum().item()
-        if not math.isfinite(score):
-            return True
-        self.stale = 0 if score > self.best * PROGRESS + self.chance else self.stale + 1
-        if score > self.best:
-            self.best, self.kept = score, copy.deepcopy(self.average.state_dict())
-            self.spectrum = spectrum
-        memorises = self.stale > 1 and (fitted - spectrum).sum() > MEMORISED * (1 - spectrum).sum()
-        searching = self.best < self.outputs * self.chance and step < 2 * TRIAL_STEPS
-        tired = self.stale >= PATIENCE + step // (4 * self.every)
-        tired &= not (searching and self.every == CHECK_EVERY)  # A small sample is only memorised.
-        return self._is_beaten(step, bool(memorises)) or tired
-
-    @torch.no_grad()
-    def _update(self, share: float) -> None:
-        states = ([*pair.parameters(), *pair.buffers()] for pair in (self.average, self.pair))
-        for mean, current in zip(*states, strict=True):
-            mean.copy_(mean.lerp(current, share) if mean.is_floating_point() else current)
-
-    def _is_beaten(self, step: int, memorises: bool) -> bool:
         """Networks that lead go on though they memorise, as they often generalise later."""
-        if self.to_beat is None:
-            return False
-        self.behind = bool(self.spectrum[: len(self.to_beat)].sum() < LEAD * self.to_beat.sum())
-        found_nothing = step >= 2 * TRIAL_STEPS and self.best < self.outputs * self.chance
-        return bool((self.behind and (memorises or step >= TRIAL_STEPS)) or found_nothing)
+        tired, found = self.stopping(step), self.stopping.best >= self.least
+        if self.behind and (step >= TRIAL_STEPS or (self.memorises and self.stopping.stale > 1)):
+            return True
+        if found or self.small:  # A small sample is only memorised by a longer search.
+            return tired
+        return step >= 2 * TRIAL_STEPS and (tired or self.rival is not None)
 
 
-def _batches(
-    x: Tensor, u: Tensor, generator: torch.Generator, device: torch.device
-) -> Iterator[list[Tensor]]:
-    size = min(len(x), BATCH if len(x) < MANY_ROWS else 4 * BATCH)
-    while True:
-        index = torch.randint(len(x), (size,), generator=generator)
-        yield [send(side.index_select(0, index), device) for side in (x, u)]
-
-
-def _train_small(
-    pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping
-) -> None:
+def _train_small(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stops: _Contest) -> None:
     small = SmallPair(pair, EPS, BETA)
     rate = BOLD_RATE / small.width
     for step in range(1, MAX_STEPS + 1):
         small.measure(next(batches))
         small.descend(rate * min(BOLD_STEPS / step, 1), ADAM_BETAS, WEIGHT_DECAY)
-        if stopping(step):
+        if stops(step):
             return
 
 
-def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _EarlyStopping) -> None:
+def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stops: _Contest) -> None:
     """A user's networks may be deep, or unnormalised, so their learning rate is lower."""
     loss = FMCALoss(eps=EPS, beta=BETA, all_reduce=False)
 
@@ -195,7 +163,7 @@ def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _Earl
         return cost
 
     def after_step(step: int, cost: Tensor) -> bool:
-        return not cost.isfinite() or stopping(step)
+        return not cost.isfinite() or stops(step)
 
     adam = torch.optim.AdamW(
         pair.parameters(), 3e-3, ADAM_BETAS, weight_decay=WEIGHT_DECAY, fused=True
@@ -204,9 +172,7 @@ def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stopping: _Earl
 
 
 @torch.no_grad()
-def _spectra(
-    pair: Any, train: tuple[Tensor, Tensor], check: tuple[Tensor, Tensor]
-) -> tuple[Tensor, Tensor]:
+def _spectra(pair: Any, train: Sequence[Tensor], check: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
     """The eigenvalues from λ₂ on, of the training rows and of the others."""
     fit = decompose(Moments.of(*map(_outputs, pair, train)))
     f, g = map(_outputs, pair, check)

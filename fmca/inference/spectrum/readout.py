@@ -1,6 +1,6 @@
 """Prediction: a linear map from x's basis to u."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ from fmca.bases.base import Features, Raw, block_rows
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import moments_of
+from fmca.inference.spectrum.crossfit import fold_moments
 from fmca.storage import storable
 from fmca.tables.column import Column
 from fmca.tables.columns import Columns
-from fmca.tables.design import Encoded
+from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.levels import MAX_LEVELS
 
 MAX_INTEGER_CLASSES = 20
@@ -57,9 +57,7 @@ class Readout:
         )
         mean, scale = targets.mean(0), targets.std(0) + 1e-300
         standard = ((targets - mean) / scale).astype(np.float32)
-        folds = [
-            moments_of((features, Raw()), sample.x.rows[f], standard[f]) for f in sample.folds()
-        ]
+        folds = fold_moments((features, Raw()), replace(sample, u=DesignMatrix(standard, 0)))
         total = sum(folds[1:], start=folds[0])
 
         def error(level: int) -> float:

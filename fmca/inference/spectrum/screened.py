@@ -65,18 +65,22 @@ def screened(trial: Trial, wide: Sample, tried: Callable[[str], object]) -> Tria
     pairs = [(Narrowed(f, widths[0]), Narrowed(g, widths[1])) for f, g in trial.pairs]
     search = Search(wide, len(trial.fitted) + 1, tried)
     search.best = trial = replace(trial, pairs=pairs)
-    clear = (trial.held_out.clamp(min=0).square() > 2 * search.margin).nonzero()[:, 0] + 1
-    found = [_of_fold(trial, clear, wide, fold) for fold in range(len(pairs))]
+    found = [_of_fold(trial, search.margin, wide, fold) for fold in range(len(pairs))]
     if any(any_passed for _, any_passed in found):
         kind = replace(trial.kind, name=f"{trial.kind.name}, with screened measures")
         search.try_basis(kind, [pair for pair, _ in found])
     return search.result()
 
 
-def _of_fold(trial: Trial, clear: Tensor, wide: Sample, fold: int) -> tuple[FeaturePair, bool]:
-    rest, fit = wide.without(fold).thinned(SCREENED_ROWS), trial.fits[fold]
+def clear_bases(trial: Trial, fold: int, margin: float) -> list[Bases]:
+    """Of each side in one fold, those that are correlated beyond chance."""
+    fit, clear = trial.fits[fold], (trial.held_out > (2 * margin) ** 0.5).nonzero()[:, 0] + 1
+    return [Bases(bases.weight[:, clear], bases.bias[clear]) for bases in (fit.f, fit.g)]
+
+
+def _of_fold(trial: Trial, margin: float, wide: Sample, fold: int) -> tuple[FeaturePair, bool]:
+    rest, found = wide.without(fold).thinned(SCREENED_ROWS), clear_bases(trial, fold, margin)
     sides, pair = (rest.x, rest.u), trial.pairs[fold]
-    found = [Bases(bases.weight[:, clear], bases.bias[clear]) for bases in (fit.f, fit.g)]
     known = [
         f.times(s.rows, b.weight, b.bias).float()
         for f, s, b in zip(pair, sides, found, strict=True)

@@ -47,7 +47,8 @@ def spread_of(trial: Trial, refit: Decomposition, sample: Sample) -> Spread:
     folds = zip(rows.folds(), trial.pairs, trial.fits, strict=True)
     parts = [bases_on(rows[fold], pair, fit) for fold, pair, fit in folds]
     f, g = (np.concatenate(side) for side in zip(*parts, strict=True))
-    f, g = (side / np.sqrt(np.square(side).mean(0).clip(min=0.5)) for side in (f, g))
+    root = np.sqrt(rows.weights / rows.weights.mean())[:, None]
+    f, g = (root * side / np.sqrt(np.square(root * side).mean(0).clip(min=0.5)) for side in (f, g))
     weight, correlation = (np.square(f) + np.square(g)) / 2, (f * g).mean(0)
     influence = f * g - correlation * weight / weight.mean(0).clip(min=1e-12)
     if rows.serial and not has_whole_series(rows, WHOLE_SERIES):
@@ -62,8 +63,12 @@ def spread_of(trial: Trial, refit: Decomposition, sample: Sample) -> Spread:
         effective_units *= [len(rows) / m / (_blocks(len(rows), m)[-1] + 1) for m in memory]
         least = memory / len(rows)
     else:
-        variance, effective_units = _summed(influence, weight, rows.group)
-        least = np.full(len(variance), 1 / len(rows))
+        share = (rows.noises / rows.weights)[:, None]  # Below 1 where a row stands for several.
+        variance, effective_units = _summed(influence * share, weight * share, rows.group)
+        effective_units *= (weight.sum(0) / (weight * share).sum(0).clip(min=1e-300)).clip(
+            min=1
+        ) ** 2
+        least = np.full(len(variance), min(rows.weighting_effect, 1) / len(rows))
     # A heavy-tailed basis's outliers can hide its error, which near 0 is never below this.
     variance = (
         np.maximum(variance, (1 - correlation**2) ** 4 * least) * (trial.fitted > 1e-9).numpy()

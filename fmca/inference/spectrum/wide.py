@@ -56,7 +56,7 @@ def try_single_columns(search: Search) -> None:
     sample = search.sample
     if not (is_wide(sample.x) or is_wide(sample.u)):
         return
-    chosen = [_screen(sample.without(fold)) for fold in range(len(sample.folds()))]
+    chosen = [screen_columns(sample.without(fold)) for fold in range(len(sample.folds()))]
     if not any(found for _, found in chosen):
         return
     makers: dict[str, Callable[[DesignMatrix], Features | None]] = {
@@ -66,24 +66,25 @@ def try_single_columns(search: Search) -> None:
     for name, make in makers.items():
         pairs: list[FeaturePair] = []
         for (of_x, of_u), _ in chosen:
-            f, g = make(_narrowed(sample.x, of_x)), make(_narrowed(sample.u, of_u))
+            f, g = make(narrowed(sample.x, of_x)), make(narrowed(sample.u, of_u))
             if f is None or g is None:
                 return
             pairs.append((Selected(of_x, f), Selected(of_u, g)))
         search.try_basis(Kind(f"{name} of screened columns"), pairs)
 
 
-def _narrowed(side: DesignMatrix, columns: Index) -> DesignMatrix:
-    return DesignMatrix(side.rows[:, columns], int(np.sum(columns < side.scores)))
+def narrowed(side: DesignMatrix, columns: Index) -> DesignMatrix:
+    """Only these columns, which are in order."""
+    return DesignMatrix.of_scores(side.rows[:, columns], int(np.sum(columns < side.scores)))
 
 
-def _screen(rest: Sample) -> tuple[list[Index], bool]:
+def screen_columns(rest: Sample) -> tuple[list[Index], bool]:
     """The columns to keep of each side, in their order, and whether any beat chance."""
     rest = rest.thinned(SCREENED_ROWS)
     sides, found = (rest.x, rest.u), False
     kept: list[Index] = [np.arange(side.width) for side in sides]
     for own in (place for place in (0, 1) if is_wide(sides[place])):
-        terms, targets = _terms(sides[own]), _terms(_narrowed(sides[1 - own], kept[1 - own]))
+        terms, targets = _terms(sides[own]), _terms(narrowed(sides[1 - own], kept[1 - own]))
         rows, passed = max(effective_size(rest) - 2, 1), np.zeros(0, np.intp)
         t = -stdtrit(rows, FALSE_PASS / 2 / terms.shape[1] / targets.shape[1])  # By Bonferroni.
         while len(passed) <= len(rest) // ROWS_PER_COLUMN:

@@ -10,7 +10,7 @@ from torch import Tensor
 from fmca.arrays import Index
 from fmca.bases.views import Views
 from fmca.inference.sampling.clustering import group_sums, within_groups
-from fmca.inference.testing.shuffles import BLOCKS, by_blocks
+from fmca.inference.testing.shuffles import BLOCKS, Draws, by_blocks
 from fmca.tables.series import places_within
 
 MIN_ORDERS = 100  # With fewer orders of the groups, no p-value between them can be small.
@@ -18,15 +18,13 @@ MIN_SWAPPED = 4  # Fewer series of like length are each shifted, and not swapped
 MIN_STRATUM = 12  # Groups that are not split further to make blocks.
 
 
-def between(
-    x: Views, u: Views, group: Index, serial: bool, rng: np.random.Generator
-) -> Tensor | None:
+def between(x: Views, u: Views, group: Index, serial: bool, draws: Draws) -> Tensor | None:
     """Swap the means of groups of like size. None if the groups are too few.
 
     Small groups have noisier means on both sides, which would look like dependence. So each
     group gives as many rows as the smallest that it is swapped with.
     """
-    stratum, length = _strata(np.bincount(group), 0.25, rng)
+    stratum, length = _strata(np.bincount(group), 0.25, rng := draws.rng)
     if gammaln(np.bincount(stratum) + 1).sum() < np.log(MIN_ORDERS):
         return None
     order = np.arange(len(group)) if serial else _shuffled(group, rng)
@@ -41,31 +39,29 @@ def between(
         scaled = sums / np.sqrt(power[stratum, None] + 1e-9 * power.max() + 1e-30)
         return replace(side, features=torch.from_numpy(scaled).float())
 
-    return by_blocks(means(x), means(u), _blocks(stratum), lambda: _shuffled(stratum, rng), rng)
+    return by_blocks(means(x), means(u), _blocks(stratum), lambda: _shuffled(stratum, rng), draws)
 
 
-def within(
-    x: Views, u: Views, group: Index, serial: bool, rng: np.random.Generator
-) -> Tensor | None:
+def within(x: Views, u: Views, group: Index, serial: bool, draws: Draws) -> Tensor | None:
     """Pair what each row differs from its group's mean. None if a side does not vary in groups."""
     if min(_centred(side, group).features.square().sum() for side in (x, u)) < 1e-6:
         return None
     if serial:
-        return _within_series(x, u, group, rng)
+        return _within_series(x, u, group, draws)
     # A large group is shuffled in random parts, so that the blocks are even.
-    order = _shuffled(group, rng)
+    order = _shuffled(group, draws.rng)
     size = max(len(group) // BLOCKS, 2 * MIN_STRATUM)
     part = np.cumsum(places_within(group) % size == 0) - 1
-    x, u = (_centred(replace(side, features=side.features[order]), part) for side in (x, u))
-    return by_blocks(x, u, _blocks(part), lambda: _shuffled(part, rng), rng)
+    x, u = (_centred(side.taken(order), part) for side in (x, u))
+    return by_blocks(x, u, _blocks(part), lambda: _shuffled(part, draws.rng), draws)
 
 
-def _within_series(x: Views, u: Views, group: Index, rng: np.random.Generator) -> Tensor:
+def _within_series(x: Views, u: Views, group: Index, draws: Draws) -> Tensor:
     """Swap whole series of like length, as a shift would tear a short one where it wraps round.
 
     Half of them are also reversed, so that a course in time which all series share counts.
     """
-    sizes = np.bincount(group)
+    sizes, rng = np.bincount(group), draws.rng
     stratum, length = _strata(sizes, 0.6, rng)
     lone = np.bincount(stratum)[stratum] < MIN_SWAPPED
     stratum = np.where(lone, len(sizes) + np.arange(len(sizes)), stratum)
@@ -75,14 +71,14 @@ def _within_series(x: Views, u: Views, group: Index, rng: np.random.Generator) -
     series = np.arange(len(sizes)).repeat(length)
     age, starts = places_within(series), np.cumsum(length) - length
     rows = (np.cumsum(sizes) - sizes)[by_stratum][series] + age
-    x, u = (_centred(replace(side, features=side.features[rows]), series) for side in (x, u))
+    x, u = (_centred(side.taken(rows), series) for side in (x, u))
 
     def draw() -> Index:
         shift, backwards = rng.integers(length) * lone, (rng.random(len(lone)) < 0.5) & ~lone
         place = np.where(backwards[series], -1 - age, age + shift[series]) % length[series]
         return np.asarray(starts[_shuffled(stratum, rng)][series] + place)
 
-    return by_blocks(x, u, _blocks(stratum[series]), draw, rng)
+    return by_blocks(x, u, _blocks(stratum[series]), draw, draws)
 
 
 def _strata(sizes: Index, ratio: float, rng: np.random.Generator) -> tuple[Index, Index]:

@@ -17,8 +17,8 @@ from fmca.inference.testing.variables import Variable
 from fmca.progress import progress_bar
 from fmca.tables.columns import as_columns
 from fmca.tables.encoding import Encoder
+from fmca.tables.series import Timeline
 
-UNITS = 100  # Bundles of whole groups.
 TILE, TILE_VALUES = 13, 2_000_000  # The columns whose bases a task holds, and their values.
 TELLING = 20  # The columns with most values, which are enough to tell copies from ties.
 SUSPECTS = 10  # Pairs that are checked for being a series.
@@ -27,13 +27,20 @@ SUSPECTS = 10  # Pairs that are checked for being a series.
 def screened(
     variables: list[Variable],
     target: Variable | None,
-    groups: Index | None,
+    table: Sample,
+    lag: int,
     n_jobs: int | None,
     verbose: bool,
 ) -> list[Finding]:
-    """Every pair of the variables, or each of them against the target."""
-    rng = np.random.default_rng(0)
-    rows, unit = _arranged([*variables, *([target] if target else [])], groups, rng)
+    """Every pair of the variables, or each of them against the target.
+
+    The ``table`` has no sides. It has the groups, the weights and z, and says if it is a series.
+    """
+    timeline = Timeline.of(len(table), table.group if table.serial else None)
+    rows = timeline.order
+    if not table.serial:
+        rows = _arranged([*variables, *([target] if target else [])], table)
+    table = table[rows]
     variables = [variable[rows] for variable in variables]
     size = int(np.clip(TILE_VALUES // len(rows), 1, TILE))
     tiles = [variables[start : start + size] for start in range(0, len(variables), size)]
@@ -43,7 +50,8 @@ def screened(
     else:
         pairs = len(variables) * (len(variables) - 1) // 2
         tasks = [(tile, other) for place, tile in enumerate(tiles) for other in tiles[place:]]
-    calls = (joblib.delayed(findings)(*task, unit, target is not None) for task in tasks)
+    shared = table, timeline.age[: len(rows)], lag, target is not None
+    calls = (joblib.delayed(findings)(*task, *shared) for task in tasks)
     found: list[Finding] = []
     options = {"desc": "screening", "unit": " pairs", "delay": 1, "leave": False}
     with progress_bar(total=pairs, disable=not verbose, **options) as bar:
@@ -58,23 +66,17 @@ def _parallel(n_jobs: int | None) -> joblib.Parallel:
     return joblib.Parallel(n_jobs, return_as="generator" if streams else "list")
 
 
-def _arranged(
-    variables: list[Variable], groups: Index | None, rng: np.random.Generator
-) -> tuple[Index, Index | None]:
-    """The rows to use, one for each set of copies, shuffled; and with groups, each one's unit."""
-    rows = np.arange(len(variables[0].codes))
+def _arranged(variables: list[Variable], table: Sample) -> Index:
+    """The rows to use, one for each set of copies, shuffled."""
+    rows, rng = np.arange(len(table)), np.random.default_rng(0)
     # In the order of these keys, the folds do not depend on that of the rows or the columns.
     keys = np.sum([hash_array(np.nan_to_num(v.codes, nan=-9)) for v in variables], axis=0)
-    if len(np.unique(keys)) <= (1 - MIN_REPEATED) * len(rows):
-        rows = _without_copies(variables, groups, rng)
+    if not table.counted and len(np.unique(keys)) <= (1 - MIN_REPEATED) * len(rows):
+        rows = _without_copies(variables, table.group, rng)
     rows = rows[np.any([variable.present for variable in variables], axis=0)[rows]]
-    rows = rng.permutation(rows[np.argsort(keys[rows], kind="stable")])
-    if groups is None or len(np.unique(groups)) == len(groups):
-        return rows, None
-    group = np.unique(groups[rows], return_inverse=True)[1]
-    check_groups(np.bincount(group))
-    unit = rng.permutation(group.max() + 1)[group] % UNITS
-    return rows[np.argsort(unit, kind="stable")], np.sort(unit)
+    if table.group is not None:
+        check_groups(np.unique(table.group[rows], return_counts=True)[1])
+    return rng.permutation(rows[np.argsort(keys[rows], kind="stable")])
 
 
 def _without_copies(
@@ -99,9 +101,9 @@ def check_for_series(pairs: list[tuple[Variable, Variable]], names: list[str]) -
         x, u = (repr(names[variable.place]) for variable in suspect)
         warn(
             f"neighbouring rows resemble each other in both {x} and {u}, as in a series, and "
-            "treating such rows as independent invents dependence. Give groups= (--groups) with a "
-            "label for each subject, or for each long stretch of time, such as a month. If the "
-            "rows are only sorted, shuffle them."
+            "treating such rows as independent invents dependence. If they are in time order, give "
+            "lag=0 (--lag 0) or a longer lag. If they come from a few subjects, give groups= "
+            "(--groups). If they are only sorted, shuffle them."
         )
 
 

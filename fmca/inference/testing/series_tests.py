@@ -11,7 +11,7 @@ from fmca.arrays import Index, Mask
 from fmca.bases.views import Views
 from fmca.inference.sampling.clustering import MAX_ROWS, autocorrelation, some_columns
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.shuffles import BLOCKS, by_blocks, by_shifts, shift_step
+from fmca.inference.testing.shuffles import BLOCKS, Draws, by_blocks, by_shifts
 from fmca.tables.design import Encoded
 
 MIN_CYCLES = 6
@@ -27,7 +27,7 @@ SHARED_CYCLE = (
 CYCLE_SHARE = 0.02  # Of a column's variance, at one frequency. A weaker cycle misleads nobody.
 
 
-def by_time(x: Views, u: Views, sample: Sample, overlap: int, rng: np.random.Generator) -> Tensor:
+def by_time(x: Views, u: Views, sample: Sample, overlap: int, draws: Draws) -> Tensor:
     """Shift u against x, which keeps each side's memory.
 
     ``overlap`` is the lag if the sides share a column, and else 0. A side that repeats like a
@@ -38,17 +38,17 @@ def by_time(x: Views, u: Views, sample: Sample, overlap: int, rng: np.random.Gen
         rows, period = len(sample), periods[1] or periods[0]
         count = min(rows // period, BLOCKS)
         # Blocks of uneven length, or a trend would have the same phase in each.
-        ends = (np.arange(1, count) + rng.uniform(-0.4, 0.4, count - 1)) * rows / count
+        ends = (np.arange(1, count) + draws.rng.uniform(-0.4, 0.4, count - 1)) * rows / count
         block = np.searchsorted(ends, np.arange(rows))
 
         def draw() -> Index:
-            moved = np.arange(rows) + rng.integers(period, size=count)[block]
+            moved = np.arange(rows) + draws.rng.integers(period, size=count)[block]
             return np.asarray(np.where(moved < rows, moved, moved - period))
 
-        return by_blocks(*((x, u) if periods[1] else (u, x)), block, draw, rng)
-    table = by_shifts(x, u)
+        return by_blocks(*((x, u) if periods[1] else (u, x)), block, draw, draws)
+    table = by_shifts(x, u, draws.count)
     # Near shifts pair a window with its own values or their neighbours, which is not a null.
-    near = min(math.ceil(2 * overlap / shift_step(len(sample))), len(table) // 4)
+    near = min(math.ceil(2 * overlap * len(table) / len(sample)), len(table) // 4)
     return table[[0, *range(near + 1, len(table) - math.ceil(near / 2))]]
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,19 +18,38 @@ from fmca.arrays import Index
 from fmca.bases.views import Views, strengths
 
 SHUFFLES = 2000
-MAX_ROUNDS = 50
 BLOCKS = 16
 MIN_VERSIONS = 12
 MAX_PRODUCTS = 1e11  # Multiplications for the versions: a few seconds.
 LEVEL = 0.05  # At which the families of views get their shares. Any level keeps its p-value.
 MONOTONE_SHARE = 0.6  # Of the level, as weak dependence is most often monotone.
-# After this many shuffles, a p-value above this cannot become small, so no more are drawn.
-EARLY_SHUFFLES, HOPELESS = 50, 0.2
+EARLY_SHUFFLES, HOPELESS = 200, 0.2
+
+
+class Draws(NamedTuple):
+    """What pairs the rows at random, and how many pairings it makes, the data's own included."""
+
+    rng: np.random.Generator
+    count: int = SHUFFLES
+
+
+class Verdict(NamedTuple):
+    """A test's statistic, its p-value, and the least p-value that its pairings could give."""
+
+    statistic: float = 0.0
+    pvalue: float = 1.0
+    floor: float = 0.0
+
+
+def either(verdicts: Sequence[Verdict]) -> Verdict:
+    """The clearest of several tests, which share the level (Bonferroni)."""
+    statistic, *values = min(verdicts, key=lambda v: (v.pvalue, -v.statistic), default=Verdict())
+    return Verdict(statistic, *(min(value * max(len(verdicts), 1), 1.0) for value in values))
 
 
 def max_t_pvalue(
     table: Tensor, families: Sequence[int] = (), share: float = MONOTONE_SHARE
-) -> tuple[float, float]:
+) -> Verdict:
     """The data's strongest view in standard deviations, and the share of pairings that match it.
 
     This is Westfall and Young's max-T, with weights. The first view, the monotone one, has this
@@ -47,17 +67,13 @@ def max_t_pvalue(
         best = part.amax(1)
         leads.append(best - best.quantile(1 - tail).clamp(min=-ndtri(tail)))
     lead = torch.stack(leads).amax(0)
-    return scores[0].max().item(), (lead >= lead[0] - 1e-3).double().mean().item()
+    matching = int((lead >= lead[0] - 1e-3).sum())
+    return Verdict(scores[0].max().item(), matching / len(table), 1 / len(table))
 
 
-def shift_step(rows: int) -> int:
-    """How many rows one shift moves."""
-    return math.ceil(rows / SHUFFLES)
-
-
-def by_shifts(x: Views, u: Views) -> Tensor:
-    """Every cyclic shift of u against x, which one Fourier transform gives all at once."""
-    step = shift_step(len(x.features))
+def by_shifts(x: Views, u: Views, count: int) -> Tensor:
+    """Up to ``count`` cyclic shifts of u against x, which one Fourier transform gives at once."""
+    step = math.ceil(len(x.features) / count)
     shifts = len(x.features) // step
     f, g = (
         torch.fft.rfft(side.features[: shifts * step].reshape(shifts, step, -1), dim=0)
@@ -71,24 +87,21 @@ def by_shifts(x: Views, u: Views) -> Tensor:
     return torch.stack(tables).sum(0)
 
 
-def of_rows(x: Views, u: Views, rng: np.random.Generator) -> tuple[float, float]:
-    """``max_t_pvalue`` of rows in random order. Most of the work is spared if it is hopeless."""
-    found = max_t_pvalue(table := by_shifts(x, u))
-    enough = len(table) > SHUFFLES / 2 or (len(table) >= EARLY_SHUFFLES and found[1] > HOPELESS)
-    return found if enough else max_t_pvalue(by_rows(x, u, rng))
+def by_rows(x: Views, u: Views, draws: Draws) -> Tensor:
+    """For rows in random order: their shifts, and those of as many other orders as it takes."""
+    tables = [by_shifts(x, u, draws.count)]
+    while sum(map(len, tables)) < draws.count:
+        tables.append(by_shifts(x, u.taken(draws.rng.permutation(len(u.features))), draws.count))
+    return torch.cat(tables)[: draws.count]
 
 
-def by_rows(x: Views, u: Views, rng: np.random.Generator) -> Tensor:
-    """For rows in random order: their shifts, and if those are few, the shifts of other orders."""
-    table, rows = by_shifts(x, u), len(x.features)
-    rounds = min(SHUFFLES // rows - (rows > SHUFFLES / 2), MAX_ROUNDS)
-    others = (u.taken(rng.permutation(rows)) for _ in range(rounds))
-    return torch.cat([table, *(by_shifts(x, other) for other in others)])
+def sequentially(test: Callable[[Draws], Verdict], draws: Draws) -> Verdict:
+    """A p-value that is large after a few pairings cannot become small (Besag and Clifford)."""
+    early = test(draws._replace(count=min(EARLY_SHUFFLES, draws.count)))
+    return early if early.pvalue > HOPELESS else test(draws)
 
 
-def by_blocks(
-    x: Views, u: Views, block: Index, draw: Callable[[], Index], rng: np.random.Generator
-) -> Tensor:
+def by_blocks(x: Views, u: Views, block: Index, draw: Callable[[], Index], draws: Draws) -> Tensor:
     """Pairings that are drawn independently in each block of rows.
 
     A few versions of each block are measured, its own pairing first, and each pairing of the
@@ -99,12 +112,12 @@ def by_blocks(
         u: the other.
         block: the number of each row's block, ascending.
         draw: gives, for each row of x, a random row of u to go with it.
-        rng: picks the versions.
+        draws: picks the versions.
     """
     bounds = [*np.flatnonzero(np.diff(block, prepend=-1)), len(block)]
     sizes, cells = np.diff(bounds), x.features.shape[1] * u.features.shape[1]
-    wanted = (100 * SHUFFLES) ** (sizes @ sizes / sizes.sum() ** 2)
-    count = max(int(min(wanted, SHUFFLES / 2, MAX_PRODUCTS / cells / len(block))), MIN_VERSIONS)
+    wanted = (100 * draws.count) ** (sizes @ sizes / sizes.sum() ** 2)
+    count = max(int(min(wanted, draws.count, MAX_PRODUCTS / cells / len(block))), MIN_VERSIONS)
     versions = torch.empty(len(sizes), count, x.features.shape[1], u.features.shape[1])
     for version in range(count):
         g = u.features[draw()] if version else u.features
@@ -112,7 +125,7 @@ def by_blocks(
             versions[place, version] = x.features[start:stop].T @ g[start:stop]
     if len(sizes) == 1:
         return strengths(versions[0], x, u)
-    picks = rng.integers(count, size=(SHUFFLES, len(sizes)))
+    picks = draws.rng.integers(count, size=(draws.count, len(sizes)))
     picks[0] = 0
     places, flat = torch.from_numpy(picks + count * np.arange(len(sizes))), versions.view(-1, cells)
     sums = (torch.nn.functional.embedding_bag(part, flat, mode="sum") for part in places.split(100))

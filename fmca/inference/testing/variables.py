@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fmca.arrays import Array, Index, Mask
-from fmca.bases.views import MAX_FEATURES, views_of
-from fmca.errors import warn
+from fmca.bases.views import MAX_LABELS, views_of
+from fmca.errors import InputError, held_warnings, warn
+from fmca.inference.conditional.conditioning import condition
 from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.tables.column import LABELS
 from fmca.tables.columns import Columns
 from fmca.tables.design import DesignMatrix, Encoded
-from fmca.tables.encoding import Encoder, Scores
-from fmca.tables.levels import Levels
+from fmca.tables.encoding import Encoder
 from fmca.tables.review import CONSTANT, IDENTIFIER, listed, review
 
-MAX_LABELS = 2 * MAX_FEATURES  # The commonest are told apart. The others count as one label.
 EMPTY = f"filled in fewer than {MIN_ROWS} rows"
 
 
@@ -45,20 +46,42 @@ class Variable:
         """Which rows have a value."""
         return ~np.isnan(self.codes)
 
-    def side(self, rows: Mask) -> DesignMatrix:
-        """These rows, encoded."""
+    def side(self, rows: Mask | Index) -> DesignMatrix:
+        """These rows, encoded. The labels that the views cannot tell apart have codes."""
+        codes = self.codes[rows, None]
         if not self.labels:
-            return DesignMatrix(self.codes[rows, None], 1)
-        indicators = np.equal.outer(self.codes[rows], np.arange(np.nanmax(self.codes) + 1))
-        return DesignMatrix(indicators.astype(np.float32), 0)
+            scores, first = np.unique(codes, return_index=True)
+            return DesignMatrix(
+                codes, 1, ((scores.astype(float), np.asarray(self.values)[rows][first]),)
+            )
+        count = np.nanmax(self.codes) + 1
+        indicators = (codes == np.arange(min(count, MAX_LABELS))).astype(np.float32)
+        rarer = np.maximum(codes - MAX_LABELS, -1) if count > MAX_LABELS else None
+        return DesignMatrix(indicators, 0, codes=rarer)
 
-    def features(self) -> Array:
-        """The independence test's bases, from coarse to fine, and 0 where a value is missing."""
-        present = self.present
-        own = views_of(self.side(present), np.random.default_rng(0)).features.numpy()
+    def features(self, table: Sample) -> tuple[Array, int]:
+        """The independence test's bases, from coarse to fine, and 0 where a value is missing.
+
+        If the ``table`` has a z, they are freed of it, and the number of its functions comes too.
+        """
+        side, basis = self.side(present := self.present), np.zeros((present.sum(), 0))
+        if table.z is not None:
+            try:
+                with held_warnings():
+                    adjusted = condition(replace(table[present], x=side, u=side), ROWS_PER_FUNCTION)
+            except InputError:  # The column has too few rows for so many given ones.
+                return np.zeros((len(present), 1)), 0
+            side, basis = adjusted.sample.x, adjusted.basis.numpy()
+        own = views_of(side, np.random.default_rng(0)).features.numpy().astype(float)
         features = np.zeros((len(present), own.shape[1]))
-        features[present] = own * np.sqrt(len(own))
-        return features
+        features[present] = residuals(own, basis, table.weights[present]) * np.sqrt(len(own))
+        return features, basis.shape[1]
+
+
+def residuals(values: Array, known: Array, weights: Array) -> Array:
+    """What weighted least squares on the ``known`` columns leaves."""
+    weighted = known.T * weights
+    return np.asarray(values - known @ np.linalg.lstsq(weighted @ known, weighted @ values)[0])
 
 
 def variables_of(table: Columns) -> list[Variable]:
@@ -81,22 +104,18 @@ def _variable(table: Columns, place: int) -> Variable | str:
     column, codes = table.typed[place][present], np.full(len(present), np.nan, np.float32)
     if present.sum() < MIN_ROWS:
         return EMPTY
-    names = [table.names[place] if table.names else str(place)]
-    encoder, values = Encoder(table.side, 1, names, [], []), np.zeros(len(present))
-    if column.kind == LABELS:
-        encoder.categorical.append(levels := Levels.of(0, column.values))
-        if not levels.levels:
-            return IDENTIFIER
-        places = levels(column.values) + 1
-        commonest = np.argsort(-np.bincount(places), kind="stable")
-        codes[present], values[present] = commonest.argsort()[places].clip(max=MAX_LABELS), places
-    else:
-        encoder.numeric.append(scores := Scores.of(0, column.values))
-        codes[present] = scores(column.values)
-        values[present] = column.values / 2 - np.median(column.values / 2)
-    if np.nanmin(codes) == np.nanmax(codes):
+    alone = Columns(table.side, [column], [table.names[place] if table.names else str(place)])
+    try:
+        encoder, values = Encoder.fit(alone), np.zeros(len(present))
+    except InputError:
+        return IDENTIFIER
+    if not encoder.width:
         return CONSTANT
-    review(encoder, Columns(table.side, [column], names))
-    labels = column.kind == LABELS
-    linear = None if labels and np.nanmax(codes) > 1 else values / np.abs(values).max()
-    return Variable(place, codes, labels, linear)
+    review(encoder, alone)
+    if column.kind != LABELS:
+        codes[present] = encoder.numeric[0](column.values)
+        values[present] = column.values / 2 - np.median(column.values / 2)
+        return Variable(place, codes, False, values / np.abs(values).max())
+    values[present] = places = encoder.categorical[0].every(column.values) + 1
+    codes[present] = np.argsort(-np.bincount(places), kind="stable").argsort()[places]
+    return Variable(place, codes, True, None if np.nanmax(codes) > 1 else values / values.max())
