@@ -90,6 +90,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     _conditioning: Conditioning | None = None  # Files from before given= have none.
     _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
     _spares = False  # Whether the features read those sides' spare columns.
+    _predicts = True  # The model of a Markov chain has no use for a readout.
     _coded = False  # Whether they read the codes of labels that have no indicator.
 
     def __init__(
@@ -171,9 +172,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 trial, sample = screened(trial, wide, tried) if spares and not own else trial, wide
                 if not own:
                     trial, sample = with_every_label(trial, sample, tried)
-                self._readout = (
-                    None if sides[1].array else Readout.fit(trial.pairs[0][0], sample, u)
-                )
+                predicts = self._predicts and not sides[1].array
+                self._readout = Readout.fit(trial.pairs[0][0], sample, u) if predicts else None
             else:
                 trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()

@@ -1,5 +1,6 @@
 """Markov chain aggregation (the paper's section 4.2)."""
 
+import itertools
 import os
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,7 @@ from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000
+POINTS = 20_000  # Of each side, for k-means.
 
 
 class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
@@ -86,13 +88,15 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         seed = seed_from(self.random_state)
         serial = runs is not None or in_time_order(now, later)
         self._model = FMCA(self.n_states, random_state=seed, lag=0 if serial else None)
+        self._model._predicts = False
         self._model.fit(now, later, runs)
         self.spectrum_, self._lag = self._model.spectrum_, self.lag
         self._check_for_numbered_states(now, later, runs)
-        some = np.random.default_rng(seed).permutation(len(now))[:CLUSTERED_ROWS]
+        order = np.random.default_rng(seed).permutation(len(now))
+        some, *blocks = np.split(order, range(CLUSTERED_ROWS, len(now), BLOCK))
         bases, next_bases = self._bases(now.rows(some)), self._bases(later.rows(some))
         # A state that is only ever entered occurs among the later points alone.
-        points = torch.cat([side[: CLUSTERED_ROWS // 2] for side in (bases, next_bases)])
+        points = torch.cat([side[:POINTS] for side in (bases, next_bases)])
         if len(points.round(decimals=6).unique(dim=0)) < self.n_states:
             raise InputError(
                 f"the data has fewer than {self.n_states} distinct points. Lower n_states."
@@ -102,9 +106,9 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             self._weight = soft_states(self._weight, bases, next_bases, seed)
         self._weight = self._weight[:, self._memberships(bases).sum(0).argsort(descending=True)]
         same, across = np.zeros((2, self.n_states, self.n_states))
-        for start in range(0, len(now), BLOCK):
-            block = slice(start, start + BLOCK)
-            p, q = (self._memberships(self._bases(side.rows(block))) for side in (now, later))
+        others = ([self._bases(side.rows(block)) for side in (now, later)] for block in blocks)
+        for both in itertools.chain([[bases, next_bases]], others):
+            p, q = map(self._memberships, both)
             same, across = same + (p.T @ p).numpy(), across + (p.T @ q).numpy()
         # Regressing next on now gives plain counts for hard states, and undoes soft ones' overlap.
         matrix = np.linalg.lstsq(same, across)[0].clip(min=1e-12)

@@ -28,6 +28,9 @@ TIED_ERRORS = 3  # Correlations that are this many standard errors apart may be 
 OWN_OVERFIT = 0.65  # Of a basis's gap between fitted and held-out rows, added to its upper end.
 EARLIER_OVERFIT = 1.2  # Of the gaps of all bases up to it, from λ₃ on.
 EARLIER_TAILS = 2.0  # Of each earlier basis's reliance on a few far rows.
+MISPLACED = (
+    0.06  # Of what is unexplained. Directions that are learnt share their error in all folds.
+)
 SMALL_ALLOWANCE = 0.1  # Of a correlation. Up to here, what a basis inherits is added in full.
 ROWS_PER_UNIT = 3  # A basis with normal tails rests on a third of the rows, or more.
 MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
@@ -59,6 +62,8 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     if sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
         high = _widened(high, _inherited(values, fitted - held_out, spread, sample.effective_rows))
     high = np.minimum.accumulate(high) ** 2
+    if (trial.kind.adapted or trial.kind.neural) and max(sample.x.scores, sample.u.scores) > 1:
+        high += MISPLACED * high * (1 - high).clip(min=0)
     if sample.z is None:  # Neighbours in z would show what partial bases leave out on purpose.
         high += _missed(trial, refit, sample)
     high[_possible(fitted, sample) :] = 0

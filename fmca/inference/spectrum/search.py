@@ -2,16 +2,11 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from fmca.bases.base import Features
-from fmca.bases.cells import Cells
-from fmca.bases.kernel import Kernel
-from fmca.bases.partition import PartitionOfUnity
 from fmca.bases.polynomials import Polynomials
-from fmca.bases.splines import Splines
-from fmca.bases.unranked import Unranked, Values
 from fmca.core.decomposition import Bases
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.adapt import Fitted, adapter, can_adapt
@@ -24,15 +19,10 @@ from fmca.inference.spectrum.crossfit import (
     effective_size,
     first_fold,
 )
-from fmca.tables.design import DesignMatrix
+from fmca.inference.spectrum.ladders import Ladder, is_joint, on_ranks, on_values
 
 log = logging.getLogger(__name__)
 
-Maker = Callable[[DesignMatrix, int], Features | None]
-
-MAX_ADDITIVE_WIDTH = 700  # Splines of all columns together. More cost seconds to solve.
-MAX_LOCAL_DIMENSIONS = 3  # In more, a few hundred local bumps cannot cover the space.
-MAX_UNRANKED_SCORES = 64
 MAX_ADAPTATIONS = 5
 
 # Scores are compared in margins of 6 / rows. A correlation of 0 that chance has moved by three
@@ -44,15 +34,8 @@ ONE_FOLD_FINDING = 50  # Margins. Above this, one fold can tell which of two bas
 LUCK = 1.03  # If the first fold favours the best basis by more, that is its luck.
 FAR_BEHIND = 0.9  # Of the best score. A larger basis of the same kind will not make that up.
 ADAPTED_EIGENVALUE = 1.5  # Margins. Weaker bases are mostly noise, and would misplace the knots.
-# A larger basis takes longer, so the search goes on only while the score grows by these factors.
-LARGER_GAIN, ADAPTED_GAIN, FINER_GAIN = 1.003, 1.005, 1.002
+GAIN = 1.003  # A larger basis takes longer, so the search goes on only while the score grows so.
 PROJECTION_LOSS = 0.99  # A first projection may lose a little, which refining it wins back.
-
-SPLINE_INTERVALS = 8, 24, 72, 200
-ROWS_PER_CELL, ROWS_PER_BUMP = 5, 20  # With fewer, a local function memorises its rows.
-# The share of the best score that 16 cells, and then 144, must reach for finer bases to be tried.
-# Where there are gaps, as in a swiss roll, they reach 0.6 and 1.2; on a Gaussian, 0.4 and 0.7.
-CELLS_PROMISE = 0.4, 0.8
 
 
 class Search:
@@ -66,7 +49,7 @@ class Search:
         """``tried`` is told the name of each basis, to show progress."""
         self.sample, self.components, self.tried = sample, components, tried
         self.margin = MARGIN_ROWS / effective_size(sample)
-        self.joint = _is_joint(sample.x) or _is_joint(sample.u)
+        self.joint = is_joint(sample.x) or is_joint(sample.u)
         self.fineness = 1 if self.joint else 2  # Of adapted bases.
         self.best: Trial | None = None
 
@@ -95,13 +78,7 @@ class Search:
         best = best or self._best_level(fit, start)
         if self.best is None or self._beats(best, self.best):
             self.best = best
-        log.debug(
-            "%s %s at levels %s: %.4f",
-            kind.name,
-            tuple(best.total.fg.shape),
-            best.levels,
-            best.score,
-        )
+        log.debug("%s %s at %s: %.4f", kind.name, best.total.fg.shape, best.levels, best.score)
         return best
 
     def _best_level(self, fit: CrossFit, start: int, first_fold_only: bool = False) -> Trial:
@@ -116,75 +93,47 @@ class Search:
                 break
         return best
 
-    def fixed_bases(self) -> None:
-        """Polynomials and splines, and for several columns kernels and local bumps."""
-        sides, rows = (self.sample.x, self.sample.u), len(self.sample)
-        wanted = self.components - 1
-        f, g = (Polynomials.of(side, wanted) for side in sides)
-        self.try_basis(Kind("polynomials"), [(f, g)])
-        if any(side.scores for side in sides):
-            self._try_sizes(
-                "splines", self.splines, SPLINE_INTERVALS, at_least=2 if self.joint else 3
-            )
-        if self.joint:
-            count = max(min(160, rows // 4), 2 * wanted)
-            self._try_sizes(
-                "kernel", lambda side, sharp: self._kernel(side, count, sharp), (1, 2, 4, 8), 2
-            )
-        if self.joint and self.is_low_dimensional():
-            self._try_sizes(
-                "local bumps", self._bumps, _supported((128, 384), ROWS_PER_BUMP, rows), 1
-            )
-
-    def unranked_bases(self) -> None:
-        """Cells and smooth bases on the values, for several columns or for one with a gap."""
-        sides, rows = (self.sample.x, self.sample.u), len(self.sample)
-        if not 0 < max(side.scores for side in sides) <= MAX_UNRANKED_SCORES:
-            return
-        if any(side.scores and not side.origins for side in sides):  # Principal components.
-            return
-        values = {id(side): Values.of(side) for side in sides}
-        if not any(s.scores > 1 or values[id(s)].has_a_gap() for s in sides):
-            return
-        plain = {id(side): DesignMatrix(values[id(side)](side.rows), side.scores) for side in sides}
-
-        def unranked(make: Maker) -> Maker:
-            def maker(side: DesignMatrix, size: int) -> Features | None:
-                inner = make(plain[id(side)], size)
-                return inner and Unranked(values[id(side)], inner)
-
-            return maker
-
-        to_beat = self.result().score
-        few = _supported((2, 4, 8, 16), ROWS_PER_CELL, rows)
-        least = max(CELLS_PROMISE[0] * to_beat / 2, self.margin)
-        if self.joint and few and self._cells_score(unranked(self._cells), few[-1]) <= least:
-            return
-        found = self._try_sizes("cells", unranked(self._cells), few, 4)
-        if found <= CELLS_PROMISE[0] * to_beat:
-            return
-        found = max(
-            found,
-            self._try_sizes(
-                "cells", unranked(self._cells), _supported((48, 144), ROWS_PER_CELL, rows), 1
-            ),
+    def closed_form(self) -> None:
+        """Polynomials, the ladders of fixed bases, and what can be adapted from the best."""
+        f, g = (
+            Polynomials.of(side, self.components - 1) for side in (self.sample.x, self.sample.u)
         )
-        if found < CELLS_PROMISE[1] * to_beat:
-            return
-        if not self.joint:
-            self._try_sizes("splines of values", unranked(self.splines), SPLINE_INTERVALS[1:], 1)
-        elif self.is_low_dimensional():
-            sizes = _supported((128, 384), ROWS_PER_BUMP, rows)
-            self._try_sizes("local bumps of values", unranked(self._bumps), sizes, 1)
+        plain = self.try_basis(Kind("polynomials"), [(f, g)])
+        unranked = on_values(self.sample)  # Cells are quick, and where they lead they spare work.
+        cells = max((trial.score for trial in self.climb(unranked[:1])), default=0)
+        ranked = self.climb(on_ranks(self.sample))
+        start = functools.reduce(lambda a, b: b if self._beats(b, a) else a, ranked, plain)
+        if start.score >= FAR_BEHIND * cells:
+            self.adapted_bases(start)
+        if cells > max(FAR_BEHIND * self.result().score, self.margin):
+            self.climb(unranked[1:])
 
-    def finer_bases(self) -> None:
-        """The sparse bases that only many rows can support."""
-        rows = len(self.sample)
-        if self.joint and self.is_low_dimensional():
-            sizes = _supported((256, 768, 2048), 100, rows)
-            self._try_sizes("local bumps", self._bumps, sizes, 2, start=1)
-        else:
-            self._try_sizes("splines", self.splines, SPLINE_INTERVALS, 1)
+    def climb(self, ladders: Sequence[Ladder], start: int = 0) -> list[Trial]:
+        """The ladders take a step in turn, each for as long as it gains and could yet win."""
+        found: list[list[Trial]] = [[] for _ in ladders]
+        for step in range(max((len(ladder.sizes) for ladder in ladders), default=0)):
+            for ladder, trials in zip(ladders, found, strict=True):
+                size = ladder.sizes[min(step, len(ladder.sizes) - 1)]
+                if len(trials) < step or step >= len(ladder.sizes):
+                    continue
+                if ladder.rows_each * size > len(self.sample):
+                    continue
+                if step >= ladder.least and not self._is_promising(trials):
+                    continue
+                f, g = (
+                    ladder.make(s, size, self.components) for s in (self.sample.x, self.sample.u)
+                )
+                if f and g:
+                    trials.append(self.try_basis(Kind(ladder.name), [(f, g)], start, GAIN))
+        return [trial for trials in found for trial in trials]
+
+    def _is_promising(self, trials: Sequence[Trial]) -> bool:
+        """Whether the last step gained, and one more like it would come near the best."""
+        *earlier, last = (trial.score for trial in trials)
+        before = max(earlier, default=0)
+        hoped = 2 * last - before if earlier else last
+        near = hoped >= FAR_BEHIND * self.result().score or not self.joint
+        return near and last >= before * GAIN + self.margin
 
     def adapted_bases(self, trial: Trial) -> None:
         """Adapt to a fit, then to the adapted fit, for as long as that helps."""
@@ -194,70 +143,10 @@ class Search:
                 return
             adapted = self._adapt(trial)
             just_projected = self.joint and not trial.kind.adapted  # Not yet refined.
-            gain = PROJECTION_LOSS if just_projected else ADAPTED_GAIN
+            gain = PROJECTION_LOSS if just_projected else GAIN
             if adapted.score < trial.score * gain + self.margin:
                 return
             trial = adapted
-
-    def is_low_dimensional(self) -> bool:
-        """Whether fixed bases can cover both sides."""
-        sides = (self.sample.x, self.sample.u)
-        return all(not _is_joint(s) or s.width <= MAX_LOCAL_DIMENSIONS for s in sides)
-
-    def _try_sizes(
-        self,
-        name: str,
-        make: Maker,
-        sizes: Iterable[int],
-        at_least: int,
-        start: int = 0,
-    ) -> float:
-        """The best score of the sizes. ``at_least`` are tried, as coarse ones miss fine detail."""
-        previous = 0.0
-        for step, size in enumerate(sizes, start=1):
-            f, g = make(self.sample.x, size), make(self.sample.u, size)
-            if f is None or g is None:
-                break
-            score = self.try_basis(Kind(name), [(f, g)], start).score
-            stalled = score < previous * LARGER_GAIN + self.margin
-            hopeless = (
-                self.joint
-                and score + (score - previous) * (step > 1) < FAR_BEHIND * self.result().score
-            )
-            previous = max(previous, score)
-            if step >= at_least and (stalled or hopeless):
-                break
-        return previous
-
-    def splines(self, side: DesignMatrix, intervals: int) -> Features | None:
-        """Splines of each column, unless they are too many."""
-        needed = self.components // max(side.scores, 1)
-        too_many = intervals > max(len(side.rows) // 8, 8)
-        if too_many or side.scores * intervals > MAX_ADDITIVE_WIDTH:
-            return None
-        return Splines.of(side, max(intervals, needed))
-
-    def _kernel(self, side: DesignMatrix, count: int, sharpness: int) -> Features:
-        if _is_joint(side):
-            return Kernel.of(side, count, sharpness)
-        return Splines.of(side, max(12 * sharpness, self.components))
-
-    def _bumps(self, side: DesignMatrix, count: int) -> Features:
-        count = max(count, 2 * self.components)
-        return (
-            PartitionOfUnity.of(side, count)
-            if _is_joint(side)
-            else Splines.of(side, max(count // 8, self.components))
-        )
-
-    def _cells(self, side: DesignMatrix, count: int) -> Features:
-        return Cells.of(side, count) if side.scores else Polynomials.of(side, 0)
-
-    def _cells_score(self, make: Maker, count: int) -> float:
-        """Fewer cells, which are not yet tried, would not score far more."""
-        f, g = make(self.sample.x, count), make(self.sample.u, count)
-        assert f and g
-        return CrossFit(Kind("cells"), [(f, g)], self.sample, self.components).at((0, 0)).score
 
     def _adapt(self, trial: Trial) -> Trial:
         """Each fold adapts by itself, so that its held-out rows stay unseen."""
@@ -285,10 +174,10 @@ class Search:
             )
             return self.try_basis(kind, pairs, 1, share)
 
-        best = at(self.fineness, FINER_GAIN if trial.kind.adapted else PROJECTION_LOSS**2)
+        best = at(self.fineness, GAIN if trial.kind.adapted else PROJECTION_LOSS**2)
         while self.joint and self.fineness < 4 and best.score > CLEAR_FINDING * self.margin:
-            finer = at(2 * self.fineness, FINER_GAIN)
-            if finer.score < best.score * FINER_GAIN + self.margin:
+            finer = at(2 * self.fineness, GAIN)
+            if finer.score < best.score * GAIN + self.margin:
                 break
             best, self.fineness = finer, 2 * self.fineness
         return best
@@ -296,15 +185,3 @@ class Search:
     def _beats(self, trial: Trial, rival: Trial, share: float = 1) -> bool:
         """Whether a trial leads by more than chance. A first finding takes a larger lead."""
         return trial.score > max(rival.score + share * self.margin, FIRST_FINDING * self.margin)
-
-
-def _supported(sizes: Iterable[int], rows_each: int, rows: int) -> list[int]:
-    """The sizes for which there are enough rows."""
-    return [size for size in sizes if rows_each * size <= rows]
-
-
-def _is_joint(side: DesignMatrix) -> bool:
-    """Whether a side has columns that may act together, where splines would only add them."""
-    if side.scores:
-        return side.width > 1
-    return bool(side.rows[:1000].sum(1).max(initial=0) > 1)  # Several categorical columns.

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from fmca.core.decomposition import held_out_spectrum
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial, first_fold
+from fmca.inference.spectrum.ladders import is_low_dimensional, on_many_rows
 from fmca.inference.spectrum.neural import train_pair
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
 from fmca.inference.spectrum.wide import of_the_columns, spanned, try_single_columns
@@ -64,10 +65,8 @@ def _on_all_columns(
         return train_pair(rows, components + 2, networks, seed + fold, rival)
 
     if closed_form:
-        search.fixed_bases()
-        search.adapted_bases(search.result())
-        search.unranked_bases()
-    may_hide = not search.is_low_dimensional() and len(sample) >= MIN_NEURAL_ROWS
+        search.closed_form()
+    may_hide = not is_low_dimensional(sample) and len(sample) >= MIN_NEURAL_ROWS
     if not closed_form or (solver == "auto" and may_hide):
         first = train(0, partial(_eigenvalues, search) if closed_form else None)
         if first and (not closed_form or _rivals(first, search)):
@@ -82,7 +81,7 @@ def _on_all_columns(
     shared = all(pair is best.pairs[0] for pair in best.pairs)
     whole.try_basis(best.kind, best.pairs[:1] if shared else best.pairs, start=min(best.levels))
     if closed_form:
-        whole.finer_bases()
+        whole.climb([on_many_rows(sample)], start=1)
     return whole.result()
 
 

@@ -26,8 +26,9 @@ from fmca.inference.spectrum.crossfit import (
     Trial,
     effective_size,
 )
+from fmca.inference.spectrum.ladders import SPLINES, splines
 from fmca.inference.spectrum.screened import ROWS_PER_COLUMN, SCREENED_ROWS, passing
-from fmca.inference.spectrum.search import SPLINE_INTERVALS, Search
+from fmca.inference.spectrum.search import Search
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -61,7 +62,7 @@ def try_single_columns(search: Search) -> None:
         return
     makers: dict[str, Callable[[DesignMatrix], Features | None]] = {
         "polynomials": lambda side: Polynomials.of(side, search.components - 1),
-        "splines": lambda side: search.splines(side, SPLINE_INTERVALS[0]),
+        "splines": lambda side: splines(side, SPLINES.sizes[0], search.components),
     }
     for name, make in makers.items():
         pairs: list[FeaturePair] = []
