@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 
-_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+# The lists that are told of a warning, and whether it is also shown.
+_LISTENING: ContextVar[tuple[list[list[str]], bool]] = ContextVar("listening")
 _FILTERS = threading.RLock()
 
 
@@ -33,8 +34,10 @@ class DataWarning(UserWarning):
 def warn(message: str) -> None:
     """Give a ``DataWarning``, as from the line that called the package."""
     message = message[0].upper() + message[1:]
-    if (held := _HELD.get()) is not None:
-        held.append(message)
+    listeners, shown = _LISTENING.get(([], True))
+    for messages in listeners:
+        messages.append(message)
+    if not shown:
         return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("fmca.", "sklearn.")):
@@ -42,15 +45,24 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=level)
 
 
-@contextlib.contextmanager
-def held_warnings() -> Iterator[list[str]]:
+def held_warnings() -> contextlib.AbstractContextManager[list[str]]:
     """Collect what ``warn`` is told in this thread, and show none of it."""
-    held: list[str] = []
-    token = _HELD.set(held)
+    return _listening([], False)
+
+
+def noted_warnings() -> contextlib.AbstractContextManager[list[str]]:
+    """Collect it, and let it go where it would have gone."""
+    return _listening(*_LISTENING.get(([], True)))
+
+
+@contextlib.contextmanager
+def _listening(others: list[list[str]], shown: bool) -> Iterator[list[str]]:
+    messages: list[str] = []
+    token = _LISTENING.set(([*others, messages], shown))
     try:
-        yield held
+        yield messages
     finally:
-        _HELD.reset(token)
+        _LISTENING.reset(token)
 
 
 @contextlib.contextmanager

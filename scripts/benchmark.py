@@ -26,6 +26,8 @@ BENCHMARKS = {
     "given_speed": "given.speed",
     "information": "information.information",
     "information_intervals": "information.coverage",
+    "transfer": "transfer.transfer_entropy",
+    "weights": "surveys.weighted",
     "screen": "screen.discoveries",
     "screen_speed": "screen.speed",
     "columns": "columns.columns",

@@ -41,9 +41,6 @@ def _parser() -> argparse.ArgumentParser:
     measure.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
     measure.add_argument("--u", required=True, metavar="COLS", help="the other side")
     measure.add_argument(
-        "--given", metavar="COLS", help="measure only what remains once these columns are known"
-    )
-    measure.add_argument(
         "--lag",
         type=int,
         metavar="N",
@@ -71,6 +68,19 @@ def _parser() -> argparse.ArgumentParser:
     screen.add_argument("--plot", type=Path, metavar="PNG", help="draw the matrix of pairs")
     screen.add_argument("--out", type=Path, metavar="FILE", help=f"keep every pair, as {TABLES}")
 
+    screen.add_argument(
+        "--lag",
+        type=int,
+        metavar="N",
+        help="the rows are a series: try each lag up to N, both ways",
+    )
+
+    for command in (measure, screen):
+        command.add_argument(
+            "--given", metavar="COLS", help="measure only what remains once these columns are known"
+        )
+        command.add_argument("--weights", metavar="COL", help="each row's sampling weight")
+        command.add_argument("--counts", metavar="COL", help="how many times each row was seen")
     for command in (measure, transform):
         command.add_argument(
             "--time",

@@ -7,6 +7,8 @@ from fmca.tables.files.names import Choice
 from fmca.tables.files.reading import Form
 from fmca.tables.files.selection import Selection, read_selection
 
+WEIGHTS = {"sample_weight": "weights", "counts": "counts"}  # Each argument, and its option.
+
 
 def read_file(
     arguments: Namespace, choices: Sequence[Choice], lag: int, labels: Sequence[int] = ()

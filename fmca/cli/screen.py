@@ -6,14 +6,17 @@ from argparse import Namespace
 import pandas as pd
 
 from fmca.cli.destinations import check_destination
-from fmca.cli.reading import form_of
-from fmca.cli.report import cautions, printable
+from fmca.cli.reading import WEIGHTS, form_of
 from fmca.cli.writing import SUFFIXES, write_table
 from fmca.console import data_warnings
 from fmca.errors import InputError, warn
 from fmca.estimators.screening import RATE, require_few_pairs, screen
+from fmca.estimators.summary import cautions, printable
 from fmca.tables.files.reading import Request, read_table
+from fmca.tables.series import group_codes
+from fmca.tables.times import check_order
 
+IN_ORDER = "Sort the rows by time, and give --groups if there are several series."
 LISTED = 25  # Pairs.
 NAME = 24  # Letters of a column's name.
 MISSED = 0.5  # A linear correlation misses a pair if it is below this share of the maximal one.
@@ -24,8 +27,8 @@ def run(arguments: Namespace) -> None:
     check_destination(arguments.plot, [arguments.file], (".png", ".pdf", ".svg"))
     check_destination(arguments.out, [arguments.file], SUFFIXES)
     with data_warnings(shown=arguments.json) as texts:
-        frame, target, groups = _read(arguments)
-        pairs = screen(frame, target, arguments.jobs, groups=groups)
+        frame, target, more = _read(arguments)
+        pairs = screen(frame, target, arguments.jobs, lag=arguments.lag, **more)
     found = pairs.qvalue <= RATE
     missed = found & ~(pairs.linear_correlation.abs() >= MISSED * pairs.max_correlation)
     try:
@@ -46,29 +49,39 @@ def run(arguments: Namespace) -> None:
             draw_pairs(arguments.plot, marked, list(frame.columns), target)
 
 
-def _read(arguments: Namespace) -> tuple[pd.DataFrame, str | None, pd.DataFrame | None]:
-    """The columns to screen, the target's name, and the groups."""
-    named = {"x": arguments.x, "u": arguments.u, "groups": arguments.groups}
-    choices = {key: choice for key, choice in named.items() if choice is not None}
+def _read(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, pd.DataFrame]]:
+    """The columns to screen, the target's name, and the columns of the other arguments."""
+    named = {"x": arguments.x, "u": arguments.u, "given": arguments.given}
+    named |= {key: getattr(arguments, option) for key, option in WEIGHTS.items()}
+    choices = {k: v for k, v in (named | {"groups": arguments.groups}).items() if v is not None}
 
     def check(chosen: list[list[str]]) -> None:
         if "u" in choices and len(chosen[1]) > 1:
             raise InputError(
                 f"--u names {len(chosen[1])} columns. Give one, or use fmca measure for several."
             )
-        labels = chosen[-1] if "groups" in choices else []
-        require_few_pairs(len(set(chosen[0]) - set(labels)), "u" in choices)
+        require_few_pairs(
+            len(set(chosen[0]).difference(*chosen[1:])), "u" in choices, arguments.lag
+        )
 
     labels = [len(choices) - 1] * ("groups" in choices)
-    request = Request(list(choices.values()), labels, check=check, pairwise=True)
+    request = Request(
+        list(choices.values()), labels, None, bool(arguments.lag), check=check, pairwise=True
+    )
     table = read_table(arguments.file, request, form_of(arguments))
     chosen, frame = dict(zip(choices, table.chosen, strict=True)), table.frame
-    grouping = chosen.get("groups", [])
-    if (lost := frame[grouping].isna().any(axis=1)).any():
-        warn(f"{lost.sum():,} of the {len(frame):,} rows have no group, and are left out.")
-    frame, target = frame[~lost], chosen["u"][0] if "u" in chosen else None
-    names = [name for name in chosen["x"] if name not in [*grouping, target]] + chosen.get("u", [])
-    return frame[names], target, frame[grouping] if grouping else None
+    for key, what in (("groups", "group"), ("sample_weight", "weight"), ("counts", "count")):
+        if (lost := frame[chosen.get(key, [])].isna().any(axis=1)).any():
+            warn(f"{lost.sum():,} of the {len(frame):,} rows have no {what}, and are left out.")
+            frame = frame[~lost]
+    if arguments.lag:
+        codes = group_codes(frame[chosen["groups"]] if "groups" in chosen else None, len(frame))
+        kept = table.frame.index.isin(frame.index)
+        check_order({name: times[kept] for name, times in table.clocks.items()}, codes, IN_ORDER)
+    taken = {name for names in table.chosen[1:] for name in names}
+    names = [name for name in chosen.pop("x") if name not in taken] + chosen.get("u", [])
+    target = chosen.pop("u", [None])[0]
+    return frame[names], target, {key: frame[columns] for key, columns in chosen.items()}
 
 
 def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int) -> list[str]:
@@ -80,11 +93,11 @@ def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int)
         return [*lines, f"No pair shows evidence of dependence, at a q-value of {RATE}."]
     shown = pairs[found].head(LISTED)
     x, u = ([_cut(printable(name)) for name in [side, *shown[side]]] for side in "xu")
-    cells = ["maximal   linear  q-value     rows"]
+    cells = ["maximal   linear  q-value     rows" + "  lag" * ("lag" in pairs)]
     for place, pair in shown.iterrows():
         linear = "none" if pd.isna(pair.linear_correlation) else f"{pair.linear_correlation:.3f}"
         qvalue = "< 1e-9" if pair.qvalue < 1e-9 else f"{pair.qvalue:.1g}"
-        mark = " *" if missed[place] else ""
+        mark = (f" {pair.lag:4}" if "lag" in pairs else "") + (" *" if missed[place] else "")
         cells.append(f"{pair.max_correlation:7.3f} {linear:>8} {qvalue:>8} {pair.rows:8,}{mark}")
     widths = max(map(len, x)), max(map(len, u))
     more = found.sum() - len(shown)
@@ -99,6 +112,8 @@ def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int)
         "The maximal correlation is that of the best functions of the two columns: 0 is none,",
         f"1 is perfect. Of the pairs with a q-value up to {RATE}, at most {RATE:.0%} are expected",
         "to be there by chance. For more on one pair: fmca measure FILE --x COL --u COL.",
+        *["The lag is how many rows x comes before u, where the pair is strongest."]
+        * ("lag" in pairs),
     ]
 
 

@@ -1,9 +1,10 @@
 """The estimator."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,18 +15,20 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
 from fmca.arrays import Index, TableLike
-from fmca.errors import InputError, require_choice, require_integer, warn
+from fmca.errors import InputError, noted_warnings, require_choice, require_integer, warn
 from fmca.estimators.encoders import SIDES, NormalScores, with_bases
+from fmca.estimators.explaining import Explanation, readable
 from fmca.estimators.lost import warn_of_lost_components
 from fmca.estimators.model import SpectralModel
+from fmca.estimators.summary import Summary, summarise
 from fmca.inference.conditional.conditioning import Conditioning, condition
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
 from fmca.inference.sampling.arrays import ArraySide, Side, has_spares, widened
 from fmca.inference.sampling.folds import split
 from fmca.inference.sampling.new_rows import encoded, padded, placed
-from fmca.inference.sampling.prepare import MIN_ROWS, prepare
+from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from, stored_seed
-from fmca.inference.spectrum.importance import Shuffled, importances
+from fmca.inference.spectrum.importance import Shuffled
 from fmca.inference.spectrum.intervals import bracketed_spectrum
 from fmca.inference.spectrum.labels import with_every_label
 from fmca.inference.spectrum.neural import Learned
@@ -40,7 +43,11 @@ from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Encoder
 from fmca.tables.levels import MAX_LEVELS
 from fmca.tables.pairs import given_columns, paired
+from fmca.tables.review import readings
 from fmca.tables.series import group_codes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +97,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     _conditioning: Conditioning | None = None  # Files from before given= have none.
     _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
     _spares = False  # Whether the features read those sides' spare columns.
-    _predicts = True  # The model of a Markov chain has no use for a readout.
+    _predicts = True  # The model of a Markov chain has no use for a readout, or for its data.
+    _data: tuple[tuple[Any, Any], dict[str, Any]] | None = None  # As fit was given it. Not saved.
+    _readings: Mapping[str, Mapping[str, str]] = MappingProxyType({})  # How columns were read.
+    _warnings: Sequence[str] = ()
     _coded = False  # Whether they read the codes of labels that have no indicator.
 
     def __init__(
@@ -147,9 +157,15 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         """
         other = y if U is None else U
         self._check_settings(other)
+        more = {"groups": groups, "given": given, "sample_weight": sample_weight, "counts": counts}
+        with noted_warnings() as noted:
+            self._fit(X, other, **more)
+        self._warnings, self._data = noted, ((X, other), more) if self._predicts else None
+        return self
+
+    def _fit(self, X: Any, other: Any, groups: Any, given: Any, **weights: Any) -> None:
         own = self.networks is not None
         sides = Side.fit(X, "X", own), Side.fit(other, "U", own)
-        weights = {"sample_weight": sample_weight, "counts": counts}
         pairs = paired(sides[0].table, sides[1].table, groups, self.lag, given, **weights)
         x, u = pairs.x, pairs.u
         spares = given is None and has_spares(sides, pairs, self.lag)
@@ -198,11 +214,20 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.n_samples_ = pairs.weights.total if pairs.weights else self.n_samples_
         self.n_features_in_ = sides[0].array.count if sides[0].array else len(x.typed)
         self._n_features_out = self.n_components
+        tables = zip(
+            ("x", "u", "given"), encoders, (x, u, pairs.z), (*self._arrays, None), strict=False
+        )
+        self._readings = {
+            side: {side.upper(): f"an array of {tuple(array.shape)} a row"}
+            if array
+            else dict(zip(readable(columns), readings(encoder, columns), strict=True))
+            for side, encoder, columns, array in tables
+            if columns is not None
+        }
         if own:
             rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
             warn_of_lost_components(self, lambda: rival.fit(X, other, groups, given, **weights))
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
-        return self
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
@@ -268,6 +293,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         *,
         groups: TableLike | None = None,
         given: TableLike | None = None,
+        sample_weight: TableLike | None = None,
+        counts: TableLike | None = None,
+        by_lag: bool = False,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Which columns, or channels of a signal, carry each component, measured on these rows.
 
@@ -279,6 +307,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             U: as many rows of the other side.
             groups: with a lag, the series that each row belongs to.
             given: as many rows of Z, if the model was fitted with it.
+            sample_weight: each row's sampling weight.
+            counts: how many observations each row stands for.
+            by_lag: whether each lag of a column has a row of its own, such as "rain, lag 2".
 
         Returns:
             Two frames, X's and U's, with a row for each column or channel, and a column for
@@ -292,20 +323,86 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             a  0.0  0.0
             b  0.0  1.0
         """
-        check_alignment(X=X, U=U, given=given)
-        x = self._rows(0, X, groups)
-        both = x, self._other(U, x)
-        rows, _ = self._encode(dict(enumerate(both)), self._given(given, x.columns))
-        if len(rows[0]) < MIN_ROWS:
-            raise InputError(
-                f"importance compares rows, and {len(rows[0])} can be used. Give at least "
-                f"{MIN_ROWS}."
-            )
-        rng, encoders = np.random.default_rng(seed_from(self.random_state)), self._encoders[:2]
-        shuffled = [self._shuffled(n, both[n].side, rows[n]) for n in range(2)]
-        losses = importances(shuffled, self._features, self._bases, rng)
-        of_x, of_u = map(pd.DataFrame, losses, (encoder.names for encoder in encoders))
+        rows = Explanation(self, X, U, groups, given, sample_weight, counts)
+        rows.require_rows("importance")
+        of_x, of_u = rows.importance(by_lag)
         return of_x, of_u
+
+    def loadings(
+        self,
+        X: TableLike,
+        U: TableLike,
+        *,
+        groups: TableLike | None = None,
+        given: TableLike | None = None,
+        sample_weight: TableLike | None = None,
+        counts: TableLike | None = None,
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The signed correlation of each column, label and lag with each of its side's bases.
+
+        The two bases of a component are positively correlated. So a column of X and one of U with
+        like signs go together. A column that acts through a bend can matter, and have none.
+
+        Args:
+            X: at least 10 rows with the fitted columns.
+            U: as many rows of the other side.
+            groups: with a lag, the series that each row belongs to.
+            given: as many rows of Z, if the model was fitted with it.
+            sample_weight: each row's sampling weight.
+            counts: how many observations each row stands for.
+
+        Returns:
+            Two frames, laid out as those of ``importance``. A label has a row of its own, such as
+            "hair=red", and so has a lag, such as "rain, lag 2". Signals and images have no rows.
+
+        Example:
+            >>> x = pd.DataFrame(np.random.default_rng(0).normal(size=(999, 2)), columns=["a", "b"])
+            >>> FMCA(2).fit(x, x.a - x.b).loadings(x, x.a - x.b)[0].round(1)
+                 0    1
+            a  0.0  0.7
+            b  0.0 -0.7
+        """
+        rows = Explanation(self, X, U, groups, given, sample_weight, counts)
+        rows.require_rows("loadings")
+        return rows.loadings(0), rows.loadings(1)
+
+    def summary(self) -> Summary:
+        """The report of ``fmca measure``. It prints as text, and shows as HTML in a notebook.
+
+        The test and the leading columns are worked out now, from the data that ``fit`` was given.
+        A model that was saved or pickled does not hold that data, and reports the rest.
+        """
+        check_is_fitted(self, "spectrum_")
+        return summarise(self)
+
+    def plot(
+        self,
+        X: TableLike,
+        U: TableLike,
+        *,
+        groups: TableLike | None = None,
+        given: TableLike | None = None,
+        sample_weight: TableLike | None = None,
+        counts: TableLike | None = None,
+    ) -> "Figure":
+        """The picture of ``fmca measure``: the spectrum, X against U, and each clear component.
+
+        Args:
+            X: at least 10 rows with the fitted columns.
+            U: as many rows of the other side.
+            groups: with a lag, the series that each row belongs to.
+            given: as many rows of Z, if the model was fitted with it.
+            sample_weight: each row's sampling weight.
+            counts: how many observations each row stands for.
+
+        Returns:
+            A matplotlib figure, which ``savefig`` writes to a file.
+        """
+        from fmca.estimators.picturing import picture_of  # matplotlib is slow to import.
+
+        rows = Explanation(self, X, U, groups, given, sample_weight, counts)
+        rows.require_rows("plot")
+        return picture_of(rows)
 
     def score(
         self,
@@ -402,10 +499,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         require_same_length(len(x.columns), len(u.columns))
         return u
 
-    def _shuffled(self, place: int, side: Side, rows: Encoded) -> Shuffled:
+    def _shuffled(self, place: int, side: Side, rows: Encoded, by_lag: bool) -> Shuffled:
         array, encoder = side.array, self._encoders[place]
         if array is None or side.values is None:
-            return Shuffled.of_table(encoder, rows)
+            return Shuffled.of_table(encoder, rows, by_lag)
         if self._conditioning or len(rows) != len(side.values):
             raise InputError("a signal's channels have no importance with given=, a lag or gaps.")
 
@@ -470,7 +567,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     def _stored(self) -> dict[str, Any]:
         seed = stored_seed(self.random_state)
-        return super()._stored() | {"networks": None, "random_state": seed}
+        return super()._stored() | {"networks": None, "random_state": seed, "_data": None}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_data"}
 
     def _check_settings(self, other: Any) -> None:
         require_integer("n_components", self.n_components, 1, MAX_COMPONENTS)

@@ -35,15 +35,16 @@ class IndependenceResult:
     floor: float = field(default=0.0, repr=False, compare=False)
 
     def __str__(self) -> str:
-        return f"statistic {self.statistic:.3g}, p-value {self._shown()}"
+        return f"statistic {self.statistic:.3g}, p-value {pvalue_text(self.pvalue, self.floor)}"
 
-    def _shown(self) -> str:
-        """The p-value as text. One at the floor is given as below the next round number."""
-        if self.pvalue > self.floor:
-            return f"{self.pvalue:.2g}"
-        digit = 10 ** math.floor(math.log10(self.floor))
-        bound = next(n * digit for n in (1, 2, 5, 10) if n * digit > self.floor * 1.001)
-        return f"< {np.format_float_positional(round(bound, 12), trim='-')}"
+
+def pvalue_text(pvalue: float, floor: float) -> str:
+    """One at the floor is given as below the next round number."""
+    if pvalue > floor or floor >= 0.5:
+        return f"{pvalue:.2g}"
+    digit = 10 ** math.floor(math.log10(floor))
+    bound = next(n * digit for n in (1, 2, 5, 10, 20) if n * digit > floor * 1.001)
+    return f"< {np.format_float_positional(round(bound, 12), trim='-')}"
 
 
 def independence_test(

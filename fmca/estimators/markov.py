@@ -29,6 +29,7 @@ from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000
+SQUARINGS = 30  # A billion steps: longer than any data, and too short for 1e-12 to count.
 POINTS = 20_000  # Of each side, for k-means.
 
 
@@ -51,6 +52,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             reversible chain, each is the square of an eigenvalue of the transfer operator.
         timescales_: -lag / log √λ for each eigenvalue but the constant's: in how many rows each
             process relaxes, slowest first.
+        stationary_: the share of the time in each state, in the long run.
 
     Example:
         >>> rng = np.random.default_rng(0)
@@ -121,6 +123,18 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         """In rows, slowest first."""
         with np.errstate(divide="ignore"):
             return np.asarray(2 * self._lag / np.abs(np.log(self.spectrum_[1:])))
+
+    @property
+    def stationary_(self) -> Array:
+        """The share of the time that the chain spends in each state in the long run.
+
+        Where that depends on its start, it is from a start in each state alike.
+        """
+        lazy = (self.transition_matrix_ + np.eye(len(self.transition_matrix_))) / 2  # No cycles.
+        for _ in range(SQUARINGS):
+            lazy = lazy @ lazy
+            lazy /= lazy.sum(1, keepdims=True)
+        return np.asarray(lazy.mean(0))
 
     def predict_proba(self, X: TableLike) -> NDArray[np.float64]:
         """Each point's probability of each state.

@@ -47,19 +47,47 @@ SETTINGS: Any = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it, whether or not pyplot has been imported."""
+        return _rendered(self, "png", 100)
+
+
+@contextlib.contextmanager
+def _look() -> Iterator[None]:
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+@contextlib.contextmanager
+def drawing(width: float, height: float) -> Iterator[Figure]:
+    """A figure in the shared look, in inches, which keeps that look after the block."""
+    with _look():
+        yield (figure := _Figure(figsize=(width, height), layout="constrained"))
+        figure.draw_without_rendering()
+
+
+def _rendered(figure: Figure, form: str, dpi: int) -> bytes:
+    with _look():
+        figure.savefig(buffer := io.BytesIO(), format=form, dpi=dpi)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: Path, dpi: int = 150) -> None:
+    """Write a figure in the format that the path names."""
+    write_atomically(path, _rendered(figure, path.suffix[1:].lower(), dpi))
+
+
 @contextlib.contextmanager
 def picture(
     path: Path, width: float, height: float, dpi: int = 150, pdf: bool = False
 ) -> Iterator[Figure]:
     """A figure in the shared look, in inches, written to ``path`` when the block ends."""
-    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(width, height), layout="constrained")
-        yield figure
-        for target in [path, path.with_suffix(".pdf")] if pdf else [path]:
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=target.suffix[1:].lower(), dpi=dpi)
-            write_atomically(target, buffer.getbuffer())
+    with _look():
+        yield (figure := Figure(figsize=(width, height), layout="constrained"))
+    for target in [path, path.with_suffix(".pdf")] if pdf else [path]:
+        save(figure, target, dpi)
 
 
 def plain_log_axis(axis: Any) -> None:

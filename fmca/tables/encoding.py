@@ -103,12 +103,20 @@ class Encoder:
     @property
     def sources(self) -> Index:
         """For each encoded column and then each of codes, the place of its own column."""
-        parts = (
+        return np.array([n for part in self._parts() for n in part * max(self.lag, 1)], np.intp)
+
+    @property
+    def lags(self) -> Index:
+        """For each of the same, how many rows back it is read."""
+        backs = range(1, self.lag + 1) or [0]
+        return np.concatenate([np.repeat(backs, len(part)) for part in self._parts()])
+
+    def _parts(self) -> list[list[int]]:
+        return [
             [code.column for code in self.numeric],
             [code.column for code in self.categorical for _ in code.levels],
             [code.column for code in self.categorical if code.more],
-        )
-        return np.array([place for part in parts for place in part * max(self.lag, 1)], np.intp)
+        ]
 
     def side_of(self, rows: Encoded) -> DesignMatrix:
         """Encoded rows, with what their columns are. Any codes are set apart."""

@@ -32,10 +32,12 @@ class Shuffled(NamedTuple):
     encode: Callable[[Encoded], Encoded] = lambda rows: rows
 
     @classmethod
-    def of_table(cls, encoder: Encoder, rows: Encoded) -> "Shuffled":
-        """A column's places are its score or its indicators, at every lag."""
-        sources = encoder.sources[: rows.shape[1]]
-        return cls(rows, [np.flatnonzero(sources == n) for n in range(encoder.count)])
+    def of_table(cls, encoder: Encoder, rows: Encoded, by_lag: bool) -> "Shuffled":
+        """A column's places are its score or its indicators, at every lag or at each by itself."""
+        parts, count = encoder.sources, encoder.count
+        if by_lag and encoder.lag:
+            parts, count = parts * encoder.lag + encoder.lags - 1, count * encoder.lag
+        return cls(rows, [np.flatnonzero(parts[: rows.shape[1]] == n) for n in range(count)])
 
 
 def importances(
