@@ -27,7 +27,7 @@ from fmca.tables.weights import weights_of
 if TYPE_CHECKING:
     from fmca.estimators.estimator import FMCA
 
-FOLLOWS = 0.9  # Of a basis's variance. If earlier bases give so much, it is a function of them.
+FOLLOWS = 0.75  # Of a basis's variance. If earlier bases give so much, it is a function of them.
 MAX_DEGREE, MAX_TERMS = 6, 60
 
 
@@ -184,7 +184,7 @@ class Explanation:
         """The clear components that are, on both sides, polynomials of those before them."""
         rows, own, found = self.typical(2000), self.clear[:1], []
         for place in self.clear[1:]:
-            degrees = range(2, min(len(found) + 2, MAX_DEGREE) + 1)
+            degrees = range(2, min(len(found) + 3, MAX_DEGREE) + 1)
             degree = max((d for d in degrees if math.comb(len(own) + d, d) <= MAX_TERMS), default=1)
             follows = all(_follows(b[rows, place], b[rows][:, own], degree) for b in self.bases)
             (found if follows else own).append(place)

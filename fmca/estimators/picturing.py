@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from fmca.arrays import Index
 from fmca.estimators.explaining import Explanation, Part
 from fmca.estimators.summary import LEADERS, MINOR
 from fmca.plots.measurement import Measurement, Side, draw_measurement
@@ -23,11 +24,11 @@ def picture_of(rows: Explanation) -> Figure:
     sides = []
     for side, importance in enumerate(rows.importance(True)):
         parts, losses = rows.parts(side), importance.to_numpy()
-        leaders = {}
+        leaders, alone = {}, len(parts) == 1 and rows.z is None
         for place in [min(1, losses.shape[1] - 1), *own] if parts else ():
             ranked = np.argsort(-losses[:, place], kind="stable")[:LEADERS]
             kept = [n for n in ranked if losses[n, place] >= MINOR * losses[ranked[0], place]]
-            leaders[place] = [_variable(parts[n], "xu"[side], shown) for n in kept]
+            leaders[place] = [_variable(parts[n], "xu"[side], shown, alone) for n in kept]
         lags: dict[str, list[float]] = {}
         for part, loss in zip(parts, losses, strict=False):
             if part.lag and own:
@@ -43,7 +44,7 @@ def _most_telling(rows: Explanation) -> Part:
     return max(rows.parts(2), key=lambda part: part.column.values.dtype == object)
 
 
-def _variable(part: Part, side: str, shown: np.ndarray) -> Variable:
+def _variable(part: Part, side: str, shown: Index, alone: bool = False) -> Variable:
     """With times in hours."""
     column, name = (
         part.column[shown],
@@ -56,4 +57,4 @@ def _variable(part: Part, side: str, shown: np.ndarray) -> Variable:
         name, values = f"{name} in hours", values / 3600
     elif column.origin:
         name = f"{name} less {column.origin}"
-    return Variable(str(part._replace(name=name).title), values)
+    return Variable(str(part._replace(name=name).title), values, alone)

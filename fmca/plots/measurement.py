@@ -15,7 +15,7 @@ from fmca.plots.style import BLUE, GREY, PALETTE, RED, drawing, short
 from fmca.plots.variables import Array, Scale, Variable
 
 POINTS = 1200
-ACROSS, PANELS = 3, 9
+ACROSS, PANELS = 3, 12
 STRATA = 6
 
 Panel = Callable[[Axes], None]
@@ -66,7 +66,11 @@ class Measurement(NamedTuple):
 
 def draw_measurement(found: Measurement) -> Figure:
     """The spectrum, x against u, and what the components are."""
-    panels = [*_panels(found)][:PANELS]
+    panels: list[Panel] = []
+    for more in _panels(found):
+        if len(panels) + len(more) > PANELS:
+            break
+        panels += more
     across = 2 if len(panels) in (2, 4) else min(len(panels), ACROSS)
     down = -(-len(panels) // across)
     with drawing(3.9 * across, 3.2 * down) as figure:
@@ -75,26 +79,28 @@ def draw_measurement(found: Measurement) -> Figure:
     return figure
 
 
-def _panels(found: Measurement) -> Iterator[Panel]:
-    yield partial(_spectrum, found)
+def _panels(found: Measurement) -> Iterator[list[Panel]]:
+    """In sets that are shown whole or not at all."""
+    yield [partial(_spectrum, found)]
     sides = {"x": found.x, "u": found.u}
     first = [next(iter(side.leaders.values()))[0] for side in sides.values() if side.leaders]
     if len(first) == 2:
-        yield partial(_joint, found, *first)
+        yield [partial(_joint, found, *first)]
     if any(len(profile) > 1 for profile in found.x.lags.values()):
-        yield partial(_lags, found)
+        yield [partial(_lags, found)]
     only_labels = [
         v.is_labels for side in sides.values() for each in side.leaders.values() for v in each
     ]
     if len(first) == 2 and all(only_labels) and found.own and found.strata is None:
-        yield partial(_biplot, found)
+        yield [partial(_biplot, found)]
         return
     for place in found.own:
-        for name, side in sides.items():
-            for variable in side.leaders.get(place, ()):
-                yield partial(_curve, found, name, side.bases[:, place], place, variable)
-        if len(first) < 2:
-            yield partial(_agreement, found, place)
+        curves: list[Panel] = [
+            partial(_curve, found, name, side.bases[:, place], place, variable)
+            for name, side in sides.items()
+            for variable in side.leaders.get(place, ())
+        ]
+        yield curves if len(first) == 2 else [*curves, partial(_agreement, found, place)]
 
 
 def _spectrum(found: Measurement, axes: Axes) -> None:
@@ -124,7 +130,11 @@ def _joint(found: Measurement, x: Variable, u: Variable, axes: Axes) -> None:
     first = min(1, len(found.spectrum) - 1)
     across, up = Scale(x, found.x.bases[:, first]), Scale(u, found.u.bases[:, first])
     if found.strata is not None:
-        _strata(found, across, up, axes)
+        dots = not (across.ticks and up.ticks)
+        _strata(
+            found, across, up.places, up.jittered(np.arange(len(up.places))) if dots else None, axes
+        )
+        axes.set_title("Within each stratum, with its mean")
     else:
         if found.clear:
             used = [0, *found.clear]
@@ -162,8 +172,10 @@ def _rows(found: Measurement, across: Scale, up: Scale, axes: Axes) -> None:
         axes.set_title("The rows")
 
 
-def _strata(found: Measurement, across: Scale, up: Scale, axes: Axes) -> None:
-    """Each stratum's rows, and its mean of u along x."""
+def _strata(
+    found: Measurement, across: Scale, heights: Array, dots: Array | None, axes: Axes
+) -> None:
+    """Each stratum's mean height along the axis, and its rows at the heights of the ``dots``."""
     assert found.strata is not None
     values, rows = pd.Series(found.strata.values), found.points()
     if found.strata.is_discrete:
@@ -174,16 +186,14 @@ def _strata(found: Measurement, across: Scale, up: Scale, axes: Axes) -> None:
         values = pd.qcut(values.rank(method="first"), len(names), names)
     for name, colour in zip(names, PALETTE, strict=False):
         inside = (values == name).to_numpy()
-        dots = rows[inside[rows]] if not (across.ticks and up.ticks) else rows[:0]
-        axes.plot(
-            across.jittered(dots), up.jittered(dots), ".", color=colour, markersize=4, alpha=0.5
-        )
+        if dots is not None:
+            own = rows[inside[rows]]
+            axes.plot(across.jittered(own), dots[own], ".", color=colour, markersize=4, alpha=0.5)
         marker = "o" if across.ticks else ""
         axes.plot(
-            *across.means(up.places, inside), color=colour, marker=marker, label=short(name, 16)
+            *across.means(heights, inside), color=colour, marker=marker, label=short(name, 16)
         )
     _legend(axes, title=short(found.strata.name, 24))
-    axes.set_title("Within each stratum, with its means")
 
 
 def _lags(found: Measurement, axes: Axes) -> None:
@@ -221,7 +231,7 @@ def _biplot(found: Measurement, axes: Axes) -> None:
                 axes.annotate(text, point, color=colour, ha="center", size=8, **offset)  # type: ignore[arg-type]
     names = [f"component {i + 1} (eigenvalue {found.spectrum[i]:.3f})" for i in places]
     axes.axvline(0, color="0.85", zorder=0)
-    axes.set(xlabel=names[0], title="Labels that lie the same way from 0 go together")
+    axes.set(xlabel=names[0], title="Labels on one side go together")
     if len(places) == 2:
         axes.axhline(0, color="0.85", zorder=0)
         axes.set(ylabel=names[1])
@@ -236,10 +246,15 @@ def _curve(
     found: Measurement, side: str, basis: Array, place: int, along: Variable, axes: Axes
 ) -> None:
     scale, rows = Scale(along, basis), found.points()
-    axes.plot(scale.jittered(rows), basis[rows], ".", color=GREY, markersize=2, alpha=0.4)
-    axes.plot(*scale.means(basis), "o" if scale.ticks else "-", color=BLUE, markersize=6)
+    if found.strata is not None:
+        _strata(found, scale, basis, basis, axes)
+    else:
+        if not along.is_alone:
+            axes.plot(scale.jittered(rows), basis[rows], ".", color=GREY, markersize=3, alpha=0.5)
+        axes.plot(*scale.means(basis), "o" if scale.ticks else "-", color=BLUE, markersize=6)
     scale.label(axes.xaxis)
-    axes.set(ylabel=f"the pattern of {side}", title=f"Component {place + 1}, with its mean")
+    title = f"Component {place + 1}" + ": the rows, and their mean" * (not along.is_alone)
+    axes.set(ylabel=f"the pattern of {side}", title=title)
 
 
 def _agreement(found: Measurement, place: int, axes: Axes) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 
 from fmca.plots.style import short
 
@@ -15,15 +16,16 @@ Array = NDArray[np.float64]
 
 LABELS = 15  # The commonest are shown.
 FEW_VALUES = 12  # A quantity with no more is shown value by value.
-ROWS_PER_BIN, BINS = 20, (5, 40)
+SMOOTHING, SMOOTHED_ROWS = 0.15, 10_000  # A curve is a running mean, over a share of rows ** 0.8.
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A name, and each row's number, date or label."""
+    """A name, and each row's number, date or label. One that ``is_alone`` fixes its side's bases."""
 
     name: str
     values: NDArray[Any]
+    is_alone: bool = False
 
     @property
     def is_labels(self) -> bool:
@@ -70,11 +72,15 @@ class Scale:
         return np.asarray(self.places[rows] + spread * bool(self.ticks))
 
     def means(self, values: Array, rows: Any = slice(None)) -> tuple[Array, Array]:
-        """Places along the axis, and the mean of the rows' ``values`` at each."""
+        """Places along the axis, and the mean of the rows' ``values`` at each or around it."""
         frame, places = pd.DataFrame(values[rows]), pd.Series(self.places[rows])
-        count = int(np.clip(len(places) // ROWS_PER_BIN, *BINS))
-        bins = places if self.ticks else (places.rank(pct=True) * count - 1e-9) // 1
-        return places.groupby(bins).mean().to_numpy(), frame.groupby(bins).mean().to_numpy()
+        if self.ticks or self.variable.is_alone:
+            means = frame.groupby(places).mean()
+            return means.index.to_numpy(), means.to_numpy()
+        ordered = np.column_stack([places, frame])[places.argsort()]
+        ordered = ordered[:: len(ordered) // SMOOTHED_ROWS + 1]
+        smooth = gaussian_filter1d(ordered, SMOOTHING * len(ordered) ** 0.8, axis=0)
+        return smooth[:, 0], smooth[:, 1:]
 
     def grid(self, values: Array) -> tuple[Array, Array]:
         """The edges of cells that cover the axis, and the mean of ``values`` in each."""
