@@ -95,7 +95,7 @@ class Explanation:
     def typical(self, count: int) -> Index:
         """So many of the rows, each as often as its weight asks."""
         bounds = self.weights.cumsum()
-        return np.searchsorted(bounds, (np.arange(count) + 0.5) * bounds[-1] / count)
+        return np.asarray(np.searchsorted(bounds, (np.arange(count) + 0.5) * bounds[-1] / count))
 
     def parts(self, side: int) -> list[Part]:
         """Of x, of u, or with 2 of z. Signals and images have none."""
@@ -182,7 +182,8 @@ class Explanation:
 
     def followers(self) -> list[int]:
         """The clear components that are, on both sides, polynomials of those before them."""
-        rows, own, found = self.typical(2000), self.clear[:1], []
+        rows, own = self.typical(2000), self.clear[:1]
+        found: list[int] = []
         for place in self.clear[1:]:
             degrees = range(2, min(len(found) + 3, MAX_DEGREE) + 1)
             degree = max((d for d in degrees if math.comb(len(own) + d, d) <= MAX_TERMS), default=1)

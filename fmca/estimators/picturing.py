@@ -36,7 +36,9 @@ def picture_of(rows: Explanation) -> Figure:
         sides.append(Side(rows.bases[side][shown], leaders, lags))
     strata = None if rows.z is None else _variable(_most_telling(rows), "given", shown)
     spectrum, interval = model.spectrum_, model.spectrum_interval_
-    return draw_measurement(Measurement(spectrum, interval, rows.clear, own, *sides, strata, shown))
+    return draw_measurement(
+        Measurement(spectrum, interval, rows.clear, own, sides[0], sides[1], strata, shown)
+    )
 
 
 def _most_telling(rows: Explanation) -> Part:

@@ -169,9 +169,9 @@ def _clear_ones(facts: Facts) -> str:
 
 def _leaders(facts: Facts) -> list[str]:
     """The columns and lags that carry each component, on each side that has several."""
-    lines = []
+    lines, importance = [], facts.get("importance_by_lag") or facts.get("importance", {})
     for i in _own(facts)[:EXPLAINED]:
-        for side, columns in facts.get("importance_by_lag", facts.get("importance", {})).items():
+        for side, columns in importance.items():
             ranked = sorted(columns, key=lambda name: -columns[name][i])[:LEADERS]
             least = max(columns[ranked[0]][i] * MINOR, 5e-4) if ranked else 0
             named = [

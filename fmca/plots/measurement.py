@@ -85,7 +85,7 @@ def _panels(found: Measurement) -> Iterator[list[Panel]]:
     sides = {"x": found.x, "u": found.u}
     first = [next(iter(side.leaders.values()))[0] for side in sides.values() if side.leaders]
     if len(first) == 2:
-        yield [partial(_joint, found, *first)]
+        yield [partial(_joint, found, first[0], first[1])]
     if any(len(profile) > 1 for profile in found.x.lags.values()):
         yield [partial(_lags, found)]
     only_labels = [
@@ -117,7 +117,7 @@ def _spectrum(found: Measurement, axes: Axes) -> None:
                 shown[chosen] + 1, values, errors, fmt="o", color=colour, capsize=3, label=label
             )
     if own.any() and not own.all():
-        axes.legend()
+        axes.legend(frameon=True, loc="lower left")
     axes.set(xlabel="component", ylabel="eigenvalue (squared correlation)", ylim=(0, None))
     axes.set(xticks=shown[:: len(shown) // 12 + 1] + 1, xlim=(1.4, shown.max(initial=1) + 1.6))
     axes.set_title(
@@ -159,9 +159,8 @@ def _rows(found: Measurement, across: Scale, up: Scale, axes: Axes) -> None:
     if across.ticks and up.ticks:
         shares = pd.DataFrame([across.places, up.places]).T.value_counts(normalize=True)
         size = (110 / max(len(across.ticks), len(up.ticks))) ** 2 * shares / shares.max()
-        axes.scatter(
-            *np.array(list(shares.index)).T, size, "none", edgecolors="black", linewidths=0.8
-        )
+        left, low = np.array(list(shares.index)).T
+        axes.scatter(left, low, s=size, c="none", edgecolors="black", linewidths=0.8)
         axes.set_title("A circle's area is its share of the rows")
     else:
         rows = found.points()

@@ -21,7 +21,7 @@ SMOOTHING, SMOOTHED_ROWS = 0.15, 10_000  # A curve is a running mean, over a sha
 
 @dataclass(frozen=True)
 class Variable:
-    """A name, and each row's number, date or label. One that ``is_alone`` fixes its side's bases."""
+    """A name, and each row's number, date or label. If ``is_alone``, it is its whole side."""
 
     name: str
     values: NDArray[Any]
@@ -89,7 +89,9 @@ class Scale:
             return np.arange(len(places) + 1) - 0.5, means
         edges = np.linspace(*self.limits(), 200)
         middles = (edges[1:] + edges[:-1]) / 2
-        return edges, np.column_stack([np.interp(middles, places, mean) for mean in means.T])
+        return np.asarray(edges, float), np.column_stack(
+            [np.interp(middles, places, mean) for mean in means.T]
+        )
 
     def limits(self) -> tuple[float, float]:
         """The ends of the axis. A few far values are left off, or they would squeeze the rest."""

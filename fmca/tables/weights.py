@@ -66,7 +66,7 @@ def weights_of(sample_weight: Any, counts: Any, rows: int, lag: int | None) -> W
     count = count * (chance > 0)
     if not count.any():
         raise InputError("no row has both a count and a weight above 0. Check those columns.")
-    room = max(PIECES - FEWEST_PIECES * np.count_nonzero(count), 0)
+    room = max(PIECES - FEWEST_PIECES * int(np.count_nonzero(count)), 0)
     pieces = np.minimum(count, FEWEST_PIECES + count * room // count.sum())
     pieces = count if count.sum() <= PIECES else pieces
     places = np.arange(rows).repeat(pieces.astype(int))

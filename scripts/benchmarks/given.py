@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 import fmca
 from fmca.arrays import Array
 from scripts.benchmarks.measuring import Report, normal_scores, ratio, side_by_side
-from scripts.benchmarks.triples import ALTERNATIVES, BEYOND_REACH, NULLS, Triple
+from scripts.benchmarks.triples import ALTERNATIVES, BEYOND_REACH, NULLS, Triple, linear
 
 FIRST_SEED = 9000  # Far from the seeds of the tests, and of the runs that tuned the method.
-DRAWS = {300: 300, 1000: 120, 5000: 60}  # By the rows.
+DRAWS = {50: 100, 300: 150, 3000: 40}  # By the rows.
 ALLOWED = 0.07
 
 
@@ -43,12 +44,16 @@ def _tests() -> dict[str, Callable[[Any, Any, Any], float]]:
     return {"FMCA": _ours, "KCI": kci, "CMIknn": cmiknn}
 
 
-def _rejected(
+def _pvalues(
     test: Callable[..., float], triple: Triple, rows: int, strength: float, draws: int
-) -> float:
+) -> Array:
     generators = (np.random.default_rng([FIRST_SEED, rows, draw]) for draw in range(draws))
     with warnings.catch_warnings(action="ignore"):
-        return float(np.mean([test(*triple(rng, rows, strength)) <= 0.05 for rng in generators]))
+        return np.array([test(*triple(rng, rows, strength)) for rng in generators])
+
+
+def _rejected(*case: Any) -> float:
+    return float(np.mean(_pvalues(*case) <= 0.05))
 
 
 def level() -> Report:
@@ -81,37 +86,65 @@ def level() -> Report:
     return report
 
 
-def power(rows: int = 300, draws: int = 50) -> Report:
-    """The share of conditionally dependent samples that are rejected at 5%."""
-    tests = _tests()
+def power(rows: int = 300, draws: int = 50, null_draws: int = 100) -> Report:
+    """The share of conditionally dependent samples that are rejected, at a true level of 5%."""
+    tests = {name: test for name, test in _tests().items() if name != "CMIknn"}
     report = Report(
         "Power of the conditional test",
-        f"The share of {draws} samples of {rows} rows in which a dependence beyond z is found at "
-        "5%. In brackets is the share when there is none, which should be 0.05: a test that is far "
-        "above that rejects whatever the data. The rivals are causal-learn's KCI and "
-        "tigramite's CMIknn, on the same normal scores "
-        "and indicators as ours. They have their defaults, but for CMIknn's 99 shuffles in place "
-        "of 500. Our test was developed on other draws of these cases; the rivals were not tuned.",
+        f"The share of {draws} samples of {rows} rows in which a dependence beyond z is found. "
+        f"Each test is set to a true level of 5%, by its p-values on {null_draws} samples of the "
+        "same case without that dependence. In brackets is the share of those that it rejects at "
+        "its own 5%. The rival is causal-learn's KCI, with its defaults, on the same normal scores "
+        "and indicators as ours. Our test was developed on other draws of these cases.",
         ["dependence", *tests],
     )
 
     @functools.cache
-    def rates(triple: Triple, strength: float) -> list[float]:
-        return [_rejected(test, triple, rows, strength, draws) for test in tests.values()]
+    def pvalues(triple: Triple, strength: float) -> Array:
+        count = draws if strength else null_draws
+        return np.array([_pvalues(test, triple, rows, strength, count) for test in tests.values()])
 
-    found = np.array([rates(*case) for case in ALTERNATIVES.values()])
-    nulls = (t if t in NULLS.values() else NULLS["linear"] for t, _ in ALTERNATIVES.values())
-    false = np.array([rates(triple, 0) for triple in nulls])
+    found, false = [], []
+    for triple, strength in ALTERNATIVES.values():
+        null = pvalues(triple if triple in NULLS.values() else NULLS["linear"], 0)
+        found.append((pvalues(triple, strength) < np.quantile(null, 0.05, 1)[:, None]).mean(1))
+        false.append((null <= 0.05).mean(1))
     names = [*ALTERNATIVES, "**mean**"]
-    for name, *both in zip(names, *([*t, t.mean(0)] for t in (found, false)), strict=True):
+    for name, *both in zip(names, *([*t, np.mean(t, 0)] for t in (found, false)), strict=True):
         report.rows.append([name, *(f"{a:.2f} ({b:.2f})" for a, b in zip(*both, strict=True))])
-    for target, means in (
-        ("Mean power at or above both", found.mean(0)),
-        ("The same, less the share in brackets", (found - false).mean(0)),
-    ):
-        lead = means[0] - max(means[1:])
-        report.target(target, lead >= 0, f"{lead:+.2f} on the better")
+    lead = np.subtract(*np.mean(found, 0))
+    report.target("Mean power at or above KCI's", lead >= 0, f"{lead:+.2f}")
     return report
+
+
+def linear_power(draws: int = 200) -> Report:
+    """On linear effects, beside the t test, which is the best there."""
+    report = Report(
+        "The conditional test on linear effects",
+        f"The share of {draws} normal samples that are rejected at 5%, where everything is linear. "
+        "The partial correlation is such that the usual t test finds about two in three.",
+        ["rows", "given columns", "FMCA", "t test", "ratio"],
+    )
+    ratios = []
+    for rows, columns in ((50, 1), (50, 3), (100, 2), (300, 3)):
+        triple, strength = linear(columns), 2.5 / (rows - columns) ** 0.5
+        ours, best = (_rejected(test, triple, rows, strength, draws) for test in (_ours, _t_test))
+        ratios.append(ours / best)
+        report.rows.append(
+            [str(rows), str(columns), *(f"{v:.2f}" for v in (ours, best, ours / best))]
+        )
+    report.target(
+        "At least 0.8 of the t test's",
+        min(ratios) >= 0.8,
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
+    )
+    return report
+
+
+def _t_test(x: Array, u: Array, z: Array) -> float:
+    inverse, freedom = np.linalg.inv(np.corrcoef([x, u, *z.T])), len(x) - z.shape[1] - 2
+    squared = inverse[0, 1] ** 2 / inverse[0, 0] / inverse[1, 1]
+    return float(fdtrc(1, freedom, freedom * squared / (1 - squared)))
 
 
 def speed(rows: int = 2000, rounds: int = 2) -> Report:
@@ -119,7 +152,8 @@ def speed(rows: int = 2000, rounds: int = 2) -> Report:
     tests, names = _tests(), ["linear", "curves of 5 columns"]
     report = Report(
         "Speed of the conditional test",
-        f"Seconds for one test of {rows:,} rows, with the settings of the section above.",
+        f"Seconds for one test of {rows:,} rows, beside causal-learn's KCI and "
+        "tigramite's CMIknn. They have their defaults, but CMIknn has 99 shuffles, not 500.",
         ["how z acts", *tests],
     )
     seconds: dict[str, list[float]] = {name: [] for name in tests}

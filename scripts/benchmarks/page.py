@@ -24,6 +24,11 @@ NOTES = {
     "level": "Over all cases, the share that is rejected is {0}.",
     "given_level": "Without the last two cases, the share that is rejected is {0}. At the three "
     "sizes it is {1}.",
+    "given_linear": "Our power is {0} of the t test's.",
+    "transfer": "Our mean error is {0} for the better CMIknn.",
+    "weights": "Over all surveys, {0} are rejected, and λ₂ is covered in {1}.",
+    "screen_given": "The share of the discoveries that are false is at most {0}.",
+    "timescales": "Our fits take {1}, {3} and {5} times as long as deeptime's.",
     "given_speed": "Our test is {0} as fast as KCI, and {1} as fast as CMIknn. For Gaussian "
     "triples of 10,000 rows, λ₂ differs from the squared partial correlation by {2}.",
     "information": "Our mean error is {0}. {1}. {2}.",
@@ -101,8 +106,10 @@ def _overview(records: Records) -> str:
     add("suite", "The spectrum of a table", measure, "mean", "our estimator, DCCA, KCCA, VAMPNet")
     for row in ("noisy sine wave", "hyppo's step, 10 columns, 100 rows"):
         add("power", "A test of independence", f"power: {row}", row, "FMCA, Hsic, Dcorr")
-    measure = "mean power (and false alarms, which should be 0.05)"
-    add("given_power", "A conditional test", measure, "mean", "FMCA, KCI, CMIknn")
+    measure = "mean power at a true level of 5% (and false alarms at its own)"
+    add("given_power", "A conditional test", measure, "mean", "FMCA, KCI")
+    measure = "mean error in nats over 8 systems"
+    add("transfer", "Transfer entropy", measure, "mean", "FMCA, CMIknn with 10")
     for row in ("two pairs 25×25", "uniform, noise 0.1"):
         measure = f"nats, where the truth is {_cell(records['information'], row, 'truth')}: {row}"
         add("information", "Mutual information", measure, row, "ours, KSG")
@@ -153,9 +160,9 @@ def _weaknesses(records: Records) -> str:
             f"square with little noise, and in {board} for a checkerboard.",
         ),
         point(
-            "given_power",
-            "The conditional test misses many weak effects",
-            "Its mean power is below that of KCI and CMIknn, though they raise more false alarms.",
+            "given_linear",
+            "Where all is linear, the t test is stronger than the conditional test",
+            "The gap is widest on few rows.",
         ),
         point(
             "power",

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from fmca.arrays import Array
+from scripts.benchmarks.nulls import autoregressive
 
 Generator = np.random.Generator
 
@@ -64,3 +65,26 @@ def planted(rng: Generator, rows: int, others: int) -> pd.DataFrame:
         x, noise = rng.standard_normal((2, rows))
         frame[f"{name} x"], frame[f"{name} u"] = x, shape(x, noise, rows**-0.5)
     return frame
+
+
+def confounded(rng: np.random.Generator, rows: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Every column follows z, and only a and b share more."""
+    z, a, *noise = rng.standard_normal((9, rows))
+    columns = {
+        "a": z + a,
+        "b": np.exp(z + 0.5 * a + noise[0]),
+        "line": noise[1] - z,
+        "wave": np.sin(2 * z) + noise[2] / 2,
+        "bowl": z**2 + noise[3],
+        "spread": np.exp(z / 2) * noise[4],
+        "flag": z + noise[5] > 0.5,
+        "rating": np.digitize(z + noise[6], [-1.5, -0.5, 0.5, 1.5]),
+    }
+    return pd.DataFrame(columns), {"given": z}
+
+
+def lagged(rng: np.random.Generator, rows: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Unrelated series, but that b follows a by two rows."""
+    memories = {"a": 0.3, "b": 0.3, "c": 0, "d": 0.5, "e": 0.8, "f": 0.8, "g": 0.95, "h": 0.95}
+    frame = pd.DataFrame({name: autoregressive(rng, m, rows) for name, m in memories.items()})
+    return frame.assign(b=frame.b + 0.8 * np.roll(frame.a, 2), f=frame.f > 0.5), {"lag": 3}

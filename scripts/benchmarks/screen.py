@@ -14,7 +14,7 @@ from scipy.stats import false_discovery_control
 
 import fmca
 from scripts.benchmarks.measuring import Report, ratio, side_by_side
-from scripts.benchmarks.planted import SHAPES, independent, planted
+from scripts.benchmarks.planted import SHAPES, confounded, independent, lagged, planted
 
 FIRST_SEED = 9000  # Far from the seeds of the tests, and of the runs that tuned the method.
 RATE = 0.05
@@ -104,6 +104,39 @@ def discoveries(rows: int = 1000, draws: int = 50, null_draws: int = 100) -> Rep
     )
     lead = shares[0] - max(shares[1:])
     report.target("More nonlinear pairs than both", lead > 0, f"{lead:+.2f} on the better")
+    return report
+
+
+def given_or_lagged(draws: int = 40) -> Report:
+    """False discoveries once a column is given, and once lags are searched."""
+    report = Report(
+        "The screen with a given column or with lags",
+        f"{draws} tables of each kind, with 8 columns and one planted pair. With `given`, every "
+        "column follows z, in a line, a curve, its spread or as a flag. With `lag=3`, the columns "
+        "are series with memories from 0 to 0.95, and the pair has a lag of 2. The control is the "
+        "screen without that argument.",
+        ["table", "pair found", "false discoveries", "the control's"],
+    )
+    rates = []
+    for kind, rows in itertools.product((confounded, lagged), (200, 1000)):
+        found = []
+        for draw in range(draws):
+            frame, more = kind(np.random.default_rng([FIRST_SEED, draw]), rows)
+            with warnings.catch_warnings(action="ignore"):
+                both = [fmca.screen(frame, verbose=False, **each) for each in (more, {})]
+            ours, control = (
+                ((p.x == "a") & (p.u == "b") & (p.get("lag", 2) == 2))[p.qvalue <= RATE]
+                for p in both
+            )
+            found.append(
+                [ours.any(), *(np.sum(~true) / max(len(true), 1) for true in (ours, control))]
+            )
+        rates.append(np.mean(found, 0))
+        report.rows.append(
+            [f"{kind.__name__}, {rows:,} rows", *(f"{share:.1%}" for share in rates[-1])]
+        )
+    worst = max(rate[1] for rate in rates)
+    report.target(f"At most {RATE:.0%} of the discoveries are false", worst <= RATE, f"{worst:.1%}")
     return report
 
 

@@ -48,7 +48,7 @@ def weighted(draws: int = 200, fits: int = 40, rows: int = 1000) -> Report:
         "0.5.",
         ["who is drawn", "sides", "rejected", "control", "covered at 0", "covered at 0.5"],
     )
-    found = []
+    found: list[list[Any]] = []
     for chance in CHANCES:
         for kind in KINDS:
 

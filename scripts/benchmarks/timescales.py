@@ -73,12 +73,13 @@ def timescales(draws: int = 3) -> Report:
     threads = torch.get_num_threads()
     for name, system in SYSTEMS.items():
         paths, truths = zip(*map(system, range(1, draws + 1)), strict=True)
-        row, errors = [name, _listed(truths[0])], []
+        row, errors, times = [name, _listed(truths[0])], [], []
         for method in methods.values():
             torch.set_num_threads(threads)  # deeptime sets it for the whole process.
             start = time.perf_counter()
             found = np.array([method(path) for path in paths])
             seconds = (time.perf_counter() - start) / draws
+            times.append(seconds)
             errors.append(np.abs(found / truths[0] - 1).max(1).mean())
             row.append(f"{_listed(found.mean(0))} ({errors[-1]:.1%}, {seconds:.1f} s)")
         report.rows.append(row)
@@ -86,6 +87,9 @@ def timescales(draws: int = 3) -> Report:
             f"{name[0].upper() + name[1:]}: within 10%, or as near as deeptime",
             errors[0] <= max(0.1, errors[1]),
             f"{errors[0]:.1%} against {errors[1]:.1%}",
+        )
+        report.target(
+            "At most twice its time", times[0] <= 2 * times[1], f"{times[0] / times[1]:.1f}"
         )
     return report
 

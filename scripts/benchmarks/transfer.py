@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import entr
@@ -27,7 +27,7 @@ class System(NamedTuple):
 
 def _driven(
     own: Callable[[float], float],
-    push: Callable[[Array], Array],
+    push: Callable[[Array], Any],
     spread: Callable[[Array], Array] = np.ones_like,
 ) -> System:
     """A white cause pushes the effect, and scales its normal noise. The truth is by quadrature."""
@@ -60,7 +60,7 @@ def _slow_cause(memory: float = 0.7, own: float = 0.5, push: float = 0.6) -> Sys
     return System(draw, math.log(1 + push**2 * (1 - shared**2 / variance)) / 2)
 
 
-def _switches(rng: Generator, rows: int) -> tuple[Array, Array]:
+def _switches(rng: Generator, rows: int) -> tuple[Any, Any]:
     """The effect flips whenever the cause was 1, with one mistake in ten."""
     cause = rng.integers(2, size=rows)
     return cause, np.cumsum(np.roll(cause, 1) ^ (rng.random(rows) < 0.1)) % 2
@@ -100,7 +100,7 @@ def transfer_entropy(draws: int = 5, rows: int = 2000) -> Report:
         "tigramite's CMIknn has the same normal scores, with its default neighbours, which are "
         "meant for a test, and with 10, which suit an estimate. The control is that of a "
         "linear model.",
-        ["system", "truth", "FMCA", "CMIknn", "CMIknn, 10 neighbours", "control", "covered"],
+        ["system", "truth", "FMCA", "CMIknn", "CMIknn with 10 neighbours", "control", "covered"],
     )
     errors = []
     for name, (draw, truth) in systems().items():

@@ -28,6 +28,11 @@ def _additive(
     return draw
 
 
+def linear(columns: int) -> Triple:
+    """Both sides follow the sum of so many columns."""
+    return _additive(lambda z: z.sum(1) / columns**0.5, columns)
+
+
 def _variance(columns: int) -> Triple:
     def draw(rng: Generator, rows: int, strength: float) -> tuple[Array, Array, Array]:
         z, (a, b) = rng.standard_normal((rows, columns)), rng.standard_normal((2, rows))

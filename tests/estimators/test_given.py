@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from pytest import approx
 
 import fmca
 from scripts.benchmarks.triples import ALTERNATIVES, NULLS
+from tests.helpers import ROOT
 from tests.inference.rates import holds_its_level, pvalues
 
 
@@ -93,3 +96,32 @@ def test_one_far_row_does_not_hide_a_flipping_sign(rng):
     x, u = np.sin(z) + a, z**2 + np.where(kind == "p", a, -a) + b / 2
     model = fmca.FMCA(3).fit(x, u, given={"z": z, "kind": kind})
     assert model.spectrum_[1] == approx(0.8, abs=0.12)
+
+
+@pytest.mark.slow
+def test_a_linear_effect_in_fifty_countries_is_found_as_often_as_by_kci(real):
+    table = pd.read_csv(real("tables/savings.csv"))
+    z = table[["pop75", "dpi", "ddpi"]]
+    design = np.c_[np.ones(50), table.pop15, z]
+    fit = design @ np.linalg.lstsq(design, table.sr)[0]
+
+    def draw(rng):
+        return table.pop15, fit + (table.sr - fit).std(ddof=5) * rng.normal(size=50), {"given": z}
+
+    assert np.sum(pvalues(draw, 40) <= 0.05) >= 19
+
+
+def test_an_effect_in_one_department_of_six_is_found(real):
+    table = pd.read_csv(real("tables/admissions_counts.csv"))
+    rows = table.loc[table.index.repeat(table.Freq)].sample(frac=1, random_state=0)
+    assert fmca.independence_test(rows.Gender, rows.Admit, given=rows.Dept).pvalue < 0.02
+
+
+@pytest.mark.slow
+def test_the_test_plugs_into_causal_learns_pc(tmp_path):
+    pytest.importorskip("causallearn")
+    text = (ROOT / "docs" / "causal-discovery.md").read_text("utf-8")
+    names = {}
+    exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], names)
+    edges = sorted(map(str, names["graph"].get_graph_edges()))
+    assert edges == ["growth --> yield", "rain --> growth", "sun --> growth"]

@@ -6,7 +6,9 @@ import pytest
 from pytest import approx
 
 import fmca
+from fmca.errors import held_warnings
 from scripts.benchmarks.beyond_normal import TASKS, pairs, student, uniform
+from scripts.benchmarks.transfer import systems
 
 pytestmark = pytest.mark.slow
 
@@ -62,3 +64,32 @@ def test_a_function_has_no_upper_end_and_a_constant_no_information(rng):
         assert fmca.mutual_information(x, x**2).interval[1] == math.inf
     with pytest.warns(fmca.DataWarning, match="constant"):
         assert fmca.mutual_information(x, 0 * x).interval == (0, 0)
+
+
+def test_sharp_edges_are_inside_the_interval():
+    for seed in range(5):
+        x, y = np.random.default_rng(seed).random((2, 1000))
+        found = fmca.mutual_information(x, x + y)
+        assert found.value == approx(0.5, abs=0.13) and found.interval[0] < 0.5 < found.interval[1]
+
+
+def test_a_dinosaur_is_inside_the_interval_or_there_is_no_upper_end(real):
+    table = pd.read_csv(real("tables/datasaurus.csv"))
+    points, covered = table[table.iloc[:, 0] == "dino"][["x", "y"]].to_numpy(), 0
+    for seed in range(14):
+        rng = np.random.default_rng(seed)
+        x, u = rng.normal(points[rng.integers(142, size=142)], 1.5).T
+        with held_warnings():
+            low, high = fmca.mutual_information(x, u).interval
+        covered += low < 0.83 < high
+    assert covered >= 13
+
+
+@pytest.mark.parametrize(
+    "name", ["linear, a cause with memory", "the same, the wrong way", "a square", "switches"]
+)
+def test_known_transfer_entropies(rng, name):
+    draw, truth = systems()[name]
+    cause, effect = draw(rng, 1500)
+    found = fmca.mutual_information(cause, effect, lag=1, given=effect)
+    assert found.value == approx(truth, abs=0.05) and found.interval[0] <= truth < found.interval[1]

@@ -151,3 +151,11 @@ def test_unassigned_frames_get_a_warning_whose_fix_works(rng, typed):
     with pytest.warns(fmca.DataWarning, match="left out as gaps"):
         chain = fmca.MarkovAggregation(2).fit(typed(np.where(unassigned, np.nan, states)))
     assert chain.timescales_[0] == pytest.approx(24.5, rel=0.2)
+
+
+def test_the_stationary_shares_are_the_chains_own_and_not_those_of_its_starts(rng):
+    now = rng.integers(2, size=4000)
+    later = np.where(rng.random(4000) < np.where(now, 0.3, 0.1), 1 - now, now)
+    chain = MarkovAggregation(2).fit(now, later)
+    assert chain.stationary_[chain.predict([0, 1])] == approx([0.75, 0.25], abs=0.04)
+    assert chain.stationary_ @ chain.transition_matrix_ == approx(chain.stationary_)

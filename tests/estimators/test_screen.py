@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.stats import binom, false_discovery_control
 
 import fmca
-from scripts.benchmarks.planted import independent
+from scripts.benchmarks.planted import confounded, independent, lagged
 
 
 @pytest.fixture
@@ -130,3 +130,33 @@ def test_a_target_may_be_screened_against_more_columns_than_a_side_can_have(rng)
     table = rng.normal(size=(40, 2500))
     pairs = fmca.screen(table, target=table[:, 1234] + 0.05 * rng.normal(size=40))
     assert (len(pairs), pairs.x[0]) == (2500, 1234)
+
+
+def test_the_maximal_correlation_of_a_small_table_is_not_below_the_linear_one(real):
+    table = pd.read_csv(real("tables/savings.csv"))
+    pair = fmca.screen(table[["sr", "pop15"]]).iloc[0]
+    assert pair.linear_correlation == approx(-0.456, abs=1e-3) and pair.max_correlation >= 0.455
+
+
+def test_given_leaves_only_the_planted_pair_with_its_partial_correlation(rng):
+    table, more = confounded(rng, 600)
+    table = table.assign(z=more["given"], b=np.log(table.b))
+    pairs = fmca.screen(table, given="z")
+    assert pairs[pairs.qvalue <= 0.05][["x", "u"]].to_numpy().tolist() == [["a", "b"]]
+    assert [pairs.max_correlation[0], pairs.linear_correlation[0]] == approx([0.447] * 2, abs=0.08)
+    pd.testing.assert_frame_equal(pairs, fmca.screen(table, given=["z"]))
+    with pytest.warns(fmca.DataWarning, match="100 of the 600 rows lack a given value"):
+        assert set(fmca.screen(table.assign(z=table.z[100:]), given="z").rows) == {500}
+
+
+def test_the_leading_series_comes_first_with_its_lag(rng):
+    table, more = lagged(rng, 600)
+    table.loc[100, "a"] = np.nan
+    pairs = fmca.screen(table.iloc[:, ::-1], **more)
+    assert pairs[pairs.qvalue <= 0.05][["x", "u", "lag", "rows"]].to_numpy().tolist() == [
+        ["a", "b", 2, 597]
+    ]
+    assert fmca.screen(table, "a", **more).qvalue.min() > 0.05  # Nothing leads a.
+    echo = table.assign(b=np.roll(table.c, 1) + table.d, a=table.c + rng.normal(size=600))
+    assert fmca.screen(echo[["a", "b"]], lag=2).qvalue[0] < 0.01
+    assert fmca.screen(echo[["a", "b", "c"]], given="c", lag=2).qvalue[0] > 0.05

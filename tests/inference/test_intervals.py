@@ -40,3 +40,9 @@ def test_the_seed_changes_little(seed):
     model = FMCA(4, random_state=seed).fit(*gaussian(0.8).sample(1000, np.random.default_rng(0)))
     assert model.spectrum_interval_[1] == approx([0.60, 0.67], abs=0.025)
     assert model.spectrum_[2] == approx(0.41, abs=0.05)
+
+
+def test_a_sine_wave_among_six_columns_is_covered():
+    case = suite()["sine wave among 6 columns"]
+    fits = (FMCA().fit(*case.sample(10_000, np.random.default_rng(seed))) for seed in range(10))
+    assert sum(covers(model, case.spectrum)[1] for model in fits) >= 9

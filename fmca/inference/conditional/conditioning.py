@@ -21,7 +21,7 @@ from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Scores
 
-MAX_ROWS = 50_000  # That the functions of z are fitted on.
+NUISANCE_ROWS = 50_000  # That the functions of z are fitted on.
 MAX_FUNCTIONS = 500  # Besides the columns themselves.
 MAX_VALUES = 100_000_000  # Rows times functions of z.
 TARGETS = 4  # Principal components of each side that the functions of z must explain.
@@ -106,7 +106,7 @@ class Conditioned:
 
 def condition(sample: Sample, rows_per_function: float) -> Conditioned:
     """Fit and apply the conditioning. It sees each side with z, and never the two together."""
-    fitted = sample.thinned(MAX_ROWS)
+    fitted = sample.thinned(NUISANCE_ROWS)
     assert sample.z is not None and fitted.z is not None
     if fitted.z.width > 0.6 * len(fitted):
         raise InputError(
@@ -128,7 +128,7 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
                 f"given determines {name}, so no dependence can remain. Leave {name} out of given."
             )
     if len(fitted) < len(sample):
-        blocks = np.array_split(sample.z.rows, len(sample) // MAX_ROWS)
+        blocks = np.array_split(sample.z.rows, len(sample) // NUISANCE_ROWS)
         basis = torch.cat([context(block) for block in blocks])
     x, u = (
         DesignMatrix.of_scores(adjust(side.rows, basis), side.scores)

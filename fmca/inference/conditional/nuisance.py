@@ -87,15 +87,14 @@ def fit_nuisance_basis(
     growth = _Growth(z, targets, of_x, room)
     if len(distinct) <= growth.size + room / 2:  # A function for each value misses nothing.
         growth.offer(Cells(distinct.astype(np.float64)), sure=True)
-    elif any(growth.clearest < CLEAR for _ in _grow(growth, distinct, intervals)):
+    elif _grow(growth, distinct, intervals, CLEAR):
         growth = _Growth(z, targets, of_x, room)
         if z.scores:  # The boxes come before the smooth families, which would blur a step.
             means = growth.left[:, : targets.shape[1] // 2].numpy()
             growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=True)
             for features in _smooth(z, intervals):
                 growth.offer(features, sure=True)
-        for _ in _grow(growth, distinct, intervals):
-            pass
+        _grow(growth, distinct, intervals, 0)
     return NuisanceBasis(len(z.rows), growth.layers)
 
 
@@ -104,20 +103,23 @@ def _smooth(z: DesignMatrix, intervals: int) -> list[Features]:
     return [Cubic(z.scores), Unranked(Values.of(z), Cubic(z.scores)), Splines.of(z, intervals)]
 
 
-def _grow(growth: "_Growth", distinct: Encoded, intervals: int) -> Iterator[None]:
-    """Offer one family after another, in rounds, until a round takes none."""
+def _grow(growth: "_Growth", distinct: Encoded, intervals: int, clear: float) -> bool:
+    """Offer families in rounds, until a round takes none, or one is ``clear``. Returns if it is."""
     z = growth.z
     for turn in range(ROUNDS):
         before = growth.size
         for features in _smooth(z, intervals) if z.scores and not turn else ():
-            yield growth.offer(features)
-        yield growth.offer_searched(turn, intervals)
+            growth.offer(features)
+        if growth.clearest < clear:
+            break
+        growth.offer_searched(turn, intervals)
         for features in _families(z, distinct, intervals, turn):
-            yield growth.offer(features)
+            growth.offer(features)
             if z.width > 1 and growth.size > growth.bent_at:
-                yield growth.add_index_splines(intervals)
+                growth.add_index_splines(intervals)
         if growth.size == before:
-            return
+            break
+    return growth.clearest < clear
 
 
 def _families(z: DesignMatrix, distinct: Encoded, intervals: int, turn: int) -> Iterator[Features]:

@@ -16,7 +16,12 @@ from fmca.bases.base import Features, dense
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.splines import Splines
 from fmca.core.decomposition import Bases
-from fmca.inference.conditional.conditioning import DETERMINED, MAX_ROWS, Conditioned, with_given
+from fmca.inference.conditional.conditioning import (
+    DETERMINED,
+    NUISANCE_ROWS,
+    Conditioned,
+    with_given,
+)
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import Kind, Trial
 from fmca.inference.spectrum.search import Search
@@ -132,7 +137,7 @@ def solve_partial(
     sides = adjusted.x, adjusted.u
     x, u = (DesignMatrix(with_given(s.rows, z.rows, conditioned.basis), s.scores) for s in sides)
     sample = replace(adjusted, x=x, u=u)
-    fitted, search = sample.thinned(MAX_ROWS), Search(sample, components, tried)
+    fitted, search = sample.thinned(NUISANCE_ROWS), Search(sample, components, tried)
     basis = torch.from_numpy(fitted.x.rows[:, sides[0].width + z.width :]).double()
     weighted = basis.T * torch.from_numpy(fitted.weights)
     fitting = basis.T if sample.weight is None else torch.linalg.pinv(weighted @ basis) @ weighted

@@ -12,7 +12,7 @@ from fmca.arrays import Array, Index
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.design import Encoded
 
-MAX_ROWS = 100_000
+DIAGNOSED_ROWS = 100_000
 MAX_COLUMNS = 50
 NEAR = 12  # Rows.
 FADED = 0.01  # Bartlett's sum ends at a term below this, as later ones are mostly noise.
@@ -47,7 +47,7 @@ def series_design_effect(x: Encoded, u: Encoded) -> float:
     """Bartlett's sum for each side's most persistent column."""
     if not (x.size and u.size):
         return 1.0
-    first, second = (autocorrelation(some_columns(side[:MAX_ROWS])).max(1) for side in (x, u))
+    first, second = (autocorrelation(some_columns(side[:DIAGNOSED_ROWS])).max(1) for side in (x, u))
     return bartlett(first * second)
 
 
@@ -76,7 +76,7 @@ def looks_like_a_series(sample: Sample) -> bool:
     """Whether both sides, in this order, persist by more than chance and than sorting explains."""
     if not (sample.x.width and sample.u.width):
         return False
-    x, u = (some_columns(side.rows[:MAX_ROWS]) for side in (sample.x, sample.u))
+    x, u = (some_columns(side.rows[:DIAGNOSED_ROWS]) for side in (sample.x, sample.u))
     if (_persistence(x) * _persistence(u)).max() < PERSISTENT:
         return False
     return not any(_is_sorted(one) and not _wanders(other) for one, other in ((x, u), (u, x)))

@@ -8,7 +8,7 @@ import numpy as np
 from fmca.arrays import Index
 from fmca.errors import InputError, warn
 from fmca.inference.sampling.clustering import (
-    MAX_ROWS,
+    DIAGNOSED_ROWS,
     group_design_effect,
     looks_like_a_series,
     series_design_effect,
@@ -92,7 +92,7 @@ def check_for_a_series(sample: Sample) -> None:
 
 def in_time_order(x: Columns, u: Columns) -> bool:
     """Whether these pairs look like a series."""
-    sides = (side.rows(slice(MAX_ROWS)) for side in (x, u))
+    sides = (side.rows(slice(DIAGNOSED_ROWS)) for side in (x, u))
     f, g = ((encoder := Encoder.fit(side)).side_of(encoder.encode(side)) for side in sides)
     rows = np.arange(len(f.rows))
     return len(rows) >= MIN_ROWS and looks_like_a_series(Sample(f, g, rows, 0 * rows))

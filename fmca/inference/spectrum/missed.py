@@ -17,14 +17,14 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair
 from fmca.inference.spectrum.spread import bases_on
 
-MAX_ROWS = 10_000
+NEIGHBOUR_ROWS = 10_000
 MAX_DIMENSIONS = 4  # In more columns no row has near neighbours, so the leading bases stand in.
 NEIGHBOURS = 6
 
 
 def missed_dependence(pair: FeaturePair, fit: Decomposition, sample: Sample) -> tuple[Array, Array]:
     """The part of each eigenvalue that the bases of the two sides miss, and its standard error."""
-    rows = sample.thinned(MAX_ROWS)
+    rows = sample.thinned(NEIGHBOUR_ROWS)
     f, g = bases_on(rows, pair, fit)
     # Neighbours come from other folds, since a series or a group has like residuals anyway.
     asking = rows.fold % 2 == 0

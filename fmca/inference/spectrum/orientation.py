@@ -8,7 +8,7 @@ from fmca.core.decomposition import Bases, Decomposition
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair
 
-MAX_ROWS = 20_000  # Enough to tell the sign of a covariance.
+ORIENTING_ROWS = 20_000  # Enough to tell the sign of a covariance.
 
 
 def oriented(
@@ -20,7 +20,7 @@ def oriented(
     is neither even nor odd, so a basis is orthogonal to it only by accident.
     """
     columns = torch.from_numpy(np.append(0, order + 1))
-    rows = sample.thinned(MAX_ROWS).x.rows
+    rows = sample.thinned(ORIENTING_ROWS).x.rows
     f_hat = features[0].times(rows, fit.f.weight[:, columns], fit.f.bias[columns])
     rows = rows[:, : sample.x.width - sample.x.spare]
     probe = torch.from_numpy(rows).double().exp() @ (

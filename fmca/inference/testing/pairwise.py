@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
 from fmca.arrays import Array, Index
 from fmca.bases.unranked import Values
@@ -143,8 +143,8 @@ def _finding(x: _Column, u: _Column, lag: int, age: Index) -> Finding:
             more = _measured(*_bases_of(half), half, functions)
             correlation, pvalue = max(correlation, more[0]), min(2 * min(pvalue, more[1]), 1.0)
     linear = _linear(x.variable[rows - lag], u.variable[rows], table)
-    if pvalue <= LEVEL and abs(linear) > correlation:  # A line needs no rows to choose it.
-        correlation = abs(linear)
+    if linear**2 * len(rows) / table.design_effect > chdtri(1, LEVEL):
+        correlation = max(correlation, abs(linear))  # A line needs no rows to choose it.
     return Finding(*places, correlation, linear, pvalue, len(rows), lag)
 
 
@@ -224,8 +224,8 @@ def _by_signs(products: Array, worth: float) -> float:
 def _held_out(f: _Bases, g: _Bases, products: Array, starts: Index, views: Index) -> float:
     """The correlation of the leading pair of bases, each fold's being chosen on the others.
 
-    They come from the clearest view, made as much finer as its strength can pay for. ``CrossFit``
-    does the same for any basis, but on 1,000 rows it takes 9 ms a pair where this takes 1.
+    They come from the clearest view, made as much finer as its strength can pay for. Bases that are
+    orthonormal already let this reuse the test's products, which ``CrossFit`` would form anew.
     """
     folds, rows = np.unique(np.arange(FOLDS) * len(products) // FOLDS), len(f.values)
     others = products.sum(0) - np.add.reduceat(products, folds)

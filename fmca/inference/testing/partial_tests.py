@@ -16,7 +16,7 @@ from torch import Tensor
 
 from fmca.arrays import Index
 from fmca.bases.views import MAX_FEATURES, Views, coarse, joined, strengths, views_of
-from fmca.inference.conditional.conditioning import MAX_ROWS, condition
+from fmca.inference.conditional.conditioning import NUISANCE_ROWS, condition
 from fmca.inference.sampling.folds import independent_units
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.shuffles import (
@@ -43,7 +43,7 @@ def partial_test(sample: Sample, draws: Draws) -> Verdict:
     Flips are wrong where a few rare rows decide. So a finding must also stand out among shuffles,
     at twice the level. Shuffles alone would be wrong where z sets both sides' spread.
     """
-    sample, rng = sample[:MAX_ROWS], draws.rng
+    sample, rng = sample[:NUISANCE_ROWS], draws.rng
     adjusted, basis = sample, torch.full((len(sample), 1), len(sample) ** -0.5).double()
     if sample.z is not None:
         conditioned = condition(sample, ROWS_PER_FUNCTION)
@@ -63,7 +63,7 @@ def partial_test(sample: Sample, draws: Draws) -> Verdict:
     products = [_products(x.features * share, u.features, unit, corrections) for x, u in pairs]
 
     def by_signs(some: Draws) -> Verdict:
-        signs = rng.choice(np.array([-1, 1], np.float32), (some.count - 1, unit.max() + 1))
+        signs = rng.choice(np.array([-1, 1], np.float32), (some.pairings - 1, unit.max() + 1))
         return judged(
             [_flipped(*both, torch.from_numpy(signs)) for both in zip(pairs, products, strict=True)]
         )
@@ -72,7 +72,7 @@ def partial_test(sample: Sample, draws: Draws) -> Verdict:
     if verdict.pvalue > HOPELESS:
         return verdict
     order, seed = rng.permutation(len(sample)), rng.integers(2**32)
-    shuffles = (Draws(np.random.default_rng(seed), (draws.count + 1) // 2) for _ in pairs)
+    shuffles = (Draws(np.random.default_rng(seed), (draws.pairings + 1) // 2) for _ in pairs)
     tables = [by_rows(x.taken(order), u.taken(order), next(shuffles)) for x, u in pairs]
     for table in tables:  # A shuffle forgets that both residuals avoid the same functions.
         table[1:] *= sample.weighting_effect * len(basis) / max(len(basis) - basis.shape[1], 1)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from fmca.arrays import Index, Mask
 from fmca.bases.views import Views
-from fmca.inference.sampling.clustering import MAX_ROWS, autocorrelation, some_columns
+from fmca.inference.sampling.clustering import DIAGNOSED_ROWS, autocorrelation, some_columns
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.shuffles import BLOCKS, Draws, by_blocks, by_shifts
 from fmca.tables.design import Encoded
@@ -46,7 +46,7 @@ def by_time(x: Views, u: Views, sample: Sample, overlap: int, draws: Draws) -> T
             return np.asarray(np.where(moved < rows, moved, moved - period))
 
         return by_blocks(*((x, u) if periods[1] else (u, x)), block, draw, draws)
-    table = by_shifts(x, u, draws.count)
+    table = by_shifts(x, u, draws.pairings)
     # Near shifts pair a window with its own values or their neighbours, which is not a null.
     near = min(math.ceil(2 * overlap * len(table) / len(sample)), len(table) // 4)
     return table[[0, *range(near + 1, len(table) - math.ceil(near / 2))]]
@@ -54,7 +54,7 @@ def by_time(x: Views, u: Views, sample: Sample, overlap: int, draws: Draws) -> T
 
 def period_of(rows: Encoded) -> int:
     """After how many rows all the columns repeat, if they do so several times; else 0."""
-    columns = some_columns(rows[:MAX_ROWS])
+    columns = some_columns(rows[:DIAGNOSED_ROWS])
     lags = np.arange(len(columns) // MIN_CYCLES + 1)
     alike = autocorrelation(columns)[lags].mean(1) / (1 - lags / len(columns))
     returns = np.flatnonzero((alike > CLOCKWORK) & (np.minimum.accumulate(alike) < 0))
@@ -65,9 +65,9 @@ def period_of(rows: Encoded) -> int:
 
 def shared_cycle(sample: Sample) -> float | None:
     """The length in rows of a cycle that stands out on both sides."""
-    x, u = (_peaks(side.rows[:MAX_ROWS]) for side in (sample.x, sample.u))
+    x, u = (_peaks(side.rows[:DIAGNOSED_ROWS]) for side in (sample.x, sample.u))
     shared = np.flatnonzero(x & maximum_filter1d(u, 3))
-    return min(len(sample), MAX_ROWS) / shared[0] if len(shared) else None
+    return min(len(sample), DIAGNOSED_ROWS) / shared[0] if len(shared) else None
 
 
 def _peaks(rows: Encoded) -> Mask:

@@ -30,7 +30,7 @@ class Draws(NamedTuple):
     """What pairs the rows at random, and how many pairings it makes, the data's own included."""
 
     rng: np.random.Generator
-    count: int = SHUFFLES
+    pairings: int = SHUFFLES
 
 
 class Verdict(NamedTuple):
@@ -89,15 +89,15 @@ def by_shifts(x: Views, u: Views, count: int) -> Tensor:
 
 def by_rows(x: Views, u: Views, draws: Draws) -> Tensor:
     """For rows in random order: their shifts, and those of as many other orders as it takes."""
-    tables = [by_shifts(x, u, draws.count)]
-    while sum(map(len, tables)) < draws.count:
-        tables.append(by_shifts(x, u.taken(draws.rng.permutation(len(u.features))), draws.count))
-    return torch.cat(tables)[: draws.count]
+    tables = [by_shifts(x, u, draws.pairings)]
+    while sum(map(len, tables)) < draws.pairings:
+        tables.append(by_shifts(x, u.taken(draws.rng.permutation(len(u.features))), draws.pairings))
+    return torch.cat(tables)[: draws.pairings]
 
 
 def sequentially(test: Callable[[Draws], Verdict], draws: Draws) -> Verdict:
     """A p-value that is large after a few pairings cannot become small (Besag and Clifford)."""
-    early = test(draws._replace(count=min(EARLY_SHUFFLES, draws.count)))
+    early = test(draws._replace(pairings=min(EARLY_SHUFFLES, draws.pairings)))
     return early if early.pvalue > HOPELESS else test(draws)
 
 
@@ -116,8 +116,8 @@ def by_blocks(x: Views, u: Views, block: Index, draw: Callable[[], Index], draws
     """
     bounds = [*np.flatnonzero(np.diff(block, prepend=-1)), len(block)]
     sizes, cells = np.diff(bounds), x.features.shape[1] * u.features.shape[1]
-    wanted = (100 * draws.count) ** (sizes @ sizes / sizes.sum() ** 2)
-    count = max(int(min(wanted, draws.count, MAX_PRODUCTS / cells / len(block))), MIN_VERSIONS)
+    wanted = (100 * draws.pairings) ** (sizes @ sizes / sizes.sum() ** 2)
+    count = max(int(min(wanted, draws.pairings, MAX_PRODUCTS / cells / len(block))), MIN_VERSIONS)
     versions = torch.empty(len(sizes), count, x.features.shape[1], u.features.shape[1])
     for version in range(count):
         g = u.features[draw()] if version else u.features
@@ -125,7 +125,7 @@ def by_blocks(x: Views, u: Views, block: Index, draw: Callable[[], Index], draws
             versions[place, version] = x.features[start:stop].T @ g[start:stop]
     if len(sizes) == 1:
         return strengths(versions[0], x, u)
-    picks = draws.rng.integers(count, size=(draws.count, len(sizes)))
+    picks = draws.rng.integers(count, size=(draws.pairings, len(sizes)))
     picks[0] = 0
     places, flat = torch.from_numpy(picks + count * np.arange(len(sizes))), versions.view(-1, cells)
     sums = (torch.nn.functional.embedding_bag(part, flat, mode="sum") for part in places.split(100))

@@ -54,7 +54,7 @@ class Variable:
             return DesignMatrix(
                 codes, 1, ((scores.astype(float), np.asarray(self.values)[rows][first]),)
             )
-        count = np.nanmax(self.codes) + 1
+        count = int(np.nanmax(self.codes)) + 1
         indicators = (codes == np.arange(min(count, MAX_LABELS))).astype(np.float32)
         rarer = np.maximum(codes - MAX_LABELS, -1) if count > MAX_LABELS else None
         return DesignMatrix(indicators, 0, codes=rarer)

@@ -88,7 +88,8 @@ class Check:
 
     def _cost_and_gradient(self, run: Trained, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
         """Where a run would replay its steps, these are a replay's."""
-        module, run.bfloat16 = prepare_for(run.module, run.device).to(run.device).train(), bfloat16
+        module, run.bfloat16 = run.module, bfloat16
+        prepare_for(module, run.device).to(run.device).train()
         replays = run.device.type == "cuda" and run.replays and can_replay(module)
         step_cost = Replay(module.cost, module) if replays else module.cost
         batch = next(run.pairs.batches(0, run.device))
