@@ -68,8 +68,8 @@ def test_given_takes_out_a_common_cause(command, frame):
     assert result["pvalue"] > 0.05 and result["spectrum"][1] < 0.02
     assert result["columns"]["given"] == {"z": "number"}
     precision = np.linalg.inv(frame[["x", "u", "z"]].corr())
-    partial = precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
-    assert result["linear_correlation"] == approx(abs(partial), abs=1e-4)
+    partial = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
+    assert result["linear_correlation"] == approx(partial, abs=1e-4)
     bases = pd.read_csv(io.StringIO(command("transform", "model", "data.csv")))
     expected = fmca.load("model").transform(frame[["x"]], given=frame[["z"]])
     assert bases.to_numpy() == approx(expected)
@@ -79,7 +79,7 @@ def test_given_takes_out_a_common_cause(command, frame):
 
 def test_measure_names_the_leading_column_and_what_the_tsd_is_not(command, frame):
     report = command("measure", "data.csv", "--x", "z,idle", "--u", "bowl")
-    assert "  2  x: idle 0.9" in report or "  2  x: idle 1.0" in report
+    assert "  2  x: idle: 0.9" in report or "  2  x: idle: 1.0" in report
     assert " z 0." not in report and "not the mutual information" in report
 
 

@@ -35,7 +35,7 @@ def test_a_loading_is_a_columns_or_a_labels_correlation_with_a_basis(frame):
     assert of_x[1].to_dict() == approx(
         columns.corrwith(pd.Series(model.transform(x)[:, 1])).to_dict()
     )
-    assert (of_x[0] == 0).all() and of_x[1]["a"] * of_u[1][0] > 0 > of_x[1]["b"] * of_u[1][0]
+    assert (of_x[0] == 0).all() and of_x[1]["a"] * of_u[1]["u"] > 0 > of_x[1]["b"] * of_u[1]["u"]
 
 
 def test_the_lag_that_acts_is_named_everywhere_also_among_interleaved_series(rng):

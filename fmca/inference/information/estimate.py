@@ -131,10 +131,11 @@ def _bound(sample: Sample, seed: int, tried: Tried) -> Bound:
         and (spectral[0].correlations > DETERMINED).any(),
     }
     near = neighbour_terms(sample)
-    if near is not None and (lead := float(near.mean()) - value) > _reach(near - terms, sample):
-        doubts[TOO_FINE] = lead > MISSED_MUCH
-        shortfall += lead  # The neighbours miss some too.
-        terms, shortfall = (near, shortfall) if value > margin else (terms, shortfall + lead)
+    if near is not None and (lead := float(near.mean()) - value) > 0:
+        shortfall += lead  # If the neighbours are taken, they miss some too.
+        clear = lead > _reach(near - terms, sample)
+        doubts[TOO_FINE] = clear and lead > MISSED_MUCH
+        terms = near if doubts[TOO_FINE] or (clear and value > margin) else terms
     if doubt := next((text for text, holds in doubts.items() if holds), None):
         warn(f"the mutual information is only a lower bound: {doubt}")
     return Bound(terms, math.inf if doubt else shortfall)
