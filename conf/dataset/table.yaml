@@ -10,4 +10,5 @@ encoding: null
 sheet: null
 na: null  # what means missing, in place of NA and the like
 no_header: false
+header_rows: null  # how many rows lie above the data
 time: null  # the column that orders a series, and shows its gaps

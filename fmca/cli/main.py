@@ -9,7 +9,7 @@ import fmca
 from fmca.console import reporting_errors, show_messages
 
 COLUMNS = "comma-separated names or patterns, like 'fou_*'"
-FILE = "a CSV, TSV, Parquet or Excel file, zipped or not"
+FILE = "CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, JSON Lines or .npy; zipped or not"
 TABLES = ".csv, .tsv, .parquet or .xlsx"
 
 
@@ -103,6 +103,9 @@ def _parser() -> argparse.ArgumentParser:
         )
         form.add_argument(
             "--no-header", action="store_true", help="the first row is data; columns count from 1"
+        )
+        form.add_argument(
+            "--header-rows", type=int, metavar="N", help="how many rows lie above the data"
         )
         form.add_argument("--encoding", help="like cp1251")
         form.add_argument("--sheet", help="the Excel sheet")

@@ -28,4 +28,5 @@ def read_file(
 def form_of(arguments: Namespace) -> Form:
     """What the user has said of how the file was saved."""
     na = None if arguments.na is None else ",".join(arguments.na)
-    return Form(arguments.decimal, arguments.encoding, arguments.sheet, na, arguments.no_header)
+    said = arguments.decimal, arguments.encoding, arguments.sheet, na
+    return Form(*said, arguments.no_header, arguments.header_rows)

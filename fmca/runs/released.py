@@ -27,7 +27,7 @@ MOVED = {
 
 # Keys that a run of an earlier release lacks, with the value at which they change nothing.
 ADDED: Node = {
-    "dataset": {"na": None, "no_header": False, "time": None},
+    "dataset": {"header_rows": None, "na": None, "no_header": False, "time": None},
     "evaluate": None,
     "evaluation": {"decoded_size": None},
     "init": None,

@@ -10,25 +10,34 @@ from fmca.errors import warn
 DAY = 86_400
 GAP = 1.5  # Usual steps. Months, and days on which the clocks change, vary by less.
 REGULAR = 0.75  # The share of usual steps from which the others count as gaps without being asked.
-MIN_WORKDAYS = 10
+SINGLE = 1.9  # Times the lower quartile of the steps. Those below it skip no row.
+WORKDAYS, MIN_WORKDAYS = 5, 10  # In a week, and in the data.
 
 
 def steps_of(times: Array, groups: Index) -> Array:
     """The time from each row to the next, in usual steps; NaN where the next starts a group.
 
     The rows come group by group. In daily data without weekends, Monday is one step after Friday.
+    A long step counts as one if its neighbours make up for it, as where a clock jitters.
     """
     steps = np.diff(times).astype(float)
     steps[np.diff(groups) != 0] = np.nan
     sizes = np.abs(steps[np.nan_to_num(steps) != 0])
     if not len(sizes):
         return steps
-    usual = np.quantile(sizes, 0.25, method="lower")
-    if usual == DAY and len(times) >= MIN_WORKDAYS and np.abs(times).max() < 1e12:
-        days = (times // DAY).astype(np.int64).astype("datetime64[D]")
-        if np.is_busday(days).all():
-            return np.where(np.isnan(steps), np.nan, np.busday_count(days[:-1], days[1:]))
-    return np.asarray(steps / usual)
+    short = np.quantile(sizes, 0.25, method="lower")
+    usual = max(short, np.median(sizes[sizes < SINGLE * short]))
+    if abs(usual / DAY - 1) < 0.1 and len(times) >= MIN_WORKDAYS and np.abs(times).max() < 1e12:
+        # Counted from the first row, days are whole in any time zone, and so are weekdays.
+        days = np.rint((times - times[0]) / DAY).astype(np.int64)
+        week = np.bincount(days % 7, minlength=7) > 0
+        if WORKDAYS <= week.sum() < 7 and np.all((np.diff(days) != 0) | ~(np.abs(steps) > 0)):
+            worked = days // 7 * week.sum() + week.cumsum()[days % 7]
+            return np.where(np.isnan(steps), np.nan, np.diff(worked))
+    steps /= usual
+    excess = np.where(steps > 0, steps - 1, 0)
+    made_up = np.convolve(excess, np.ones(3))[1:-1] <= GAP - 1
+    return np.where((steps > GAP) & made_up, 1, steps)
 
 
 def check_order(clocks: Mapping[str, Array], groups: Index | None, fix: str) -> None:

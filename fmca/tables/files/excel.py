@@ -3,28 +3,38 @@
 import contextlib
 import io
 import itertools
+import logging
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
-
-import openpyxl
-import xlrd
+from typing import Any, NamedTuple
 
 from fmca.errors import InputError, ignoring, nearest
 from fmca.tables.files import header as headers
 from fmca.tables.files.header import Header
+from fmca.tables.files.names import canonical
 from fmca.tables.files.rows import NumberedRows
 from fmca.tables.files.sources import MAX_HELD_BYTES, Source, require_size
+
+log = logging.getLogger(__name__)
 
 Sheet = Callable[[], Iterator[list[str]]]
 
 HEAD_CELLS = (20_000, 2_000_000)  # The second is read if the first is all preamble.
+NOTES_ROWS = 10  # A table has at least so many.
 MAX_ROWS = 1_048_576  # Excel's own.
+
+
+class Head(NamedTuple):
+    """A sheet's likeliest header, how many rows lie above its data, and the first of those data."""
+
+    header: Header
+    start: int
+    rows: list[list[str]]
 
 
 def excel_rows(
     source: Source, wanted: Sequence[str], sheet: str | None, no_header: bool
-) -> tuple[Header, NumberedRows]:
+) -> tuple[Header, Callable[[], NumberedRows]]:
     """Of the named sheet, or of the one that has the wanted columns."""
     with _readable(source):
         sheets = _xlsx_sheets(source) if source.kind == "xlsx" else _xls_sheets(source)
@@ -36,33 +46,41 @@ def excel_rows(
             titles = sheets if sheet is None else [sheet]
             heads = {title: _header(sheets[title], cells, wanted, no_header) for title in titles}
             found = {title: head for title, head in heads.items() if head}
-            if no_header or any(header.found or header.is_data for header, _ in found.values()):
+            if no_header or any(h.header.found or h.header.is_data for h in found.values()):
                 break
     if not found:
         raise InputError(f"{source.path} is empty. Give a table with a header and rows.")
-    most = max(header.merit[:2] for header, _ in found.values())
-    best = [title for title in found if found[title][0].merit[:2] == most]
-    if len(best) > 1 and most[0]:
+    merits = {title: _merit(head, list(found.values())) for title, head in found.items()}
+    best = [title for title in found if merits[title] == max(merits.values())]
+    if len(best) > 1 and merits[best[0]][0]:
         raise InputError(
-            f"the sheets {best} of {source.path} all have these columns. Choose with --sheet."
+            f"each of the sheets {best} of {source.path} could be the table. Choose with --sheet."
         )
-    header, start = found[best[0]]
-    headers.require_names(source.path, header)
+    if len(found) > 1:
+        log.info("The sheet %r is read. --sheet chooses another.", best[0])
+    header, start, _ = found[best[0]]
 
     def rows() -> NumberedRows:
-        width = len(header.names)
         with _readable(source):
-            for line, row in itertools.islice(enumerate(sheets[best[0]](), start=1), start, None):
-                # Notes beside a table are no part of it.
-                yield line, row[:width] + [""] * (width - len(row))
+            yield from itertools.islice(enumerate(sheets[best[0]](), start=1), start, None)
 
-    return header, rows()
+    return header, rows
 
 
-def _header(
-    sheet: Sheet, cells: int, wanted: Sequence[str], no_header: bool
-) -> tuple[Header, int] | None:
-    """The likeliest header among the first rows, and the number of rows down to it."""
+def _merit(head: Head, heads: Sequence[Head]) -> tuple[int, ...]:
+    """A sheet of notes lists another's names down a column, or has few rows, or one column."""
+    columns = [set(map(canonical, cells)) for cells in itertools.zip_longest(*head.rows)]
+    others = (set(map(canonical, other.header.names)) for other in heads if other is not head)
+    listing = any(
+        len(names & cells) > max(len(names), len(head.rows), 2) / 2
+        for names in others
+        for cells in columns
+    )
+    found, fits, wide = head.header.merit[:3]
+    return found, fits, not listing, len(head.rows) >= NOTES_ROWS, wide
+
+
+def _header(sheet: Sheet, cells: int, wanted: Sequence[str], no_header: bool) -> Head | None:
     rows: list[list[str]] = []
     for row in sheet():
         rows.append(row[: headers.width_of(row)])
@@ -77,8 +95,11 @@ def _header(
             options.append((headers.judge_as_data(row, below), line))
         else:
             names, above = [name.strip() for name in row], rows[line - 1] if line else []
-            options.append((headers.judge(names, above, below, wanted), line + 1))
-    return max(options, key=lambda option: option[0].merit, default=None)
+            options.append((headers.judge(names, above, below, wanted, 0, line), line + 1))
+    if not options:
+        return None
+    header, start = max(options, key=lambda option: option[0].merit)
+    return Head(header, start, [row[: headers.MOST_NAMES] for row in rows[start:] if row])
 
 
 @contextlib.contextmanager
@@ -95,6 +116,8 @@ def _readable(source: Source) -> Iterator[None]:
 
 
 def _xlsx_sheets(source: Source) -> dict[str, Sheet]:
+    import openpyxl
+
     file = source.whole()
     with zipfile.ZipFile(file) as archive:
         size = sum(member.file_size for member in archive.infolist())
@@ -112,6 +135,8 @@ def _xlsx_sheets(source: Source) -> dict[str, Sheet]:
 
 
 def _xls_sheets(source: Source) -> dict[str, Sheet]:
+    import xlrd
+
     with source.open(MAX_HELD_BYTES) as file:
         book = xlrd.open_workbook(
             file_contents=file.read(), logfile=io.StringIO(), ragged_rows=True

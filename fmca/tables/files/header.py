@@ -34,6 +34,8 @@ class Header:
         is_data: whether its cells are like those below them.
         row_names: whether the rows start with a cell that it has no name for, as R writes them.
         merit: higher for a likelier reading.
+        above: the cells of the row above it.
+        skipped: how many rows lie above it.
     """
 
     names: list[str]
@@ -42,6 +44,8 @@ class Header:
     is_data: bool
     row_names: bool
     merit: tuple[int, ...]
+    above: Row = ()
+    skipped: int = 0
 
 
 def width_of(row: Row) -> int:
@@ -118,7 +122,12 @@ def count_found(names: Row, wanted: Sequence[str]) -> int:
 
 
 def judge(
-    names: list[str], above: Row, below: Sequence[Row], wanted: Sequence[str], remark: int = 0
+    names: list[str],
+    above: Row,
+    below: Sequence[Row],
+    wanted: Sequence[str],
+    remark: int,
+    skipped: int,
 ) -> Header:
     """Read ``names`` as the header. ``remark`` is its line number if it had a comment mark.
 
@@ -138,7 +147,7 @@ def judge(
     if leads and found and 2 * _words(body[0]) > len(names) > 1 and "*" not in "".join(wanted):
         leads = count_found([cell.strip() for cell in body[0]], wanted) < found
     merit = (found, fits, min(len(names), 2), not row_names, not remark, words, leads, remark)
-    return Header(names, found, fits, is_data, row_names, merit)
+    return Header(names, found, fits, is_data, row_names, merit, above, skipped)
 
 
 def _words(row: Row) -> int:

@@ -9,13 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-import charset_normalizer
-
 from fmca.errors import InputError
 from fmca.tables.files import header as headers
 from fmca.tables.files.header import Header
 from fmca.tables.files.names import canonical
-from fmca.tables.files.sources import Source
+from fmca.tables.files.sources import FORMATS, Source
 
 HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
 LINES_BELOW = 200
@@ -80,7 +78,7 @@ def sniff(
     for size in HEAD_BYTES:
         with source.open() as file:
             head = file.read(size)
-        encoding = encoding or _encoding(head, wanted)
+        encoding = encoding or encoding_of(head, wanted)
         lines = _lines(source, head, encoding)
         options = _of_data(lines, encoding) if no_header else _of_names(lines, wanted, encoding)
         best = max(options, key=_merit, default=None)
@@ -91,7 +89,6 @@ def sniff(
             break
     if best is None:
         raise InputError(f"{source.path} has no rows that can be read. Check its quotes.")
-    headers.require_names(source.path, best.header)
     return best
 
 
@@ -112,7 +109,7 @@ def _lines(source: Source, head: bytes, encoding: str) -> list[str]:
     if not text.strip():
         raise InputError(f"{source.path} is empty. Give a table with a header and rows.")
     if text.rstrip("\0").count("\0") > 2:
-        raise InputError(f"{source.path} is not a table. Give a CSV, TSV, Parquet or Excel file.")
+        raise InputError(f"{source.path} is not a table. Give {FORMATS}.")
     return list(itertools.islice(lines_of(source.path, io.StringIO(text, newline="")), 2_000_000))
 
 
@@ -171,7 +168,7 @@ def _of_names(lines: list[str], wanted: Sequence[str], encoding: str) -> Iterato
             for separator in (own, *SEPARATORS) if remark and len(names) > 1 else (own,):
                 above = [*_below(lines[max(line - 1, 0) : line], 0, separator), []][0]
                 below = _below(lines, start, separator)
-                header = headers.judge(names, above, below, wanted, start * remark)
+                header = headers.judge(names, above, below, wanted, start * remark, line)
                 yield Layout(encoding, separator, start, header, separator != own)
 
 
@@ -181,7 +178,8 @@ def _of_data(lines: list[str], encoding: str) -> Iterator[Layout]:
         yield Layout(encoding, separator, line, header)
 
 
-def _encoding(head: bytes, wanted: Sequence[str]) -> str:
+def encoding_of(head: bytes, wanted: Sequence[str]) -> str:
+    """That of a file which starts with these bytes, and has these names."""
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
@@ -195,6 +193,8 @@ def _encoding(head: bytes, wanted: Sequence[str]) -> str:
         return "utf-8"
     # A code page is not marked. It changes how names are spelled and never a result, so take the
     # one that spells the wanted names.
+    import charset_normalizer
+
     guess = charset_normalizer.from_bytes(head[:50_000]).best()
     pages = [*CODE_PAGES, *([guess.encoding] if guess else [])]
     stems = [canonical(name.strip("*")) for name in wanted if not name.isascii()]

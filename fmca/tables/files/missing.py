@@ -6,13 +6,12 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from fmca.errors import warn
-from fmca.tables.cells import TEXT, is_quantity
+from fmca.tables.cells import is_quantity
 
 log = logging.getLogger(__name__)
 
 USUAL = ("na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", "\\n", "nat")
 MAY_BE_LABELS = ("na", "n/a", "nan", "null", "nat")  # Namibia, sodium, "not applicable", names.
-ROWS_UNDER_UNITS = 20
 MAX_FOOTNOTES = 20
 
 
@@ -30,27 +29,6 @@ def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame
         exact = pd.Series(codes).astype(column.dtype if column.dtype.kind == "f" else float)
         frame[name] = column.mask(column.isin(exact))
     return frame
-
-
-def without_units(cells: pd.DataFrame, blank: pd.DataFrame) -> pd.Index:
-    """The lines of data: all, but a first one that is all text, above a column of numbers."""
-    head = cells.head(ROWS_UNDER_UNITS).mask(blank.head(ROWS_UNDER_UNITS)).iloc[:, :50]
-    if len(head) < ROWS_UNDER_UNITS / 2:
-        return cells.index
-    first = head.iloc[0].dropna().astype(TEXT)
-    if is_quantity(first).any():
-        return cells.index
-    under = head.iloc[1:][first.index]
-    measured = (
-        name
-        for name in under
-        if under[name].nunique() > ROWS_UNDER_UNITS / 4 and is_quantity(under[name]).all()
-    )
-    if (name := next(measured, None)) is None:
-        return cells.index
-    shown = first[name][:40]
-    log.warning("Line %d has text above the numbers (%r), and is left out.", cells.index[0], shown)
-    return cells.index[1:]
 
 
 def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str]) -> pd.DataFrame:

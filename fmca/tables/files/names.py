@@ -26,9 +26,14 @@ def canonical(name: object) -> str:
 
 
 def matches(pattern: str, names: Sequence[str]) -> list[int]:
-    """The columns that a name or a pattern like ``fou_*`` selects. An exact name wins."""
+    """The columns that a name or a pattern like ``fou_*`` selects. An exact name wins.
+
+    A column that has no name goes by its number, from 1.
+    """
     if pattern in names:
         return [i for i, name in enumerate(names) if name == pattern]
+    if pattern.isdecimal() and len(pattern) < 9 and list(names[int(pattern) - 1 :][:1]) == [""]:
+        return [int(pattern) - 1][: int(pattern)]
     wanted, spelled = canonical(pattern), list(map(_spelling, names))
     if wanted in spelled or not set(wanted) & set("*?["):
         return [i for i, name in enumerate(spelled) if name == wanted]
@@ -57,15 +62,18 @@ def select(choice: Choice, names: list[str], path: Path, pairwise: bool = False)
     counts = Counter(names)
     for pattern in parts_of(choice):
         if not (found := matches(pattern, names)):
-            shown = nearest(pattern, (name[:80] for name in names[:5000]))
-            raise InputError(f"{path} has no column {pattern!r}. The nearest: {shown}.")
+            shown = nearest(pattern, (name[:80] for name in names[:5000] if name))
+            raise InputError(
+                f"{path} has no column {pattern!r}. The nearest: {shown}.{_unnamed(names)}"
+            )
         for place in found:
-            if counts[names[place]] > 1:
+            if names[place] and counts[names[place]] > 1:
                 raise InputError(f"{path} has two columns named {names[place]!r}. Rename one.")
         places += found
     if not places:
         raise InputError(
             "no column was named. Give names or patterns, like height,weight or 'fou_*'."
+            + _unnamed(names)
         )
     places = list(dict.fromkeys(places))
     if len(places) > MAX_COLUMNS and not pairwise:  # A screen limits its pairs.
@@ -74,3 +82,8 @@ def select(choice: Choice, names: list[str], path: Path, pairwise: bool = False)
             "side. Choose fewer."
         )
     return places
+
+
+def _unnamed(names: list[str]) -> str:
+    number = names.index("") + 1 if "" in names else 0
+    return f" Column {number} has no name, so give {number} for it." if number else ""

@@ -1,4 +1,4 @@
-"""Reading chosen columns from a CSV, TSV, Parquet or Excel file: bytes, rows, cells, columns."""
+"""Reading chosen columns from a file: bytes, rows, cells, columns."""
 
 import itertools
 import logging
@@ -8,23 +8,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow
-import pyarrow.parquet
 
 from fmca.arrays import Array
-from fmca.errors import InputError, require_choice
+from fmca.errors import InputError, require_choice, require_integer
 from fmca.tables import date_text
 from fmca.tables.cells import TEXT, parse_columns
 from fmca.tables.column import Column
 from fmca.tables.files import missing
 from fmca.tables.files.excel import excel_rows
-from fmca.tables.files.layout import sniff
+from fmca.tables.files.header import require_names
+from fmca.tables.files.heading import JUDGED_ROWS, find_heading
+from fmca.tables.files.json_lines import json_names, json_rows
+from fmca.tables.files.layout import HEAD_BYTES, encoding_of, sniff
 from fmca.tables.files.names import Choice, parts_of, select
-from fmca.tables.files.rows import collect, require_values, text_rows
+from fmca.tables.files.rows import BLOCK_VALUES, Collector, require_values
 from fmca.tables.files.sources import MAX_TEXT_BYTES, Source, reporting_damage
+from fmca.tables.files.stored import Stored, open_stored, with_labels
+from fmca.tables.files.text import text_rows
 
 log = logging.getLogger(__name__)
 
+JUDGED_CELLS = 1_000_000  # Held at once, to find the header's rows.
 MAX_CLOCKS = 3  # Columns of dates that are read to check a series' order.
 
 
@@ -38,6 +42,7 @@ class Form:
         sheet: of an Excel file.
         na: the texts and numbers that mean "no value", in place of the usual ones.
         no_header: whether the first row is data. The columns are then named 1, 2 and so on.
+        header_rows: how many rows lie above the data, as a spreadsheet would count them.
     """
 
     decimal: str | None = None
@@ -45,10 +50,15 @@ class Form:
     sheet: str | None = None
     na: Choice | None = None
     no_header: bool = False
+    header_rows: int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
             require_choice("decimal", self.decimal, ".,")
+        if self.header_rows is not None:
+            require_integer("--header-rows", self.header_rows, 0, 10**7)
+            if self.no_header and self.header_rows:
+                raise InputError("--no-header and --header-rows disagree. Drop one.")
 
     @property
     def codes(self) -> list[str] | None:
@@ -97,35 +107,94 @@ class Table:
 def read_table(path: Path, request: Request, form: Form) -> Table:
     """Read and type the columns."""
     source = Source.at(path)
-    if source.kind == "parquet":
-        with reporting_damage(path, pyarrow.ArrowException, ValueError, OverflowError):
-            return _of_parquet(source, request, form)
-    wanted = [part for choice in request.choices for part in parts_of(choice)]
-    if source.kind == "text":
-        with source.open(MAX_TEXT_BYTES):  # Refuses at once a file that states its size.
-            layout = sniff(source, wanted, form.encoding, form.no_header)
-        header, rows = layout.header, text_rows(source, layout)
-    else:
-        header, rows = excel_rows(source, wanted, form.sheet, form.no_header)
-    names = header.names
+    if source.kind not in ("text", "xlsx", "xls") and (form.no_header or form.header_rows):
+        raise InputError(
+            f"{path} is a {source.kind} file, which has no header rows. Drop --no-header and "
+            "--header-rows."
+        )
+    if source.kind == "JSON":
+        return _of_json(source, request, form)
+    if source.kind in ("text", "xlsx", "xls"):
+        return _of_rows(source, request, form)
+    # The libraries raise a dozen kinds between them.
+    with reporting_damage(path, Exception), source.whole() as stream:
+        stored = open_stored(source, stream, form.encoding)
+        chosen = _named(_select(path, stored.names, request), stored.names)
+        names = list(dict.fromkeys(itertools.chain(*chosen)))
+        dated = stored.dated[: MAX_CLOCKS * request.series]
+        require_values(path, stored.rows * len(names))
+        frame = stored.read(list(dict.fromkeys(names + dated)))
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    clocks = {f"the column {name!r}": Column.of(frame[name], "").values for name in dated}
+    return replace(_of_columns(frame[names], stored, chosen, request, form), clocks=clocks)
+
+
+def _select(path: Path, names: list[str], request: Request) -> list[list[int]]:
     chosen = [select(choice, names, path, request.pairwise) for choice in request.choices]
     request.check(_named(chosen, names))
+    return chosen
+
+
+def _of_rows(source: Source, request: Request, form: Form) -> Table:
+    """Of delimited text, or a sheet."""
+    wanted = [part for choice in request.choices for part in parts_of(choice)]
+    bare = form.no_header or form.header_rows == 0
+    if source.kind == "text":
+        with source.open(MAX_TEXT_BYTES):  # Refuses at once a file that states its size.
+            layout = sniff(source, wanted, form.encoding, bare)
+        header, rows = layout.header, text_rows(source, layout)
+    else:
+        header, sheet = excel_rows(source, wanted, form.sheet, bare)
+        rows = sheet()
+    count = 0 if bare else form.header_rows
+    if count is None:
+        require_names(source.path, header)
+    elif count:  # If it does not reach down to the names, it was counted from them.
+        count -= 1 + header.skipped * (count > header.skipped)
+    head = list(
+        itertools.islice(
+            rows, min(JUDGED_ROWS, JUDGED_CELLS // len(header.names) + 20) + (count or 0)
+        )
+    )
+    heading = find_heading(header, head, wanted, count, form.codes or [])
+    width = len(heading.names)
+    chosen = _select(source.path, heading.names, request)
     if header.row_names:
         log.info("The header has no name for the first column, which is read as row names.")
     places, dated = list(dict.fromkeys(itertools.chain(*chosen))), []
     if request.series and request.time is None:
-        head = list(itertools.islice(rows, 20))
-        rows, dated = itertools.chain(head, rows), _dated([row for _, row in head], len(names))
-    cells = collect(path, names, rows, places + dated, request.series)
+        dated = _dated([row for line, row in head if line > heading.end][:20], width)
+    collector = Collector(source.path, heading, places + dated, request.series)
+    if source.kind == "text":
+        rows = text_rows(source, layout, collector)
+    else:  # Notes beside a table are no part of it.
+        rows = ((n, [*row, *[""] * width][:width]) for n, row in itertools.chain(head, rows))
+    (names,) = _named([places + dated], heading.names)
+    cells = collector.collect(rows).set_axis(names, axis=1)
     if request.pairwise:
         cells = missing.without_footnotes(cells)
-    table = _typed(cells.iloc[:, : len(places)], _named(chosen, names), request, form)
-    clocks = _clocks(cells.iloc[:, len(places) :].loc[table.frame.index])
-    return replace(table, clocks=clocks)
+    table = _typed(cells.iloc[:, : len(places)], _named(chosen, heading.names), request, form)
+    return replace(table, clocks=_clocks(cells.iloc[:, len(places) :]))
+
+
+def _of_json(source: Source, request: Request, form: Form) -> Table:
+    with source.open(MAX_TEXT_BYTES) as file:
+        encoding = encoding_of(file.read(HEAD_BYTES[0]), [])
+    every = json_names(source, encoding)
+    chosen = _select(source.path, every, request)
+    places = list(dict.fromkeys(itertools.chain(*chosen)))
+    rows, blocks = json_rows(source, encoding, [every[place] for place in places]), []
+    while block := dict(itertools.islice(rows, BLOCK_VALUES // len(places) + 1)):
+        blocks.append(pd.DataFrame(list(block.values()), list(block), dtype=TEXT))
+        require_values(source.path, sum(block.size for block in blocks))
+    cells = pd.concat(blocks).set_axis(_named([places], every)[0], axis=1)
+    return _typed(
+        cells.apply(lambda column: column.str.strip()), _named(chosen, every), request, form
+    )
 
 
 def _named(chosen: list[list[int]], names: list[str]) -> list[list[str]]:
-    return [[names[place] for place in places] for places in chosen]
+    return [[names[place] or str(place + 1) for place in places] for places in chosen]
 
 
 def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form: Form) -> Table:
@@ -134,9 +203,6 @@ def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form:
         typed -= {name for i in request.labels for name in chosen[i]}
     parsed = [name for name in cells if name in typed]
     blank = missing.blanks(cells, form.codes)
-    lines = missing.without_units(cells[parsed], blank[parsed])
-    if len(lines) < len(cells):
-        cells, blank = cells.loc[lines], blank.loc[lines]
     times = [] if request.time is None else [n for n in chosen[request.time] if n in parsed]
     if request.pairwise:
         values = cells[parsed].mask(blank[parsed])
@@ -167,37 +233,16 @@ def _clocks(cells: pd.DataFrame) -> dict[str, Array]:
     return clocks
 
 
-def _of_parquet(source: Source, request: Request, form: Form) -> Table:
-    path, types = source.path, pyarrow.types
-    if form.no_header:
-        raise InputError(f"{path} is a Parquet file, whose columns have names. Drop --no-header.")
-    with source.whole() as stream, pyarrow.parquet.ParquetFile(stream) as file:
-        names = file.schema_arrow.names
-        chosen = _named(
-            [select(choice, names, path, request.pairwise) for choice in request.choices], names
-        )
-        request.check(chosen)
-        columns = list(dict.fromkeys(itertools.chain(*chosen)))
-        dated = [
-            column.name
-            for column in file.schema_arrow
-            if request.series and (types.is_date(column.type) or types.is_timestamp(column.type))
-        ][:MAX_CLOCKS]
-        require_values(path, file.metadata.num_rows * len(columns))
-        table = file.read(list(dict.fromkeys(columns + dated)))
-    table.validate(full=True)
-    for column in table.schema:
-        if types.is_nested(column.type):
-            raise InputError(
-                f"column {column.name!r} of {path} holds lists. Give one value a cell."
-            )
-    frame = table.to_pandas(ignore_metadata=True, date_as_object=False)
-    frame.index += 1
-    clocks = {f"the column {name!r}": Column.of(frame[name], "").values for name in dated}
+def _of_columns(
+    frame: pd.DataFrame, stored: Stored, chosen: list[list[str]], request: Request, form: Form
+) -> Table:
+    """Numbers and times stay as they were stored, and any other column is read as its text."""
+    frame = missing.without_codes(frame.copy(deep=False), form.codes)
+    for name in frame.columns.intersection(list(stored.labels)):
+        frame[name] = with_labels(frame[name], stored.labels[name])
     labels = {name for i in request.labels for name in chosen[i]}
-    text = [name for name in columns if frame[name].dtype.kind not in "iufmM" or name in labels]
+    text = [name for name in frame if frame[name].dtype.kind not in "iufmM" or name in labels]
     cells = {name: frame[name].astype(TEXT).fillna("").str.strip() for name in text}
     parsed = _typed(pd.DataFrame(cells, frame.index), chosen, request, form).frame
-    frame = missing.without_codes(frame[columns].drop(columns=text), form.codes)
-    frame = frame.replace([np.inf, -np.inf], np.nan).join(parsed)[columns]
-    return Table(frame, chosen, frame.isna().sum(), clocks)
+    typed = frame.drop(columns=text).replace([np.inf, -np.inf], np.nan).join(parsed)
+    return Table(typed[frame.columns], chosen, typed.isna().sum())

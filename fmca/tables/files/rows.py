@@ -1,8 +1,5 @@
-"""The rows of a text table, with their line numbers, and the chosen cells of any table's rows."""
+"""Which of a table's rows are its data, and their chosen cells."""
 
-import csv
-import io
-import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow import compute
 
-from fmca.errors import InputError
+from fmca.errors import InputError, warn
 from fmca.tables.cells import TEXT
-from fmca.tables.files.header import WORD, is_comment, width_of
-from fmca.tables.files.layout import Layout, lines_of, split_rows
-from fmca.tables.files.sources import MAX_TEXT_BYTES, Source
+from fmca.tables.files.header import DIGITS, WORD, is_comment, width_of
+from fmca.tables.files.heading import Heading
+from fmca.tables.number_text import NO_NUMBER
 
 log = logging.getLogger(__name__)
 
@@ -23,130 +22,182 @@ MAX_VALUES = 100_000_000  # Rows times chosen columns.
 MAX_EMPTY = 2_000_000  # Rows in a run. Excel may pad a sheet to a million.
 BLOCK_VALUES = 200_000
 UNKNOWN = "\x1f"  # Fills a row that counts as incomplete. It is stripped like a space.
-TOTALS = {"total", "totals", "sum", "grand total", "mean", "average"}
+TOTALS = ["total", "totals", "sum", "grand total", "mean", "average"]
+MARKS, BLANKS = "#%/!;", " \t\x1a\0"  # What may start a comment, and what an empty cell may hold.
 
 NumberedRows = Iterator[tuple[int, list[str]]]
 
 
-def text_rows(source: Source, layout: Layout) -> NumberedRows:
-    """The rows below the header, read as they are asked for."""
-    width, separator = len(layout.header.names), layout.separator
-    with source.open(MAX_TEXT_BYTES) as file:
-        # A stray byte far down the file stays a distinct character, so labels stay distinct.
-        text = io.TextIOWrapper(file, layout.encoding, "backslashreplace", "")
-        lines = itertools.islice(lines_of(source.path, text), layout.start, None)
-        reader, line = split_rows(lines, separator), layout.start + 1
-        try:
-            for row in reader:
-                following = layout.start + reader.line_num + 1
-                if following > line + 1 and _swallows_rows(row, width, separator):
-                    raise csv.Error
-                if separator == " " and 0 < width_of(row) < width and not is_comment(row, width):
-                    row = [UNKNOWN] * width  # There is no telling which of its cells are missing.
-                yield line, row
-                line = following
-        except csv.Error as error:
-            raise InputError(
-                f"line {line} of {source.path} opens a quote that is not closed in that cell, or "
-                f"has a cell of more than {csv.field_size_limit():,} characters. Mend it."
-            ) from error
-        except UnicodeError as error:
-            raise InputError(
-                f"{source.path} is not in {layout.encoding}. Give --encoding."
-            ) from error
-
-
-def _swallows_rows(row: list[str], width: int, separator: str) -> bool:
-    """Whether a cell of several lines holds what look like whole rows of the table."""
-    inner = [line for cell in row for line in cell.splitlines()[1:] if line.strip()]
-    whole = sum(
-        line.count(separator) == width - 1 and any(map(str.isdigit, line)) for line in inner
-    )
-    return whole > max(len(inner) / 2, 1) or (whole > 0 and len(row) != width)
-
-
 @dataclass
-class _Notes:
-    """What collecting the rows has seen, by line number."""
+class Collector:
+    """Gathers the chosen cells as text.
 
-    empty: int = 0
-    comments: int = 0
-    totals: list[int] = field(default_factory=list)
-    repeats: list[int] = field(default_factory=list)
-    last: int = 0
-
-
-def collect(
-    path: Path, names: list[str], rows: NumberedRows, places: list[int], series: bool
-) -> pd.DataFrame:
-    """The chosen cells as text, less comments, repeats of the header and a last row of totals.
-
-    A row of empty cells is left out too, but in a ``series`` or a single column, where it is a
-    missing value.
+    It leaves out comments, repeats of the header, a last row of totals, and any later table. A row
+    of empty cells is left out too, but in a ``series`` or a single column, where it is a missing
+    value.
     """
-    columns, notes = [names[place] for place in places], _Notes()
-    chosen = _chosen(path, names, rows, places, series, notes)
-    blocks, count = [pd.DataFrame(columns=range(len(places)), dtype=TEXT)], 0
-    while block := dict(itertools.islice(chosen, BLOCK_VALUES // len(places) + 1)):
-        require_values(path, count := count + len(block) * len(places))
-        blocks.append(pd.DataFrame(list(block.values()), list(block), dtype=TEXT))
-    frame = pd.concat(blocks[1:] or blocks).set_axis(columns, axis=1)
-    if notes.empty:
-        log.info("%d empty rows are left out.", notes.empty)
-    if notes.comments:
-        log.info("%d comment lines among the rows are left out.", notes.comments)
-    if notes.totals == [notes.last]:
-        log.info("Line %d holds totals, and is left out.", notes.last)
-        frame = frame.drop(notes.last)
-    # In a lone column of words, the name may be one of the labels.
-    if notes.repeats and (len(names) > 1 or frame.iloc[:, 0].str.contains(r"\d").mean() > 0.5):
-        log.info("%d rows repeat the header, and are left out.", len(notes.repeats))
-        frame = frame.drop(notes.repeats)
-    return _without_spacing(frame) if len(names) == 1 else frame
 
+    path: Path
+    heading: Heading
+    places: list[int]
+    series: bool
+    _blocks: list[pd.DataFrame] = field(default_factory=list)
+    _rows: dict[int, list[str]] = field(default_factory=dict)
+    _pending: list[int] = field(default_factory=list)  # Empty rows since the last filled one.
+    _totals: list[int] = field(default_factory=list)
+    _repeats: list[int] = field(default_factory=list)
+    _break: int = 0  # The line from which on no row has looked like data.
+    _last: int = 0
+    _count: int = 0
+    _empty: int = 0
+    _comments: int = 0
 
-def _chosen(
-    path: Path, names: list[str], rows: NumberedRows, places: list[int], series: bool, notes: _Notes
-) -> NumberedRows:
-    pending: list[int] = []
-    width, worded = len(names), any(map(WORD.search, names))
-    for line, row in rows:
-        if len(row) != width or not row[0] or row[0][0] in "#%/!; \x1a\0":
-            if not any(cell.strip(" \t\x1a\0") for cell in row):
-                if row or width == 1:
-                    pending.append(line)
-                if len(pending) > MAX_EMPTY or line - notes.last > 2 * MAX_EMPTY:
-                    raise InputError(
-                        f"{path} has over {MAX_EMPTY:,} empty rows together. Cut them."
-                    )
-                continue
-            if is_comment(row, width):
-                notes.comments += 1
-                continue
-            if any(cell.strip() for cell in row[width:]):
+    def __post_init__(self) -> None:
+        self.width, names = len(self.heading.names), self.heading.rows[0]
+        worded = any(map(WORD.search, names))
+        self._headings = [row[: width_of(row)] for row in self.heading.rows if worded]
+        self._ends = {row[-1] for row in self._headings}
+        self._end_places = sorted({min(len(row), self.width) - 1 for row in self._headings})
+        needed = {0, self.width - 1, *self.places, *self.heading.measured, *self._end_places}
+        self.needed = sorted(needed)  # The columns that ``take`` looks at.
+
+    def collect(self, rows: NumberedRows) -> pd.DataFrame:
+        """The cells by line number, with the columns in the order of ``places``."""
+        for line, row in rows:
+            if line > self.heading.end and not self._add(line, row):
+                break
+        if self.width == 1:
+            self._add_empty()
+        self._flush()
+        none = pd.DataFrame(columns=range(len(self.places)), dtype=TEXT)
+        frame = pd.concat(self._blocks or [none])
+        frame = frame[frame.index < self._break] if self._last < 0 else frame
+        if self._empty:
+            log.info("%d empty rows are left out.", self._empty)
+        if self._comments:
+            log.info("%d comment lines among the rows are left out.", self._comments)
+        if len(frame) and self._totals == [frame.index[-1]]:
+            log.info("Line %d holds totals, and is left out.", frame.index[-1])
+            frame = frame.iloc[:-1]
+        # In a lone column of words, the name may be one of the labels.
+        if self._repeats and (self.width > 1 or frame[0].str.contains(r"\d").mean() > 0.5):
+            log.info("%d rows repeat the header, and are left out.", len(self._repeats))
+            frame = frame.drop(self._repeats, errors="ignore")
+        return _without_spacing(frame) if self.width == 1 else frame
+
+    def take(self, line: int, table: pyarrow.Table) -> bool:
+        """Add a block of the ``needed`` columns and any spare ones, if all its rows are plain data.
+
+        It must refuse every block with a row that ``_add`` would do more with than keep.
+        """
+        cells = {int(n): compute.utf8_trim_whitespace(table[n]) for n in table.column_names}
+        empty = {place: _is(compute.utf8_trim(c, BLANKS), [""]) for place, c in cells.items()}
+        odd = [
+            np.all(list(empty.values()), 0),
+            _is(compute.utf8_slice_codeunits(cells[0], 0, 1), list(MARKS)),
+            *(~empty[place] for place in cells if place >= self.width),
+            *(_is(cells[place], list(self._ends)) for place in self._end_places),
+            *(_has_words(cells[place]) for place in self.heading.measured),
+        ]
+        titled = sum(not column[-1] for column in empty.values()) == 1 < self.width
+        if line <= self.heading.end or self._break or self._pending or titled:
+            return False
+        if any(map(np.any, odd)):
+            return False
+        self._flush()
+        first = compute.utf8_lower(compute.utf8_trim(table["0"], " :"))
+        self._totals += (line + np.flatnonzero(_is(first, TOTALS))).tolist()
+        chosen = {i: pd.arrays.ArrowStringArray(cells[p]) for i, p in enumerate(self.places)}
+        self._keep(pd.DataFrame(chosen, pd.RangeIndex(line, line + len(table)), copy=False))
+        self._last = line + len(table) - 1
+        return True
+
+    def _add(self, line: int, row: list[str]) -> bool:
+        """False at the start of another table."""
+        width = self.width
+        if not any(cell.strip(BLANKS) for cell in row):
+            self._pending += [line] * bool(row or width == 1)
+            self._break = self._break or line * bool(self._last and width > 1)
+            if len(self._pending) > MAX_EMPTY or line - self._last > 2 * MAX_EMPTY:
                 raise InputError(
-                    f"line {line} of {path} has {len(row)} cells, and the header has {width}. "
-                    "Put quotes around cells that contain the separator, or name every column."
+                    f"{self.path} has over {MAX_EMPTY:,} empty rows together. Cut them."
                 )
-            row = row + [""] * (width - len(row))
-        if pending:
-            if width == 1 or (series and notes.last):
-                yield from ((empty, [""] * len(places)) for empty in pending)
-            elif notes.last:
-                notes.empty += len(pending)
-            pending = []
-        notes.last = line
+            return True
+        if is_comment(row, width):
+            self._comments += 1
+            return True
+        cells = [cell.strip() for cell in row]
+        del cells[width_of(row) :]
+        filled = len(cells) - cells.count("")
+        repeat = bool(cells) and cells[-1] in self._ends
+        repeat = repeat and [cell.strip("\ufeff") for cell in cells] in self._headings
+        wordy = not repeat and self._is_wordy(cells)
+        if self._break and filled > 1 - repeat and (repeat or wordy):
+            warn(
+                f"{self.path} holds another table or notes from line {self._break} on, under "
+                f"{', '.join(filter(None, cells))[:40]!r}. Only the table above that is read. To "
+                "use the rest, save it as a file of its own."
+            )
+            self._last = -1
+            return False
+        if len(cells) > width:
+            raise InputError(
+                f"line {line} of {self.path} has {len(row)} cells, and the header has {width}. Put "
+                "quotes around cells that contain the separator, or name every column. If another "
+                "table starts there, save it as a file of its own."
+            )
+        title = filled == 1 < width and cells[-1][0].isalpha()
+        self._break = (self._break or line) if title and self._last else 0
+        self._add_empty()
+        self._last = line
         if row[0].strip(" :").lower() in TOTALS:
-            notes.totals.append(line)
-        elif row[width - 1].strip() == names[-1] and worded and _repeats(row, names):
-            notes.repeats.append(line)
-        yield line, [row[place].strip() for place in places]
-    yield from ((empty, [""]) for empty in pending if width == 1)
+            self._totals.append(line)
+        elif repeat:
+            self._repeats.append(line)
+        cells += [""] * (width - len(cells))
+        self._rows[line] = [cells[place] for place in self.places]
+        if len(self._rows) * len(self.places) > BLOCK_VALUES:
+            self._flush()
+        return True
+
+    def _is_wordy(self, cells: list[str]) -> bool:
+        """Whether a row has words, and nothing else, where the table has quantities."""
+        measured = (cells[place] for place in self.heading.measured if place < len(cells))
+        values = (cell for cell in measured if cell.lower() not in NO_NUMBER)
+        first = next(values, "")
+        return _is_word(first) and all(map(_is_word, values))
+
+    def _add_empty(self) -> None:
+        if self.width == 1 or (self.series and self._last):
+            self._rows |= {line: [""] * len(self.places) for line in self._pending}
+        elif self._last:
+            self._empty += len(self._pending)
+        self._pending = []
+
+    def _flush(self) -> None:
+        if self._rows:
+            self._keep(pd.DataFrame(list(self._rows.values()), list(self._rows), dtype=TEXT))
+        self._rows = {}
+
+    def _keep(self, block: pd.DataFrame) -> None:
+        self._count += block.size
+        require_values(self.path, self._count)
+        self._blocks.append(block)
 
 
-def _repeats(row: list[str], names: list[str]) -> bool:
-    """Whether a row is the header again, as in files that were joined."""
-    return [cell.strip(" \t\ufeff") for cell in row[: len(names)]] == names
+def _is(cells: pyarrow.ChunkedArray, texts: list[str]) -> np.ndarray:
+    return np.asarray(compute.is_in(cells, pyarrow.array(texts, pyarrow.string())))
+
+
+def _is_word(cell: str) -> bool:
+    """As a name is, and no date or amount: "Q1" is one, and "Jan 2020" or "USD 5" is not."""
+    return cell[:1].isalpha() and len(DIGITS.findall(cell)) < 2
+
+
+def _has_words(cells: pyarrow.ChunkedArray) -> np.ndarray:
+    lettered = cells.filter(compute.utf8_is_alpha(compute.utf8_slice_codeunits(cells, 0, 1)))
+    texts = lettered.unique().to_pylist()
+    return np.array([_is_word(text) and text.lower() not in NO_NUMBER for text in texts])
 
 
 def _without_spacing(column: pd.DataFrame) -> pd.DataFrame:

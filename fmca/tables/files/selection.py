@@ -9,7 +9,7 @@ import pandas as pd
 
 from fmca.arrays import Array, Index, Mask
 from fmca.errors import InputError
-from fmca.tables.column import LABELS, Column
+from fmca.tables.column import LABELS, NUMBER, Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.files.names import Choice
 from fmca.tables.files.reading import Form, Request, Table, read_table
@@ -17,6 +17,9 @@ from fmca.tables.series import Timeline, group_codes, unbroken
 from fmca.tables.times import GAP, check_order, steps_of
 
 IN_ORDER = "Give --time with that column, and --groups if there are several series."
+
+# Dates that are written as one whole number, by how many digits it has.
+DIGITS = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 @dataclass(frozen=True)
@@ -79,9 +82,12 @@ def read_selection(
         time: the column that orders the rows, and shows where some are missing.
         windows: whether each row will be paired with those before it.
     """
-    count, every = len(choices), [*choices, *filter(None, [groups, time])]
+    count, every = len(choices), [*choices, *(c for c in (groups, time) if c is not None)]
     request = Request(
-        every, [*labels, *[count] * bool(groups)], len(every) - 1 if time else None, windows
+        every,
+        [*labels, *[count] * (groups is not None)],
+        None if time is None else len(every) - 1,
+        windows,
     )
     table = read_table(path, request, form)
     frame, complete = table.frame, _complete(table)
@@ -145,9 +151,19 @@ def _times(columns: pd.DataFrame) -> Array:
             "Write dates as YYYY-MM-DD."
         )
     times = np.sum([column.values for column in typed], axis=0)
+    return _from_digits(times) if kinds == [NUMBER] else np.asarray(times)
+
+
+def _from_digits(times: Array) -> Array:
+    """In seconds, if every number spells a date, as 198012 or 20240131 does."""
     known = times[~np.isnan(times)]
-    if kinds == ["number"] and ((known % 1 == 0) & (known > 16e6) & (known < 23e6)).all():
-        digits = pd.Series(times).map("{:.0f}".format)  # As 20240131.
-        days = pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
-        return Column.of(days, "").values if days.count() == len(known) else times
-    return np.asarray(times)
+    if not len(known) or (known % 1).any():
+        return times
+    low, high = (f"{end:.0f}" for end in (known.min(), known.max()))
+    if len(low) != len(high) or len(low) not in DIGITS or not "1678" <= low <= high < "2262":
+        return times
+    digits, form = pd.Series(times).astype("Int64").astype(str), DIGITS[len(low)]
+    dates = pd.to_datetime(digits, format=form, errors="coerce")
+    some = dates.dropna().head(1000)  # The parser takes 61 seconds, and a month of one digit.
+    spelled = dates.count() == len(known) and some.dt.strftime(form).eq(digits[some.index]).all()
+    return Column.of(dates, "").values if spelled else times

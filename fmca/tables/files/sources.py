@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,10 +16,22 @@ from typing import IO, Any
 from fmca.errors import InputError
 
 MAX_TEXT_BYTES = 2 * 10**9  # Unpacked.
-MAX_HELD_BYTES = 500 * 10**6  # Of what is read into memory: Excel, or compressed Parquet.
+MAX_HELD_BYTES = 500 * 10**6  # Of what is read into memory: Excel, or a packed binary file.
 MAX_GZIP_RATIO = 1100  # Deflate packs at most 1,032 to 1, so a larger stated size is damage.
-KINDS = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+# How a file of each kind starts.
+KINDS = {
+    "Parquet": rb"PAR1",
+    "Feather": rb"ARROW1\0\0|FEA1",
+    "xlsx": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]@",
+    "npy": rb"\x93NUMPY",
+    "JSON": rb'(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0\[]*\{[\s\0]*"[^"]*"[\s\0]*:',
+}
+FORMATS = "a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, JSON Lines or .npy file"
 TABLES = {".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xls"}
+TABLES |= {".feather", ".arrow", ".dta", ".sav", ".zsav", ".jsonl", ".ndjson", ".npy"}
 UNPACKERS: dict[tuple[bytes, ...], Any] = {
     (b"\x1f\x8b",): gzip.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
@@ -48,12 +61,18 @@ class Source:
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
         if not path.is_file():
-            raise InputError(f"{path} is not a plain file. Give a CSV, TSV, Parquet or Excel file.")
+            raise InputError(f"{path} is not a plain file. Give {FORMATS}.")
         with path.open("rb") as file:
             zipped = file.read(2) == b"PK" and file.read(2) in (b"\x03\x04", b"\x05\x06")
         source = cls(path, _member(path) if zipped else None)
         with source.open() as file:
-            return replace(source, kind=KINDS.get(file.read(4), "text"))
+            return replace(source, kind=_kind(file))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the file is the table itself, and not packed."""
+        with self.path.open("rb") as file:
+            return self.member is None and _kind(file) == self.kind
 
     @contextlib.contextmanager
     def open(self, limit: int | None = None) -> Iterator[IO[bytes]]:
@@ -80,12 +99,16 @@ class Source:
             yield file
 
     def whole(self) -> IO[bytes]:
-        """A file that can be read in any order, as Parquet and Excel need."""
-        with self.path.open("rb") as file:
-            if self.member is None and file.read(4) in KINDS:
-                return self.path.open("rb")
+        """A file that can be read in any order, as all but text need."""
+        if self.is_plain:
+            return self.path.open("rb")
         with self.open(MAX_HELD_BYTES) as unpacked:
             return io.BytesIO(unpacked.read())
+
+
+def _kind(file: IO[bytes]) -> str:
+    start = file.read(1000)
+    return next((kind for kind, mark in KINDS.items() if re.match(mark, start)), "text")
 
 
 class _Limited(io.RawIOBase):

@@ -12,7 +12,7 @@ from pytest import approx
 from fmca import DataWarning
 from fmca.errors import InputError
 from fmca.tables.files import reading, sources
-from fmca.tables.files import rows as file_rows
+from fmca.tables.files import text as text_files
 from fmca.tables.files.reading import Form
 from fmca.tables.files.selection import read_selection
 
@@ -175,7 +175,7 @@ def test_what_cannot_be_read_is_named(content, message, read):
     "pack", [lambda b: zipped(t=b), gzip.compress, bz2.compress, lzma.compress]
 )
 def test_the_limits_hold_for_what_is_unpacked(pack, read, monkeypatch):
-    for module in (reading, file_rows):
+    for module in (reading, text_files):
         monkeypatch.setattr(module, "MAX_TEXT_BYTES", 50_000)
     monkeypatch.setattr(sources, "MAX_HELD_BYTES", 1000)
     for content in ((CSV + BODY * 100).encode(), FRAME.to_parquet()):

@@ -1,0 +1,159 @@
+"""Formats that store typed columns: Parquet, Feather, Stata, SPSS and NumPy's."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow
+
+from fmca.errors import InputError, ignoring
+from fmca.tables.files.rows import require_values
+from fmca.tables.files.sources import Source
+
+log = logging.getLogger(__name__)
+
+SHOWN = 3  # Of a column's value labels.
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a file states of itself, before a row is read.
+
+    Attributes:
+        names: of its columns.
+        rows: how many it has.
+        dated: the columns that hold dates.
+        read: gives the columns of these names.
+        labels: for a column of codes, what each stands for.
+    """
+
+    names: list[str]
+    rows: int
+    dated: list[str]
+    read: Callable[[list[str]], pd.DataFrame]
+    labels: dict[str, dict[Any, str]]
+
+
+def open_stored(source: Source, stream: IO[bytes], encoding: str | None) -> Stored:
+    """Each library is imported only for a file of its own."""
+    if source.kind == "npy":
+        return _of_numpy(source, stream)
+    if source.kind in ("Stata", "SPSS"):
+        return _of_statistics(source, stream, encoding)
+    if source.kind == "Parquet":
+        from pyarrow import parquet
+
+        file = parquet.ParquetFile(stream)
+        return _of_arrow(source, file.schema_arrow, file.metadata.num_rows, file.read)
+    from pyarrow import dataset
+
+    part = dataset.IpcFileFormat().make_fragment(stream)
+
+    def read(names: list[str]) -> pyarrow.Table:
+        return part.to_table(columns=names, use_threads=False)
+
+    return _of_arrow(source, part.physical_schema, part.count_rows(use_threads=False), read)
+
+
+def _of_arrow(
+    source: Source, schema: pyarrow.Schema, rows: int, read: Callable[[list[str]], pyarrow.Table]
+) -> Stored:
+    types = pyarrow.types
+
+    def frame(names: list[str]) -> pd.DataFrame:
+        for name in names:
+            if types.is_nested(schema.field(name).type):
+                raise InputError(
+                    f"column {name!r} of {source.path} holds lists. Give one value a cell."
+                )
+        table = read(names)
+        table.validate(full=True)
+        return table.to_pandas(ignore_metadata=True, date_as_object=False)
+
+    dated = [
+        each.name for each in schema if types.is_date(each.type) or types.is_timestamp(each.type)
+    ]
+    return Stored(schema.names, rows, dated, frame, {})
+
+
+def _of_statistics(source: Source, stream: IO[bytes], encoding: str | None) -> Stored:
+    """The library blanks the values that the file declares as missing."""
+    import pyreadstat
+
+    def read(**options: Any) -> Any:
+        stream.seek(0)
+        reader = pyreadstat.read_dta if source.kind == "Stata" else pyreadstat.read_sav
+        with ignoring(module="pyreadstat"):
+            return reader(stream, encoding=encoding, **options)
+
+    first, about = read(row_limit=1, dates_as_pandas_datetime=True)
+    size = stream.seek(0, 2)
+
+    def frame(names: list[str]) -> pd.DataFrame:
+        # The library makes room for as many rows as a file claims, or if it is silent, as it has.
+        require_values(source.path, (rows or size) * len(names))
+        return read(usecols=names, dates_as_pandas_datetime=True)[0]
+
+    rows = max(read(metadataonly=True)[1].number_rows or 0, 0)
+    dated = [name for name in first if first[name].dtype.kind == "M"]
+    return Stored(about.column_names, rows, dated, frame, about.variable_value_labels)
+
+
+def _of_numpy(source: Source, stream: IO[bytes]) -> Stored:
+    """An array's columns are named 1, 2 and so on, unless it has fields."""
+    try:
+        if source.is_plain:
+            array = np.load(source.path, "r", allow_pickle=False)
+        else:
+            array = np.load(stream, allow_pickle=False)
+    except ValueError as error:
+        raise InputError(
+            f"{source.path} is damaged, or holds Python objects, which are not loaded as they "
+            "could run code. Save plain numbers or text with np.save."
+        ) from error
+    fields = array.dtype.names or ()
+    if array.ndim not in (1, 2 - bool(fields)) or any(array[name].ndim > 1 for name in fields):
+        raise InputError(
+            f"{source.path} has shape {array.shape}, and is no table. Give rows and columns; for "
+            "signals or images, see docs/signals.md."
+        )
+    table = array[:, None] if array.ndim == 1 else array
+    require_values(source.path, table.shape[1] * 100)
+    names = list(fields) or [str(place + 1) for place in range(table.shape[1])]
+
+    def column(name: str) -> np.ndarray:
+        values = array[name] if fields else table[:, int(name) - 1]
+        if values.dtype.kind == "S":
+            return np.char.decode(values, errors="backslashreplace")
+        if values.dtype.kind not in "biufmMU":
+            raise InputError(f"{source.path} holds {values.dtype}. Save real numbers or text.")
+        return np.array(
+            values,
+            float
+            if values.dtype.kind == "f" and values.itemsize not in (4, 8)
+            else values.dtype.newbyteorder("="),
+        )
+
+    dated = [name for name in fields if array.dtype[name].kind == "M"]
+    return Stored(
+        names, len(array), dated, lambda chosen: pd.DataFrame({n: column(n) for n in chosen}), {}
+    )
+
+
+def with_labels(codes: pd.Series, labels: dict[Any, str]) -> pd.Series:
+    """The labels, if every value has one. Else the values stay, as those of a scale should."""
+    used = {code: labels[code] for code in codes.dropna().unique() if code in labels}
+    if len(used) == codes.nunique():
+        return codes.map(used).astype(object)
+    if used:
+        shown = ", ".join(f"{code} is {text[:40]!r}" for code, text in list(used.items())[:SHOWN])
+        log.warning(
+            "Only some values of %r have a label (%s), so it is read without them. List any that "
+            "mean missing with --na.",
+            codes.name,
+            shown.replace(".0 is", " is"),
+        )
+    return codes
