@@ -8,8 +8,10 @@ import pandas as pd
 
 from fmca.errors import InputError
 from fmca.tables import date_text
+from fmca.tables.distinct import all_fit, fits, once_each, spread
 from fmca.tables.number_text import (
     ANY_NUMBER,
+    normalized,
     number_pattern,
     plain_numbers,
     shows_a_decimal_point,
@@ -27,24 +29,38 @@ FEW_LABELS = 20  # Up to this many distinct values may be codes, even if most lo
 def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     """Type each column of stripped text. NA is "no value", and the index holds line numbers."""
     plain = {name: plain_numbers(cells[name]) for name in cells}
-    cleaned = {
-        name: undecorated(cells[name]) for name in cells if plain[name] is None or decimal == ","
-    }
-    marks = {
-        name: [mark for mark in ".," if text.dropna().str.fullmatch(number_pattern(mark)).all()]
-        for name, text in cleaned.items()
-    }
+    dates = {name: date_text.in_one_form(cells[name]) for name in cells if plain[name] is None}
+    typed = {name: found for name, found in (plain | dates).items() if found is not None}
+    typed |= {name: _labels(cells[name]) for name in dates if _is_words(cells[name])}
+    cleaned = {name: undecorated(cells[name]) for name in cells if name not in typed}
+    marks = {name: _marks(text) for name, text in cleaned.items()}
     if decimal is None and [","] in marks.values():
-        return parse_columns(cells, ",")  # Then 1.234 in another column is a whole number.
-    if decimal is None and cleaned and any(shows_a_decimal_point(cells[name]) for name in cells):
+        decimal = ","
+    if decimal == ",":  # Then 1.234 in another column is a whole number.
+        cleaned |= {name: undecorated(cells[name]) for name in cells if plain[name] is not None}
+        marks |= {name: _marks(text) for name, text in cleaned.items() if name not in marks}
+    doubted = [".", ","] in marks.values() and decimal is None
+    if doubted and any(shows_a_decimal_point(cells[name]) for name in cells):
         decimal = "."
-    typed = {
-        name: _numbers(cells[name], text, marks[name], decimal)
-        if marks[name]
-        else _times_or_labels(cells[name], text)
-        for name, text in cleaned.items()
-    }
-    return pd.DataFrame(plain | typed, cells.index)
+    for name, text in cleaned.items():
+        if marks[name]:
+            typed[name] = _numbers(cells[name], text, marks[name], decimal)
+        else:
+            typed[name] = _times_or_labels(cells[name], text)
+    return pd.DataFrame({name: typed[name] for name in cells}, cells.index)
+
+
+def _is_words(cells: pd.Series) -> bool:
+    """A quick way to know most columns of labels: no cell has a digit, and some have a value."""
+    if spread(cells).str.contains(r"\d").any():
+        return False
+    text = without_placeholders(pd.Series(cells.unique())).dropna()
+    return len(text) > 0 and all_fit(text, r"\D*")
+
+
+def _marks(cleaned: pd.Series) -> list[str]:
+    """The decimal marks with which every cell is a number."""
+    return [mark for mark in ".," if all_fit(cleaned, number_pattern(mark))]
 
 
 def quantities(labels: Any) -> pd.Series | None:
@@ -61,8 +77,7 @@ def quantities(labels: Any) -> pd.Series | None:
 
 def is_quantity(cells: pd.Series) -> pd.Series:
     """Which cells are written as a number or a time, or hold no value."""
-    numeric = undecorated(cells).str.fullmatch(f"(?:{ANY_NUMBER})").fillna(True)
-    return numeric | date_text.is_time(cells.fillna("").str.lower())
+    return fits(undecorated(cells), ANY_NUMBER) | date_text.is_time(cells.fillna("").str.lower())
 
 
 def _numbers(
@@ -94,11 +109,10 @@ def _times_or_labels(cells: pd.Series, cleaned: pd.Series) -> pd.Series:
             return times.reindex(cells.index)
         if many and times.notna().mean() > 0.5:
             raise _odd(cells, times.isna().idxmax(), "date or time")
-    numeric = cleaned.dropna().str.fullmatch(f"(?:{ANY_NUMBER})")
+    numeric = fits(cleaned.dropna(), ANY_NUMBER)
     if many and numeric.mean() > 0.5:
         if numeric.all():  # Some have a decimal point, and some a comma.
-            fits = (cleaned.dropna().str.fullmatch(number_pattern(mark)) for mark in ".,")
-            numeric = max(fits, key=sum)
+            numeric = max((fits(cleaned.dropna(), number_pattern(m)) for m in ".,"), key=sum)
         raise _odd(cells, numeric.idxmin(), "number")
     return _labels(cells)
 
@@ -119,9 +133,10 @@ def spelling(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".\0")
 
 
+@once_each
 def _labels(cells: pd.Series) -> pd.Series:
     """Words that differ only in spelling are one label. Codes like Aa and AA are not."""
-    cells = cells.str.normalize("NFC").str.replace("[\\s\u00a0]+", " ", regex=True)
+    cells = normalized(cells, "NFC").str.replace("[\\s\u00a0]+", " ", regex=True)
     first: dict[str, str] = {}
     labels = {}
     for label in cells.dropna().unique().tolist():

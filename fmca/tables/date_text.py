@@ -1,8 +1,14 @@
-"""Dates, months, clock times and durations as they are written. All text here is in lower case."""
+"""Dates, months, clock times and durations as they are written. Text is given in lower case."""
+
+import contextlib
+import re
 
 import pandas as pd
+import pyarrow
+from pandas.tseries.api import guess_datetime_format
 
 from fmca.errors import ignoring
+from fmca.tables.distinct import SAMPLE, fits, spread
 
 YEAR, MONTH = r"(?:1[6-9]|2[0-2])\d\d", r"(?:0?[1-9]|1[0-2])"
 NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
@@ -38,7 +44,47 @@ MAX_LENGTH = 64  # Longer text is no date, and would be slow to try.
 
 def is_time(text: pd.Series, pattern: str = ANY_TIME) -> pd.Series:
     """Which cells are written as a date, a clock time or a duration."""
-    return text.where(text.str.len() <= MAX_LENGTH, "").str.fullmatch(f"(?:{pattern})")
+    return fits(text.where(text.str.len() <= MAX_LENGTH, ""), pattern)
+
+
+def in_one_form(cells: pd.Series) -> pd.Series | None:
+    """The dates, if one format reads all these cells, and gives a sample its only reading.
+
+    This is the quick way for a column that a program wrote. Its cells may be in any case.
+    """
+    sample = spread(cells.dropna())
+    if sample.empty or not is_time(sample.str.lower(), DATE).all():
+        return None
+    if (times := _iso(cells)) is not None:
+        return times
+    if len(cells) < 10 * SAMPLE or len(expected := readings(sample.str.lower())) > 1:
+        return None
+    # pandas guesses no format that has a year of two digits.
+    first = re.sub(r"^(\d\d?[-/.]\w+[-/.])(\d\d)\b", r"\g<1>20\2", sample.iloc[0])
+    with ignoring(module=r"fmca\.tables\.date_text|pandas"):
+        forms = {guess_datetime_format(first, dayfirst) or "" for dayfirst in (True, False)}
+    forms |= {form.replace("%H", "%I").removesuffix("AM") + "%p" for form in forms if "AM" in form}
+    forms |= {form.replace("%Y", "%y") for form in forms}
+    right = [form for form in forms if form and _read(sample, form).equals(expected[0])]
+    times = _read(cells, right[0]) if len(right) == 1 else None
+    return times if times is not None and times.count() == cells.count() else None
+
+
+def _iso(cells: pd.Series) -> pd.Series | None:
+    """Arrow reads ISO 8601 strictly, and in any century."""
+    for zone in (None, "UTC"):
+        with contextlib.suppress(pyarrow.ArrowInvalid):
+            for part in (spread(cells), cells):  # Arrow is slow to refuse a long column.
+                times = pyarrow.array(part).cast(pyarrow.timestamp("us", zone))
+            return pd.Series(times.to_numpy(zero_copy_only=False), cells.index)
+    return None
+
+
+def _read(cells: pd.Series, form: str | None) -> pd.Series:
+    """In UTC, with NaT for what is not in this format."""
+    with ignoring(module=r"fmca\.tables\.date_text|pandas|dateutil"):
+        times = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
+    return times.dt.tz_localize(None).dt.as_unit("us")
 
 
 def readings(text: pd.Series) -> list[pd.Series]:
@@ -80,19 +126,13 @@ def _parsed(text: pd.Series) -> pd.Series:
 
     pandas can guess that format wrongly, as from "17 Sep 1986 18:44:09", so it is checked.
     """
-
-    def read(cells: pd.Series, form: str | None) -> pd.Series:
-        with ignoring(module=r"fmca\.tables\.date_text|pandas|dateutil"):
-            times = pd.to_datetime(cells, format=form, errors="coerce", utc=True)
-        return times.dt.tz_localize(None).dt.as_unit("us")
-
     text = text.str.upper()
-    times = read(text, "ISO8601" if text.str.match(r"\d{4}[-/.]\d").all() else None)
+    times = _read(text, "ISO8601" if text.str.match(r"\d{4}[-/.]\d").all() else None)
     some = times.dropna().iloc[:: max(times.count() // CHECKED, 1)]
-    if not some.equals(read(text[some.index], "mixed")):
-        return read(text, "mixed")
+    if not some.equals(_read(text[some.index], "mixed")):
+        return _read(text, "mixed")
     failed = times.isna() & (text != "")
-    return times.mask(failed, read(text[failed], "mixed")) if failed.any() else times
+    return times.mask(failed, _read(text[failed], "mixed")) if failed.any() else times
 
 
 def _durations(text: pd.Series) -> pd.Series:

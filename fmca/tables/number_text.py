@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fmca.tables.distinct import all_fit, fits, once_each, spread
+
 # Beside numbers and dates these mean "no value". Beside words they may be labels.
 NO_NUMBER = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "#n/a", "<na>", "\\n", "nat", "none"),
@@ -25,6 +27,7 @@ ANY_NUMBER = f"{number_pattern('.')}|{number_pattern(',')}"
 def plain_numbers(cells: pd.Series) -> pd.Series | None:
     """The numbers, if every cell is one as a program writes it, or is missing."""
     try:
+        spread(cells).astype("float64[pyarrow]")  # Arrow is slow to refuse a long column.
         numbers = cells.astype("float64[pyarrow]").astype(float)
     except ValueError:
         return None
@@ -36,14 +39,26 @@ def shows_a_decimal_point(cells: pd.Series) -> bool:
     return bool(cells.str.fullmatch(r"[+-]?(?:[\d,]*\.(?:\d{1,2}|\d{4,})|0\.\d+)").any())
 
 
+def normalized(cells: pd.Series, form: str) -> pd.Series:
+    """In a normal form of Unicode, which changes no ASCII text and is slow to take."""
+    return cells if all_fit(cells, r"[\x00-\x7f]*") else cells.str.normalize(form)
+
+
+@once_each
 def without_placeholders(cells: pd.Series) -> pd.Series:
     """In lower case, and missing where a cell stands in for a number."""
-    text = cells.str.normalize("NFKC").str.lower()
+    text = normalized(cells, "NFKC").str.lower()
     return text.mask(text.isin(NO_NUMBER) | text.str.fullmatch(SPREADSHEET_ERROR))
 
 
 def undecorated(cells: pd.Series) -> pd.Series:
     """Without what decorates a number: currency, percent, spacing, and brackets for a minus."""
+    bare = fits(cells, r"[+-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?")
+    return cells if bare.all() else cells.where(bare, _undecorated(cells[~bare]))
+
+
+@once_each
+def _undecorated(cells: pd.Series) -> pd.Series:
     text = without_placeholders(cells)
     for pattern, plain in (
         (r'^="(.*)"$', r"\1"),
@@ -62,5 +77,5 @@ def undecorated(cells: pd.Series) -> pd.Series:
 def with_mark(cleaned: pd.Series, decimal: str) -> pd.Series:
     """The numbers in undecorated cells that all fit ``number_pattern(decimal)``."""
     ungrouped = cleaned.str.replace("." if decimal == "," else ",", "")
-    numbers = ungrouped.str.replace(",", ".").astype(float)
+    numbers = ungrouped.str.replace(",", ".").astype("float64[pyarrow]").astype(float)
     return numbers.where(np.isfinite(numbers))

@@ -4,8 +4,9 @@ import codecs
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +17,7 @@ from fmca.tables.files.names import canonical
 from fmca.tables.files.sources import FORMATS, Source
 
 HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
+COMMENTS, KEPT_COMMENTS = rb"(?:#[^\r\n]*+\r?\n)", 200  # At the start of a long run of them.
 LINES_BELOW = 200
 JUDGED_CHARACTERS = 200_000
 MAX_LINE = 10_000_000  # Characters.
@@ -77,7 +79,7 @@ def sniff(
     wanted = [] if no_header else wanted
     for size in HEAD_BYTES:
         with source.open() as file:
-            head = file.read(size)
+            head, elided = _head(file, size)
         encoding = encoding or encoding_of(head, wanted)
         lines = _lines(source, head, encoding)
         options = _of_data(lines, encoding) if no_header else _of_names(lines, wanted, encoding)
@@ -89,7 +91,29 @@ def sniff(
             break
     if best is None:
         raise InputError(f"{source.path} has no rows that can be read. Check its quotes.")
+    if best.start > KEPT_COMMENTS:
+        header = replace(best.header, skipped=best.header.skipped + elided)
+        return replace(best, start=best.start + elided, header=header)
     return best
+
+
+def _head(file: IO[bytes], size: int) -> tuple[bytes, int]:
+    """The first bytes, less the middle of a long run of comments, and how many lines that has."""
+    head = bytearray(file.read(size))
+    first = re.match(COMMENTS + b"{%d}" % KEPT_COMMENTS, head)
+    if not first:
+        return bytes(head), 0
+    start, elided = first.end(), 0
+    for _ in range(HEAD_BYTES[-1] // size):
+        run = re.compile(COMMENTS + b"*+").match(head, start)
+        end = (
+            head.rfind(b"\n", start - 1, max(start, run.end() - 100 * KEPT_COMMENTS)) + 1
+            if run
+            else start
+        )
+        elided += head.count(b"\n", start, end)
+        head[start:] = head[end:] + file.read(end - start)
+    return bytes(head), elided
 
 
 def _merit(layout: Layout) -> tuple[int, ...]:

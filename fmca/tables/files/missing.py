@@ -3,10 +3,16 @@
 import logging
 from collections.abc import Collection, Sequence
 
+import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow import compute
 
+from fmca.arrays import Mask
 from fmca.errors import warn
 from fmca.tables.cells import is_quantity
+from fmca.tables.distinct import SAMPLE
+from fmca.tables.files.blocks import STRING
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +24,13 @@ MAX_FOOTNOTES = 20
 def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
     """Which cells are empty, or are one of the texts ``na``, whatever their case."""
     texts = ["", *(USUAL if na is None else (text.lower() for text in na))]
-    return pd.DataFrame({name: cells[name].str.lower().isin(texts) for name in cells}, cells.index)
+
+    def among(column: pd.Series) -> Mask:
+        found = (column.str.len() <= max(map(len, texts))).to_numpy(bool, copy=True)
+        found[found] = column[found].str.lower().isin(texts)
+        return found
+
+    return pd.DataFrame({name: among(cells[name]) for name in cells}, cells.index)
 
 
 def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
@@ -36,12 +48,28 @@ def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str
 
     In the columns ``kept``, a cell stays if a complete row has one of its form.
     """
-    incomplete = blank.any(axis=1)
-    result = cells.mask(incomplete, axis=0) if incomplete.any() else cells
+    incomplete = np.asarray(blank.to_numpy(bool).any(axis=1))
+    lost = {name: incomplete for name in cells}
     for name in kept if incomplete.any() else ():
-        form = cells[name].str.replace(r"\d+", "0", regex=True)
-        result[name] = cells[name].where(form.isin(form[~incomplete].unique()) & ~blank[name])
-    return result
+        column, lost[name] = cells[name], incomplete.copy()
+        known = np.flatnonzero(~incomplete)
+        own = _forms(column[incomplete])
+        usual = own.isin(_forms(column.iloc[known[:: len(known) // SAMPLE + 1]]))
+        usual = usual if usual.all() else own.isin(_forms(column.iloc[known]).unique())
+        lost[name][incomplete] = ~usual.to_numpy(bool) | blank[name].to_numpy()[incomplete]
+    return pd.DataFrame({name: blanked(cells[name], lost[name]) for name in cells}, cells.index)
+
+
+def _forms(cells: pd.Series) -> pd.Series:
+    return cells.str.replace(r"\d+", "0", regex=True)
+
+
+def blanked(cells: pd.Series, lost: Mask) -> pd.Series:
+    """Text with NA in these places."""
+    if not lost.any():
+        return cells
+    text = compute.if_else(lost, pyarrow.scalar(None, STRING), pyarrow.array(cells))
+    return pd.Series(pd.arrays.ArrowStringArray(text), cells.index, name=cells.name)
 
 
 def without_footnotes(cells: pd.DataFrame) -> pd.DataFrame:
@@ -57,8 +85,9 @@ def without_footnotes(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[cells.index < line]
 
 
-def warn_of_lost_labels(cells: pd.Series) -> None:
+def warn_of_lost_labels(cells: pd.Series, blank: pd.Series) -> None:
     """For a column of labels, in which the usual texts for "no value" may be labels too."""
+    cells = cells[blank.to_numpy()]
     lost = cells[cells.str.lower().isin(MAY_BE_LABELS)]
     if len(lost):
         warn(

@@ -213,7 +213,7 @@ def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form:
         if name not in typed:
             frame[name] = cells[name].mask(blank[name])
         if form.na is None and frame[name].dtype.kind not in "fmM":
-            missing.warn_of_lost_labels(cells[name])
+            missing.warn_of_lost_labels(cells[name], blank[name])
     return Table(missing.without_codes(frame, form.codes), chosen, blank.sum())
 
 
@@ -228,7 +228,9 @@ def _dated(rows: list[list[str]], width: int) -> list[int]:
 def _clocks(cells: pd.DataFrame) -> dict[str, Array]:
     clocks = {}
     for name, column in cells.items():
-        for place, times in enumerate(date_text.readings(column.fillna("").str.lower())):
+        quick = date_text.in_one_form(column.mask(column == ""))
+        found = date_text.readings(column.fillna("").str.lower()) if quick is None else [quick]
+        for place, times in enumerate(found):
             clocks[f"the column {name!r}" + ", month first," * place] = Column.of(times, "").values
     return clocks
 

@@ -10,8 +10,9 @@ import pandas as pd
 import pyarrow
 from pyarrow import compute
 
+from fmca.arrays import Index
 from fmca.errors import InputError, warn
-from fmca.tables.cells import TEXT
+from fmca.tables.files.blocks import SPACE, STRING, Cells
 from fmca.tables.files.header import DIGITS, WORD, is_comment, width_of
 from fmca.tables.files.heading import Heading
 from fmca.tables.number_text import NO_NUMBER
@@ -23,6 +24,7 @@ MAX_EMPTY = 2_000_000  # Rows in a run. Excel may pad a sheet to a million.
 BLOCK_VALUES = 200_000
 UNKNOWN = "\x1f"  # Fills a row that counts as incomplete. It is stripped like a space.
 TOTALS = ["total", "totals", "sum", "grand total", "mean", "average"]
+INITIALS = ":" + "".join(word[0] + word[0].upper() for word in TOTALS)
 MARKS, BLANKS = "#%/!;", " \t\x1a\0"  # What may start a comment, and what an empty cell may hold.
 
 NumberedRows = Iterator[tuple[int, list[str]]]
@@ -41,7 +43,8 @@ class Collector:
     heading: Heading
     places: list[int]
     series: bool
-    _blocks: list[pd.DataFrame] = field(default_factory=list)
+    _blocks: list[list[pyarrow.Array]] = field(default_factory=list)
+    _lines: list[Index] = field(default_factory=list)  # Of each block.
     _rows: dict[int, list[str]] = field(default_factory=dict)
     _pending: list[int] = field(default_factory=list)  # Empty rows since the last filled one.
     _totals: list[int] = field(default_factory=list)
@@ -69,8 +72,12 @@ class Collector:
         if self.width == 1:
             self._add_empty()
         self._flush()
-        none = pd.DataFrame(columns=range(len(self.places)), dtype=TEXT)
-        frame = pd.concat(self._blocks or [none])
+        parts = ([block[i] for block in self._blocks] for i in range(len(self.places)))
+        columns = (
+            pd.arrays.ArrowStringArray(pyarrow.chunked_array(part, STRING)) for part in parts
+        )
+        lines = np.concatenate([np.zeros(0, int), *self._lines])
+        frame = pd.DataFrame(dict(enumerate(columns)), lines, copy=False)
         frame = frame[frame.index < self._break] if self._last < 0 else frame
         if self._empty:
             log.info("%d empty rows are left out.", self._empty)
@@ -90,25 +97,26 @@ class Collector:
 
         It must refuse every block with a row that ``_add`` would do more with than keep.
         """
-        cells = {int(n): compute.utf8_trim_whitespace(table[n]) for n in table.column_names}
-        empty = {place: _is(compute.utf8_trim(c, BLANKS), [""]) for place, c in cells.items()}
-        odd = [
-            np.all(list(empty.values()), 0),
-            _is(compute.utf8_slice_codeunits(cells[0], 0, 1), list(MARKS)),
-            *(~empty[place] for place in cells if place >= self.width),
-            *(_is(cells[place], list(self._ends)) for place in self._end_places),
-            *(_has_words(cells[place]) for place in self.heading.measured),
-        ]
-        titled = sum(not column[-1] for column in empty.values()) == 1 < self.width
-        if line <= self.heading.end or self._break or self._pending or titled:
+        if line <= self.heading.end or self._break or self._pending:
             return False
-        if any(map(np.any, odd)):
+        cells = {int(name): Cells.trimmed(table[name]) for name in table.column_names}
+        filled = np.sum([column.first > SPACE for column in cells.values()], 0)
+        words = (text for place in self.heading.measured for text in cells[place].worded())
+        if (
+            filled.min() == 0
+            or filled[-1] == 1 < self.width  # A title, perhaps.
+            or cells[0].starting(MARKS).any()
+            or any(cells[place].first.any() for place in cells if place >= self.width)
+            or any(cells[place].has(self._ends) for place in self._end_places)
+            or any(_is_word(text) and text.lower() not in NO_NUMBER for text in words)
+        ):
             return False
         self._flush()
-        first = compute.utf8_lower(compute.utf8_trim(table["0"], " :"))
-        self._totals += (line + np.flatnonzero(_is(first, TOTALS))).tolist()
-        chosen = {i: pd.arrays.ArrowStringArray(cells[p]) for i, p in enumerate(self.places)}
-        self._keep(pd.DataFrame(chosen, pd.RangeIndex(line, line + len(table)), copy=False))
+        if cells[0].starting(INITIALS).any():
+            first = compute.utf8_lower(compute.utf8_trim(table["0"], " :"))
+            totals = compute.is_in(first, pyarrow.array(TOTALS))
+            self._totals += (line + np.flatnonzero(totals)).tolist()
+        self._keep(np.arange(line, line + len(table)), [cells[p].text for p in self.places])
         self._last = line + len(table) - 1
         return True
 
@@ -176,28 +184,20 @@ class Collector:
 
     def _flush(self) -> None:
         if self._rows:
-            self._keep(pd.DataFrame(list(self._rows.values()), list(self._rows), dtype=TEXT))
+            columns = zip(*self._rows.values(), strict=True)
+            self._keep(np.array(list(self._rows)), [pyarrow.array(c, STRING) for c in columns])
         self._rows = {}
 
-    def _keep(self, block: pd.DataFrame) -> None:
-        self._count += block.size
+    def _keep(self, lines: Index, columns: list[pyarrow.Array]) -> None:
+        self._count += len(lines) * len(columns)
         require_values(self.path, self._count)
-        self._blocks.append(block)
-
-
-def _is(cells: pyarrow.ChunkedArray, texts: list[str]) -> np.ndarray:
-    return np.asarray(compute.is_in(cells, pyarrow.array(texts, pyarrow.string())))
+        self._lines.append(lines)
+        self._blocks.append(columns)
 
 
 def _is_word(cell: str) -> bool:
     """As a name is, and no date or amount: "Q1" is one, and "Jan 2020" or "USD 5" is not."""
     return cell[:1].isalpha() and len(DIGITS.findall(cell)) < 2
-
-
-def _has_words(cells: pyarrow.ChunkedArray) -> np.ndarray:
-    lettered = cells.filter(compute.utf8_is_alpha(compute.utf8_slice_codeunits(cells, 0, 1)))
-    texts = lettered.unique().to_pylist()
-    return np.array([_is_word(text) and text.lower() not in NO_NUMBER for text in texts])
 
 
 def _without_spacing(column: pd.DataFrame) -> pd.DataFrame:
