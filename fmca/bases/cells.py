@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.cluster import kmeans_plusplus
 from torch import Tensor
 
 from fmca.arrays import Array
@@ -29,6 +28,8 @@ class Cells(Features):
         """The centres start far apart, so that a small, distant cluster gets one."""
         step = max(len(side.rows) // max(POINTS_PER_CELL * count, 4000), 1)
         points = side.rows[::step].astype(np.float64)
+        from sklearn.cluster import kmeans_plusplus  # It is slow to import.
+
         start = kmeans_plusplus(points, min(count, len(points)), random_state=0)[0]
         centres = lloyd(points, np.unique(start, axis=0))
         sizes = np.bincount(nearest_centre(centres, points), minlength=len(centres))

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
-from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from fmca.errors import ignoring
@@ -23,6 +22,8 @@ BASIS_REACH = 6
 
 def cluster_states(bases: NDArray[Any], states: int, seed: int, weights: Any = None) -> Any:
     """A fitted ``KMeans``, the best of ten starts. With fewer rows, each is a state."""
+    from sklearn.cluster import KMeans  # It is slow to import.
+
     model = KMeans(min(states, len(bases)), n_init=10, random_state=seed)
     with ignoring(ConvergenceWarning, "Number of distinct"):  # Repeated points are usual here.
         return model.fit(bases, sample_weight=weights)

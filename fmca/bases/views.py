@@ -1,9 +1,10 @@
 """The fixed bases of the independence test, from coarse to fine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 from torch import Tensor
 
@@ -16,6 +17,7 @@ MAX_LABELS = 2 * MAX_FEATURES  # That the views tell apart.
 MAX_WAVES = 24  # Of a single column.
 SCORE_REACH = 2.5  # Scores are clipped to this, so that no single row decides.
 CENTRES = 200
+LONE, FEW = 0.9, 0.05  # A row's leverage, and the share of such rows up to which they are odd.
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,21 @@ class Views:
 
 
 def views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
-    """Scores and waves of the ranks, and for several columns Gaussian bumps too."""
+    """Scores and waves of the ranks, and for several columns Gaussian bumps too.
+
+    A row that has a direction to itself, such as the only one with its label, counts as the nearest
+    other row. Or one odd row, on both sides, would be a perfect dependence.
+    """
+    views = _views_of(side, rng)
+    lone = (views.features.square() @ views.weights.T).amax(1).numpy() > LONE
+    if not 0 < lone.mean() <= FEW:
+        return views
+    rows, others = side.rows.copy(), side.rows[~lone][:CENTRES]
+    rows[lone] = others[cdist(rows[lone], others).argmin(1)]
+    return _views_of(replace(side, rows=rows), rng) if np.ptp(rows, axis=0).any() else views
+
+
+def _views_of(side: DesignMatrix, rng: np.random.Generator) -> Views:
     rows = torch.from_numpy(side.rows)
     scores = rows[:, : side.scores].clamp(-SCORE_REACH, SCORE_REACH)
     angles = torch.from_numpy(np.pi * ndtr(side.rows[:, : side.scores]))

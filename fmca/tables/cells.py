@@ -31,7 +31,7 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     plain = {name: plain_numbers(cells[name]) for name in cells}
     dates = {name: date_text.in_one_form(cells[name]) for name in cells if plain[name] is None}
     typed = {name: found for name, found in (plain | dates).items() if found is not None}
-    typed |= {name: _labels(cells[name]) for name in dates if _is_words(cells[name])}
+    typed |= {name: found for name in dates if (found := _words(cells[name])) is not None}
     cleaned = {name: undecorated(cells[name]) for name in cells if name not in typed}
     marks = {name: _marks(text) for name, text in cleaned.items()}
     if decimal is None and [","] in marks.values():
@@ -50,12 +50,15 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     return pd.DataFrame({name: typed[name] for name in cells}, cells.index)
 
 
-def _is_words(cells: pd.Series) -> bool:
-    """A quick way to know most columns of labels: no cell has a digit, and some have a value."""
+def _words(cells: pd.Series) -> pd.Series | None:
+    """The quick way for most labels: where no cell has a digit, and some have a value."""
     if spread(cells).str.contains(r"\d").any():
-        return False
-    text = without_placeholders(pd.Series(cells.unique())).dropna()
-    return len(text) > 0 and all_fit(text, r"\D*")
+        return None
+    distinct = pd.Series(cells.unique(), name=cells.name)
+    text = without_placeholders(distinct).dropna()
+    if text.empty or not all_fit(text, r"\D*"):
+        return None
+    return cells if _labels(distinct).equals(distinct) else _labels(cells)
 
 
 def _marks(cleaned: pd.Series) -> list[str]:

@@ -104,13 +104,22 @@ def _plain(data: pd.Series) -> pd.Series:
         categories = data.cat.categories
         if categories.inferred_type.startswith(("date", "time", "period")):
             data = pd.Series(categories.array.take(data.cat.codes.to_numpy(), allow_fill=True))
-    return data.dt.start_time if isinstance(data.dtype, pd.PeriodDtype) else data
+    if isinstance(data.dtype, pd.PeriodDtype):  # pandas 2 has no start_time before 1677.
+        return pd.Series(data.array.asfreq("us", "start").asi8.view("datetime64[us]"))
+    return data
 
 
 def _seconds(data: pd.Series) -> Array:
     if data.dtype.kind == "M":
         data = data - pd.Timestamp(0, unit="s", tz=data.dt.tz).as_unit(data.dt.unit)
     return np.asarray(data.dt.total_seconds(), dtype=float)
+
+
+def _since_1970(day: Any) -> float:
+    """One by one, as pandas 2 takes no list of dates before 1677."""
+    if isinstance(day, pd.Period):
+        return float(day.asfreq("us", "start").ordinal / 1e6)
+    return float(pd.Timestamp(day).timestamp())
 
 
 def _of_objects(objects: NDArray[Any], name: str) -> Column:
@@ -125,8 +134,7 @@ def _of_objects(objects: NDArray[Any], name: str) -> Column:
     if all_are(numbers.Number) and not kinds & {bool, complex}:
         return Column(objects.astype(float), NUMBER)
     if all_are(datetime.date, np.datetime64, pd.Period):
-        moments = [day.start_time if isinstance(day, pd.Period) else day for day in objects]
-        return Column(_seconds(pd.Series(pd.to_datetime(moments, utc=True))), DATE)
+        return Column(np.array(list(map(_since_1970, objects))), DATE)
     if all_are(datetime.time):
         clock = [3600 * t.hour + 60 * t.minute + t.second + t.microsecond / 1e6 for t in objects]
         return Column(np.array(clock), TIME)

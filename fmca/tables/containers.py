@@ -12,6 +12,8 @@ from torch import Tensor
 
 from fmca.errors import InputError, warn
 
+WIDE = nw.Int128, nw.UInt128
+
 
 def as_pandas(data: Any, side: str) -> pd.DataFrame | pd.Series:
     """A frame, or for one-dimensional data a series. Masked values become missing ones."""
@@ -40,8 +42,19 @@ def as_pandas(data: Any, side: str) -> pd.DataFrame | pd.Series:
     if isinstance(table, nw.LazyFrame):
         raise InputError(f"{side} is a lazy frame, which holds no rows yet. Pass {side}.collect().")
     if isinstance(table, nw.DataFrame | nw.Series):
-        return table.to_pandas()
+        return _narrowed(table).to_pandas()
     return _of_array(data, side)
+
+
+def _narrowed(table: Any) -> Any:
+    """Without polars' integers of 128 bits, which Arrow does not have."""
+    if isinstance(table, nw.DataFrame):
+        wide = [name for name, dtype in table.schema.items() if dtype in WIDE]
+        return table.with_columns(*(_narrowed(table[name]) for name in wide)) if wide else table
+    if table.dtype not in WIDE:
+        return table
+    low, high = table.min() or 0, table.max() or 0
+    return table.cast(nw.Int64 if -(2**63) <= low <= high < 2**63 else nw.Float64)
 
 
 def _of_mapping(data: Mapping[Any, Any], side: str) -> pd.DataFrame:

@@ -1,11 +1,11 @@
 """Dates, months, clock times and durations as they are written. Text is given in lower case."""
 
 import contextlib
+import itertools
 import re
 
 import pandas as pd
 import pyarrow
-from pandas.tseries.api import guess_datetime_format
 
 from fmca.errors import ignoring
 from fmca.tables.distinct import SAMPLE, fits, spread
@@ -52,22 +52,35 @@ def in_one_form(cells: pd.Series) -> pd.Series | None:
 
     This is the quick way for a column that a program wrote. Its cells may be in any case.
     """
-    sample = spread(cells.dropna())
+    sample = spread(cells).dropna()
     if sample.empty or not is_time(sample.str.lower(), DATE).all():
         return None
     if (times := _iso(cells)) is not None:
         return times
     if len(cells) < 10 * SAMPLE or len(expected := readings(sample.str.lower())) > 1:
         return None
-    # pandas guesses no format that has a year of two digits.
-    first = re.sub(r"^(\d\d?[-/.]\w+[-/.])(\d\d)\b", r"\g<1>20\2", sample.iloc[0])
-    with ignoring(module=r"fmca\.tables\.date_text|pandas"):
-        forms = {guess_datetime_format(first, dayfirst) or "" for dayfirst in (True, False)}
-    forms |= {form.replace("%H", "%I").removesuffix("AM") + "%p" for form in forms if "AM" in form}
-    forms |= {form.replace("%Y", "%y") for form in forms}
-    right = [form for form in forms if form and _read(sample, form).equals(expected[0])]
+    right = [form for form in _forms(sample.iloc[0]) if _read(sample, form).equals(expected[0])]
     times = _read(cells, right[0]) if len(right) == 1 else None
     return times if times is not None and times.count() == cells.count() else None
+
+
+def _forms(cell: str) -> list[str]:
+    """The formats that a date may have. pandas' own guess knows no year of two digits."""
+    form = cell.replace("%", "%%")
+    hour = "%I" if re.search(r"(?i)[ap]m$", form) else "%H"
+    for pattern, field in (
+        (r"(?<=:\d\d:\d\d\.)\d+", "%f"),
+        (r"\d\d?:\d\d:\d\d", f"{hour}:%M:%S"),
+        (r"\d\d?:\d\d", f"{hour}:%M"),
+        (r"(?i)[ap]m$", "%p"),
+        (r"\d{4}", "%Y"),
+        (r"(?<![A-Za-z%])[A-Za-z]{3}\b", "%b"),
+    ):
+        form = re.sub(pattern, field, form, count=1)
+    fields = ["%d", *["%m"] * ("%b" not in form), *["%y"] * ("%Y" not in form)]
+    first, *rest = re.split(r"\d+", form)
+    orders = itertools.permutations(fields) if len(rest) == len(fields) else ()
+    return [first + "".join(map(str.__add__, order, rest)) for order in orders]
 
 
 def _iso(cells: pd.Series) -> pd.Series | None:
@@ -132,7 +145,11 @@ def _parsed(text: pd.Series) -> pd.Series:
     if not some.equals(_read(text[some.index], "mixed")):
         return _read(text, "mixed")
     failed = times.isna() & (text != "")
-    return times.mask(failed, _read(text[failed], "mixed")) if failed.any() else times
+    times = times.mask(failed, _read(text[failed], "mixed")) if failed.any() else times
+    for place in text.index[times.isna() & text.str.contains(r"\b1[0-6]\d\d\b")]:
+        with contextlib.suppress(ValueError, TypeError):  # pandas 2 reads these only one by one.
+            times[place] = pd.Timestamp(text[place]).as_unit("us")
+    return times
 
 
 def _durations(text: pd.Series) -> pd.Series:

@@ -14,7 +14,11 @@ SAMPLE = 200  # Cells.
 
 def spread(cells: pd.Series) -> pd.Series:
     """A sample of the cells, from first to last."""
-    return cells.iloc[:: len(cells) // SAMPLE + 1]
+    if len(cells) <= SAMPLE:
+        return cells
+    places = range(0, len(cells), len(cells) // SAMPLE + 1)
+    # One by one, as Arrow would first join all the column's blocks.
+    return pd.Series([cells.array[place] for place in places], cells.index[places], cells.dtype)
 
 
 def once_each(function: OnCells[More]) -> OnCells[More]:

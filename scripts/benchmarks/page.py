@@ -36,6 +36,8 @@ NOTES = {
     "screen": "Of 100 tables of 20 such columns and no pair, the share with any discovery is {1}.",
     "screen_speed": "The screen is {1} as fast as phik. As the table grows, {2}.",
     "signals": "{4}.",
+    "reading": "`fmca measure` on 100 rows takes {2} go to importing PyTorch, pandas and "
+    "scikit-learn.",
     "rows": "`import fmca` takes {2}.",
     "cost": "FMCA is {0} as fast as the quicker peer at K = 50, and {1} at K = 128.",
     "steps": "For the MLPs, our speed over plain PyTorch's is {0}. For the ResNets it is {1}.",
@@ -145,7 +147,7 @@ def _weaknesses(records: Records) -> str:
         for row in ("a square with little noise", "a checkerboard of 2 columns")
     )
     ksg, ours, truth = (cell("information", "uniform, noise 0.1", k) for k in ("KSG", "ours", "tr"))
-    text, parquet = (cell("reading", row, "at 10×") for row in ("CSV", "Parquet"))
+    text, pandas = (cell("reading", "CSV", column) for column in ("fmca", "pandas"))
     points = [
         point(
             "intervals",
@@ -182,8 +184,8 @@ def _weaknesses(records: Records) -> str:
         ),
         point(
             "reading",
-            "Large text files are slow to read",
-            f"A million rows take {text} s from CSV, and {parquet} s from Parquet.",
+            "pandas reads a file faster, if it is told how",
+            f"A million rows of CSV take us {text} s, and pandas {pandas} s.",
         ),
         point(
             "contrastive",

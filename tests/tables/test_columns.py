@@ -209,3 +209,15 @@ def test_a_far_value_that_repeats_is_named(usual, codes):
     with pytest.warns(DataWarning, match="in 8 rows, far from its other values") as caught:
         fmca.independence_test(column, U)
     assert f"--na={codes[0]:.10g}" in str(caught[0].message)
+
+
+def test_wide_integers_and_early_dates():
+    wide = pl.Series("n", range(30), dtype=pl.Int128)
+    for data in (wide, wide.to_frame(), wide.cast(pl.UInt128)):
+        assert as_columns(data, "X").values[0].tolist() == list(range(30))
+    days = [datetime.date(year, 1, 1) for year in range(1500, 1530)]
+    periods = pd.period_range("1500", periods=30, freq="Y")
+    for data in (days, periods, list(periods), [day.strftime("%d %b %Y") for day in days]):
+        assert (
+            as_columns(data, "X").values[0].tolist() == np.array(days, "M8[s]").astype(int).tolist()
+        )

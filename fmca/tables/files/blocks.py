@@ -1,6 +1,5 @@
 """A block of lines, parsed by Arrow, and quick looks at its cells."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,10 +79,10 @@ class Cells:
         """Which cells may start with one of these."""
         return np.isin(self.first, [mark.encode()[0] for mark in characters], kind="sort")
 
-    def has(self, texts: Collection[str]) -> bool:
-        """Whether a cell is one of these, with or without a byte order mark."""
-        likely = self._distinct(self.starting("".join(text[0] for text in texts) + "\ufeff"))
-        return any(text.strip("\ufeff") in texts for text in likely)
+    def has(self, text: str) -> bool:
+        """Whether a cell is this, with or without a byte order mark."""
+        likely = self._distinct(self.starting(f"{text[0]}\ufeff"))
+        return any(cell.strip("\ufeff") == text for cell in likely)
 
     def worded(self) -> list[str]:
         """The distinct cells that may start with a letter."""

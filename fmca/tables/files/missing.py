@@ -11,8 +11,7 @@ from pyarrow import compute
 from fmca.arrays import Mask
 from fmca.errors import warn
 from fmca.tables.cells import is_quantity
-from fmca.tables.distinct import SAMPLE
-from fmca.tables.files.blocks import STRING
+from fmca.tables.distinct import SAMPLE, once_each
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +25,17 @@ def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
     texts = ["", *(USUAL if na is None else (text.lower() for text in na))]
 
     def among(column: pd.Series) -> Mask:
-        found = (column.str.len() <= max(map(len, texts))).to_numpy(bool, copy=True)
-        found[found] = column[found].str.lower().isin(texts)
+        sizes = np.asarray(compute.binary_length(pyarrow.array(column)))
+        found = np.isin(sizes, [len(text.encode(errors="replace")) for text in texts])
+        found[found] = _is_among(column[found], texts)
         return found
 
     return pd.DataFrame({name: among(cells[name]) for name in cells}, cells.index)
+
+
+@once_each
+def _is_among(cells: pd.Series, texts: list[str]) -> pd.Series:
+    return cells.str.lower().isin(texts)
 
 
 def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
@@ -68,7 +73,13 @@ def blanked(cells: pd.Series, lost: Mask) -> pd.Series:
     """Text with NA in these places."""
     if not lost.any():
         return cells
-    text = compute.if_else(lost, pyarrow.scalar(None, STRING), pyarrow.array(cells))
+    blocks, start = [], 0
+    for block in pyarrow.chunked_array(pyarrow.array(cells)).chunks:  # The text is not copied.
+        known = ~lost[start : (start := start + len(block))] & np.asarray(block.is_valid())
+        bits = pyarrow.array(np.append(np.zeros(block.offset, bool), known)).buffers()[1]
+        buffers = [bits, *block.buffers()[1:]]
+        blocks.append(pyarrow.Array.from_buffers(block.type, len(block), buffers, -1, block.offset))
+    text = pyarrow.chunked_array(blocks)
     return pd.Series(pd.arrays.ArrowStringArray(text), cells.index, name=cells.name)
 
 

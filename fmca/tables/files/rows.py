@@ -59,9 +59,7 @@ class Collector:
         self.width, names = len(self.heading.names), self.heading.rows[0]
         worded = any(map(WORD.search, names))
         self._headings = [row[: width_of(row)] for row in self.heading.rows if worded]
-        self._ends = {row[-1] for row in self._headings}
-        self._end_places = sorted({min(len(row), self.width) - 1 for row in self._headings})
-        needed = {0, self.width - 1, *self.places, *self.heading.measured, *self._end_places}
+        needed = {0, len(names) - 1, self.width - 1, *self.places, *self.heading.measured}
         self.needed = sorted(needed)  # The columns that ``take`` looks at.
 
     def collect(self, rows: NumberedRows) -> pd.DataFrame:
@@ -97,7 +95,7 @@ class Collector:
 
         It must refuse every block with a row that ``_add`` would do more with than keep.
         """
-        if line <= self.heading.end or self._break or self._pending:
+        if line <= self.heading.end or self._break or self._pending or self._in_repeat:
             return False
         cells = {int(name): Cells.trimmed(table[name]) for name in table.column_names}
         filled = np.sum([column.first > SPACE for column in cells.values()], 0)
@@ -107,7 +105,7 @@ class Collector:
             or filled[-1] == 1 < self.width  # A title, perhaps.
             or cells[0].starting(MARKS).any()
             or any(cells[place].first.any() for place in cells if place >= self.width)
-            or any(cells[place].has(self._ends) for place in self._end_places)
+            or any(cells[len(names) - 1].has(names[-1]) for names in self._headings[:1])
             or any(_is_word(text) and text.lower() not in NO_NUMBER for text in words)
         ):
             return False
@@ -137,8 +135,8 @@ class Collector:
         cells = [cell.strip() for cell in row]
         del cells[width_of(row) :]
         filled = len(cells) - cells.count("")
-        repeat = bool(cells) and cells[-1] in self._ends
-        repeat = repeat and [cell.strip("\ufeff") for cell in cells] in self._headings
+        headings = self._headings[: None if self._in_repeat else 1]
+        repeat = [*(cell.strip("\ufeff") for cell in cells[:1]), *cells[1:]] in headings
         wordy = not repeat and self._is_wordy(cells)
         if self._break and filled > 1 - repeat and (repeat or wordy):
             warn(
@@ -167,6 +165,11 @@ class Collector:
         if len(self._rows) * len(self.places) > BLOCK_VALUES:
             self._flush()
         return True
+
+    @property
+    def _in_repeat(self) -> bool:
+        """Whether the last row was the header's again, which its other rows may follow."""
+        return self._repeats[-1:] == [self._last]
 
     def _is_wordy(self, cells: list[str]) -> bool:
         """Whether a row has words, and nothing else, where the table has quantities."""

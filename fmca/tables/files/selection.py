@@ -120,8 +120,8 @@ def _complete(table: Table) -> Mask:
 def _whole(frame: pd.DataFrame) -> pd.DataFrame:
     """Columns of whole numbers as integers."""
     numbers = frame.select_dtypes(float)
-    whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
-    return frame.astype(dict.fromkeys(numbers.columns[whole], "int64"))
+    whole = [n for n, v in numbers.items() if (np.rint(v) == v).all() and v.abs().max() < 2**53]
+    return frame.astype(dict.fromkeys(whole, "int64"))
 
 
 def _by_time(columns: pd.DataFrame, groups: Index, distinct: bool) -> tuple[Index, Index]:

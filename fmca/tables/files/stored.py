@@ -95,7 +95,7 @@ def _of_statistics(source: Source, stream: IO[bytes], encoding: str | None) -> S
     def frame(names: list[str]) -> pd.DataFrame:
         # The library makes room for as many rows as a file claims, or if it is silent, as it has.
         require_values(source.path, (rows or size) * len(names))
-        return read(usecols=names, dates_as_pandas_datetime=True)[0]
+        return read(usecols=names, dates_as_pandas_datetime=True)[0].infer_objects()
 
     rows = max(read(metadataonly=True)[1].number_rows or 0, 0)
     dated = [name for name in first if first[name].dtype.kind == "M"]

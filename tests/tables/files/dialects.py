@@ -4,7 +4,9 @@ import bz2
 import csv
 import gzip
 import io
+import tempfile
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -37,11 +39,48 @@ def random_table(rng):
     return frame, [kind for kind, _ in chosen.values()]
 
 
+def npy(array):
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()
+
+
+def sav(frame, **options):
+    import pyreadstat
+
+    with tempfile.TemporaryDirectory() as folder:
+        pyreadstat.write_sav(frame, path := Path(folder) / "table", **options)
+        return path.read_bytes()
+
+
+def _written(method, **options):
+    def write(frame):
+        getattr(frame, method)(buffer := io.BytesIO(), **options)
+        return buffer.getvalue()
+
+    return write
+
+
+def _records(frame):
+    words = {name: "U20" for name in frame if frame[name].dtype.kind not in "ifM"}
+    return npy(frame.to_records(index=False, column_dtypes=words))
+
+
+STORED = {
+    "Stata": _written("to_stata", write_index=False, version=118),
+    "old Stata": _written("to_stata", write_index=False),
+    "SPSS": sav,
+    "compressed SPSS": lambda frame: sav(frame, compress=True),
+    "Feather": _written("to_feather"),
+    "JSON Lines": _written("to_json", orient="records", lines=True, date_format="iso"),
+    "npy": _records,
+}
+
+
 def saved(frame, rng):
     """The table's bytes."""
     form = pick(rng, *["text"] * 6, "parquet", "excel")
     if form == "text":
-        content = _text(frame, rng).encode(pick(rng, "utf-8", "utf-8", "utf-8-sig", "utf-16"))
+        content = text_of(frame, rng).encode(pick(rng, "utf-8", "utf-8", "utf-8-sig", "utf-16"))
     elif form == "parquet":
         content = frame.to_parquet()
     else:
@@ -50,7 +89,7 @@ def saved(frame, rng):
     return pick(rng, bytes, bytes, bytes, gzip.compress, bz2.compress, _zipped)(content)
 
 
-def _text(frame, rng):
+def text_of(frame, rng):
     separator = pick(rng, ",", ",", ";", "\t", "|", " ")
     row_names = pick(rng, None, None, None, "R", "pandas")
     text = frame.set_axis(np.arange(1, len(frame) + 1)).to_csv(

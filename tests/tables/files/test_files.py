@@ -13,22 +13,11 @@ from fmca import DataWarning
 from fmca.errors import InputError
 from fmca.tables.files import reading, sources
 from fmca.tables.files import text as text_files
-from fmca.tables.files.reading import Form
-from fmca.tables.files.selection import read_selection
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(RNG.standard_normal((60, 3)).round(3), columns=["x", "u", "noise"])
 CSV = FRAME.to_csv(index=False)
 BODY = CSV.partition("\n")[2]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def call(content, choices=("x", "u"), options=None, **form):
-        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_selection(tmp_path / "file", choices, Form(**form), **options or {})
-
-    return call
 
 
 def savetxt(**options):

@@ -1,0 +1,179 @@
+"""Survey and logger exports: rows under the header, stacked tables, and time as it is recorded."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fmca
+from fmca import DataWarning
+from fmca.errors import InputError
+from tests.cli.conftest import command  # noqa: F401
+from tests.tables.files.test_files import BODY, CSV, FRAME, excel
+
+RNG = np.random.default_rng(1)
+BODIES = {
+    "numbers": pd.DataFrame(RNG.standard_normal((200, 2)).round(3)),
+    "a scale": pd.DataFrame(RNG.integers(1, 6, (200, 2))),
+    "words": pd.DataFrame(RNG.choice(["Yes", "No", "Don't know"], (200, 2))),
+}
+QUESTIONS, IDS = ["How happy are you,\nall in all?", "How tired?"], ['{"Id":"Q1"}', '{"Id":"Q2"}']
+UNDER = {
+    "a question and an id": [QUESTIONS, IDS],
+    "one word": [["Response", "Response"]],
+    "units and statistics": [["degC", "%"], ["Avg", "Smp"]],
+    "numbers as ids": [["101", "102"], QUESTIONS],
+    "twelve rows": [[f"note {k}", f"remark {k}"] for k in "abcdefghijkl"],
+}
+
+
+def as_csv(rows):
+    return pd.DataFrame(rows).to_csv(index=False, header=False)
+
+
+def as_excel(rows):
+    return excel(pd.DataFrame(rows), header=False)
+
+
+@pytest.mark.parametrize("under", UNDER)
+@pytest.mark.parametrize("body", BODIES)
+def test_rows_under_the_header_are_named_and_left_out(read, caplog, under, body):
+    rows = [["x", "u"], *UNDER[under], *BODIES[body].to_numpy().tolist()]
+    for save, choices in ((as_csv, ["x", "u"]), (as_csv, ["*"]), (as_excel, ["*"])):
+        frame = read(save(rows), choices).frame
+        assert list(frame) == ["x", "u"] and frame.to_numpy().tolist() == rows[-200:]
+    assert caplog.text.count("left out as part of the header") == 3
+
+
+@pytest.mark.parametrize("choices", [["*"], ["TIMESTAMP", "x", "u"]])
+@pytest.mark.parametrize("title", ['"TOA5","site"', '"TOA5","site","CR1000","1","os"', "Site 4,,"])
+def test_a_loggers_file_and_two_of_them_joined(read, title, choices):
+    heading = '"TIMESTAMP","x","u"\n"TS","degC","%"\n"","Avg","Smp"\n'
+    frame = FRAME[["x", "u"]].set_axis(pd.date_range("2024-04-01", periods=60, freq="15min"))
+    first, second = (part.to_csv(header=False) for part in (frame[:40], frame[40:]))
+    for text in (first + second, first + heading + second):
+        for stated in (None, 4):
+            found = read(f"{title}\n{heading}{text}", choices, header_rows=stated).frame
+            assert found[["x", "u"]].to_numpy() == approx(frame.to_numpy())
+
+
+def test_first_rows_that_are_merely_rare_or_sorted_stay(read, rng):
+    for _ in range(30):
+        codes = rng.zipf(rng.uniform(1.3, 3), rng.integers(10, 300))
+        frame = pd.DataFrame({"x": [f"c{k}" for k in codes], "u": [f"name {k}" for k in codes]})
+        for rows in (frame.assign(n=codes), frame.sort_values("x"), frame[["x"]].sort_values("x")):
+            assert len(read(rows.to_csv(index=False), ["x"]).frame) == len(frame)
+
+
+def test_header_rows_settles_a_doubt_either_way(read):
+    words = as_csv([["x", "u"], ["Maybe", "Never"], *BODIES["words"].to_numpy()])
+    assert [len(read(words, header_rows=n).frame) for n in (None, 1, 3)] == [200, 201, 199]
+    assert len(read("x,u,noise\n10,20,30\n" + BODY, header_rows=2).frame) == 60
+    assert len(read(BODY, ["1", "2"], header_rows=0).frame) == 60
+    with pytest.raises(InputError, match="--header-rows"):
+        read(CSV, header_rows=-1)
+
+
+@pytest.mark.parametrize("odd", ["Response", 99])
+@pytest.mark.parametrize("body", ["a scale", "words"])
+def test_one_odd_row_makes_no_dependence(body, odd):
+    frame = BODIES[body].astype(object)
+    frame.iloc[100] = odd
+    x, u = (frame[side].astype(str if "words" in body or odd != 99 else int) for side in (0, 1))
+    with fmca.errors.held_warnings():
+        assert fmca.independence_test(x, u).pvalue > 0.05
+        assert fmca.screen({"x": x, "u": u}).pvalue[0] > 0.05
+        assert fmca.FMCA(3).fit(x, u).spectrum_interval_[1, 0] == 0
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        "\n Annual returns\nx,u,noise\n",
+        "Annual returns,,\nx,u,noise\n",
+        "\nx,u,noise\n",
+        ",,\nlow,high,mean\n",
+        "\nTable 2\nlow,high,mean,sd,n\n",
+    ],
+)
+def test_a_second_table_is_named_and_not_merged(read, between):
+    for choices in (["x", "u"], ["*"]):
+        with pytest.warns(DataWarning, match="another table or notes from line 62 on"):
+            assert len(read(CSV + between + BODY, choices).frame) == 60
+
+
+def test_the_table_that_has_the_names_is_the_one_read(read):
+    found = read(CSV + "\nlow,high,mean\n" + BODY.partition("\n")[2], ["low", "high"]).frame
+    assert found.to_numpy() == approx(FRAME.to_numpy()[1:, :2])
+
+
+@pytest.mark.parametrize("upper", [["Before", "", "After", ""], ["Before"] * 2 + ["After"] * 2])
+@pytest.mark.parametrize("save", [as_csv, as_excel])
+def test_merged_headings_give_each_column_a_name(read, save, upper, rng):
+    values, names = (
+        rng.random((40, 4)).round(3),
+        ["Before mean", "Before sd", "After mean", "After sd"],
+    )
+    content = save([upper, ["mean", "sd"] * 2, *values.tolist()])
+    for choices in (["*"], names, ["Before*", "After*"]):
+        frame = read(content, choices).frame
+        assert list(frame) == names and frame.to_numpy() == approx(values)
+
+
+def test_an_unnamed_column_goes_by_its_number(command):  # noqa: F811
+    FRAME.set_axis(pd.date_range("2020", periods=60))[::-1].drop("2020-01-20").to_csv("data.csv")
+    measure = "measure", "data.csv", "--x", "x", "--u", "u", "--json", "--time"
+    assert json.loads(command(*measure, 1))["gaps"] == 1
+
+
+@pytest.mark.parametrize("time", ["", "date"])
+def test_a_time_that_is_not_there_points_to_the_unnamed_column(read, time):
+    with pytest.raises(InputError, match="Column 1 has no name, so give 1"):
+        read(FRAME.to_csv(), options={"time": time})
+
+
+def test_sheets_of_notes_are_passed_over(read, rng):
+    wide = FRAME.join(pd.DataFrame(rng.random((60, 20))).add_prefix("v"))
+    notes = {
+        "codebook": pd.DataFrame({"column": list(wide), "meaning": "a measurement"}),
+        "units": pd.DataFrame([["m"] * 23], columns=list(wide)),
+        "about": pd.DataFrame({"Read me": [f"Remark {k}" for k in range(30)]}),
+    }
+
+    def book(**sheets):
+        with pd.ExcelWriter(buffer := io.BytesIO()) as writer:
+            for title, frame in sheets.items():
+                frame.to_excel(writer, sheet_name=title, index=False)
+        return buffer.getvalue()
+
+    for choices in (["*"], ["x", "u"]):
+        assert read(book(**notes, data=wide), choices).frame.x.tolist() == FRAME.x.tolist()
+        with pytest.raises(InputError, match=r"\['old', 'data'\].*--sheet"):
+            read(book(old=wide, **notes, data=wide), choices)
+
+
+MINUTES = pd.Series(pd.date_range("2024", periods=2000, freq="min"))
+CLOCKS = {
+    **{
+        zone: pd.bdate_range("2024-01-01", periods=300, tz=zone)
+        for zone in ("Europe/Berlin", "Pacific/Auckland", "America/Los_Angeles")
+    },
+    "Sunday to Thursday": pd.bdate_range("2024", periods=300, freq="C", weekmask="1111001"),
+    "198012": pd.date_range("1980", periods=300, freq="MS").strftime("%Y%m"),
+    "2024123123": pd.date_range("2024-12-25", periods=300, freq="h").strftime("%Y%m%d%H"),
+    "1980366": pd.date_range("1980-09", periods=300).strftime("%Y%j"),
+    "jitter": MINUTES + pd.to_timedelta(RNG.integers(-15, 16, 2000), "s"),
+    "drift": np.cumsum(np.linspace(55, 66, 2000)) + RNG.uniform(-5, 5, 2000),
+    "seconds since 1970": 1_700_000_000 + 60 * np.arange(300),
+}
+
+
+@pytest.mark.parametrize("name", CLOCKS)
+def test_time_as_it_is_recorded_has_its_true_gaps_only(read, name):
+    frame = pd.DataFrame({"t": CLOCKS[name], "x": 1.5, "u": 2.5})
+    for lost in ([], [30, 100, 101, 202]):
+        found = read(frame.drop(lost).to_csv(), options={"time": "t", "windows": True})
+        assert found.gaps == 3 * bool(lost)

@@ -1,0 +1,80 @@
+"""Stata, SPSS, JSON Lines, Feather and NumPy's files."""
+
+import gzip
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.io.stata import StataMissingValue
+
+from fmca.errors import InputError
+from fmca.tables.columns import as_columns
+from fmca.tables.files import rows
+from tests.tables.files.dialects import STORED, npy, sav
+from tests.tables.files.test_files import FRAME, zipped
+from tests.tables.files.test_properties import typed
+
+TABLE = FRAME.assign(kind=["é", "b", "c"] * 20, day=pd.date_range("2020", periods=60), n=range(60))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda content: zipped(t=content)])
+@pytest.mark.parametrize("name", STORED)
+def test_each_gives_the_clean_columns(read, name, pack):
+    content = pack(STORED[name](TABLE.assign(u=TABLE.u.mask(TABLE.index == 7))))
+    assert typed(read(content, ["*"]).side(0, "X")) == typed(as_columns(TABLE.drop(7), "X"))
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_the_limit_on_values_holds_for_each(read, name, monkeypatch):
+    monkeypatch.setattr(rows, "MAX_VALUES", 119)
+    with pytest.raises(InputError, match="pass the limit"):
+        read(STORED[name](TABLE))
+
+
+def test_value_labels_and_declared_missing_values(read, caplog):
+    codes = pd.DataFrame({"x": [1.0, 2, 9, 1] * 10, "u": [1.0, 2, 3, 4, 5] * 8})
+    labels = {"x": {1: "yes", 2: "no", 9: "refused"}, "u": {1: "never", 5: "always"}}
+    spss = sav(codes, variable_value_labels=labels, missing_ranges={"x": [9]})
+    codes.x = codes.x.replace(9, StataMissingValue.BASE_MISSING_VALUES["int8"] + 1)  # That is .a.
+    codes.astype("int8").replace(102, 77).to_stata(buffer := io.BytesIO(), value_labels=labels)
+    stata = buffer.getvalue().replace(b"\0\0\0\x4d", b"\0\0\0\x66")
+    for content in (spss, stata):
+        found = read(content)
+        assert found.frame.x.tolist() == ["yes", "no", "yes"] * 10 and found.dropped == 10
+        assert set(found.frame.u) == {1, 2, 3, 4, 5}
+        assert set(read(content, na="2").frame.x) == {"yes"}
+    assert "Only some values of 'u' have a label (1 is 'never', 5 is 'always')" in caplog.text
+
+
+def test_json_lines_may_nest_and_differ(read):
+    lines = [f'{{"x": {k}, "more": {{"u": "{k % 3}a"}}, "tags": [1]}}' for k in range(30)]
+    found = read("\n".join([*lines, "", '{"x": "NA", "late": null}']), ["x", "more.u"])
+    assert found.frame.x.tolist() == list(range(30)) and found.dropped == 1
+    with pytest.raises(InputError, match=r"line 1 .* has a list as 'tags'"):
+        read("\n".join(lines), ["*"])
+    for orient in ("records", "columns"):
+        with pytest.raises(InputError, match="Save it as JSON Lines"):
+            read(FRAME.to_json(orient=orient))
+
+
+def test_an_arrays_columns_go_by_their_numbers(read):
+    for array in (FRAME.to_numpy(), FRAME.to_numpy().astype(">f8"), np.asfortranarray(FRAME)):
+        assert read(npy(array), ["2"]).frame["2"].tolist() == FRAME.u.tolist()
+    with pytest.raises(InputError, match="is no table"):
+        read(npy(np.zeros((20, 2, 2))), ["1"])
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("the file ran code",)
+
+
+def test_no_file_runs_code(read):
+    objects = npy(np.array([Trap()] * 20))
+    for content in (objects, gzip.compress(objects)):
+        with pytest.raises(InputError, match="holds Python objects"):
+            read(content, ["1"])
+    with pytest.raises(InputError):
+        read(pickle.dumps(Trap()), ["1"])
