@@ -10,6 +10,7 @@ from fmca.tables.files.layout import lines_of
 from fmca.tables.files.rows import MAX_VALUES, NumberedRows
 from fmca.tables.files.sources import MAX_TEXT_BYTES, Source
 
+COMMENTS = "#/`"
 MAX_KEYS = MAX_VALUES // 1000
 # Numbers stay text, and are typed as those of any other file.
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -47,7 +48,7 @@ def _records(source: Source, encoding: str) -> Iterator[tuple[int, dict[str, Any
         text = io.TextIOWrapper(file, encoding, "replace")
         for number, line in enumerate(lines_of(source.path, text), start=1):
             try:
-                if line.strip():
+                if line.strip() and line[0] not in COMMENTS:
                     yield number, _flat(DECODER.decode(line))
             except (ValueError, AttributeError, RecursionError) as error:
                 raise _not_lines(source, number) from error

@@ -27,7 +27,7 @@ KINDS = {
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]@",
     "npy": rb"\x93NUMPY",
-    "JSON": rb'(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0\[]*\{[\s\0]*"[^"]*"[\s\0]*:',
+    "JSON": rb'(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?(?:[#/`].*\n)*[\s\0\[]*\{[\s\0]*"[^"]*"[\s\0]*:',
 }
 FORMATS = "a CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, JSON Lines or .npy file"
 TABLES = {".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xls"}
