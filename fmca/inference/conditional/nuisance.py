@@ -25,7 +25,7 @@ from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_CANDIDATES = 1000  # Functions in one family.
-TAKEN, CLEAR = 0.05, 0.005  # The p-values at which a family is taken, and shows that z is curved.
+TAKEN, CLEAR = 0.05, 0.03  # The p-values at which a family is taken, and shows that z is curved.
 NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
 ROUNDS = 3
 FIRST_BOXES = 4

@@ -28,7 +28,7 @@ from fmca.inference.testing.shuffles import (
     sequentially,
 )
 
-ROWS_PER_FUNCTION = 3.5  # Of z, at the least.
+ROWS_PER_FUNCTION = 2.5  # Of z, at the least.
 BLOCKS = 256
 MAX_VALUES = 30_000_000  # Bundles times pairs of features.
 COARSE = 12  # Features of a view that may meet the other side's views with z.
