@@ -127,7 +127,8 @@ def _cell(cells: pd.Series, line: int) -> str:
 def _odd(cells: pd.Series, line: int, kind: str) -> InputError:
     return InputError(
         f"{_cell(cells, line)} is not a {kind} like the rest of the column. Correct the cell; or, "
-        f"if it means that the value is missing, give --na {cells[line][:80]!r}."
+        f"if it means that the value is missing, give --na {cells[line][:80]!r}. If another "
+        "table starts there, save that as a file of its own."
     )
 
 

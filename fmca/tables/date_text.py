@@ -38,6 +38,7 @@ DATE = "|".join(
 CLOCK = r"(-?)(\d{1,6}):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?(?:([ap])\.?m\.?)?"
 DURATION = r"-?\d+ days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?|pt?(?:[\d.]+[dhms]t?)+"
 ANY_TIME = f"{DATE}|{CLOCK}|{DURATION}"
+END_OF_DAY = r"[ t]24:00(?::00)?$"
 CHECKED = 100  # Cells.
 MAX_LENGTH = 64  # Longer text is no date, and would be slow to try.
 
@@ -113,6 +114,9 @@ def readings(text: pd.Series) -> list[pd.Series]:
 
 def _dates(text: pd.Series) -> list[pd.Series]:
     text = text.where(is_time(text, DATE), "")
+    if (late := text.str.contains(END_OF_DAY)).any():
+        found = _dates(text.str.replace(END_OF_DAY, " 00:00", regex=True))
+        return [times.mask(late, times + pd.Timedelta(days=1)) for times in found]
     if text.str.fullmatch(WEEK).any():
         mondays = text.str.replace(f"^{WEEK}$", r"\1-\2-1", regex=True)
         return [pd.to_datetime(mondays, format="%G-%V-%u", errors="coerce")]

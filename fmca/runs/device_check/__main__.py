@@ -1,6 +1,7 @@
 """Hold this machine's GPU against its CPU, and time the paper's budget on it.
 
-The exit status is 0 if all is well, 1 if a check fails, and 2 if there is no GPU.
+The exit status is 0 if all is well, 1 if a check fails, and 2 if there is no GPU or an
+argument is wrong.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import torch
 from fmca.console import print_error, reporting_errors
 from fmca.errors import InputError, require_choice
 from fmca.files import write_json
-from fmca.gpu import find_gpu, name_of, true_float32
+from fmca.gpu import VARIABLE, asked_for, find_gpu, name_of, true_float32
 from fmca.runs.config import check, compose
 from fmca.runs.device_check.measures import Check
 from fmca.runs.launch.devices import gpu_obstacle
@@ -53,17 +54,23 @@ def main() -> None:
     """Check the chosen experiments, and write the record."""
     parser = argparse.ArgumentParser(prog="python -m fmca.runs.device_check", description=__doc__)
     parser.add_argument("overrides", nargs="*", help="as train.py takes them, like batch_size=100")
-    parser.add_argument("--only", default="", help=",".join(EXPERIMENTS))
-    parser.add_argument("--out", type=Path, default=Path("outputs/check_device.json"))
+    parser.add_argument("--only", default="", help=f"some of {','.join(EXPERIMENTS)} (all)")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("outputs/check_device.json"),
+        help="the record (%(default)s)",
+    )
     arguments = parser.parse_args()
     names = arguments.only.replace(",", " ").split() or EXPERIMENTS
     for name in names:
-        require_choice("ONLY", name, EXPERIMENTS)
+        require_choice("--only (ONLY)", name, EXPERIMENTS)
     if not (kind := find_gpu()):
-        raise InputError(
-            "there is no GPU to check. "
-            + (gpu_obstacle() or "torch sees none, or FMCA_ACCELERATOR rules it out.")
+        cause = (
+            gpu_obstacle() or f"torch {torch.__version__} sees none. Run this where there is one."
         )
+        cause = f"{VARIABLE}=cpu rules it out. Unset that." if asked_for() == "cpu" else cause
+        raise InputError(f"there is no GPU to check. {cause}")
     words = ["budget=paper", *arguments.overrides, f"trainer.accelerator={kind}"]
     configs = {name: compose([f"experiment={name}", *words]) for name in names}
     for config in configs.values():

@@ -79,10 +79,12 @@ class Cells:
         """Which cells may start with one of these."""
         return np.isin(self.first, [mark.encode()[0] for mark in characters], kind="sort")
 
-    def has(self, text: str) -> bool:
-        """Whether a cell is this, with or without a byte order mark."""
-        likely = self._distinct(self.starting(f"{text[0]}\ufeff"))
-        return any(cell.strip("\ufeff") == text for cell in likely)
+    def has(self, texts: list[str]) -> bool:
+        """Whether a cell is one of these, with or without a byte order mark."""
+        initials = "".join({text[:1] for text in texts}) + "\ufeff"
+        return any(
+            cell.strip("\ufeff") in texts for cell in self._distinct(self.starting(initials))
+        )
 
     def worded(self) -> list[str]:
         """The distinct cells that may start with a letter."""

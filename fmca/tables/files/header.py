@@ -134,13 +134,19 @@ def judge(
     Of two readings that are otherwise alike, the likelier is the one nearer to the data.
     """
     body = [row for row in below if width_of(row) and not is_comment(row, len(names))][:BODY_ROWS]
+    under = body[0] if body else ()
+    # Merged headings leave blanks, and so do the plain ones in the row under them.
+    merged = "" in names[1:] and any(
+        n and not c.strip() for n, c in zip(names, under, strict=False)
+    )
+    names = names + [""] * (width_of(under) - len(names)) * merged
     row_names = _has_row_names(len(names), body)
     names = [""] * row_names + names
     fitting = [row for row in body if width_of(row) <= len(names) <= len(row)]
     fits, found = len(fitting) > MOST * len(body) > 0, count_found(names, wanted)
     if names[:1] == ["#"]:  # The heading of row numbers, or else a comment mark.
         fits = fits and all(row[0].strip().isdecimal() for row in fitting)
-    words = _words(names)
+    words = _words(names) + merged * names[1:].count("")
     in_table = width_of(above) == len(names) and words <= _words(above) < len(names)
     is_data = fits and (_is_data(names, fitting) or (in_table and _is_data(above, fitting)))
     leads = bool(fitting) and fitting[0] is body[0] and width_of(body[0]) > len(names) / 2

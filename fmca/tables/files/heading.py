@@ -1,5 +1,6 @@
 """The rows between a table's names and its data: questions, ids, units and the like."""
 
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fmca.tables.cells import TEXT, is_quantity
-from fmca.tables.files.header import Header, Row, is_comment, width_of
+from fmca.tables.files.header import WORD, Header, Row, is_comment, width_of
 from fmca.tables.number_text import without_placeholders
 
 log = logging.getLogger(__name__)
@@ -31,12 +32,14 @@ class Heading:
     Attributes:
         names: one for each column. One that was not named is empty.
         rows: the names as they were written, and the rows under them.
+        title: the row above them, which files that were joined repeat too.
         end: the last line of those rows.
         measured: the places of the first few columns that hold quantities.
     """
 
     names: list[str]
     rows: list[list[str]]
+    title: list[str]
     end: int
     measured: list[int]
 
@@ -66,9 +69,10 @@ def find_heading(
         stated = {line for line, _ in below[:count]}
         count = sum(line in stated for line, _ in filled)
     measured = [place for place, column in enumerate(kinds[count:].T) if _is_measured(column)]
-    apart = _told_apart(names, header.above, rows[0] if count else [], wanted)
+    apart = _told_apart(names, header.above, rows[:count], wanted)
+    title = _padded(header.above, width_of(header.above) * any(map(WORD.search, header.above)))
     end = filled[count - 1][0] if count else 0
-    return Heading(apart, [names, *rows[:count]], end, measured[:WITNESSES])
+    return Heading(apart, [names, *rows[:count]], title, end, measured[:WITNESSES])
 
 
 def _kinds(rows: Sequence[Row], width: int, na: Collection[str]) -> np.ndarray:
@@ -103,33 +107,36 @@ def _count_unlike(kinds: np.ndarray) -> int:
         last[:, place], lone[:, place] = ends[codes], counts[codes] == 1
         new, known = lone[::-1, place].cumsum()[::-1], (column != "")[::-1].cumsum()[::-1]
         chances[:, place] = (new + 1) / (known + 1)
-        if set(column[most:]) - {""} == {QUANTITY}:
-            chances[:, place] = WORD_AMONG_QUANTITIES
+    measured = np.array([_is_measured(column[most:]) for column in kinds.T], bool)
+    chances[:, measured] = WORD_AMONG_QUANTITIES
     for count in range(most, 0, -1):
         judged = kinds[:count] != ""
         unseen = judged & (last[:count] < count) & (kinds[:count] != QUANTITY)
         odds = np.where(unseen, np.log(chances[count]), -np.log(CHANCE) * judged).sum(1)
         telling = chances[count] < 1 / 2  # Not so names or ids, which are all new.
         distinct = {tuple(row) for row in kinds[:count, telling][odds < np.log(CHANCE)]}
-        usual = lone[count:, telling].all(1).mean() > CHANCE  # As are a rare code and its name.
+        # A rare code and its name are new together, far more often than their chances say.
+        usual = lone[count:, telling].all(1).mean() > CHANCE and not measured.any()
         if odds[-1] < np.log(CHANCE) and 2 * len(distinct) >= count + (count > 2) and not usual:
             return count
     return 0
 
 
-def _told_apart(names: list[str], above: Row, under: Row, wanted: Collection[str]) -> list[str]:
-    """Names that are repeated or merged, each joined with the heading above or under it."""
-    width = max(len(names), width_of(under)) if "" in names[1:] or len(under) > len(names) else 0
-    for upper, lower in ((names, under), (above, names)):
-        size = max(width * (upper is names), len(names))
-        own, upper, lower = (_padded(row, size) for row in (names, upper, lower))
-        spread = pd.Series(upper, dtype=object).replace("", None).ffill().fillna("").tolist()
-        counts = Counter(spread if own == upper else own)
+def _told_apart(
+    names: list[str], above: Row, under: Sequence[Row], wanted: Collection[str]
+) -> list[str]:
+    """Names that are repeated or merged, each joined with the headings under it, or else above."""
+    for levels in [*([names, *under[: n + 1]] for n in range(len(under))), [above, names]]:
+        merged = levels[0] is names and ("" in names[1:] or len(under[0]) > len(names))
+        size = max(len(names), width_of(levels[-1]) * merged)
+        own, (*upper, lowest) = _padded(names, size), (_padded(row, size) for row in levels)
+        spread = [list(itertools.accumulate(row, lambda last, name: name or last)) for row in upper]
+        counts = Counter(spread[0] if levels[0] is names else own)
         joined = [
             name
             if name and (counts[name] == 1 or (name in wanted and own.count(name) == 1))
-            else f"{over} {sub}".strip() * bool(name or sub)
-            for name, over, sub in zip(own, spread, lower, strict=True)
+            else " ".join(filter(None, parts)) * bool(name or parts[-1])
+            for name, *parts in zip(own, *spread, lowest, strict=True)
         ]
         if joined != own and len({*filter(None, joined)}) == sum(map(bool, joined)):
             return joined

@@ -31,15 +31,9 @@ def json_names(source: Source, encoding: str) -> list[str]:
 
 
 def json_rows(source: Source, encoding: str, names: list[str]) -> NumberedRows:
-    """These keys' values as text, which is empty for null or a key that a line lacks."""
+    """These keys' values as text: empty for null or a missing key, and a label for a list."""
     for line, record in _records(source, encoding):
         values = [record.get(name) for name in names]
-        if list in map(type, values):
-            name = names[list(map(type, values)).index(list)]
-            raise InputError(
-                f"line {line} of {source.path} has a list as {name!r}. Choose other columns, or "
-                "give one value a key."
-            )
         yield line, ["" if v is None else str(v).encode(errors="replace").decode() for v in values]
 
 
@@ -66,6 +60,7 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 
 def _not_lines(source: Source, line: int) -> InputError:
     return InputError(
-        f"line {line} of {source.path} is not one row as a JSON object. Save it as JSON Lines, "
-        "with one object a line: in pandas, to_json(orient='records', lines=True)."
+        f"line {line} of {source.path} is not one row as a JSON object. If it is cut short, "
+        "remove it. Or save it as JSON Lines, with one object a line: in pandas, "
+        "to_json(orient='records', lines=True)."
     )

@@ -18,6 +18,7 @@ from fmca.tables.files.sources import FORMATS, Source
 
 HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
 COMMENTS, KEPT_COMMENTS = rb"(?:#[^\r\n]*+\r?\n)", 200  # At the start of a long run of them.
+PREAMBLE = 10  # More lines than this may be a table.
 LINES_BELOW = 200
 JUDGED_CHARACTERS = 200_000
 MAX_LINE = 10_000_000  # Characters.
@@ -83,7 +84,7 @@ def sniff(
         encoding = encoding or encoding_of(head, wanted)
         lines = _lines(source, head, encoding)
         options = _of_data(lines, encoding) if no_header else _of_names(lines, wanted, encoding)
-        best = max(options, key=_merit, default=None)
+        best = _likeliest(list(options))
         sure = (
             best and best.header.fits and (best.header.found or best.header.is_data or not wanted)
         )
@@ -116,6 +117,20 @@ def _head(file: IO[bytes], size: int) -> tuple[bytes, int]:
     return bytes(head), elided
 
 
+def _likeliest(options: list[Layout]) -> Layout | None:
+    """Of two tables that share their names, it is the first, though the other has more."""
+    if (best := max(options, key=_merit, default=None)) is None:
+        return None
+    alike = (
+        other
+        for other in options
+        if _merit(other)[:-3] == _merit(best)[:-3]
+        and other.start < best.start - PREAMBLE
+        and len({*other.header.names} & {*best.header.names} - {""}) > 1
+    )
+    return next(alike, best)
+
+
 def _merit(layout: Layout) -> tuple[int, ...]:
     """Any text splits at its spaces, so they count for less than another separator."""
     header, spaces = layout.header, layout.separator == " "
@@ -133,7 +148,7 @@ def _lines(source: Source, head: bytes, encoding: str) -> list[str]:
     if not text.strip():
         raise InputError(f"{source.path} is empty. Give a table with a header and rows.")
     if text.rstrip("\0").count("\0") > 2:
-        raise InputError(f"{source.path} is not a table. Give {FORMATS}.")
+        raise InputError(f"{source.path} is not a table. Unpack or convert it: give {FORMATS}.")
     return list(itertools.islice(lines_of(source.path, io.StringIO(text, newline="")), 2_000_000))
 
 

@@ -54,7 +54,7 @@ def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str
     In the columns ``kept``, a cell stays if a complete row has one of its form.
     """
     incomplete = np.asarray(blank.to_numpy(bool).any(axis=1))
-    lost = {name: incomplete for name in cells}
+    lost = dict.fromkeys(cells, incomplete)
     for name in kept if incomplete.any() else ():
         column, lost[name] = cells[name], incomplete.copy()
         known = np.flatnonzero(~incomplete)

@@ -68,7 +68,10 @@ def select(choice: Choice, names: list[str], path: Path, pairwise: bool = False)
             )
         for place in found:
             if names[place] and counts[names[place]] > 1:
-                raise InputError(f"{path} has two columns named {names[place]!r}. Rename one.")
+                raise InputError(
+                    f"{path} has two columns named {names[place]!r}. Rename one; or if the row "
+                    "under the names tells them apart, give --header-rows."
+                )
         places += found
     if not places:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fmca.arrays import Array
-from fmca.errors import InputError, require_choice, require_integer
+from fmca.errors import InputError, require_choice, require_integer, warn
 from fmca.tables import date_text
 from fmca.tables.cells import TEXT, parse_columns
 from fmca.tables.column import Column
@@ -19,7 +19,7 @@ from fmca.tables.files.excel import excel_rows
 from fmca.tables.files.header import require_names
 from fmca.tables.files.heading import JUDGED_ROWS, find_heading
 from fmca.tables.files.json_lines import json_names, json_rows
-from fmca.tables.files.layout import HEAD_BYTES, encoding_of, sniff
+from fmca.tables.files.layout import HEAD_BYTES, PREAMBLE, encoding_of, sniff
 from fmca.tables.files.names import Choice, parts_of, select
 from fmca.tables.files.rows import BLOCK_VALUES, Collector, require_values
 from fmca.tables.files.sources import MAX_TEXT_BYTES, Source, reporting_damage
@@ -120,6 +120,10 @@ def read_table(path: Path, request: Request, form: Form) -> Table:
     with reporting_damage(path, Exception), source.whole() as stream:
         stored = open_stored(source, stream, form.encoding)
         chosen = _named(_select(path, stored.names, request), stored.names)
+        for name in stored.nested if request.pairwise else ():
+            if name in chosen[0]:
+                warn(f"the column {name!r} holds lists, and is left out.")
+                chosen[0].remove(name)
         names = list(dict.fromkeys(itertools.chain(*chosen)))
         dated = stored.dated[: MAX_CLOCKS * request.series]
         require_values(path, stored.rows * len(names))
@@ -159,12 +163,19 @@ def _of_rows(source: Source, request: Request, form: Form) -> Table:
     heading = find_heading(header, head, wanted, count, form.codes or [])
     width = len(heading.names)
     chosen = _select(source.path, heading.names, request)
+    if header.skipped > PREAMBLE:
+        log.info("The %d lines above the header are left out.", header.skipped)
+    if form.header_rows and count and count >= len(head):
+        raise InputError(
+            f"{source.path} has no rows below its first {form.header_rows}. Lower --header-rows."
+        )
     if header.row_names:
         log.info("The header has no name for the first column, which is read as row names.")
     places, dated = list(dict.fromkeys(itertools.chain(*chosen))), []
     if request.series and request.time is None:
         dated = _dated([row for line, row in head if line > heading.end][:20], width)
-    collector = Collector(source.path, heading, places + dated, request.series)
+    codes = frozenset(code.lower() for code in form.codes or ())
+    collector = Collector(source.path, heading, places + dated, request.series, codes)
     if source.kind == "text":
         rows = text_rows(source, layout, collector)
     else:  # Notes beside a table are no part of it.

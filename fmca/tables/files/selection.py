@@ -1,5 +1,6 @@
 """The rows of a file that can be used: complete, in order, and with a series' gaps marked."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,17 +10,26 @@ import pandas as pd
 
 from fmca.arrays import Array, Index, Mask
 from fmca.errors import InputError
-from fmca.tables.column import LABELS, NUMBER, Column
+from fmca.tables.column import LABELS, NUMBER, TIME, Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.files.names import Choice
 from fmca.tables.files.reading import Form, Request, Table, read_table
 from fmca.tables.series import Timeline, group_codes, unbroken
-from fmca.tables.times import GAP, check_order, steps_of
+from fmca.tables.times import DAY, GAP, check_order, steps_of
+
+log = logging.getLogger(__name__)
 
 IN_ORDER = "Give --time with that column, and --groups if there are several series."
 
 # Dates that are written as one whole number, by how many digits it has.
-DIGITS = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+DIGITS = {
+    6: ["%Y%m", "%G%V%u"],
+    7: ["%Y%j"],
+    8: ["%Y%m%d"],
+    10: ["%Y%m%d%H"],
+    12: ["%Y%m%d%H%M"],
+    14: ["%Y%m%d%H%M%S"],
+}
 
 
 @dataclass(frozen=True)
@@ -126,7 +136,7 @@ def _whole(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _by_time(columns: pd.DataFrame, groups: Index, distinct: bool) -> tuple[Index, Index]:
     """The rows that have a time, group by group in its order, and the gaps before each of them."""
-    times = _times(columns)
+    times = _times(columns, groups)
     order = np.lexsort([times, groups])
     order = order[~np.isnan(times[order])]
     steps = steps_of(times[order], groups[order])
@@ -140,7 +150,7 @@ def _by_time(columns: pd.DataFrame, groups: Index, distinct: bool) -> tuple[Inde
     return order, np.cumsum(np.append(False, steps > GAP))
 
 
-def _times(columns: pd.DataFrame) -> Array:
+def _times(columns: pd.DataFrame, groups: Index) -> Array:
     """One column of numbers or times, or the sum of a date and a time of day."""
     typed = [Column.of(columns[name], repr(name)) for name in columns]
     kinds = sorted(column.kind for column in typed)
@@ -151,19 +161,38 @@ def _times(columns: pd.DataFrame) -> Array:
             "Write dates as YYYY-MM-DD."
         )
     times = np.sum([column.values for column in typed], axis=0)
+    if kinds == [TIME]:
+        return _past_midnight(times, groups)
     return _from_digits(times) if kinds == [NUMBER] else np.asarray(times)
 
 
 def _from_digits(times: Array) -> Array:
-    """In seconds, if every number spells a date, as 198012 or 20240131 does."""
+    """In seconds, if every number spells a date, as 198012, 1980.12 or 20240131 does."""
     known = times[~np.isnan(times)]
-    if not len(known) or (known % 1).any():
+    scale = 100 if (known % 1).any() else 1
+    if not len(known) or (known.round(2) != known).any() or (scale > 1 and not known.max() < 1e4):
         return times
-    low, high = (f"{end:.0f}" for end in (known.min(), known.max()))
-    if len(low) != len(high) or len(low) not in DIGITS or not "1678" <= low <= high < "2262":
+    low, high = (f"{end * scale:.0f}" for end in (known.min(), known.max()))
+    if len(low) != len(high) or not "1678" <= low <= high < "2262":
         return times
-    digits, form = pd.Series(times).astype("Int64").astype(str), DIGITS[len(low)]
-    dates = pd.to_datetime(digits, format=form, errors="coerce")
-    some = dates.dropna().head(1000)  # The parser takes 61 seconds, and a month of one digit.
-    spelled = dates.count() == len(known) and some.dt.strftime(form).eq(digits[some.index]).all()
-    return Column.of(dates, "").values if spelled else times
+    if len(low) > max(DIGITS):
+        return times
+    digits = pd.Series(times * scale).round().astype("Int64").astype(str)
+    if len(low) == 5 and np.isin(known % 10, [1, 2, 3, 4]).all():
+        return np.asarray(times // 10 * 4 + times % 10)  # Quarters, which need only their order.
+    for form in DIGITS.get(len(low), ())[: 1 if scale > 1 else None]:
+        text = digits + "1" * form.endswith("%u")
+        dates = pd.to_datetime(text, format=form, errors="coerce")
+        some = dates.dropna().head(1000)  # The parser takes 61 seconds, and a month of one digit.
+        if dates.count() == len(known) and some.dt.strftime(form).eq(text[some.index]).all():
+            return Column.of(dates, "").values
+    return times
+
+
+def _past_midnight(times: Array, groups: Index) -> Array:
+    """Times of day that only ever go back by more than 12 hours go on into the next day."""
+    steps = pd.Series(times).groupby(groups).ffill().groupby(groups).diff()
+    if not (steps < 0).any() or steps.between(-DAY / 2, 0, "left").any() or np.nanmax(times) > DAY:
+        return times
+    log.info("The clock passes midnight, and the rows after that count as the next day's.")
+    return np.asarray(times + DAY * (steps < 0).groupby(groups).cumsum())

@@ -132,7 +132,7 @@ def reporting_damage(path: Path, *more: type[Exception]) -> Iterator[None]:
     complaints: tuple[type[Exception], ...] = (*DAMAGE, OSError, *more)
     try:
         yield
-    except (InputError, PermissionError):
+    except (InputError, PermissionError, Warning):
         raise
     except complaints as error:
         cause = str(error).strip().partition("\n")[0][:200]

@@ -1,7 +1,7 @@
 """Formats that store typed columns: Parquet, Feather, Stata, SPSS and NumPy's."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -28,6 +28,7 @@ class Stored:
         dated: the columns that hold dates.
         read: gives the columns of these names.
         labels: for a column of codes, what each stands for.
+        nested: the columns that hold lists.
     """
 
     names: list[str]
@@ -35,6 +36,7 @@ class Stored:
     dated: list[str]
     read: Callable[[list[str]], pd.DataFrame]
     labels: dict[str, dict[Any, str]]
+    nested: Sequence[str] = ()
 
 
 def open_stored(source: Source, stream: IO[bytes], encoding: str | None) -> Stored:
@@ -62,10 +64,11 @@ def _of_arrow(
     source: Source, schema: pyarrow.Schema, rows: int, read: Callable[[list[str]], pyarrow.Table]
 ) -> Stored:
     types = pyarrow.types
+    nested = [each.name for each in schema if types.is_nested(each.type)]
 
     def frame(names: list[str]) -> pd.DataFrame:
         for name in names:
-            if types.is_nested(schema.field(name).type):
+            if name in nested:
                 raise InputError(
                     f"column {name!r} of {source.path} holds lists. Give one value a cell."
                 )
@@ -76,7 +79,7 @@ def _of_arrow(
     dated = [
         each.name for each in schema if types.is_date(each.type) or types.is_timestamp(each.type)
     ]
-    return Stored(schema.names, rows, dated, frame, {})
+    return Stored(schema.names, rows, dated, frame, {}, nested)
 
 
 def _of_statistics(source: Source, stream: IO[bytes], encoding: str | None) -> Stored:

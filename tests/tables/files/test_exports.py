@@ -54,7 +54,7 @@ def test_a_loggers_file_and_two_of_them_joined(read, title, choices):
     heading = '"TIMESTAMP","x","u"\n"TS","degC","%"\n"","Avg","Smp"\n'
     frame = FRAME[["x", "u"]].set_axis(pd.date_range("2024-04-01", periods=60, freq="15min"))
     first, second = (part.to_csv(header=False) for part in (frame[:40], frame[40:]))
-    for text in (first + second, first + heading + second):
+    for text in (first + second, first + heading + second, f"{first}{title}\n{heading}{second}"):
         for stated in (None, 4):
             found = read(f"{title}\n{heading}{text}", choices, header_rows=stated).frame
             assert found[["x", "u"]].to_numpy() == approx(frame.to_numpy())
@@ -95,6 +95,8 @@ def test_one_odd_row_makes_no_dependence(body, odd):
         "\n Annual returns\nx,u,noise\n",
         "Annual returns,,\nx,u,noise\n",
         "\nx,u,noise\n",
+        "u,x,noise\n",
+        "\nx,u,noise,more\n",
         ",,\nlow,high,mean\n",
         "\nTable 2\nlow,high,mean,sd,n\n",
     ],
@@ -103,6 +105,38 @@ def test_a_second_table_is_named_and_not_merged(read, between):
     for choices in (["x", "u"], ["*"]):
         with pytest.warns(DataWarning, match="another table or notes from line 62 on"):
             assert len(read(CSV + between + BODY, choices).frame) == 60
+
+
+def test_a_second_table_of_labels_too_but_not_a_group_after_an_empty_row(read):
+    first = as_csv([["x", "u"], *BODIES["words"].to_numpy()])
+    with pytest.warns(DataWarning, match="from line 202 on, under 'city, kind'"):
+        assert len(read(first + "\ncity,kind\n" + "Oslo,port\n" * 40).frame) == 200
+    assert len(read(first + "\n" + "Oslo,port\n" * 40).frame) == 240
+    assert len(read(CSV + "\nabsent,absent,absent\n" + BODY, na="absent").frame) == 120
+
+
+def test_rows_of_totals_are_left_out_wherever_a_table_has_them(read):
+    head, *rows = FRAME.to_csv().splitlines(keepends=True)
+    body, total = "".join(rows), "Total,9,9,9\n"
+    for text in (
+        body + total + "Source: an agency\n",
+        body + "\nMean,0,0,0\nSD,1,1,1\nN,60,60,60\n",
+        body + FRAME.describe().to_csv(header=False),
+        total + body,
+    ):
+        assert read(head + text).frame.x.tolist() == FRAME.x.tolist()
+    assert len(read(head + body + "Max,1,1,1\n").frame) == 61
+    assert len(read(head + (body + total) * 2).frame) == 122
+
+
+def test_the_headings_of_a_survey_and_of_three_levels(read):
+    answers = [[n, *row, *row[::-1]] for n, row in enumerate(BODIES["words"].to_numpy().tolist())]
+    text = as_csv([["id", "Rate", "", "Use", ""], ["", "Price", "Taste", "Car", "Bus"], *answers])
+    assert list(read(text, ["*"]).frame) == ["id", "Rate Price", "Rate Taste", "Use Car", "Use Bus"]
+    assert len(read(text, ["Rate Taste", "Use Bus"]).frame) == 200
+    levels = pd.MultiIndex.from_product([["A", "B"], ["pre", "post"], ["m", "s"]])
+    text = pd.DataFrame(RNG.random((40, 8)), columns=levels).to_csv(index=False)
+    assert list(read(text, ["*"]).frame) == [" ".join(level) for level in levels]
 
 
 def test_the_table_that_has_the_names_is_the_one_read(read):
@@ -163,6 +197,11 @@ CLOCKS = {
     },
     "Sunday to Thursday": pd.bdate_range("2024", periods=300, freq="C", weekmask="1111001"),
     "198012": pd.date_range("1980", periods=300, freq="MS").strftime("%Y%m"),
+    "1980.12": pd.date_range("1980", periods=300, freq="MS").strftime("%Y.%m"),
+    "19804": pd.period_range("1980", periods=300, freq="Q").strftime("%Y%q"),
+    "202053": pd.date_range("2018", periods=300, freq="W-MON").strftime("%G%V"),
+    "past midnight": pd.date_range("2024-01-01 22:00", periods=300, freq="min").strftime("%X"),
+    "24:00": [f"2024-01-{1 + n // 24:02} {1 + n % 24:02}:00" for n in range(300)],
     "2024123123": pd.date_range("2024-12-25", periods=300, freq="h").strftime("%Y%m%d%H"),
     "1980366": pd.date_range("1980-09", periods=300).strftime("%Y%j"),
     "jitter": MINUTES + pd.to_timedelta(RNG.integers(-15, 16, 2000), "s"),

@@ -52,10 +52,8 @@ def test_json_lines_may_nest_and_differ(read):
     lines = [f'{{"x": {k}, "more": {{"u": "{k % 3}a"}}, "tags": [1]}}' for k in range(30)]
     found = read("\n".join([*lines, "", '{"x": "NA", "late": null}']), ["x", "more.u"])
     assert found.frame.x.tolist() == list(range(30)) and found.dropped == 1
-    with pytest.raises(InputError, match=r"line 1 .* has a list as 'tags'"):
-        read("\n".join(lines), ["*"])
     for orient in ("records", "columns"):
-        with pytest.raises(InputError, match="Save it as JSON Lines"):
+        with pytest.raises(InputError, match="save it as JSON Lines"):
             read(FRAME.to_json(orient=orient))
 
 

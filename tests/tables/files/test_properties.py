@@ -65,7 +65,7 @@ ODD_CELLS = [
 
 
 def check_both_paths(seed, path, monkeypatch, caplog):
-    """Of a file with odd lines and cells, in blocks of a few lines. Returns those that were quick."""
+    """Of a file with odd lines and cells, in blocks of a few lines. Counts the quick blocks."""
     rng = np.random.default_rng(seed)
     frame, _ = random_table(rng)
     lines = text_of(frame, rng).splitlines(keepends=True)
