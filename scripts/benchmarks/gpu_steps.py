@@ -12,7 +12,7 @@ from fmca.runs.device_check.measures import Check
 from scripts.benchmarks.measuring import Report, ratio
 from scripts.benchmarks.plain import plain_resnet, plain_step
 
-ROUNDS, STEPS = 3, 100
+ROUNDS, STEPS = 3, 60
 PRECISIONS = {"bfloat16": "bf16-mixed", "float32": "32-true"}
 
 

@@ -26,7 +26,7 @@ from fmca.runs.trainer import build_trainer, fit, place
 
 BATCHES = 4  # Of rows, so that the steps differ.
 STOP, END = 3, 8  # The steps at which a run is stopped, and at which it is compared.
-WARM_STEPS, SECONDS = 10, 2.0  # Before the timing, and of it.
+WARM_STEPS, SECONDS = 10, 1.0  # Before the timing, and of it.
 
 
 class Check:
