@@ -89,9 +89,8 @@ class Scale:
             return np.arange(len(places) + 1) - 0.5, means
         edges = np.linspace(*self.limits(), 200)
         middles = (edges[1:] + edges[:-1]) / 2
-        return np.asarray(edges, float), np.column_stack(
-            [np.interp(middles, places, mean) for mean in means.T]
-        )
+        cells = np.column_stack([np.interp(middles, places, mean) for mean in means.T])
+        return np.asarray(edges, float), cells
 
     def limits(self) -> tuple[float, float]:
         """The ends of the axis. A few far values are left off, or they would squeeze the rest."""

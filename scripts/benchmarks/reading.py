@@ -101,7 +101,8 @@ def reading() -> Report:
         "out. The last two columns compare the file with one of a tenth of its rows.",
         ["file", "rows", "fmca", "pandas", "ratio", "MB", "growth in time", "growth in memory"],
     )
-    slower, growth = [], []
+    slower: list[float] = []
+    growth: list[float] = []
     with tempfile.TemporaryDirectory() as folder:
         for name, case in CASES.items():
             path, seconds, memory = Path(folder) / case.file, [], []

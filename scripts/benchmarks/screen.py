@@ -123,7 +123,7 @@ def given_or_lagged(draws: int = 40) -> Report:
         for draw in range(draws):
             frame, more = kind(np.random.default_rng([FIRST_SEED, draw]), rows)
             with warnings.catch_warnings(action="ignore"):
-                both = [fmca.screen(frame, verbose=False, **each) for each in (more, {})]
+                both = fmca.screen(frame, verbose=False, **more), fmca.screen(frame, verbose=False)
             ours, control = (
                 ((p.x == "a") & (p.u == "b") & (p.get("lag", 2) == 2))[p.qvalue <= RATE]
                 for p in both

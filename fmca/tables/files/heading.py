@@ -122,6 +122,10 @@ def _count_unlike(kinds: np.ndarray) -> int:
     return 0
 
 
+def _filled_rightwards(row: list[str]) -> list[str]:
+    return list(itertools.accumulate(row, lambda last, name: name or last))
+
+
 def _told_apart(
     names: list[str], above: Row, under: Sequence[Row], wanted: Collection[str]
 ) -> list[str]:
@@ -130,7 +134,7 @@ def _told_apart(
         merged = levels[0] is names and ("" in names[1:] or len(under[0]) > len(names))
         size = max(len(names), width_of(levels[-1]) * merged)
         own, (*upper, lowest) = _padded(names, size), (_padded(row, size) for row in levels)
-        spread = [list(itertools.accumulate(row, lambda last, name: name or last)) for row in upper]
+        spread = [_filled_rightwards(row) for row in upper]
         counts = Counter(spread[0] if levels[0] is names else own)
         joined = [
             name
