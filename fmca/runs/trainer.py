@@ -112,7 +112,7 @@ def place(job: Job, trained: Trained, trainer: Trainer) -> None:
     job.provenance |= {"device": trained.device.type, "precision": trainer.precision}
     if trained.device.type == "cuda":
         job.provenance["gpu"] = name_of(trained.device)
-        trained.replays = job.config.get("cuda_graphs", True) and not any(
+        trained.replays = job.config.get("cuda_graphs", False) and not any(
             job.config["trainer"].get(key) for key in IN_THE_STEP
         )
 

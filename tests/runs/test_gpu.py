@@ -79,9 +79,9 @@ def test_replayed_steps_train_as_launched_ones_do(tmp_path, monkeypatch, kind, o
     probes = "budget.classifier.steps=8 budget.decoder.steps=8" * ("digits" in overrides)
     overrides = f"{overrides} {SMALL} {probes} trainer.max_steps=8"
     with gpu(kind):
-        launched = run(tmp_path / "launched", f"{overrides} cuda_graphs=false")
+        launched = run(tmp_path / "launched", overrides)
         assert not recorded
-        replayed = run(tmp_path / "replayed", overrides)
+        replayed = run(tmp_path / "replayed", f"{overrides} cuda_graphs=true")
     assert len(recorded) == (4 if probes else 1)  # The networks, two classifiers and a decoder.
     assert replayed.spectrum == approx(launched.spectrum, abs=1e-3)
     assert replayed.metrics.get("r_err", 0) == approx(launched.metrics.get("r_err", 0), rel=0.01)
