@@ -63,12 +63,12 @@ def read_trips(
 
 def _open(path: Path, choices: list[tuple[str, ...]]) -> Iterator[pd.DataFrame]:
     source = Source.at(path)
-    if source.kind == "parquet":
+    if source.kind == "Parquet":
         with source.whole() as file:
             names = pyarrow.parquet.read_schema(file).names
         return _parquet_blocks(source, [names[place] for place in _places(path, names, choices)])
     if source.kind != "text":
-        raise InputError(f"{path} is an Excel file. Save it as CSV or Parquet.")
+        raise InputError(f"{path} is a file of the kind {source.kind}. Save it as CSV or Parquet.")
     found = layout.sniff(source, [*itertools.chain(*choices), ZONE])
     return _text_blocks(source, found, _places(path, found.header.names, choices))
 

@@ -87,7 +87,7 @@ class Scale:
         places, means = self.means(values)
         if self.ticks:
             return np.arange(len(places) + 1) - 0.5, means
-        edges = np.linspace(*self.limits(), 200)
+        edges = np.linspace(*self.limits(), 200, dtype=np.float64)
         middles = (edges[1:] + edges[:-1]) / 2
         cells = np.column_stack([np.interp(middles, places, mean) for mean in means.T])
         return np.asarray(edges, float), cells

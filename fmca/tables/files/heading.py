@@ -1,6 +1,5 @@
 """The rows between a table's names and its data: questions, ids, units and the like."""
 
-import itertools
 import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -123,7 +122,8 @@ def _count_unlike(kinds: np.ndarray) -> int:
 
 
 def _filled_rightwards(row: list[str]) -> list[str]:
-    return list(itertools.accumulate(row, lambda last, name: name or last))
+    last = ""
+    return [last := name or last for name in row]
 
 
 def _told_apart(
