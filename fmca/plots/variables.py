@@ -86,8 +86,8 @@ class Scale:
         """The edges of cells that cover the axis, and the mean of ``values`` in each."""
         places, means = self.means(values)
         if self.ticks:
-            return np.arange(len(places) + 1) - 0.5, means
-        edges = np.linspace(*self.limits(), 200, dtype=np.float64)
+            return np.arange(-0.5, len(places), dtype=np.float64), means
+        edges = np.linspace(*self.limits(), 200)
         middles = (edges[1:] + edges[:-1]) / 2
         cells = np.column_stack([np.interp(middles, places, mean) for mean in means.T])
         return np.asarray(edges, float), cells

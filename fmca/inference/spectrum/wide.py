@@ -4,7 +4,6 @@ Where a few columns matter, each fold finds them by iterated sure independence s
 Lv), on its own training rows. Where all matter a little, the bases read principal components.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,7 +25,7 @@ from fmca.inference.spectrum.crossfit import (
     Trial,
     effective_size,
 )
-from fmca.inference.spectrum.ladders import SPLINES, splines
+from fmca.inference.spectrum.ladders import SPLINES, Maker
 from fmca.inference.spectrum.screened import ROWS_PER_COLUMN, SCREENED_ROWS, passing
 from fmca.inference.spectrum.search import Search
 from fmca.storage import storable
@@ -60,14 +59,19 @@ def try_single_columns(search: Search) -> None:
     chosen = [screen_columns(sample.without(fold)) for fold in range(len(sample.folds()))]
     if not any(found for _, found in chosen):
         return
-    makers: dict[str, Callable[[DesignMatrix], Features | None]] = {
-        "polynomials": lambda side: Polynomials.of(side, search.components - 1),
-        "splines": lambda side: splines(side, SPLINES.sizes[0], search.components),
-    }
-    for name, make in makers.items():
+    steps: list[tuple[str, Maker, int]] = [
+        (
+            "polynomials",
+            lambda side, degree, _: Polynomials.of(side, degree),
+            search.components - 1,
+        ),
+        *((SPLINES.name, SPLINES.make, size) for size in SPLINES.sizes[: SPLINES.least]),
+    ]
+    for name, make, size in steps:
         pairs: list[FeaturePair] = []
         for (of_x, of_u), _ in chosen:
-            f, g = make(narrowed(sample.x, of_x)), make(narrowed(sample.u, of_u))
+            sides = narrowed(sample.x, of_x), narrowed(sample.u, of_u)
+            f, g = (make(side, size, search.components) for side in sides)
             if f is None or g is None:
                 return
             pairs.append((Selected(of_x, f), Selected(of_u, g)))

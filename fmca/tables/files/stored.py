@@ -1,6 +1,7 @@
 """Formats that store typed columns: Parquet, Feather, Stata, SPSS and NumPy's."""
 
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
@@ -133,12 +134,11 @@ def _of_numpy(source: Source, stream: IO[bytes]) -> Stored:
             return np.char.decode(values, errors="backslashreplace")
         if values.dtype.kind not in "biufmMU":
             raise InputError(f"{source.path} holds {values.dtype}. Save real numbers or text.")
-        return np.array(
-            values,
-            float
-            if values.dtype.kind == "f" and values.itemsize not in (4, 8)
-            else values.dtype.newbyteorder("="),
-        )
+        odd_float = values.dtype.kind == "f" and values.itemsize not in (4, 8)
+        values = np.array(values, float if odd_float else values.dtype.newbyteorder("="))
+        if values.dtype.kind == "U":  # NumPy takes any bytes for text, and this raises on damage.
+            values.tobytes().decode(f"utf-32-{sys.byteorder[0]}e")
+        return values
 
     dated = [name for name in fields if array.dtype[name].kind == "M"]
     return Stored(

@@ -76,3 +76,10 @@ def test_no_file_runs_code(read):
             read(content, ["1"])
     with pytest.raises(InputError):
         read(pickle.dumps(Trap()), ["1"])
+
+
+def test_an_array_whose_text_is_damaged_is_refused(read):
+    np.save(saved := io.BytesIO(), np.rec.fromarrays([[1.0, 2.0], ["é", "b"]], names="x,u"))
+    content = saved.getvalue().replace("é".encode("utf-32-le"), b"\xff" * 4)
+    with pytest.raises(InputError, match="is damaged"):
+        read(content)
