@@ -36,9 +36,11 @@ def picture_of(rows: Explanation) -> Figure:
         sides.append(Side(rows.bases[side][shown], leaders, lags))
     strata = None if rows.z is None else _variable(_most_telling(rows), "given", shown)
     spectrum, interval = model.spectrum_, model.spectrum_interval_
-    return draw_measurement(
-        Measurement(spectrum, interval, rows.clear, own, sides[0], sides[1], strata, shown)
-    )
+    found = Measurement(spectrum, interval, rows.clear, own, sides[0], sides[1], strata, shown)
+    if rows.z is not None:  # The functions of z follow a side's own columns.
+        known = rows.rows[0][shown, model._encoders[0].width :].astype(float)
+        found = found._replace(less_given=lambda v: v - known @ np.linalg.lstsq(known, v)[0])
+    return draw_measurement(found)
 
 
 def _most_telling(rows: Explanation) -> Part:

@@ -14,13 +14,14 @@ from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.screening import check_for_series, screened
 from fmca.inference.testing.variables import variables_of
+from fmca.tables.column import Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas, check_alignment
 from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
 from fmca.tables.pairs import MAX_LAG, Pairs, comparable, given_columns
 from fmca.tables.series import Timeline, group_codes, unbroken
-from fmca.tables.weights import weights_of
+from fmca.tables.weights import check_for_a_column_of_counts, weights_of
 
 MAX_PAIRS = 100_000
 RATE = 0.05  # The customary share of false discoveries.
@@ -49,7 +50,8 @@ def screen(
             ``joblib.parallel_config``.
         groups: a column's name, or a label for each row, the same for rows that belong together.
         given: a column's name, a list of names, or a table. Each pair is then measured by what
-            remains once those are known.
+            remains once those are known. With a lag it may name the target, whose own past is
+            then known.
         lag: None for independent rows. For a series in time order, each pair is tried with either
             column up to so many rows before the other; a target always comes last.
         sample_weight: a column's name, or each row's sampling weight, as for ``FMCA.fit``.
@@ -101,7 +103,9 @@ def screen(
     )
     require_few_pairs(data.shape[1], target is not None, lag)
     table, names = _table(data, target)
-    table, rows, total = _rows(table, lag, **others)
+    if counts is None and lag is None:
+        check_for_a_column_of_counts(table)
+    table, rows, total = _rows(table, target is not None, lag, **others)
     variables = variables_of(table)
     by_place, aim = {variable.place: variable for variable in variables}, None
     if target is not None:
@@ -111,7 +115,8 @@ def screen(
     if len(by_place) < 2:
         raise InputError(
             f"there is no pair to screen: {len(by_place)} of the {len(names)} columns can be used. "
-            f"Give at least two, each with {MIN_ROWS} values or more that are not all the same."
+            f"Give at least two, each with {MIN_ROWS} values or more that are not all the same, "
+            "besides any that are given, or hold groups or weights."
         )
     pairs = pd.DataFrame(screened(variables, aim, rows, lag or 0, n_jobs, verbose))
     tested = pairs.pvalue.dropna()
@@ -128,7 +133,13 @@ def screen(
 
 
 def _rows(
-    table: Columns, lag: int | None, groups: Any, given: Any, sample_weight: Any, counts: Any
+    table: Columns,
+    has_target: bool,
+    lag: int | None,
+    groups: Any,
+    given: Any,
+    sample_weight: Any,
+    counts: Any,
 ) -> tuple[Columns, Sample, int]:
     """The table's rows that count; how they belong together; and the observations in them."""
     z = None if given is None else given_columns(given, len(table), 0)
@@ -143,12 +154,27 @@ def _rows(
         noise = weights.noise if group is None else weights.weight
         rows = replace(rows, weight=weights.weight, noise=noise, counted=weights.counted)
     if z is not None:
-        table, rows = _with_given(table, rows, z, lag or 0)
+        own = [has_target and _is_same(column, table.typed[-1]) for column in z.typed]
+        if any(own) and not lag:
+            raise InputError(
+                "the target is among the given columns, so no dependence can remain. Leave it out "
+                "of those, or give a lag to ask what adds to the target's own past."
+            )
+        table, rows = _with_given(table, rows, z, lag or 0, own)
     return table, rows, len(rows) if weights is None else weights.total
 
 
-def _with_given(table: Columns, rows: Sample, z: Columns, lag: int) -> tuple[Columns, Sample]:
-    """z is that of the same row and of the ``lag`` rows before. A row that lacks it is blanked."""
+def _is_same(first: Column, second: Column) -> bool:
+    return bool(pd.Series(first.values).equals(pd.Series(second.values)))
+
+
+def _with_given(
+    table: Columns, rows: Sample, z: Columns, lag: int, own: list[bool]
+) -> tuple[Columns, Sample]:
+    """z is that of the same row and of the ``lag`` rows before. A row that lacks it is blanked.
+
+    Of the target's ``own`` column, only the rows before are known.
+    """
     if not (known := z.complete()).any():
         raise InputError("every row has NaN in some given column. Leave the empty ones out.")
     if not known.all():
@@ -162,8 +188,11 @@ def _with_given(table: Columns, rows: Sample, z: Columns, lag: int) -> tuple[Col
     for back in range(lag + 1):
         past[back, timeline.order] = timeline.order[places - np.minimum(back, timeline.age)]
     known[timeline.order] &= (timeline.age >= lag) & known[past[-1, timeline.order]]
-    parts = np.split(encoded, [encoder.scores], axis=1)
-    windows = np.hstack([part[places] for part in parts for places in past])
+    steps = encoded[past]
+    if any(own):
+        now = [column[past[int(is_own)]] for column, is_own in zip(z.typed, own, strict=True)]
+        steps[0, known] = encoder.encode(replace(z, typed=now).rows(known))
+    windows = np.hstack([step for part in np.split(steps, [encoder.scores], 2) for step in part])
     side = replace(encoder.side_of(encoded), rows=windows, scores=(lag + 1) * encoder.scores)
     blanked = [replace(c, values=np.where(known, c.values, np.nan)) for c in table.typed]
     return replace(table, typed=blanked), replace(rows, z=side if side.width else None)

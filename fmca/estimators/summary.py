@@ -135,8 +135,7 @@ def _closing(facts: Facts) -> list[str]:
         "",
         f"maximal correlation  {facts['max_correlation']:.3f}",
         *_linear(facts, given),
-        f"total dependence     {facts['tsd']:.3f} nats (TSD), not the mutual information: that is "
-        "smaller",
+        f"total dependence     {facts['tsd']:.3f} nats (TSD, which is not the mutual information)",
         f"p-value              {_verdict(facts, given)}",
         *cautions(facts["warnings"]),
     ]
@@ -201,7 +200,7 @@ def _linear(facts: Facts, given: bool) -> list[str]:
     linear, signed = facts["linear_correlation"], facts["linear_is_signed"]
     if linear is None:
         return ["linear correlation   none: a side has no numbers"]
-    notes = ["partial"] * given + ["of the best combinations, which has no sign"] * (not signed)
+    notes = ["partial"] * given + ["best combinations on these same rows, unsigned"] * (not signed)
     note = f" ({', '.join(notes)})" if notes else ""
     return [f"linear correlation   {linear:{'+' * signed}.3f}{note}"]
 
@@ -212,7 +211,7 @@ def _verdict(facts: Facts, given: bool) -> str:
     verdict = "dependent" if facts["pvalue"] <= LEVEL else "no evidence of dependence"
     verdict += " beyond the given columns" if given else ""
     lowest = max((low for low, _ in facts["spectrum_interval"][1:]), default=0)
-    if facts["pvalue"] > LEVEL and lowest > CLEAR_EIGENVALUE and not given:
+    if facts["pvalue"] > LEVEL and lowest > CLEAR_EIGENVALUE and not (given or facts["warnings"]):
         verdict = "the test's fixed bases miss what the fit found; trust the interval"
     return f"{pvalue_text(facts['pvalue'], facts['pvalue_floor'])}: {verdict}"
 

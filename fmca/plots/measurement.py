@@ -47,6 +47,7 @@ class Measurement(NamedTuple):
         u: the other.
         strata: a given column, if there is one.
         source: which row of the data each row is. A row with a weight is there several times.
+        less_given: takes from a column its mean, given the given columns.
     """
 
     spectrum: Array
@@ -57,6 +58,7 @@ class Measurement(NamedTuple):
     u: Side
     strata: Variable | None
     source: NDArray[np.intp]
+    less_given: Callable[[Array], Array] | None = None
 
     def points(self) -> NDArray[np.intp]:
         """The rows to draw as dots."""
@@ -86,6 +88,10 @@ def _panels(found: Measurement) -> Iterator[list[Panel]]:
     first = [next(iter(side.leaders.values()))[0] for side in sides.values() if side.leaders]
     if len(first) == 2:
         yield [partial(_joint, found, first[0], first[1])]
+        if found.less_given and all(
+            v.values.dtype.kind == "f" and not v.is_discrete for v in first
+        ):
+            yield [partial(_left, found, first[0], first[1])]
     if any(len(profile) > 1 for profile in found.x.lags.values()):
         yield [partial(_lags, found)]
     only_labels = [
@@ -143,7 +149,8 @@ def _joint(found: Measurement, x: Variable, u: Variable, axes: Axes) -> None:
                 up.grid(found.u.bases[:, used]),
             )
             ratio = (g * np.sqrt(found.spectrum[used]) @ f.T).clip(min=0)
-            norm = TwoSlopeNorm(1, 0, top := max(np.ceil(np.quantile(ratio, 0.97)), 2))
+            seen = ratio[low[1:-1].searchsorted(up.places), left[1:-1].searchsorted(across.places)]
+            norm = TwoSlopeNorm(1, 0, top := max(np.ceil(np.quantile(seen, 0.9)), 2))
             mesh = axes.pcolormesh(
                 left, low, ratio, cmap="RdBu_r", norm=norm, alpha=0.75, rasterized=True
             )
@@ -165,10 +172,20 @@ def _rows(found: Measurement, across: Scale, up: Scale, axes: Axes) -> None:
     else:
         rows = found.points()
         size = 4 if len(rows) < POINTS / 3 else 1.5
-        axes.plot(
-            across.jittered(rows), up.jittered(rows), ".", color="black", markersize=size, alpha=0.6
-        )
-        axes.set_title("The rows")
+        weights = np.bincount(found.source)[found.source[rows]]
+        areas = (size / 2 + 1) ** 2 * weights / weights.mean()
+        places = across.jittered(rows), up.jittered(rows)
+        axes.scatter(*places, s=areas, c="black", alpha=0.6, linewidths=0)
+        axes.set_title("The rows" + ", with their weights as areas" * bool(np.ptp(weights)))
+
+
+def _left(found: Measurement, x: Variable, u: Variable, axes: Axes) -> None:
+    """A quantity varies within its strata too, which can hide the sign."""
+    assert found.less_given is not None
+    left = [found.less_given(variable.values)[found.points()] for variable in (x, u)]
+    axes.plot(*left, ".", color="black", markersize=3, alpha=0.6)
+    across, up = (f"{short(variable.name, 24)}, less its mean" for variable in (x, u))
+    axes.set(xlabel=across, ylabel=up, title="Once the given columns are known")
 
 
 def _strata(
@@ -230,7 +247,7 @@ def _biplot(found: Measurement, axes: Axes) -> None:
                 axes.annotate(text, point, color=colour, ha="center", size=8, **offset)  # type: ignore[arg-type]
     names = [f"component {i + 1} (eigenvalue {found.spectrum[i]:.3f})" for i in places]
     axes.axvline(0, color="0.85", zorder=0)
-    axes.set(xlabel=names[0], title="Labels on one side go together")
+    axes.set(xlabel=names[0], title="Labels in one direction go together")
     if len(places) == 2:
         axes.axhline(0, color="0.85", zorder=0)
         axes.set(ylabel=names[1])

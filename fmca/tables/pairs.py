@@ -60,7 +60,7 @@ def paired(
         X=X, U=U, groups=groups, given=given, sample_weight=sample_weight, counts=counts
     )
     weights = weights_of(sample_weight, counts, len(x), lag)
-    if weights is None and lag is None:
+    if counts is None and lag is None:
         check_for_counts(x, u)
     if lag and x.series is None:
         check_order(_clocks(X, x), codes, IN_ORDER)

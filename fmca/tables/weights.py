@@ -1,5 +1,6 @@
 """Rows that stand for more than themselves: by a count, or by a sampling weight."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from fmca.arrays import Array, Index, Mask
 from fmca.errors import InputError, warn
-from fmca.tables.column import NUMBER
+from fmca.tables.column import LABELS, NUMBER
 from fmca.tables.columns import Columns, as_columns
 
 PIECES = 50_000  # Counts that add up to more are shared among about so many rows.
@@ -90,16 +91,16 @@ def _checked(values: Any, name: str, rows: int) -> Array:
     column = columns.typed[0]
     if (missing := column.missing).any():
         raise InputError(
-            f"{name} is missing in {missing.sum():,} rows, first at row {missing.argmax()}. Fill "
-            "them, or leave those rows out."
+            f"{name} is missing in {missing.sum():,} of {rows:,} rows, first at position "
+            f"{missing.argmax()}. Fill them, or leave those rows out."
         )
     if column.kind != NUMBER:
         raise InputError(f"{name} holds {column.kind}, and not numbers. Convert it to numbers.")
     numbers = np.asarray(column.values + float(column.origin))
     if numbers.min() < 0:
         raise InputError(
-            f"{name} is negative in {np.sum(numbers < 0):,} rows, first at row "
-            f"{(numbers < 0).argmax()}. Give 0 or more; if that is a code, leave those rows out."
+            f"{name} is negative in {np.sum(numbers < 0):,} of {rows:,} rows, down to "
+            f"{numbers.min():g}. Give 0 or more; if that is a code, leave those rows out."
         )
     if not numbers.any():
         raise InputError(f"{name} is 0 in every row. Give some row a weight above 0.")
@@ -116,3 +117,11 @@ def check_for_counts(*sides: Columns) -> None:
         seen = frame.value_counts()
         if len(seen) == frame.nunique().prod() and seen.min() == seen.max() <= MAX_STRATA:
             warn(COUNTS)
+
+
+def check_for_a_column_of_counts(table: Columns) -> None:
+    """The same for a whole table, if it has only labels and one column of whole numbers."""
+    labels = [column for column in table.typed if column.kind == LABELS]
+    others = [column.values for column in table.typed if column.kind != LABELS]
+    if len(labels) > 1 and len(others) == 1 and (others[0] == np.abs(others[0]).round()).all():
+        check_for_counts(replace(table, typed=labels))

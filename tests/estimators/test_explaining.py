@@ -105,7 +105,7 @@ def test_the_picture_suits_the_columns_and_keeps_their_text(frame, rng):
         assert figure._repr_png_().startswith(b"\x89PNG")
         return texts(figure)
 
-    assert "Labels on one side go together" in (labels := drawn(["sign"], ["high"]))
+    assert "Labels in one direction go together" in (labels := drawn(["sign"], ["high"]))
     assert "<b>$1$" in labels and "density ratio" in labels
     assert "Component 2" in drawn(["a", "b"], ["u"])
     assert "_plain" in drawn(["b"], ["u"], given=frame[["kind"]])
@@ -129,3 +129,11 @@ def test_the_floor_follows_the_permutations_and_is_printed_as_a_bound(rng, count
     found = fmca.independence_test(x, x, permutations=count)
     assert found.pvalue == found.floor == 1 / ((count or 1999) + 1) and str(found).endswith(text)
     assert pvalue_text(0.031, found.floor) == "0.031"
+
+
+def test_the_picture_shows_the_sign_that_is_left_by_a_given_quantity(rng):
+    z, shared, noise = rng.standard_normal((3, 400))
+    x, u = 2 * z + shared, 3 * z - shared + 0.6 * noise
+    figure = fmca.FMCA(2).fit(x, u, given=z).plot(x, u, given=z)
+    (axes,) = [axes for axes in figure.axes if axes.get_title().startswith("Once the given")]
+    assert np.corrcoef(axes.lines[0].get_data())[0, 1] == approx(-0.857, abs=0.06)

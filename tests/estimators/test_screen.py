@@ -4,6 +4,7 @@ import pandas as pd
 import pyarrow
 import pytest
 from pytest import approx
+from scipy.signal import lfilter
 from scipy.stats import binom, false_discovery_control
 
 import fmca
@@ -160,3 +161,15 @@ def test_the_leading_series_comes_first_with_its_lag(rng):
     echo = table.assign(b=np.roll(table.c, 1) + table.d, a=table.c + rng.normal(size=600))
     assert fmca.screen(echo[["a", "b"]], lag=2).qvalue[0] < 0.01
     assert fmca.screen(echo[["a", "b", "c"]], given="c", lag=2).qvalue[0] > 0.05
+
+
+def test_given_its_own_past_a_target_is_led_by_its_cause_and_not_by_its_echo(rng):
+    cause, noise, more = rng.standard_normal((3, 600))
+    u = lfilter([1], [1, -0.7], np.roll(cause, 2) + noise)
+    table = pd.DataFrame({"cause": cause, "echo": np.roll(u, 1) + more, "u": u})
+    assert fmca.screen(table, "u", lag=2).qvalue.max() < 0.01
+    found, echo = fmca.screen(table, "u", given="u", lag=2).itertuples()
+    assert (found.x, found.lag) == ("cause", 2) and found.qvalue < 0.01 and echo.qvalue > 0.05
+    assert found.linear_correlation == approx(0.707, abs=0.06)
+    with pytest.raises(ValueError, match="target is among the given"):
+        fmca.screen(table, "u", given="u")

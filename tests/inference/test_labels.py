@@ -75,3 +75,15 @@ def test_the_half_that_says_where_to_look_is_not_tested(kind):
 def test_the_test_finds_one_column_among_a_thousand(rng):
     x = rng.normal(size=(200, 1000))
     assert fmca.independence_test(x, x[:, 17] + rng.normal(size=200)).pvalue < 0.001
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("labels", "rows"), [(300, 3000), (600, 6000)])
+def test_the_information_of_many_labels_that_agree_is_inside_its_interval(rng, labels, rows):
+    x, other = rng.integers(labels, size=(2, rows))
+    u, same = np.where(rng.random(rows) < 0.5, x, other), 0.5 + 0.5 / labels
+    truth = same * np.log(same * labels) + (1 - same) * np.log(0.5)
+    x, u, other = (pd.Categorical(side) for side in (x, u, other[::-1]))
+    found = fmca.mutual_information(x, u)
+    assert 0.7 * truth < found.interval[0] < truth < found.interval[1]
+    assert fmca.mutual_information(x, other).interval[0] == 0

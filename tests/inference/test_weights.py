@@ -94,8 +94,8 @@ def test_weights_give_the_populations_dependence_also_given_a_column(rng):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ([1.0] * 19 + [-1], "negative in 1 rows, first at row 19"),
-        ([1.0] * 19 + [np.nan], "missing in 1 rows"),
+        ([1.0] * 19 + [-1], "negative in 1 of 20 rows, down to -1"),
+        ([1.0] * 19 + [np.nan], "missing in 1 of 20 rows"),
         ([0] * 20, "0 in every row"),
         ([1] * 19, "19 rows"),
         (list("ab") * 10, "holds labels"),
@@ -131,3 +131,13 @@ def test_the_published_tables(real):
     for weight, truth in ((None, 0.075), (people.WTINT2YR, 0.123)):
         low, high = fmca.FMCA().fit(*sides, sample_weight=weight).spectrum_interval_[1]
         assert truth - 0.03 < low < truth < high < truth + 0.03
+
+
+def test_a_table_of_counts_is_noticed_by_the_screen_and_under_sampling_weights(rng):
+    table = pd.DataFrame({"a": list("abcd") * 4, "b": np.repeat(list("wxyz"), 4)})
+    table["n"] = rng.integers(5, 90, 16)
+    with pytest.warns(fmca.DataWarning, match="table of counts"):
+        fmca.screen(table)
+    with pytest.warns(fmca.DataWarning, match="table of counts"):
+        fmca.independence_test(table.a, table.b, sample_weight=table.n)
+    assert len(fmca.screen(table.assign(n=rng.random(16)))) == 3  # A designed experiment.

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 import torch
+from scipy.sparse import csr_array
 from torch import Tensor
 
 from fmca.arrays import Array, Index
 from fmca.core.decomposition import Decomposition
+from fmca.inference.sampling.copies import row_keys
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
 from fmca.inference.spectrum.spread import bases_on
@@ -67,6 +70,32 @@ class Ratio:
     def __call__(self, rows: Sample) -> Tensor:
         f, g = self.bases(rows)
         return (1 + f * self.bases.correlations @ g.T).clamp_(min=self.floor).log_()
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The ratio in a table of the labels' counts, mixed with a ``share`` of independence.
+
+    Many labels can have more relations than a spectrum has components.
+    """
+
+    labels: list[pd.Index]
+    ratio: csr_array
+    share: float = 0
+
+    @classmethod
+    def of(cls, rows: Sample) -> "Counted":
+        """The last row and column of the table are those of labels that these rows lack."""
+        (x, of_x), (u, of_u) = (pd.factorize(keys) for keys in row_keys(rows).T)
+        weights = rows.weights / rows.weights.sum()
+        parts = weights / np.bincount(x, weights)[x] / np.bincount(u, weights)[u]
+        ratio = csr_array((parts, (x, u)), (len(of_x) + 1, len(of_u) + 1), np.float32)
+        return cls([pd.Index(of_x), pd.Index(of_u)], ratio)
+
+    def __call__(self, rows: Sample) -> Tensor:
+        x, u = map(pd.Index.get_indexer, self.labels, row_keys(rows).T)
+        ratio = torch.from_numpy(self.ratio[x][:, u].toarray())
+        return (self.share + (1 - self.share) * ratio).log_()
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from fmca.inference.conditional.partial import ROWS_PER_FUNCTION
 from fmca.inference.information.critics import (
     BLOCK,
     CLEAR_ERRORS,
+    Counted,
     Critic,
     Gaussian,
     Leading,
@@ -38,6 +39,7 @@ from fmca.tables.design import DesignMatrix
 ESTIMATED_ROWS = 100_000
 COMPONENTS, MAX_COMPONENTS = 24, 200
 FLOORS = 1e-3, 0.03, 0.3
+SHARES = *FLOORS, 0.7  # Of independence, in a table of counts.
 CHOICE_ROWS, CHOICE_BLOCK = 10_000, 500  # For choosing among the critics that need no training.
 MARGIN_ROWS = 3  # A less plain critic must lead by this many nats, over the rows.
 # Of the value, for what a smooth critic misses at sharp edges and twists. Set by simulation.
@@ -108,6 +110,9 @@ def _bound(sample: Sample, seed: int, tried: Tried) -> Bound:
     linear, curved = (_best(_gaussians(b), part, 0) for b in (_linear(sample), spectral))
     ratios = [[Ratio(bases, floor) for bases in spectral] for floor in FLOORS]
     kinds: list[Critics] = [linear, curved, *ratios]
+    if continuous and not (sample.x.scores or sample.u.scores):
+        tables = [Counted.of(sample.without(fold)) for fold in range(len(spectral))]
+        kinds += [[replace(table, share=share) for table in tables] for share in SHARES]
     best = _best(kinds, part, margin)
     terms = _held_out(best, sample)
     if len(sample) >= MIN_NEURAL_ROWS:
@@ -127,6 +132,7 @@ def _bound(sample: Sample, seed: int, tried: Tried) -> Bound:
     doubts = {
         FEW_ROWS: batch_size_bias > MISSED_MUCH,
         INFINITE: continuous
+        and bool(sample.x.scores or sample.u.scores)
         and value > MANY_NATS
         and (spectral[0].correlations > DETERMINED).any(),
     }

@@ -1,8 +1,10 @@
 """Formats that store typed columns: Parquet, Feather, Stata, SPSS and NumPy's."""
 
+import functools
 import logging
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -10,13 +12,14 @@ import numpy as np
 import pandas as pd
 import pyarrow
 
-from fmca.errors import InputError, ignoring
+from fmca.errors import InputError
 from fmca.tables.files.rows import require_values
 from fmca.tables.files.sources import Source
 
 log = logging.getLogger(__name__)
 
 SHOWN = 3  # Of a column's value labels.
+IDLE_SECONDS = 30  # After which ReadStat's process ends.
 
 
 @dataclass(frozen=True)
@@ -87,11 +90,16 @@ def _of_statistics(source: Source, stream: IO[bytes], encoding: str | None) -> S
     """The library blanks the values that the file declares as missing."""
     import pyreadstat
 
+    reader = pyreadstat.read_dta if source.kind == "Stata" else pyreadstat.read_sav
+
     def read(**options: Any) -> Any:
         stream.seek(0)
-        reader = pyreadstat.read_dta if source.kind == "Stata" else pyreadstat.read_sav
-        with ignoring(module="pyreadstat"):
-            return reader(stream, encoding=encoding, **options)
+        file = source.path.resolve() if source.is_plain else stream
+        try:
+            return _worker().submit(reader, file, encoding=encoding, **options).result()
+        except BrokenExecutor as error:
+            _worker.cache_clear()
+            raise ValueError("its reader crashed") from error
 
     first, about = read(row_limit=1, dates_as_pandas_datetime=True)
     size = stream.seek(0, 2)
@@ -104,6 +112,16 @@ def _of_statistics(source: Source, stream: IO[bytes], encoding: str | None) -> S
     rows = max(read(metadataonly=True)[1].number_rows or 0, 0)
     dated = [name for name in first if first[name].dtype.kind == "M"]
     return Stored(about.column_names, rows, dated, frame, about.variable_value_labels)
+
+
+@functools.cache
+def _worker() -> Executor:
+    """A process of its own for ReadStat, which some damaged files crash."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    quiet = {"PYTHONWARNINGS": "ignore", "PYTHONFAULTHANDLER": ""}
+    worker: Executor = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=quiet)
+    return worker
 
 
 def _of_numpy(source: Source, stream: IO[bytes]) -> Stored:

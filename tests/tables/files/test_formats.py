@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import pickle
 
 import numpy as np
@@ -83,3 +84,11 @@ def test_an_array_whose_text_is_damaged_is_refused(read):
     content = saved.getvalue().replace("é".encode("utf-32-le"), b"\xff" * 4)
     with pytest.raises(InputError, match="is damaged"):
         read(content)
+
+
+def test_a_file_that_crashes_its_reader_is_refused_and_the_next_is_read(read, monkeypatch):
+    monkeypatch.setattr("pyreadstat.read_sav", lambda *_, **__: os._exit(139))
+    with pytest.raises(InputError, match="is damaged"):
+        read(sav(TABLE))
+    monkeypatch.undo()
+    assert len(read(sav(TABLE)).frame) == 60
