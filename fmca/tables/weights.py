@@ -103,7 +103,7 @@ def _checked(values: Any, name: str, rows: int) -> Array:
             f"{numbers.min():g}. Give 0 or more; if that is a code, leave those rows out."
         )
     if not numbers.any():
-        raise InputError(f"{name} is 0 in every row. Give some row a weight above 0.")
+        raise InputError(f"{name} is 0 in every row. Give some row a weight above zero.")
     return numbers
 
 

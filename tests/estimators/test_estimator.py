@@ -252,6 +252,7 @@ def test_pipeline_clone_and_grid_search(wave):
     [FMCA(3)],
     expected_failed_checks=lambda _: {
         "check_fit1d": "one column may be given as a vector",
+        "check_sample_weight_equivalence_on_dense_data": "it is counts that stand for repeats",
     },
 )
 @pytest.mark.slow
