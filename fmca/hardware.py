@@ -4,6 +4,8 @@ import contextlib
 import ctypes
 import os
 import platform
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import torch
@@ -16,6 +18,17 @@ def has_bfloat16(device_type: str) -> bool:
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     flags = _cpu_field("flags").split()
     return device_type == "cpu" and ("avx512_bf16" in flags or "amx_bf16" in flags)
+
+
+@contextlib.contextmanager
+def denormals(*, flushed: bool) -> Iterator[None]:
+    """In this block and thread, the tiniest numbers count as 0, which is quicker, or do not."""
+    before = sys.float_info.min / 2 == 0
+    torch.set_flush_denormal(flushed)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(before)
 
 
 def memory_bytes() -> int:

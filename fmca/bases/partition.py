@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse
 import torch
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 from torch import Tensor
 
 from fmca.arrays import Array
 from fmca.bases.base import Features, sparse_rows, with_indicators
 from fmca.bases.kmeans import kmeans_centres
+from fmca.bases.trees import tree_of
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -38,7 +38,7 @@ class PartitionOfUnity(Features):
     def _neighbours(self, points: NDArray[Any]) -> tuple[Array, NDArray[np.intp]]:
         count = min(self.overlap + 1, len(self.centres))
         workers = -1 if len(points) > 10_000 else 1
-        distance, index = KDTree(self.centres).query(points, range(1, count + 1), workers=workers)
+        distance, index = tree_of(self.centres).query(points, range(1, count + 1), workers=workers)
         weights = (1 - distance / (distance[:, -1:] + 1e-12) + 1e-6) ** 3
         return weights / weights.sum(1, keepdims=True), index
 

@@ -14,7 +14,7 @@ from lightning.pytorch.loggers import Logger
 from fmca.errors import InputError, RunError
 from fmca.evaluation.base import Outcome
 from fmca.gpu import true_float32
-from fmca.hardware import reuse_freed_memory
+from fmca.hardware import denormals, reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
 from fmca.runs import loggers, provenance, record, search
@@ -81,7 +81,6 @@ def run_job(
 
 def _run(job: Job, group: str | None) -> None:
     reuse_freed_memory()
-    torch.set_flush_denormal(True)  # Saturated sigmoids make denormals, which are very slow.
     provenance.reset_peak_memory()
     job.provenance |= provenance.describe_machine()
     config, failed = job.config, True
@@ -91,7 +90,7 @@ def _run(job: Job, group: str | None) -> None:
         log.info("%s, budget %s, in %s", config["experiment"], config["budget"]["name"], job.folder)
     job.loggers = loggers.open_loggers(config, job.folder, group, processes.is_first())
     try:
-        with true_float32:
+        with true_float32, denormals(flushed=True):  # Saturated sigmoids make many.
             outcome = configs.function(config["runner"])(job)
         if outcome is not None and processes.is_first():
             _finish(job, outcome)

@@ -4,10 +4,10 @@ It follows sharp edges and fine patterns that a critic smooths over, but only in
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import digamma, ndtr
 
 from fmca.arrays import Array
+from fmca.bases.trees import tree_of
 from fmca.inference.sampling.sample import Sample
 
 NEIGHBOURS, MAX_DIMENSIONS = 3, 4
@@ -24,9 +24,9 @@ def neighbour_terms(sample: Sample) -> Array | None:
         return None
     rng = np.random.default_rng(0)  # Ranks lie on a grid, where many distances would be equal.
     sides = [side + rng.uniform(-1, 1, side.shape) / len(side) / 2 for side in sides]
-    reach = KDTree(np.hstack(sides)).query(np.hstack(sides), [NEIGHBOURS + 1], p=np.inf)[0][:, 0]
+    reach = tree_of(np.hstack(sides)).query(np.hstack(sides), [NEIGHBOURS + 1], p=np.inf)[0][:, 0]
     within = (
-        KDTree(side).query_ball_point(side, np.nextafter(reach, 0), np.inf, return_length=True)
+        tree_of(side).query_ball_point(side, np.nextafter(reach, 0), np.inf, return_length=True)
         for side in sides
     )
     return np.asarray(digamma(NEIGHBOURS) + digamma(len(sample)) - sum(map(digamma, within)))

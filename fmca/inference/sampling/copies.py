@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from fmca.arrays import Array, Index, Mask
+from fmca.bases.trees import tree_of
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
@@ -109,7 +109,7 @@ def _beyond_rounding(rows: Sample, counts: Index, encoders: tuple[Encoder, Encod
 
 def _isolated(points: Array, counts: Index) -> bool:
     probes = np.arange(len(points))[:: max(len(points) // PROBES, 1)]
-    near = KDTree(points).query_ball_point(points[probes], ONE_STEP)
+    near = tree_of(points).query_ball_point(points[probes], ONE_STEP)
     own = counts[probes]
     neighbours = np.array([counts[rows].sum() for rows in near]) - own
     return bool(own @ (own - 1) > ISOLATION * own @ neighbours)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from fmca.arrays import Array, Mask
+from fmca.bases.trees import tree_of
 from fmca.core.decomposition import Decomposition
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair
@@ -54,5 +54,5 @@ def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask, weight:
     ).numpy()
     points = points + 1e-4 * np.random.default_rng(0).random(points.shape)  # Breaks ties.
     ranks = range(1, min(NEIGHBOURS, int(np.sum(~asking))) + 1)
-    near = KDTree(points[~asking], balanced_tree=False).query(points[asking], ranks)[1]
+    near = tree_of(points[~asking], balanced=False).query(points[asking], ranks)[1]
     return np.asarray(residual[asking] * residual[~asking][near].mean(1))
