@@ -148,7 +148,7 @@ def _weaknesses(records: Records) -> str:
         cell("given_level", row, "all")
         for row in ("a square with little noise", "a checkerboard of 2 columns")
     )
-    ksg, ours, truth = (cell("information", "uniform, noise 0.1", k) for k in ("KSG", "ours", "tr"))
+    ours, truth = (cell("information", "Student 3×3, ν = 2", k) for k in ("ours", "truth"))
     text, pandas = (cell("reading", "CSV", column) for column in ("fmca", "pandas"))
     points = [
         point(
@@ -176,8 +176,8 @@ def _weaknesses(records: Records) -> str:
         point(
             "information",
             "Mutual information comes out low for sharp edges and heavy tails",
-            f"In one dimension, the nearest-neighbour estimate KSG is then closer: {ksg} against "
-            f"our {ours}, for a truth of {truth}.",
+            f"For a Student distribution with three columns a side it is {ours}, where the truth "
+            f"is {truth}.",
         ),
         point(
             "timescales",
