@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from sklearn.tree import DecisionTreeRegressor
 from torch import Tensor
 
 from fmca.arrays import Array
@@ -44,6 +43,8 @@ class Boxes(Features):
     @classmethod
     def of(cls, rows: Encoded, targets: Array, count: int) -> "Boxes":
         """The leaves of a regression tree, which finds steps that smooth bases blur."""
+        from sklearn.tree import DecisionTreeRegressor  # It is slow to import.
+
         settings = {"max_leaf_nodes": count, "min_samples_leaf": MIN_BOX_ROWS, "random_state": 0}
         tree = DecisionTreeRegressor(**settings).fit(rows, targets).tree_
         high = np.full((tree.node_count, rows.shape[1]), np.inf)

@@ -18,6 +18,7 @@ from fmca.tables.files.sources import FORMATS, Source
 
 HEAD_BYTES = (10**6, 5 * 10**7)  # The second is read if the first is all preamble.
 COMMENTS, KEPT_COMMENTS = rb"(?:#[^\r\n]*+\r?\n)", 200  # At the start of a long run of them.
+PAST_COMMENTS = re.compile(rb"\n[^#]"), re.compile(rb"\r[^\n]")  # As one, they are 5 times slower.
 PREAMBLE = 10  # More lines than this may be a table.
 LINES_BELOW = 200
 JUDGED_CHARACTERS = 200_000
@@ -106,12 +107,9 @@ def _head(file: IO[bytes], size: int) -> tuple[bytes, int]:
         return bytes(head), 0
     start, elided = first.end(), 0
     for _ in range(HEAD_BYTES[-1] // size):
-        run = re.compile(COMMENTS + b"*+").match(head, start)
-        end = (
-            head.rfind(b"\n", start - 1, max(start, run.end() - 100 * KEPT_COMMENTS)) + 1
-            if run
-            else start
-        )
+        others = (pattern.search(head, start - 1) for pattern in PAST_COMMENTS)
+        last = min(other.start() if other else len(head) for other in others)
+        end = head.rfind(b"\n", start - 1, max(start, last - 100 * KEPT_COMMENTS)) + 1
         elided += head.count(b"\n", start, end)
         head[start:] = head[end:] + file.read(end - start)
     return bytes(head), elided

@@ -11,7 +11,7 @@ from pyarrow import compute
 from fmca.arrays import Mask
 from fmca.errors import warn
 from fmca.tables.cells import is_quantity
-from fmca.tables.distinct import SAMPLE, once_each
+from fmca.tables.distinct import SAMPLE
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +25,13 @@ def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
     texts = ["", *(USUAL if na is None else (text.lower() for text in na))]
 
     def among(column: pd.Series) -> Mask:
-        sizes = np.asarray(compute.binary_length(pyarrow.array(column)))
-        found = np.isin(sizes, [len(text.encode(errors="replace")) for text in texts])
-        found[found] = _is_among(column[found], texts)
-        return found
+        text = pyarrow.array(column)
+        longest = max(len(each.encode()) for each in texts)
+        short = text.filter(compute.less_equal(compute.binary_length(text), longest)).unique()
+        spelt = short.filter(compute.is_in(compute.utf8_lower(short), pyarrow.array(texts)))
+        return np.asarray(compute.is_in(text, spelt)) if len(spelt) else np.zeros(len(text), bool)
 
     return pd.DataFrame({name: among(cells[name]) for name in cells}, cells.index)
-
-
-@once_each
-def _is_among(cells: pd.Series, texts: list[str]) -> pd.Series:
-    return cells.str.lower().isin(texts)
 
 
 def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:

@@ -62,8 +62,13 @@ class Form:
 
     @property
     def codes(self) -> list[str] | None:
-        """``na`` as a list."""
-        return None if self.na is None else parts_of(self.na)
+        """``na`` as a list. A byte that is no character is spelt as it is in a file's cells."""
+        if self.na is None:
+            return None
+        return [
+            code.encode(errors="surrogateescape").decode(errors="backslashreplace")
+            for code in parts_of(self.na)
+        ]
 
 
 @dataclass(frozen=True)

@@ -105,12 +105,12 @@ def read_selection(
     named = frame[table.chosen[count]].ffill().bfill() if groups else None
     codes = np.zeros(len(frame), np.intp) if named is None else group_codes(named, len(frame))
     assert codes is not None
-    order, gaps = np.arange(len(frame)), np.zeros(len(frame), np.intp)
+    gaps = np.zeros(len(frame), np.intp)
     if time:
         order, gaps = _by_time(frame[table.chosen[-1]], codes, windows)
+        frame, complete, codes = frame.iloc[order], complete[order], codes[order]
     elif windows:
         check_order(table.clocks, codes, IN_ORDER)
-    frame, complete, codes = frame.iloc[order], complete[order], codes[order]
     series = (unbroken(complete, codes) + gaps)[complete]
     kept = codes[complete] if groups else None
     return Selection(_whole(frame[complete]), table.chosen, table.frame.index, kept, series)

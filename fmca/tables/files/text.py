@@ -5,6 +5,7 @@ import io
 import itertools
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import IO
 
 from fmca.errors import InputError
 from fmca.tables.files.blocks import parsed
@@ -24,7 +25,7 @@ def text_rows(source: Source, layout: Layout, collector: Collector | None = None
         text = io.TextIOWrapper(file, layout.encoding, "backslashreplace", "")
         rest = lines_of(path, text)
         try:
-            next(itertools.islice(text, layout.start, layout.start), None)
+            _skip(text, layout.start)
             size = SMALLEST_BLOCK
             while block := text.read(size) + next(rest, ""):
                 table = collector and parsed(block, separator, collector.width, collector.needed)
@@ -35,6 +36,12 @@ def text_rows(source: Source, layout: Layout, collector: Collector | None = None
                     size = max(size // 4, SMALLEST_BLOCK)
         except UnicodeError as error:
             raise InputError(f"{path} is not in {layout.encoding}. Give --encoding.") from error
+
+
+def _skip(text: IO[str], lines: int) -> None:
+    """Pass these lines in blocks. No line is shorter than a character, so no block goes too far."""
+    while lines and (block := text.read(min(lines - 1, LARGEST_BLOCK)) + text.readline()):
+        lines -= block.count("\n") + ("\r" in block and block.count("\r") - block.count("\r\n"))
 
 
 def _careful(

@@ -104,6 +104,15 @@ def test_numbers_can_be_names(names, read):
         assert found.to_numpy() == approx(frame.to_numpy()[:, :2])
 
 
+@pytest.mark.parametrize("ends", [["\n"], ["\r\n"], ["\r"], ["\n"] * 4000 + ["\r\n", "\r"]])
+@pytest.mark.parametrize("count", [1, 7, 10_000])
+def test_rows_keep_their_line_numbers_under_comments(ends, count, read):
+    comments = "".join(f"#{' note' * (i % 3)}{ends[i % len(ends)]}" for i in range(count))
+    found = read(comments + CSV.replace("\n", ends[0])).frame
+    assert list(found.index) == list(range(count + 2, count + 62))
+    assert found.to_numpy() == approx(FRAME.to_numpy()[:, :2])
+
+
 MOMENTS = pd.Series(pd.date_range("1999-01-01", periods=60, freq="QS"))
 HOURS = pd.Series(pd.date_range("2020-03-12 00:10", periods=60, freq="23min"))
 TIMES = {
@@ -136,6 +145,10 @@ def test_na_lists_what_is_missing(save, read):
     assert read(save(frame), na="").dropped == 0
     kept = read(save(frame), na="***,-200")
     assert (kept.dropped, set(kept.frame.x)) == (22, {"NA", "EU"})
+
+
+def test_na_may_be_a_byte_that_is_no_character(read):
+    assert read(CSV.encode() + b"1,\x97,2\n", na="\udc97", encoding="utf-8").dropped == 1
 
 
 @pytest.mark.parametrize(
