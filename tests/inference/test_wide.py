@@ -18,9 +18,9 @@ def test_one_gene_among_a_thousand_is_found_predicted_and_saved(rng, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["both wide", "a bend", "a label", "a sum", "given"])
+@pytest.mark.parametrize("kind", ["both wide", "a bend", "a label", "a sum"])
 def test_the_screen_finds_other_kinds_of_columns(rng, kind):
-    x, noise, more = pd.DataFrame(rng.normal(size=(300, 400))), 0.5 * rng.normal(size=300), {}
+    x, noise = pd.DataFrame(rng.normal(size=(300, 400))), 0.5 * rng.normal(size=300)
     u, truth = x[9] + noise, 0.8
     if kind == "both wide":
         u = np.c_[rng.normal(size=(300, 400)), u]
@@ -29,13 +29,22 @@ def test_the_screen_finds_other_kinds_of_columns(rng, kind):
     elif kind == "a label":
         x[9] = np.where(x[9] > 0, "high", "low")
         u, truth = (x[9] == "high") + noise / 5, 1
-    elif kind == "a sum":
-        u = (x[9] + x[99] + x[199]) / 3**0.5 + noise
     else:
-        more = {"given": rng.normal(size=300)}
-        u += more["given"]
-        truth = fmca.FMCA(2).fit(x[9], u, **more).spectrum_[1]
-    assert fmca.FMCA(2).fit(x, u, **more).spectrum_[1] == approx(truth, abs=0.1)
+        u = (x[9] + x[99] + x[199]) / 3**0.5 + noise
+    assert fmca.FMCA(2).fit(x, u).spectrum_[1] == approx(truth, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_the_screen_finds_a_column_once_z_is_known(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    x, (z, noise) = rng.normal(size=(300, 400)), rng.normal(size=(2, 300))
+    u = x[:, 9] + z + 0.5 * noise
+    model = fmca.FMCA(2).fit(x, u, given=z)
+    assert model.spectrum_[1] == approx(0.8, abs=0.1)
+    model.save(tmp_path / "model")
+    loaded = fmca.load(tmp_path / "model")
+    assert loaded.transform(x, given=z) == approx(model.transform(x, given=z))
 
 
 @pytest.mark.slow

@@ -27,6 +27,7 @@ from fmca.inference.spectrum.crossfit import Kind, Trial
 from fmca.inference.spectrum.search import Search
 from fmca.inference.spectrum.solve import solve
 from fmca.inference.spectrum.spread import spread_of
+from fmca.inference.spectrum.wide import Selected
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -151,6 +152,9 @@ def solve_partial(
     plain = [residualised(i, Polynomials.of(side, components - 1)) for i, side in enumerate(sides)]
     leaders = [search.try_basis(Kind("polynomials"), [(plain[0], plain[1])])] if closed_form else []
     trial = solve(adjusted, components + SPARE, solver, networks, seed, tried)
+    if isinstance(trial.pairs[0][0], Selected):  # The plain polynomials drown in a wide table.
+        screened = [(residualised(0, f), residualised(1, g)) for f, g in trial.pairs]
+        leaders.append(search.try_basis(trial.kind, screened))
     folds = zip(trial.pairs, trial.fits, strict=True)
     search.try_basis(
         trial.kind, [(residualised(0, f, b.f), residualised(1, g, b.g)) for (f, g), b in folds]
