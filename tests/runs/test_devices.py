@@ -1,5 +1,6 @@
 import subprocess
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,9 @@ def run_on(kind, folder, overrides):
 
 
 def check_variant(kind, folder, overrides):
-    on_cpu = run(folder / "cpu", overrides)
+    # The CPU rounds Muon's steps as the device does, whether or not it has bfloat16 itself.
+    with mock.patch("fmca.modules.optimizers.has_bfloat16", return_value=kind == "cuda"):
+        on_cpu = run(folder / "cpu", overrides)
     record, waits = run_on(kind, folder / kind, overrides)
     assert waits >= 1
     assert record.spectrum == approx(on_cpu.spectrum, abs=0.03)

@@ -20,11 +20,15 @@ COMPOSITIONS = json.loads((ROOT / "tests/fixtures/compositions.json").read_text(
 # These recipes were wrong: the autoencoder lost to PCA, and the taxi networks lost components.
 MENDED = r"experiment=(taxi|(mnist|cifar100?)_ae)\b(?!.*budget=paper)"
 RECIPE = ("network.", "optimizer.", "module.", "epsilon", "beta", "batch_size", "trainer.max_steps")
+# The paper's budget wrongly ran these in bfloat16, which changes their eigenvalues.
+IN_FLOAT32 = r"experiment=(gauss|check|sw|spiral|series|table|taxi|taxi_soft) budget=paper"
 
 
 def kept(config, base, chosen=()):
     """A run's keys. Of a mended recipe, they are only those that an override has chosen."""
     flat = flatten(config)
+    if re.match(IN_FLOAT32, base) and "trainer.precision" not in chosen:
+        del flat["trainer.precision"]
     if not re.match(MENDED, base):
         return flat
     chosen = [key for key in chosen if not key.startswith("module.decoder.")]
