@@ -110,6 +110,8 @@ def _head(file: IO[bytes], size: int) -> tuple[bytes, int]:
         others = (pattern.search(head, start - 1) for pattern in PAST_COMMENTS)
         last = min(other.start() if other else len(head) for other in others)
         end = head.rfind(b"\n", start - 1, max(start, last - 100 * KEPT_COMMENTS)) + 1
+        if end == start:
+            break
         elided += head.count(b"\n", start, end)
         head[start:] = head[end:] + file.read(end - start)
     return bytes(head), elided

@@ -23,12 +23,12 @@ MAX_FOOTNOTES = 20
 def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
     """Which cells are empty, or are one of the texts ``na``, whatever their case."""
     texts = ["", *(USUAL if na is None else (text.lower() for text in na))]
+    longest, wanted = max(len(text.encode()) for text in texts), pyarrow.array(texts)
 
     def among(column: pd.Series) -> Mask:
         text = pyarrow.array(column)
-        longest = max(len(each.encode()) for each in texts)
         short = text.filter(compute.less_equal(compute.binary_length(text), longest)).unique()
-        spelt = short.filter(compute.is_in(compute.utf8_lower(short), pyarrow.array(texts)))
+        spelt = short.filter(compute.is_in(compute.utf8_lower(short), wanted))
         return np.asarray(compute.is_in(text, spelt)) if len(spelt) else np.zeros(len(text), bool)
 
     return pd.DataFrame({name: among(cells[name]) for name in cells}, cells.index)
