@@ -8,7 +8,12 @@ endif
 PYTEST = $(PYTHON) -m pytest -n 2 --dist worksteal
 BUDGET ?= laptop
 LAUNCHER ?= basic
-SELECTION = --budget "$(BUDGET)" --only "$(ONLY)" $(if $(RESULTS),--results "$(RESULTS)") $(if $(PDF),--pdf)
+SELECTION = --budget "$(BUDGET)" --only "$(ONLY)" $(if $(RESULTS),--results "$(RESULTS)") $(if $(filter-out 0,$(PDF)),--pdf)
+
+# make takes any NAME=value, so a mistyped option would pass unseen.
+KNOWN = PYTHON BUDGET ONLY RESULTS LAUNCHER OPTIONS DRY PDF FMCA_% %_NUM_THREADS CUDA_% WANDB_%
+GIVEN = $(foreach name,$(.VARIABLES),$(if $(findstring command line,$(origin $(name))),$(name)))
+$(foreach name,$(filter-out $(KNOWN),$(GIVEN)),$(warning $(name) is not an option; make help lists them))
 
 .PHONY: help demo test test-slow test-all lint figures reproduce benchmark check-device
 

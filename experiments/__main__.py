@@ -29,9 +29,9 @@ def main() -> int:
     parser.add_argument("--dry", action="store_true", help="build and list the jobs; run none")
     arguments = parser.parse_args()
 
-    default = Path("results") if arguments.budget == "laptop" else Path("outputs", arguments.budget)
-    results = Results(arguments.results or default, arguments.budget)
-    chosen = catalogue.modules(arguments.only.replace(",", " ").split())
+    folder = arguments.results or catalogue.default_folder(arguments.budget)
+    results, only = Results(folder, arguments.budget), arguments.only.replace(",", " ").split()
+    chosen = catalogue.modules(only)
     if arguments.dry:
         return _rehearse(results, catalogue.runs_of(chosen))
     status = 0
@@ -52,9 +52,8 @@ def main() -> int:
     missing = catalogue.draw(results, chosen, arguments.pdf)
     if missing:
         commands = "\n".join(f"{run.name}: {results.command(run)}" for run in missing)
-        print_error(
-            f"{len(missing)} runs are missing. `make reproduce` makes them all, or:\n{commands}"
-        )
+        whole = catalogue.command(results, only)
+        print_error(f"{len(missing)} runs are missing. `{whole}` makes them all, or:\n{commands}")
     return status or int(bool(missing))
 
 

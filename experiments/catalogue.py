@@ -1,10 +1,14 @@
 """Finding the figure modules, and drawing results/ from them."""
 
+import os
 import pkgutil
 import re
+import shlex
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
+from urllib.parse import quote
 
 import experiments
 from experiments.page import Page, claims_in
@@ -14,6 +18,7 @@ from fmca.runs.record import Record
 from fmca.runs.sweep import Results, Run
 from fmca.text_tables import link_to_heading, markdown
 
+MANUAL = Path(__file__).resolve().parents[1] / "docs"
 INTRODUCTION = """# Results
 
 This page says which of the paper's claims our runs bear out. `make figures` generates it from the
@@ -29,11 +34,37 @@ VERDICTS = """Verdicts
 
 - **Yes** or **no**: the numbers lie on that side by more than two standard errors.
 - **Tie**: they are within two standard errors of each other, or of the threshold.
-- **Not tested at this budget**: our own networks do not show it, and the paper's are beyond a
-  laptop; or there are too few runs or trips to tell. The section gives our numbers all the same.
+- **Not tested at this budget**: we have too few runs or trips to tell, or the paper's networks are
+  beyond a laptop. If our own networks contradict the claim, the verdict says so.
 
-Where the paper gives words and no number, the threshold is ours, and is marked so.
+Where the paper gives words and no number, the threshold is ours, and is marked so. Where we ran
+both our networks and the paper's recipe at a smaller width, a claim gets the better verdict, with
+the other in brackets. Methods that share their samples are compared sample by sample, so a small
+but steady lead can count. The [short names](#short-names) are explained below the table.
 
+{table}
+### Short names
+
+| Name | Meaning |
+| --- | --- |
+| Basis, eigenvalue, spectrum | The bases are the most correlated pairs of functions of the two \
+signals. A pair's eigenvalue λ is its squared correlation, and the spectrum lists them all. |
+| CDR | The cross density ratio: how alike two samples are in what they say of the other signal |
+| TSD | The total statistical dependence, which sums the spectrum into one number |
+| ε | The small ridge that the cost adds to its matrices |
+| GAUSS, CHECK, SW, SPIRAL | A normal pair with correlation ρ, a checkerboard, a sine wave and a \
+spiral, which Figure 10 draws |
+| KICA, HSIC, ACE, MINE | Rival measures of dependence: two by kernels, one by alternating \
+conditional expectations, and a neural estimate of mutual information |
+| SSC, NMF, Nyström | Rivals that count on a grid: spectral state compression, nonnegative matrix \
+factorisation, and the spectrum of the grid's own table |
+| FMCA-SOFT | FMCA whose outputs are the probabilities of states |
+| C, PT, M, FC | FMCA on an image and its class, on two patches of an image, on an image and \
+itself, and on an image and fixed noise (a factorial code) |
+| AE, PCA | An autoencoder, and principal components |
+| S-A, S-T | Specificity: how well a code singles out its image, on average and for the 1,000 \
+worst images |
+| R-Err | The squared error of the images that a decoder rebuilds from their codes |
 """
 
 
@@ -64,37 +95,64 @@ def draw(results: Results, chosen: dict[str, ModuleType], pdf: bool) -> list[Run
         lacking = [module.RUNS[key] for key in found if key not in records]
         missing += lacking
         if lacking:
-            body = f"Not drawn: `make reproduce ONLY={name}` makes its {len(lacking)} missing runs."
+            body = f"Not drawn: `{command(results, [name])}` makes its {len(lacking)} missing runs."
         else:
             page = Page(results.root, pdf)
             module.draw(records, page)
-            body = f"{_cost(name, list(records.values()))}\n\n{page.render()}"
+            body = f"{_cost(results, name, list(records.values()))}\n\n{page.render()}"
             print(f"drew {name}")
         sections[module.TITLE] = f"{module.TITLE}\n\n{body}\n"
     titles = [module.TITLE for module in modules().values() if module.TITLE in sections]
     shown = {title: sections[title] for title in titles}
-    write_atomically(path, "\n## ".join([INTRODUCTION, _verdicts(shown), *shown.values()]))
+    text = "\n## ".join([INTRODUCTION, *_verdicts(shown), *shown.values()])
+    write_atomically(path, _linked_to_manual(text, results.root))
     return list(dict.fromkeys(missing))
 
 
-def _verdicts(sections: dict[str, str]) -> str:
-    """The claims of all sections, those that were not drawn this time included."""
+def default_folder(budget: str) -> Path:
+    """Where the results of a budget go, unless the user says otherwise."""
+    return Path("results") if budget == "laptop" else Path("outputs", budget)
+
+
+def command(results: Results, names: Sequence[str], target: str = "reproduce") -> str:
+    """The make command for these figures, at this budget and in this folder."""
+    words = ["make", target]
+    if names:
+        words.append(f"ONLY={','.join(names)}")
+    if results.budget != "laptop":
+        words.append(f"BUDGET={results.budget}")
+    if results.root.resolve() != default_folder(results.budget).resolve():
+        words.append(f"RESULTS={results.root}")
+    return shlex.join(words)
+
+
+def _linked_to_manual(text: str, root: Path) -> str:
+    """The page with its links to docs/ as seen from ``root``."""
+    try:
+        manual = Path(os.path.relpath(MANUAL, root.resolve())).as_posix()
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        manual = MANUAL.as_posix()
+    return text.replace("](../docs/", f"]({quote(manual)}/")
+
+
+def _verdicts(sections: dict[str, str]) -> list[str]:
+    """The claims of all sections, those that were not drawn this time included, if any."""
     rows = [("Where", "The paper's claim", "Verdict")]
     for title, section in sections.items():
         link = link_to_heading(title.partition(":")[0], title)
         rows += [(link, claim, verdict) for claim, verdict in claims_in(section)]
-    return VERDICTS + markdown(rows)
+    return [VERDICTS.format(table=markdown(rows))] if rows[1:] else []
 
 
-def _cost(name: str, records: list[Record]) -> str:
+def _cost(results: Results, name: str, records: list[Record]) -> str:
     if not records:
-        return f"`make figures ONLY={name}`: needs no runs."
+        return f"`{command(results, [name], 'figures')}`: needs no runs."
     budgets = " and ".join(sorted({record.config["budget"]["name"] for record in records}))
     minutes = sum(record.provenance["seconds"] for record in records) / 60
     machines = " and ".join(sorted({record.provenance["processor"] for record in records}))
     threads = " or ".join(sorted({str(record.provenance["threads"]) for record in records}))
     return (
-        f"`make reproduce ONLY={name}`: {len(records)} runs at budget {budgets}. Together they "
+        f"`{command(results, [name])}`: {len(records)} runs at budget {budgets}. Together they "
         f"took {minutes:.1f} minutes on {machines} (threads for each run: {threads}), some "
         "of them beside other jobs."
     )

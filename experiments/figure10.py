@@ -37,5 +37,6 @@ def draw(records: Records, page: Page) -> None:
     page.claim(
         "At one TSD, CHECK has two eigenvalues and SPIRAL many",
         Verdict.YES if counts["CHECK"] == 2 < counts["SPIRAL"] else Verdict.NO,
-        f"{evidence}; true by our construction",
+        evidence,
+        remark="by our construction",
     )

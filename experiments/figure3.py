@@ -17,7 +17,7 @@ from experiments.common import (
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import Verdict, positive, together
+from experiments.verdicts import of_recipes, positive, together
 from fmca.data.distributions import Gauss
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
@@ -109,12 +109,9 @@ def _verdicts(records: Records, page: Page) -> None:
         verdicts = {key: positive(sign * (values(key, metric) - limit)) for key in NAMES}
         found = {key: f"{Spread.of(values(key, metric)):.4f}" for key in NAMES}
         threshold = f"correlation {limit}" if sign > 0 else f"within {limit}"
-        page.claim(
-            f"{claim}, on {samples}",
-            Verdict.YES if verdicts[RHOS[-1]] is Verdict.YES else verdicts["paper"],
-            "; ".join(f"{NAMES[key]}: {found[key]}" for key in both),
-            threshold,
-        )
+        verdict, remark = of_recipes(verdicts[RHOS[-1]], verdicts["paper"])
+        evidence = "; ".join(f"{NAMES[key]}: {found[key]}" for key in both)
+        page.claim(f"{claim}, on {samples}", verdict, evidence, threshold, remark)
         more = f"{claim}, on {_samples(records['many', 0])}"
         page.finding(more, verdicts["many"], found["many"], threshold)
     errors = {rho: values(rho, "spectrum_error") for rho in RHOS[:-1]}

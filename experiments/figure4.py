@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.common import DISTRIBUTIONS, METHODS, Records, experiment, line, sampled
 from experiments.page import Page
-from experiments.verdicts import of_either, positive, together
+from experiments.verdicts import of_recipes, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, GREY
 from fmca.runs.sweep import Run
@@ -56,8 +56,8 @@ def draw(records: Records, page: Page) -> None:
     page.text("""The laptop's FMCA has one recipe for all four distributions. It is the best of
         about 20 that we tried against the exact spectra, on other samples. "Best setting" gives the
         rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE. At
-        this width and in 2,000 steps, the paper's recipe does not get going on CHECK and SPIRAL. So
-        a claim gets the better verdict of the two recipes.""")
+        this width and in 2,000 steps, the paper's recipe does not get going on CHECK and
+        SPIRAL.""")
     errors = {
         label: np.array([records[label, name].array("spectrum_errors") for name in DISTRIBUTIONS])
         for label in LABELS
@@ -91,7 +91,7 @@ def _circle(axes: Any, exact: np.ndarray, spectra: dict[str, np.ndarray]) -> Non
         axes.plot(angles, spectra[label].clip(0) ** 0.5, marker, color=COLOURS[label])
     axes.set_xticks(angles[::2], range(1, SHOWN + 1, 2))
     axes.set_yticks(np.sqrt([0.1, 0.5, 1]), ["0.1", "0.5", "1"], color=GREY)
-    axes.set(ylim=(0, 1.04), rlabel_position=-27, axisbelow=True)
+    axes.set(ylim=(0, 1.04), rlabel_position=-45, axisbelow=True)
     axes.xaxis.grid(False)
     axes.tick_params(pad=0)
     axes.spines["polar"].set_visible(False)
@@ -102,10 +102,14 @@ def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> No
     ours, kernels = ("FMCA", "FMCA, the paper's recipe"), ("KICA", "HSIC")
     for place, name in enumerate(DISTRIBUTIONS):
         found = {label: errors[label][place] for label in (*ours, *kernels)}
+        verdict, remark = of_recipes(
+            *(together(positive(found[k] - found[o]) for k in kernels) for o in ours)
+        )
         page.claim(
             f"FMCA is more accurate than KICA and HSIC on {name.upper()}",
-            of_either(*(together(positive(found[k] - found[o]) for k in kernels) for o in ours)),
-            "; ".join(f"{label}: {each.mean():.3f}" for label, each in found.items()),
+            verdict,
+            "; ".join(f"{label}: {Spread.of(each):.3f}" for label, each in found.items()),
+            remark=remark,
         )
     means = {label: row.mean(0) for label, row in errors.items()}
     best = min(RIVALS, key=lambda label: means[label].mean())
@@ -117,7 +121,7 @@ def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> No
         page.finding(
             statement,
             positive(means[rival] - means["FMCA"]),
-            f"{means['FMCA'].mean():.3f}; {rival}: {means[rival].mean():.3f}",
+            f"{Spread.of(means['FMCA']):.3f}; {rival}: {Spread.of(means[rival]):.3f}",
         )
     exact = np.array([records["KICA", name].array("true_spectrum")[1:] for name in DISTRIBUTIONS])
     found_by = [[records[k, name].spectrum[1:] for name in DISTRIBUTIONS] for k in kernels]
@@ -129,6 +133,8 @@ def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> No
         page.claim(
             f"KICA and HSIC {claim} eigenvalues",
             positive(sign * each),
-            f"in the first samples, those {len(each)} are off by {each.mean():+.3f} on average",
+            f"{len(each)} exact eigenvalues of the four distributions are that "
+            f"{claim.split()[1]}; on one sample of each, the estimate less the exact one is "
+            f"{Spread.of(each):.3f}",
             which,
         )

@@ -10,6 +10,7 @@ from experiments.page import Page
 from experiments.verdicts import Measured, above, of_stand_in, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
+from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 
 TITLE = "Figure 5: total dependence"
@@ -86,11 +87,12 @@ def draw(records: Records, page: Page) -> None:
         bottom.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     page.text("""Every method gets the same 10,000 samples in each trial; Figure 4 describes
         them. FMCA, our estimator and KICA estimate the TSD, which is drawn exactly for its first
-        50 eigenvalues. The laptop's FMCA has 24, so it falls short where more are large. HSIC's
-        half-sum of eigenvalues and MINE's mutual information are other quantities, and lie below
-        the TSD. In (c) both train on batches of 200, and both are measured on fixed held-out
-        rows. The laptop's MINE has 2×64 units, not the paper's 3×2000. The table has the mean ±
-        the standard deviation, and in brackets the largest error of λ₂ to λ₆.""")
+        50 eigenvalues. The laptop's FMCA has 24, so it falls short where more are large. HSIC
+        estimates half the sum of the eigenvalues, and MINE the mutual information. The exact values
+        of both lie below the TSD. In (c) FMCA has fewer outputs, and it and MINE train on batches
+        of 200 and are measured on fixed held-out rows. The laptop's MINE has 2×64 units,
+        not the paper's 3×2000. The table has the mean ± the standard deviation, and in brackets the
+        largest error of λ₂ to λ₆.""")
     settings = [
         *((f"GAUSS, ρ = {rho}", rho) for rho in RHOS),
         *((f"SPIRAL, noise {n}", n) for n in NOISES),
@@ -160,17 +162,27 @@ def _claims(records: Records, page: Page) -> None:
             of_stand_in(verdict) if is_ours else verdict,
             "mean deviation: " + ", ".join(f"{k} {each.value:.3f}" for k, each in found.items()),
         )
+    misses = {
+        label: np.mean([_misses(label, records[label, noise]) for noise in NOISES], axis=0)
+        for label in ("FMCA", *KERNELS)
+    }
+    page.claim(
+        "On SPIRAL, FMCA measures the total dependence more accurately than KICA and HSIC",
+        of_stand_in(together(positive(misses[label] - misses["FMCA"]) for label in KERNELS)),
+        "mean error, as a share of the exact value of what each estimates: "
+        + "; ".join(f"{label} {Spread.of(each):.3f}" for label, each in misses.items()),
+    )
     tuned = [f"{label}, tuned" for label in KERNELS]
-    for note, statement, others, keys in (
-        (page.claim, "On SPIRAL, FMCA is more accurate than KICA and HSIC", KERNELS, NOISES),
-        (page.finding, "On GAUSS, FMCA is more accurate than tuned kernels", tuned, RHOS),
-        (page.finding, "On SPIRAL, FMCA is more accurate than tuned kernels", tuned, NOISES),
+    for statement, others, keys in (
+        ("On SPIRAL, FMCA's spectrum is more accurate than KICA's and HSIC's", KERNELS, NOISES),
+        ("On GAUSS, FMCA's spectrum is more accurate than tuned kernels'", tuned, RHOS),
+        ("On SPIRAL, FMCA's spectrum is more accurate than tuned kernels'", tuned, NOISES),
     ):
         errors = {k: trials(k, keys, "spectrum_errors").mean(0) for k in ("FMCA", *others)}
-        note(
+        page.finding(
             statement,
             together(positive(errors[label] - errors["FMCA"]) for label in others),
-            "mean error: " + "; ".join(f"{k} {each.mean():.3f}" for k, each in errors.items()),
+            "mean error: " + "; ".join(f"{k} {Spread.of(each):.3f}" for k, each in errors.items()),
         )
     fmca, mine = records["FMCA curve", NEAR_ONE[-1]], records["MINE curve", NEAR_ONE[-1]]
     curves = {
@@ -185,7 +197,15 @@ def _claims(records: Records, page: Page) -> None:
         f"deviation over mean in the second half of one run, at ρ = {NEAR_ONE[-1]}: "
         + ", ".join(f"{label} {each.value:.3f}" for label, each in jitter.items()),
         "twice the deviation",
+        "one run",
     )
+
+
+def _misses(label: str, record: Record) -> np.ndarray:
+    """Each trial's relative error. HSIC estimates another quantity than the TSD."""
+    half_sum = record.array("true_spectrum")[1:].sum() / 2
+    exact = half_sum if label == "HSIC" else record.metrics["true_tsd"]
+    return np.asarray(np.abs(record.array("tsd") / exact - 1))
 
 
 def _deviation(rows: np.ndarray) -> Measured:

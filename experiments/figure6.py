@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from experiments.common import SEEDS, TAXI_NOTE, Records, experiment, on_grid
 from experiments.page import Page
-from experiments.verdicts import Measured, above, of_stand_in, positive, together
+from experiments.verdicts import Measured, Verdict, above, of_stand_in, positive, together
 from fmca.evaluation.raster import METRES_PER_PIXEL
 from fmca.evaluation.seeds import Spread
 from fmca.plots.maps import EMPTY, Raster, draw_map, matched
@@ -49,7 +49,9 @@ def draw(records: Records, page: Page) -> None:
     page.text(f"""Each pixel is {METRES_PER_PIXEL} m wide, and is coloured where trips start or end.
         The upper row is cropped to Manhattan and its neighbours, and the lower row enlarges the
         frame around Midtown. The pictures are of the first of {len(SEEDS)} seeds, each of which
-        holds out other trips. SSC and NMF use the paper's 1,000 cells. {TAXI_NOTE}""")
+        holds out other trips. SSC and NMF use the paper's 1,000 cells. FMCA has the lattices of
+        Figure 7, and not the paper's network. FMCA-SOFT's cost has a barrier of our own against
+        empty states. {TAXI_NOTE}""")
     page.text(f"""To judge streets, take the pixels whose state is not the commonest within a square
         of {AROUND} m. They form connected pieces, and a piece counts as a street if it is {LONG} m
         long and {SLENDER} times as long as it is wide.""")
@@ -83,10 +85,16 @@ def _claims(maps: dict[str, list[Raster]], smallest: float, page: Page) -> None:
         + ", ".join(f"{label} {Spread.of(each):.2f}" for label, each in within.items()),
     )
     page.claim(
+        "FMCA converges faster than FMCA-SOFT",
+        Verdict.UNTESTED,
+        "none: our two recipes differ in more than the softmax",
+    )
+    page.claim(
         "FMCA-SOFT extends to 20 states",
         of_stand_in(above(smallest, SMALLEST)),
         f"the smallest has {smallest:.1%} of the trips, in one run",
         f"each with {SMALLEST:.1%} of the trips",
+        "one run, with our barrier against empty states",
     )
 
 

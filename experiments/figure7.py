@@ -16,7 +16,7 @@ from experiments.common import (
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import Verdict, of_stand_in, positive, together
+from experiments.verdicts import Verdict, of_either, of_stand_in, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import plain_log_axis
 from fmca.runs.sweep import Run
@@ -84,9 +84,10 @@ def draw(records: Records, page: Page) -> None:
     page.text("""Panels (a) to (c) are the paper's. Its "true" CDR is that of the training trips on
         a grid, so it holds their noise, which is nearly all of the error in (b). Each grid method
         is the best possible in one error: Nyström in (a), and SSC in (d), the error of the joint
-        table itself. The score in (f) and in the table needs no grid. It is 2 E_joint[r] −
-        E_product[r²] on 300,000 held-out trips, with the density ratio r clipped to [0, 20].
-        Independence scores 1.""")
+        table itself. The paper names the CDR's error, but calls SSC minimal in it, which holds only
+        for the joint table's. So a claim gets the better verdict of the two errors. The score in
+        (f) and in the table needs no grid. It is 2 E_joint[r] − E_product[r²] on 300,000 held-out
+        trips, with the density ratio r clipped to [0, 20]. Independence scores 1.""")
     runs = {name: each_seed(records, name) for name in (*OURS, *GRIDS)}
     runs[f"{LOGDET} (one run)"] = [records[LOGDET, 0]]
     runs["FMCA's networks, untrained (one run)"] = [records["untrained"]]
@@ -114,20 +115,27 @@ def _curves(axes: Axes, records: Records, name: str) -> None:
 
 
 def _claims(records: Records, page: Page) -> None:
-    """The paper compares three methods. Its SSC is "minimal in theory", which names the error."""
-    papers = ("FMCA", "SSC", "NMF")
-    for claim, name, winner, rivals, sign in (
-        ("SSC has the lowest error at low resolution", f"joint_errors_{COARSE}", "SSC", papers, 1),
-        ("NMF has a higher error than SSC there", f"joint_errors_{COARSE}", "NMF", ("SSC",), -1),
-        ("FMCA has the lowest error at high resolution", f"cdr_errors_{FINE}", "FMCA", papers, 1),
+    """The paper compares three methods, here with all 50 bases and in both errors."""
+    for claim, cells, winner, rivals in (
+        ("SSC has the lowest error at low resolution", COARSE, "SSC", ("FMCA", "NMF")),
+        ("SSC has a lower error than NMF there", COARSE, "SSC", ("NMF",)),
+        ("FMCA has the lowest error at high resolution", FINE, "FMCA", ("SSC", "NMF")),
     ):
-        errors = {k: _arrays(records, DRAWN[k], name)[:, -1] for k in ("FMCA", *METHODS)}
-        page.claim(
-            claim,
-            together(positive(sign * (errors[k] - errors[winner])) for k in rivals if k != winner),
-            f"error of {'the CDR' if name.startswith('cdr') else 'p(x, u)'} with 50 bases: "
-            + ", ".join(f"{label} {each.mean():.3f}" for label, each in errors.items()),
-        )
+        verdicts, evidence = {}, []
+        for error, name in (("the CDR", "cdr"), ("p(x, u)", "joint")):
+            own, *others = (
+                _arrays(records, DRAWN[k], f"{name}_errors_{cells}")[:, -1]
+                for k in (winner, *rivals)
+            )
+            leads = {k: each - own for k, each in zip(rivals, others, strict=True)}
+            verdicts[error] = together(map(positive, leads.values()))
+            evidence.append(
+                f"in {error}, {winner} has {own.mean():.3f} and leads "
+                + " and ".join(f"{k} by {Spread.of(each):.4f}" for k, each in leads.items())
+            )
+        best = of_either(*verdicts.values())
+        others_differ = (f"{v} in the error of {k}" for k, v in verdicts.items() if v is not best)
+        page.claim(claim, best, "; ".join(evidence), remark="".join(others_differ))
     for cells in (COARSE, FINE):
         ours, theirs = (
             _arrays(records, DRAWN[k], f"cdr_errors_{cells}")[:, -1] for k in ("FMCA", "Nyström")
@@ -135,7 +143,7 @@ def _claims(records: Records, page: Page) -> None:
         page.finding(
             f"FMCA's CDR is nearer than Nyström's to that on {cells:,} cells",
             positive(theirs - ours),
-            f"{Spread.of(ours):.3f} against {Spread.of(theirs):.3f}",
+            _lead(ours, theirs),
         )
     gaps = np.abs(_spectra(records, "FMCA") - _spectra(records, FINEST))
     noise = 4 * FINE / records[FINEST, 0].provenance["rows"]  # Marchenko and Pastur's upper edge.
@@ -161,5 +169,10 @@ def _findings(records: Records, page: Page) -> None:
         page.finding(
             f"{statement}, at K = {rank}",
             positive(ours - theirs),
-            f"{ours.mean():.3f}; {rival}: {theirs.mean():.3f}",
+            f"{_lead(ours, theirs)} ({rival})",
         )
+
+
+def _lead(ours: np.ndarray, theirs: np.ndarray) -> str:
+    difference = Spread.of(ours - theirs)
+    return f"{ours.mean():.3f} against {theirs.mean():.3f}, a difference of {difference:.3f}"

@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 from matplotlib.axes import Axes
 
-from experiments.common import CIFAR_NOTE, DECODER, Records
+from experiments.common import CIFAR_NOTE, DECODER, Records, values_of
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
-from experiments.verdicts import above, of_stand_in, positive
+from experiments.verdicts import above, of_stand_in, on_control, positive
 from fmca.evaluation.seeds import Spread
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -38,17 +38,28 @@ def draw(records: Records, page: Page) -> None:
         image and says little of its content, so the decoder must learn the training set by heart.
         Any code that tells the images apart serves for that, as the control shows. The mean image
         has an R-Err of {first.metrics.get("mean_image_r_err", np.nan):.3f}. {CIFAR_NOTE}""")
-    for place, count in enumerate(first.array("reconstruction_bases")):
-        if count == 10 or count == len(first.spectrum):
-            errors = np.array([records[i].array("reconstruction_errors")[place] for i in TRAINED])
-            clear = len(errors) == 1 and abs(errors[0] / GOOD - 1) > 0.5  # Beyond any seed's reach.
-            page.claim(
-                f"{count} bases reconstruct the training images",
-                of_stand_in(above(GOOD, errors[0]) if clear else positive(GOOD - errors)),
-                f"R-Err {Spread.of(errors):.4f}{' in one run' * (len(errors) == 1)}; untrained "
-                f"{control.array('reconstruction_errors')[place]:.4f}",
-                f"R-Err below {GOOD}",
-            )
+    _verdicts([records[i] for i in TRAINED], control, page)
+
+
+def _verdicts(trained: list[Record], control: Record, page: Page) -> None:
+    for place, count in enumerate(trained[0].array("reconstruction_bases")):
+        errors = np.array([record.array("reconstruction_errors")[place] for record in trained])
+        untrained = control.array("reconstruction_errors")[place]
+        statement, verdict = f"{count} bases reconstruct the images", positive(GOOD - errors)
+        evidence = f"R-Err {Spread.of(errors):.4f}; untrained {untrained:.4f} in one run"
+        threshold = f"R-Err below {GOOD}"
+        if count == 10:
+            remark = on_control(above(GOOD, untrained))
+            page.claim(statement, of_stand_in(verdict), evidence, threshold, remark)
+        elif count == len(trained[0].spectrum):
+            page.finding(statement, verdict, evidence, threshold)
+    after, before = (values_of(trained, k) for k in ("linear_r_err", "untrained_linear_r_err"))
+    page.claim(
+        "FMCA-FC's codes preserve perceptual distance",
+        of_stand_in(positive(before - after)),
+        f"R-Err of a linear decoder {Spread.of(after):.4f}; untrained {Spread.of(before):.4f}",
+        "they hold more of the image than untrained codes, for a linear decoder",
+    )
 
 
 def _mosaic(axes: Axes, record: Record, title: str) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from experiments.common import VARIANTS, Records
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
-from experiments.verdicts import above, of_stand_in, positive
+from experiments.verdicts import above, of_stand_in, on_control, positive
 from fmca.evaluation.images import CDR_EACH
 
 TITLE = "Figure 9: CDR matrices"
@@ -59,6 +59,7 @@ def draw(records: Records, page: Page) -> None:
         of_stand_in(above(tails["fc"], 2 * tails["ae"])),
         f"S-T {tails['fc']:.3f} against {tails['ae']:.3f}",
         "twice the S-T",
+        on_control(above(records["fc"].metrics.get("untrained_s_t", np.nan), 2 * tails["ae"])),
     )
 
 

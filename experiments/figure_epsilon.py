@@ -49,6 +49,7 @@ def draw(records: Records, page: Page) -> None:
         {record.provenance["rows"]:,} CIFAR-10 images. The outputs are sigmoids, as the paper's are,
         since ε has a meaning only beside the outputs' scale. The rank is the number of eigenvalues
         above {RANK_FLOOR} at the run's ε, of 128. FMCA-C's cannot exceed its 10 classes.
+        The verdicts allow for the error of counting the test images, and not for that of the seed.
         {CIFAR_NOTE}""")
     page.table(
         "figure_epsilon",
@@ -74,6 +75,7 @@ def draw(records: Records, page: Page) -> None:
             f"ε = {BEST} generalises best, for {VARIANTS[variant]}",
             of_stand_in(together(above(best, other) for other in measured.values())),
             ", ".join(f"{accuracy:.3f} at {eps:g}" for eps, accuracy in accuracies.items()),
+            remark="one run",
         )
 
 

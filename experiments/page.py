@@ -46,12 +46,17 @@ class Page:
         """A paragraph."""
         self.blocks.append(" ".join(paragraph.split()))
 
-    def claim(self, claim: str, verdict: Verdict, evidence: str, threshold: str = "") -> None:
+    def claim(
+        self, claim: str, verdict: Verdict, evidence: str, threshold: str = "", remark: str = ""
+    ) -> None:
         """One of the paper's claims, and what the records say of it.
 
         A ``threshold`` is the number that we have put on the paper's words, and is marked as ours.
+        A ``remark`` qualifies the verdict, and goes with it into the table of all verdicts.
         """
-        self.claims.append(_row(claim, verdict, evidence, threshold))
+        claim, word, evidence = _row(claim, verdict, evidence, threshold)
+        remarked = f"{word} ({remark})".replace(") (", "; ") if remark else word
+        self.claims.append((claim, remarked, evidence))
 
     def finding(self, statement: str, verdict: Verdict, evidence: str, threshold: str = "") -> None:
         """A comparison that the paper does not make."""

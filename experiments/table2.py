@@ -8,7 +8,15 @@ import numpy as np
 from experiments.common import CIFAR_NOTE, DECODER, IMAGE_SETS, VARIANTS, Records, values_of
 from experiments.image_codes import CODES, DECODED, UNDECODED, Row, runs_of
 from experiments.page import Page
-from experiments.verdicts import Measured, Verdict, above, of_stand_in, together
+from experiments.verdicts import (
+    Measured,
+    Verdict,
+    above,
+    of_most,
+    of_stand_in,
+    on_control,
+    together,
+)
 from fmca.evaluation.seeds import Spread
 from fmca.evaluation.specificity import TAIL
 from fmca.runs.record import Record
@@ -114,6 +122,9 @@ def draw(records: Records, page: Page) -> None:
             if row in DECODED
         ],
     )
+    page.text("""**Standard errors.** A row with one run borrows the deviation over seeds of the
+        same code on CIFAR-10. Accuracy, S-A and S-T also have the error of counting their images.
+        A claim must hold on all three data sets, whose numbers are listed in the table's order.""")
     _claims(table, page)
     _findings(table, page)
 
@@ -181,7 +192,7 @@ def _claims(table: Table, page: Page) -> None:
     """Each must hold on all three data sets, among the paper's five codes."""
     for claim, metric, steps in (
         ("C, then PT, lead in accuracy", "accuracy", [("c", "pt"), ("pt", "ae m fc")]),
-        ("M, then FC, are last in accuracy", "accuracy", [("c pt ae", "m"), ("m", "fc")]),
+        ("FC is last in accuracy, and M next to last", "accuracy", [("c pt ae", "m"), ("m", "fc")]),
         ("FC leads in S-A", "s_a", [("fc", "ae pt m c")]),
         ("FC leads in S-T", "s_t", [("fc", "ae pt m c")]),
         ("AE is second in S-A", "s_a", [("fc", "ae"), ("ae", "pt m c")]),
@@ -193,6 +204,22 @@ def _claims(table: Table, page: Page) -> None:
     ):
         found = [together(_ahead(table, d, metric, *step) for step in steps) for d in IMAGE_SETS]
         page.claim(claim, of_stand_in(together(found)), f"with our networks: {_by_data(found)}")
+    second = [("fc", "ae"), ("ae", "pt m c")]
+    found = [together(_ahead(table, d, "s_t", *step) for step in second) for d in IMAGE_SETS]
+    page.claim(
+        "AE is almost always second in S-T",
+        of_stand_in(of_most(found)),
+        f"with our networks: {_by_data(found)}",
+        "on two data sets of three",
+    )
+    for code in ("pt", "m"):
+        tails = [[_measured(table, Row(d, code), k) for k in ("s_a", "s_t")] for d in IMAGE_SETS]
+        page.claim(
+            f"{code.upper()}'s specificity drops from S-A to S-T",
+            of_stand_in(together(above(a, Measured(2 * t.value, 2 * t.error)) for a, t in tails)),
+            "; ".join(f"from {a.value:.3f} to {t.value:.3f}" for a, t in tails),
+            "by half",
+        )
     pairs = [[_measured(table, Row(d, k), "accuracy") for k in ("pt", "c")] for d in IMAGE_SETS]
     page.claim(
         "PT's accuracy is close to the supervised C's",
@@ -202,12 +229,16 @@ def _claims(table: Table, page: Page) -> None:
         f"within {NEAR}",
     )
     for claim, code, metric in (("FC's S-T is near 1", "fc", "s_t"), ("M is specific", "m", "s_a")):
-        each = [_measured(table, Row(data, code), metric) for data in IMAGE_SETS]
+        each, untrained = (
+            [_measured(table, Row(data, code), name) for data in IMAGE_SETS]
+            for name in (metric, f"untrained_{metric}")
+        )
         page.claim(
             claim,
             of_stand_in(together(above(value, SPECIFIC) for value in each)),
             ", ".join(f"{value:.3f}" for value, _ in each),
             f"{CONTROLS[f'untrained_{metric}']} above {SPECIFIC}",
+            on_control(together(above(value, SPECIFIC) for value in untrained)),
         )
 
 

@@ -15,6 +15,7 @@ class Verdict(StrEnum):
     """From the one that outweighs all others in ``together``, to the one that outweighs none."""
 
     NO = "no"
+    UNCONFIRMED = "not tested at this budget (no with our networks)"
     UNTESTED = "not tested at this budget"
     TIE = "tie"
     YES = "yes"
@@ -64,9 +65,30 @@ def together(verdicts: Iterable[Verdict]) -> Verdict:
 
 def of_stand_in(verdict: Verdict) -> Verdict:
     """Our smaller networks can bear a claim out. Where they fail, the paper's may not."""
-    return Verdict.UNTESTED if verdict is Verdict.NO else verdict
+    return Verdict.UNCONFIRMED if verdict is Verdict.NO else verdict
 
 
 def of_either(*verdicts: Verdict) -> Verdict:
     """The verdict on a claim that one recipe is enough to bear out."""
     return max(verdicts, key=list(Verdict).index)
+
+
+def of_most(verdicts: Iterable[Verdict]) -> Verdict:
+    """The best verdict that more than half of several statements reach."""
+    ordered = sorted(verdicts, key=list(Verdict).index)
+    return ordered[(len(ordered) - 1) // 2]
+
+
+def of_recipes(ours: Verdict, papers: Verdict) -> tuple[Verdict, str]:
+    """The better verdict of the two recipes, and a remark on the other where they differ."""
+    best = of_either(ours, papers)
+    if ours is papers:
+        return best, ""
+    if best is ours:
+        return best, f"{papers} with the paper's recipe, narrowed"
+    return best, f"{ours} with our networks"
+
+
+def on_control(verdict: Verdict) -> str:
+    """A remark for a claim on which the untrained networks get this verdict."""
+    return "untrained networks pass too" * (verdict is Verdict.YES)

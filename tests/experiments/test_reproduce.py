@@ -1,6 +1,11 @@
 import csv
+import os
+import re
+import shlex
 import shutil
 import signal
+import subprocess
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -159,3 +164,24 @@ def test_text_stays_text_in_every_format(tmp_path):
     assert list(csv.reader((tmp_path / "tables/t.csv").read_text("utf-8").splitlines()))[1] == [
         "5% & <x_1>, $"
     ]
+
+
+def test_a_page_in_another_folder_names_that_folder_and_finds_the_manual(tmp_path):
+    results = Results(tmp_path / "my results", "smoke")
+    catalogue.draw(results, catalogue.modules(["figure_regression"]), pdf=False)
+    text = (results.root / "README.md").read_text("utf-8")
+    words = shlex.split(re.search("Not drawn: `(.*?)`", text)[1])
+    assert words[2:] == ["ONLY=figure_regression", "BUDGET=smoke", f"RESULTS={results.root}"]
+    links = re.findall(r"\]\((.*?)\)", text)
+    assert links and all((results.root / unquote(link)).is_file() for link in links)
+    assert "Verdicts" not in text
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_names_a_mistyped_option_and_takes_0_for_off():
+    command = ["make", "-n", "figures", "PYTHON=python", "ONYL=figure3", "PDF=0", "FMCA_DATA=d"]
+    done = subprocess.run(
+        command, cwd=ROOT, env={"PATH": os.environ["PATH"]}, capture_output=True, text=True
+    )
+    assert re.findall(r"(\w+) is not an option", done.stderr) == ["ONYL"]
+    assert "experiments figures" in done.stdout and "--pdf" not in done.stdout

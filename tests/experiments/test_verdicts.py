@@ -7,7 +7,16 @@ import pytest
 
 from experiments import catalogue, drift, figure3, figure6
 from experiments.page import Page, claims_in
-from experiments.verdicts import Measured, Verdict, above, of_stand_in, positive, together
+from experiments.verdicts import (
+    Measured,
+    Verdict,
+    above,
+    of_most,
+    of_recipes,
+    of_stand_in,
+    positive,
+    together,
+)
 from fmca.runs.sweep import Results, Run
 from scripts import benchmark
 from scripts.benchmarks import page as performance
@@ -29,17 +38,24 @@ def test_one_run_or_a_missing_figure_tests_nothing():
 def test_a_claim_of_several_parts_has_the_verdict_of_its_weakest():
     assert [together([YES, each]) for each in Verdict] == list(Verdict)
     assert (together([TIE, NO, UNTESTED]), together([TIE, UNTESTED])) == (NO, UNTESTED)
-    assert [of_stand_in(each) for each in (YES, TIE, NO)] == [YES, TIE, UNTESTED]
+    assert [of_stand_in(each) for each in (YES, TIE, NO)] == [YES, TIE, Verdict.UNCONFIRMED]
+    assert (of_most([YES, NO, YES]), of_most([NO, YES, TIE]), of_most([YES, NO])) == (YES, TIE, NO)
+
+
+def test_of_two_recipes_the_better_gives_the_verdict_and_the_other_is_named():
+    assert of_recipes(NO, NO) == (NO, "")
+    assert of_recipes(YES, NO) == (YES, "no with the paper's recipe, narrowed")
+    assert of_recipes(TIE, YES) == (YES, "tie with our networks")
 
 
 def test_a_page_marks_our_thresholds_and_lists_only_the_papers_claims(tmp_path):
     page = Page(tmp_path)
     page.claim("It is close", TIE, "a | b", "within 0.1")
-    page.claim("It is best", np.False_, "")
+    page.claim("It is best", np.False_, "", remark="one run")
     page.finding("Ours", YES, "")
     assert claims_in(page.render()) == [
         ["It is close (our threshold: within 0.1)", "tie"],
-        ["It is best", "**no**"],
+        ["It is best", "**no** (one run)"],
     ]
 
 
