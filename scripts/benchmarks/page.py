@@ -54,7 +54,11 @@ This page sets fmca beside other libraries, for a reader who is choosing a tool.
 generates it from the records in results/benchmarks/. Times that are compared were measured side by
 side, on an idle machine, and on its CPU unless a GPU is named. A ratio is the median of its
 rounds, with their range. Our defaults were developed on other draws of most of these cases, and the
-peers' were not."""
+peers' were not.
+
+The last three rows below are of the paper's method, two networks and one cost. The others are of
+our estimator, `fmca.FMCA`, and of the tests and tools that are built on it; the tables of their
+sections call those "FMCA" or "ours". Each row links to its section, which describes the peers."""
 
 
 def read_records(folder: Path, names: Iterable[str]) -> Records:
@@ -104,22 +108,24 @@ def _overview(records: Records) -> str:
 
     def add(name: str, job: str, measure: str, row: str, columns: str) -> None:
         (_, ours), *peers = ((k, _cell(records[name], row, k)) for k in columns.split(", "))
-        rows.append([_link(records[name], job), measure, ours, "; ".join(map(" ".join, peers))])
+        rows.append([_link(records[name], job), measure, ours, "; ".join(map(": ".join, peers))])
 
-    measure = "mean error (and time) over 14 distributions"
-    add("suite", "The spectrum of a table", measure, "mean", "our estimator, DCCA, KCCA, VAMPNet")
+    for row in ("mean", "median"):
+        measure = f"{row} error (and time) over 14 distributions"
+        add("suite", "The spectrum of a table", measure, row, "our estimator, DCCA, KCCA, VAMPNet")
     for row in ("noisy sine wave", "hyppo's step, 10 columns, 100 rows"):
         add("power", "A test of independence", f"power: {row}", row, "FMCA, Hsic, Dcorr")
-    measure = "mean power at a true level of 5% (and false alarms at its own)"
+    measure = "mean power at a true level of 5% (and mean share of false alarms)"
     add("given_power", "A conditional test", measure, "mean", "FMCA, KCI")
-    measure = "mean error in nats over 8 systems"
+    measure = "mean error in nats over 8 systems; the peer has its better number of neighbours"
     add("transfer", "Transfer entropy", measure, "mean", "FMCA, CMIknn with 10")
     for row in ("two pairs 25×25", "uniform, noise 0.1"):
         measure = f"nats, where the truth is {_cell(records['information'], row, 'truth')}: {row}"
-        add("information", "Mutual information", measure, row, "ours, KSG")
+        measure += "; the control is a fitted normal distribution"
+        add("information", "Mutual information", measure, row, "ours, KSG, control")
     measure = "share of weak, nonlinear pairs that are found"
     add("screen", "Screening a table", measure, "all but the line", "FMCA, phik, Spearman")
-    measure = "those of a swiss roll (and their error and time)"
+    measure = "the three slowest timescales of a swiss roll (and their error, and the time)"
     add("timescales", "Markov timescales", measure, "swiss roll", "FMCA, deeptime")
     measure, columns = "mean of nine eigenvalues near 1 (and how many are clear)", "our, DCCA"
     add("spoken_digits", "Sounds against images", measure, "a random fifth", columns)
@@ -130,7 +136,7 @@ def _overview(records: Records) -> str:
             _link(records["contrastive"], "Image codes without labels"),
             "CIFAR-10 accuracy after 250 steps, for two seeds",
             ours[2],
-            "; ".join(f"{peer[0]} {peer[2]}" for peer in peers),
+            "; ".join(f"{peer[0]}: {peer[2]}" for peer in peers),
         ]
     )
     return markdown(rows).strip()
@@ -145,7 +151,7 @@ def _weaknesses(records: Records) -> str:
 
     case, _, covered, *_ = min(records["intervals"]["rows"], key=lambda r: float(r[2].rstrip("%")))
     square, board = (
-        cell("given_level", row, "all")
+        cell("given_level", row, "3,000 rows")
         for row in ("a square with little noise", "a checkerboard of 2 columns")
     )
     ours, truth = (cell("information", "Student 3×3, ν = 2", k) for k in ("ours", "truth"))
@@ -160,8 +166,9 @@ def _weaknesses(records: Records) -> str:
         point(
             "given_level",
             "The conditional test can raise false alarms",
-            f"It does so where z acts in a way that it cannot fit: in {square} of the draws for a "
-            f"square with little noise, and in {board} for a checkerboard.",
+            f"It does so where z acts in a way that it cannot fit, and more often on more rows. On "
+            f"3,000 rows that is {square} of the draws for a square with little noise, and {board} "
+            "for a checkerboard.",
         ),
         point(
             "given_linear",
