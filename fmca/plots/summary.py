@@ -52,3 +52,4 @@ def draw_learning_curves(axes: Axes, steps: ArrayLike, eigenvalues: NDArray[Any]
     for curve, shade in zip(eigenvalues.T, shades, strict=True):
         axes.plot(steps, curve, color=shade, linewidth=1.1)
     axes.set(xlabel="step", ylabel="held-out eigenvalues", ylim=(0, 1.03))
+    axes.set_title("A curve for each; the cost's ε shrinks faint ones", fontsize="small")
