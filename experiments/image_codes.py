@@ -29,13 +29,13 @@ RIVALS = {"pca": ("ae", "pca"), "ce": ("c", "cross_entropy")}
 # The seeds of each row that has been run with the common decoder.
 DECODED: dict[Row, tuple[int, ...]] = {
     Row("mnist", "ae"): (0,),
-    **{Row("cifar10", code): (0,) for code in CODES if code != "pt"},
+    **{Row("cifar10", code): (0,) for code in CODES},
+    Row("cifar10", "pt"): (0, 1),
     Row("cifar100", "ae"): (0,),
 }
 # These have one run with the budget's small decoder, whose R-Err the page does not show.
 UNDECODED = [
     *(Row(data, code) for data in ("mnist", "cifar100") for code in ("pt", "fc", "m", "c")),
-    Row("cifar10", "pt"),
     Row("cifar10", "pt", long=True),
     Row("cifar10", "c", long=True),
     Row("cifar100", "c", long=True),
