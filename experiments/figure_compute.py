@@ -1,10 +1,14 @@
 """Beyond the paper's figures: what more training buys FMCA-PT."""
 
+import numpy as np
+
 from experiments.common import CIFAR_NOTE, Records, experiment
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
 from experiments.table2 import PAPER
 from fmca.plots.style import COLOURS, GREY, plain_log_axis
+from fmca.runs.config import build
+from fmca.runs.record import Record
 
 TITLE = "FMCA-PT against compute"
 RUNS = {"long": experiment("cifar10_pt_long"), "short": runs_of(Row("cifar10", "pt"))[0]}
@@ -14,32 +18,49 @@ def draw(records: Records, page: Page) -> None:
     """The long run's snapshots, Table 2's run, and the paper's accuracy."""
     long, short, paper = records["long"], records["short"], PAPER["cifar10", "pt"][0]
     minutes, accuracies = long.array("snapshot_seconds") / 60, long.array("snapshot_accuracies")
+    patches = _patches(long) * _shares(long)
     with page.figure("figure_compute", 6, 3.6) as figure:
         axes = figure.subplots()
         axes.axhline(paper, color="black", linestyle="--", label=f"the paper's: {paper}")
-        axes.plot(minutes, accuracies, "o-", color=COLOURS["FMCA"], label="along the long run")
+        axes.plot(patches, accuracies, "o-", color=COLOURS["FMCA"], label="along the long run")
         axes.plot(
-            short.provenance["seconds"] / 60,
+            _patches(short),
             short.metrics["accuracy"],
             "D",
             color=COLOURS["FMCA-SOFT"],
             markersize=6,
-            label="the laptop's run, with its evaluation",
+            label="the laptop's run",
         )
         untrained = long.metrics["untrained_accuracy"]
         axes.axhline(untrained, color=GREY, linestyle=":", label="the long run's untrained network")
-        axes.set(xscale="log", xlabel="minutes", ylabel="CIFAR-10 test accuracy")
-        axes.set_xticks([1, 2, 5, 10, 20, 60])
+        axes.set(xscale="log", xlabel="millions of patches seen", ylabel="CIFAR-10 test accuracy")
+        axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10])
         plain_log_axis(axes.xaxis)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
-    page.text(f"""Each curve or point is one run. The long run is
-        `experiment=cifar10_pt_long`, and not that of Table 2. It cuts two large patches from an
-        image, where Table 2's laptop run cuts four smaller ones, and the two were timed on
-        different processors. Its learning rate falls to 0 at its end, so a snapshot is somewhat
+    page.text(f"""Each curve or point is one run. Compute is counted in patches, which is the same
+        on any processor. The long run is `experiment=cifar10_pt_long`, an earlier recipe than that
+        of Table 2's long row. It cuts two large patches from an image, where Table 2's laptop run
+        cuts four smaller ones. Its learning rate falls to 0 at its end, so a snapshot is somewhat
         worse than a run planned to end there. The paper trains a ResNet-18, and does not say for
         how long. {CIFAR_NOTE}""")
     page.table(
         "figure_compute",
-        ["minutes of training", *(f"{value:.1f}" for value in minutes)],
-        [["accuracy", *(f"{value:.3f}" for value in accuracies)]],
+        ["millions of patches", *(f"{value:.2f}" for value in patches)],
+        [
+            ["minutes of training", *(f"{value:.1f}" for value in minutes)],
+            ["accuracy", *(f"{value:.3f}" for value in accuracies)],
+        ],
     )
+
+
+def _patches(record: Record) -> float:
+    """How many millions the whole run trains on."""
+    images = record.config["trainer"]["max_steps"] * record.config["batch_size"]
+    return float(images * build(record.config["reference"]).views / 1e6)
+
+
+def _shares(record: Record) -> np.ndarray:
+    """The share of the steps at each snapshot. In a short run, several fall on one step."""
+    steps = record.config["trainer"]["max_steps"]
+    taken = {max(round(share * steps), 1) for share in record.config["runner"]["snapshots"]}
+    return np.array(sorted(taken)) / steps
