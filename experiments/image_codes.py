@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from experiments.common import DECODER, seeded
+from experiments.common import DECODER, SEEDS, seeded
 from fmca.runs.sweep import Run
 
 
@@ -30,7 +30,8 @@ RIVALS = {"pca": ("ae", "pca"), "ce": ("c", "cross_entropy")}
 DECODED: dict[Row, tuple[int, ...]] = {
     Row("mnist", "ae"): (0,),
     **{Row("cifar10", code): (0,) for code in CODES},
-    Row("cifar10", "pt"): (0, 1),
+    **{Row("cifar10", code): SEEDS for code in ("pt", "c")},
+    Row("cifar10", "ce"): (0, 1),
     Row("cifar100", "ae"): (0,),
 }
 # These have one run with the budget's small decoder, whose R-Err the page does not show.
