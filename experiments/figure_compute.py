@@ -63,4 +63,4 @@ def _shares(record: Record) -> np.ndarray:
     """The share of the steps at each snapshot. In a short run, several fall on one step."""
     steps = record.config["trainer"]["max_steps"]
     taken = {max(round(share * steps), 1) for share in record.config["runner"]["snapshots"]}
-    return np.array(sorted(taken)) / steps
+    return np.array([step / steps for step in sorted(taken)])

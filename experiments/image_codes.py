@@ -28,11 +28,9 @@ RIVALS = {"pca": ("ae", "pca"), "ce": ("c", "cross_entropy")}
 
 # The seeds of each row that has been run with the common decoder.
 DECODED: dict[Row, tuple[int, ...]] = {
-    Row("mnist", "ae"): (0,),
-    **{Row("cifar10", code): (0,) for code in CODES},
-    **{Row("cifar10", code): SEEDS for code in ("pt", "c")},
+    **{Row(data, code): (0,) for data in ("mnist", "cifar100") for code in ("pca", "ae")},
+    **{Row("cifar10", code): SEEDS for code in CODES if code != "ce"},
     Row("cifar10", "ce"): (0, 1),
-    Row("cifar100", "ae"): (0,),
 }
 # These have one run with the budget's small decoder, whose R-Err the page does not show.
 UNDECODED = [

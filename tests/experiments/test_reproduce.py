@@ -65,7 +65,7 @@ def test_a_dry_run_lists_its_jobs_and_writes_nothing(tmp_path):
     output = make(
         f"reproduce --dry --only figure8 --results {tmp_path}", env={"FMCA_DATA": str(tmp_path)}
     )
-    assert "cifar10_fc: cifar10; f WhitenedMLP" in output and "2 of 2 jobs can be built" in output
+    assert "cifar10_fc: cifar10; f WhitenedMLP" in output and "4 of 4 jobs can be built" in output
     assert not list(tmp_path.iterdir())
 
 
