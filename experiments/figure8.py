@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from experiments.common import CIFAR_NOTE, DECODER, Records, values_of
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
-from experiments.verdicts import above, of_stand_in, on_control, positive
+from experiments.verdicts import Measured, Verdict, above, of_stand_in, positive
 from fmca.evaluation.seeds import Spread
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -49,7 +49,9 @@ def _verdicts(trained: list[Record], control: Record, page: Page) -> None:
         evidence = f"R-Err {Spread.of(errors):.4f}; untrained {untrained:.4f} in one run"
         threshold = f"R-Err below {GOOD}"
         if count == 10:
-            remark = on_control(above(GOOD, untrained))
+            alone = Measured(untrained, errors.std(ddof=1))  # It has one run, as noisy as these.
+            is_worse = above(alone, Measured.mean_of(errors)) is Verdict.YES
+            remark = "" if is_worse else "untrained networks do as well"
             page.claim(statement, of_stand_in(verdict), evidence, threshold, remark)
         elif count == len(trained[0].spectrum):
             page.finding(statement, verdict, evidence, threshold)

@@ -94,7 +94,9 @@ def draw(records: Records, page: Page) -> None:
         average f over each image and its mirror image. {CIFAR_NOTE}""")
     page.text("""**Controls.** The next table has the same networks with no training. Whitening
         alone can single out every image, and a large decoder can then learn the images by heart.
-        So neither a high S-A or S-T nor a low R-Err shows that anything was learned.""")
+        So neither a high S-A or S-T nor a low R-Err shows that anything was learned. The
+        codes that single out their images all get nearly the same R-Err, so the verdicts on their
+        order rest on slight differences, and say more of our decoder than of the codes.""")
     page.table(
         "table2_controls",
         ["data", "untrained", *CONTROLS.values()],
