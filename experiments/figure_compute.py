@@ -7,6 +7,7 @@ from experiments.image_codes import Row, runs_of
 from experiments.page import Page
 from experiments.table2 import PAPER
 from fmca.plots.style import COLOURS, GREY, plain_log_axis
+from fmca.runs.callbacks.snapshots import snapshot_steps
 from fmca.runs.config import build
 from fmca.runs.record import Record
 
@@ -60,7 +61,7 @@ def _patches(record: Record) -> float:
 
 
 def _shares(record: Record) -> np.ndarray:
-    """The share of the steps at each snapshot. In a short run, several fall on one step."""
+    """The share of the steps at each snapshot."""
     steps = record.config["trainer"]["max_steps"]
-    taken = {max(round(share * steps), 1) for share in record.config["runner"]["snapshots"]}
-    return np.array([step / steps for step in sorted(taken)])
+    taken = snapshot_steps(record.config["runner"]["snapshots"], steps)
+    return np.array([step / steps for step in taken])

@@ -184,6 +184,11 @@ def _ahead(table: Table, data: str, metric: str, leaders: str, others: str) -> V
     return together(verdicts)
 
 
+def _in_order(table: Table, metric: str, steps: Sequence[tuple[str, str]]) -> list[Verdict]:
+    """For each data set, whether the leaders of every step are ahead of its others."""
+    return [together(_ahead(table, d, metric, *step) for step in steps) for d in IMAGE_SETS]
+
+
 def _by_data(verdicts: Iterable[Verdict]) -> str:
     words = {Verdict.UNTESTED: "too few runs"}
     pairs = zip(IMAGE_SETS.values(), verdicts, strict=True)
@@ -204,10 +209,9 @@ def _claims(table: Table, page: Page) -> None:
         ("M has a lower R-Err than PT", "r_err", [("m", "pt")]),
         ("C is last in R-Err", "r_err", [("ae pt fc m", "c")]),
     ):
-        found = [together(_ahead(table, d, metric, *step) for step in steps) for d in IMAGE_SETS]
+        found = _in_order(table, metric, steps)
         page.claim(claim, of_stand_in(together(found)), f"with our networks: {_by_data(found)}")
-    second = [("fc", "ae"), ("ae", "pt m c")]
-    found = [together(_ahead(table, d, "s_t", *step) for step in second) for d in IMAGE_SETS]
+    found = _in_order(table, "s_t", [("fc", "ae"), ("ae", "pt m c")])
     page.claim(
         "AE is almost always second in S-T",
         of_stand_in(of_most(found)),

@@ -10,6 +10,11 @@ from fmca.errors import InputError
 from fmca.evaluation.base import Snapshot
 
 
+def snapshot_steps(shares: Sequence[float], steps: int) -> list[int]:
+    """The steps of a run that get a snapshot. In a short run, several shares fall on one."""
+    return sorted({max(round(share * steps), 1) for share in shares})
+
+
 class Snapshots(Callback):
     """Copies the weights at each of ``shares`` of the steps. The copies travel in checkpoints."""
 
@@ -33,7 +38,7 @@ class Snapshots(Callback):
 
     def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any) -> None:
         """Take a copy if one is due."""
-        if trainer.global_step in (max(round(s * trainer.max_steps), 1) for s in self.shares):
+        if trainer.global_step in snapshot_steps(self.shares, trainer.max_steps):
             weights = {
                 name: value.to("cpu", copy=True)
                 for name, value in module.state_dict().items()
