@@ -128,14 +128,13 @@ def _claims(records: Records, page: Page) -> None:
                 for k in (winner, *rivals)
             )
             leads = {k: each - own for k, each in zip(rivals, others, strict=True)}
-            verdicts[error] = together(map(positive, leads.values()))
+            verdicts[f"in the error of {error}"] = together(map(positive, leads.values()))
             evidence.append(
                 f"in {error}, {winner} has {own.mean():.3f} and leads "
                 + " and ".join(f"{k} by {Spread.of(each):.4f}" for k, each in leads.items())
             )
-        best = of_either(*verdicts.values())
-        others_differ = (f"{v} in the error of {k}" for k, v in verdicts.items() if v is not best)
-        page.claim(claim, best, "; ".join(evidence), remark="".join(others_differ))
+        best, remark = of_either(verdicts)
+        page.claim(claim, best, "; ".join(evidence), remark=remark)
     for cells in (COARSE, FINE):
         ours, theirs = (
             _arrays(records, DRAWN[k], f"cdr_errors_{cells}")[:, -1] for k in ("FMCA", "Nyström")

@@ -1,7 +1,7 @@
 """How numbers become a verdict."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -68,9 +68,16 @@ def of_stand_in(verdict: Verdict) -> Verdict:
     return Verdict.UNCONFIRMED if verdict is Verdict.NO else verdict
 
 
-def of_either(*verdicts: Verdict) -> Verdict:
-    """The verdict on a claim that one recipe is enough to bear out."""
-    return max(verdicts, key=list(Verdict).index)
+def of_either(readings: Mapping[str, Verdict]) -> tuple[Verdict, str]:
+    """The best verdict of several readings of a claim, and a remark on those that fare worse.
+
+    Example:
+        >>> best, remark = of_either({"by day": Verdict.YES, "by night": Verdict.NO})
+        >>> print(f"{best} ({remark})")
+        yes (no by night)
+    """
+    best = max(readings.values(), key=list(Verdict).index)
+    return best, "; ".join(f"{each} {how}" for how, each in readings.items() if each is not best)
 
 
 def of_most(verdicts: Iterable[Verdict]) -> Verdict:
@@ -81,12 +88,7 @@ def of_most(verdicts: Iterable[Verdict]) -> Verdict:
 
 def of_recipes(ours: Verdict, papers: Verdict) -> tuple[Verdict, str]:
     """The better verdict of the two recipes, and a remark on the other where they differ."""
-    best = of_either(ours, papers)
-    if ours is papers:
-        return best, ""
-    if best is ours:
-        return best, f"{papers} with the paper's recipe, narrowed"
-    return best, f"{ours} with our networks"
+    return of_either({"with our networks": ours, "with the paper's recipe, narrowed": papers})
 
 
 def on_control(verdict: Verdict) -> str:
