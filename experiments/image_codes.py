@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from experiments.common import DECODER, SEEDS, seeded
+from experiments.common import DECODER, IMAGE_SETS, SEEDS, seeded
 from fmca.runs.sweep import Run
 
 
@@ -26,25 +26,21 @@ CODES = {
 # The rivals that borrow an experiment: its code, and their method.
 RIVALS = {"pca": ("ae", "pca"), "ce": ("c", "cross_entropy")}
 
-# The seeds of each row that has been run with the common decoder.
-DECODED: dict[Row, tuple[int, ...]] = {
-    **{Row(data, code): (0,) for data in ("mnist", "cifar100") for code in ("pca", "ae")},
-    **{Row("cifar10", code): SEEDS for code in CODES if code != "ce"},
-    Row("cifar10", "ce"): (0, 1),
-}
-# These have one run with the budget's small decoder, whose R-Err the page does not show.
-UNDECODED = [
-    *(Row(data, code) for data in ("mnist", "cifar100") for code in ("pt", "fc", "m", "c")),
-    Row("cifar10", "pt", long=True),
-    Row("cifar10", "c", long=True),
-    Row("cifar100", "c", long=True),
+# These have the budget's small decoder, whose R-Err is not comparable with the other rows'.
+LONG = (Row("cifar10", "pt", True), Row("cifar10", "c", True), Row("cifar100", "c", True))
+ROWS = [
+    Row(data, code, long)
+    for data in IMAGE_SETS
+    for code in CODES
+    for long in (False, True)
+    if not long or Row(data, code, long) in LONG
 ]
 
 
 def runs_of(row: Row) -> list[Run]:
-    """A run for each of the row's seeds."""
+    """A run for each of the row's seeds. Only the laptop's rows of CIFAR-10 have several."""
     prefix = f"{'long/' * row.long}{row.data}"
     code, method = RIVALS.get(row.code, (row.code, ""))
     overrides = f"experiment={prefix}_{code}" + f" method={method}" * bool(method)
-    run = Run(f"{prefix}_{row.code}", overrides, DECODER * (row in DECODED))
-    return [seeded(run, seed) for seed in DECODED.get(row, (0,))]
+    run = Run(f"{prefix}_{row.code}", overrides, DECODER * (not row.long))
+    return [seeded(run, seed) for seed in SEEDS] if row == Row("cifar10", row.code) else [run]

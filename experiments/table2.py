@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from experiments.common import CIFAR_NOTE, DECODER, IMAGE_SETS, VARIANTS, Records, values_of
-from experiments.image_codes import CODES, DECODED, UNDECODED, Row, runs_of
+from experiments.image_codes import CODES, ROWS, Row, runs_of
 from experiments.page import Page
 from experiments.verdicts import (
     Measured,
@@ -25,19 +25,7 @@ from fmca.runs.sweep import Run
 Table = dict[Row, list[Record]]
 
 TITLE = "Table 2: image codes"
-ROWS = sorted(
-    [*DECODED, *UNDECODED],
-    key=lambda row: (list(IMAGE_SETS).index(row.data), list(CODES).index(row.code), row.long),
-)
 RUNS: dict[object, Run] = {(row, i): run for row in ROWS for i, run in enumerate(runs_of(row))}
-# These rows' records hold fewer controls than the others.
-CONTROLLED = (Row("mnist", "pt"), Row("mnist", "c"), Row("cifar100", "c"))
-RUNS |= {
-    (row, "controls"): Run(
-        f"controls/{row.data}_{row.code}", f"experiment={row.data}_{row.code} method=controls"
-    )
-    for row in CONTROLLED
-}
 # A run of seconds, by which `make reproduce` notices a change in the code for images.
 RUNS["digits"] = Run("controls/digits_c", "experiment=digits_c", "trainer.max_steps=40")
 
@@ -73,8 +61,6 @@ PAPER = {  # The paper's Table 2, in the order of COLUMNS.
 def draw(records: Records, page: Page) -> None:
     """Every row beside the paper's, their controls, and the paper's orderings."""
     table = {row: [records[row, i] for i in range(len(runs_of(row)))] for row in ROWS}
-    for row in CONTROLLED:
-        table[row][0].metrics.update(records[row, "controls"].metrics | table[row][0].metrics)
     page.text(f"""A code is the values of an image's bases, and
         [the metrics](../docs/reproducing.md#metrics) are defined in the manual. The paper's figures
         are in brackets. A row is `python train.py experiment=DATA_CODE {DECODER}`, or
@@ -121,7 +107,7 @@ def draw(records: Records, page: Page) -> None:
         [
             [*_names(row), *(_cell(row, each, name) for name in others)]
             for row, each in table.items()
-            if row in DECODED
+            if not row.long
         ],
     )
     page.text("""**Standard errors.** A row with one run borrows the deviation over seeds of the
@@ -136,7 +122,7 @@ def _names(row: Row) -> list[str]:
 
 
 def _values(row: Row, records: Sequence[Record], metric: str) -> np.ndarray:
-    comparable = row in DECODED or metric != "r_err"
+    comparable = not row.long or metric != "r_err"
     return values_of(records, metric if comparable else "")
 
 
@@ -161,8 +147,6 @@ def _measured(table: Table, row: Row, metric: str) -> Measured:
 
     A share of the images has at least the error of counting them.
     """
-    if row not in table:
-        return Measured(math.nan)
     values = _values(row, table[row], metric)
     seeded = row if len(values) > 1 else Row("cifar10", row.code)
     deviation = Spread.of(_values(seeded, table[seeded], metric)).sd
@@ -264,13 +248,10 @@ def _findings(table: Table, page: Page) -> None:
             "; ".join(f"from {before.value:.3f} to {after.value:.3f}" for after, before in pairs),
         )
     for statement, metric, codes in (
-        ("On CIFAR-10, FMCA-C is more accurate than cross-entropy", "accuracy", ("c", "ce")),
-        ("On CIFAR-10, FMCA-M is more accurate than PCA", "accuracy", ("m", "pca")),
-        ("On CIFAR-10, the autoencoder's own R-Err is below PCA's", "own_r_err", ("ae", "pca")),
+        ("FMCA-C is more accurate than cross-entropy", "accuracy", ("c", "ce")),
+        ("FMCA-PT is more accurate than PCA", "accuracy", ("pt", "pca")),
+        ("FMCA-M is more accurate than PCA", "accuracy", ("m", "pca")),
+        ("The autoencoder's own R-Err is below PCA's", "own_r_err", ("ae", "pca")),
     ):
-        rows = [Row("cifar10", code) for code in codes]
-        page.finding(
-            statement,
-            _ahead(table, "cifar10", metric, *codes),
-            " against ".join(_cell(row, table[row], metric) for row in rows),
-        )
+        found = _in_order(table, metric, [codes])
+        page.finding(statement, together(found), _by_data(found))
