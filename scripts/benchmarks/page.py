@@ -21,8 +21,7 @@ NOTES = {
     "fit is {2} as fast as the quickest peer's.",
     "intervals": "Over all distributions, the intervals of λ₂ to λ₁₀ hold the truth in {0} of the "
     "draws. On the median distribution, λ₂'s interval has {2} the needed width.",
-    "second_family": "On each distribution, the share that is covered or warned is {0}. The "
-    "bases for wide tables were revised with the results of the last three cases in view.",
+    "second_family": "On each distribution, the share that is covered or warned is {0}.",
     "level": "Over all cases, the share that is rejected is {0}.",
     "given_level": "Without the last two cases, the share that is rejected is {0}. At the three "
     "sizes it is {1}.",

@@ -146,9 +146,10 @@ def judge(draws: int = 20) -> Report:
     """The error of λ₂, and how often its interval holds the truth or a warning comes."""
     report = Report(
         "A second family of distributions",
-        f"`FMCA()` on {draws} draws of each of these cases, on which no rule of ours was developed."
-        " The error is the mean absolute error of λ₂. *Covered* is the share of the draws whose "
-        "95% interval holds the truth.",
+        f"`FMCA()` on {draws} draws of each of these cases. No rule of ours was developed on the "
+        "first seven, but the bases for wide tables were revised with the last three in view. The "
+        "error is the mean absolute error of λ₂. *Covered* is the share of the draws whose 95% "
+        "interval holds the truth.",
         ["distribution", "rows", "λ₂", "error", "width", "covered", "covered or warned"],
     )
     worst = 1.0
