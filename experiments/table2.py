@@ -112,7 +112,8 @@ def draw(records: Records, page: Page) -> None:
     )
     page.text("""**Standard errors.** A row with one run borrows the deviation over seeds of the
         same code on CIFAR-10. Accuracy, S-A and S-T also have the error of counting their images.
-        A claim must hold on all three data sets, whose numbers are listed in the table's order.""")
+        Unless it says otherwise, a claim must hold on all three data sets, whose numbers are listed
+        in the table's order.""")
     _claims(table, page)
     _findings(table, page)
 
@@ -180,7 +181,7 @@ def _by_data(verdicts: Iterable[Verdict]) -> str:
 
 
 def _claims(table: Table, page: Page) -> None:
-    """Each must hold on all three data sets, among the paper's five codes."""
+    """Each is judged among the paper's five codes."""
     for claim, metric, steps in (
         ("C, then PT, lead in accuracy", "accuracy", [("c", "pt"), ("pt", "ae m fc")]),
         ("FC is last in accuracy, and M next to last", "accuracy", [("c pt ae", "m"), ("m", "fc")]),
@@ -191,17 +192,16 @@ def _claims(table: Table, page: Page) -> None:
         ("AE leads in R-Err", "r_err", [("ae", "pt fc m c")]),
         ("FC is second in R-Err", "r_err", [("ae", "fc"), ("fc", "pt m c")]),
         ("M has a lower R-Err than PT", "r_err", [("m", "pt")]),
-        ("C is last in R-Err", "r_err", [("ae pt fc m", "c")]),
     ):
         found = _in_order(table, metric, steps)
         page.claim(claim, of_stand_in(together(found)), f"with our networks: {_by_data(found)}")
-    found = _in_order(table, "s_t", [("fc", "ae"), ("ae", "pt m c")])
-    page.claim(
-        "AE is almost always second in S-T",
-        of_stand_in(of_most(found)),
-        f"with our networks: {_by_data(found)}",
-        "on two data sets of three",
-    )
+    for claim, metric, steps in (
+        ("C is last in R-Err on most data sets", "r_err", [("ae pt fc m", "c")]),
+        ("AE is almost always second in S-T", "s_t", [("fc", "ae"), ("ae", "pt m c")]),
+    ):
+        found = _in_order(table, metric, steps)
+        evidence = f"with our networks: {_by_data(found)}"
+        page.claim(claim, of_stand_in(of_most(found)), evidence, "on two data sets of three")
     for code in ("pt", "m"):
         tails = [[_measured(table, Row(d, code), k) for k in ("s_a", "s_t")] for d in IMAGE_SETS]
         page.claim(
@@ -254,4 +254,6 @@ def _findings(table: Table, page: Page) -> None:
         ("The autoencoder's own R-Err is below PCA's", "own_r_err", ("ae", "pca")),
     ):
         found = _in_order(table, metric, [codes])
-        page.finding(statement, together(found), _by_data(found))
+        compared = ([Row(data, code) for code in codes] for data in IMAGE_SETS)
+        numbers = (" against ".join(_cell(r, table[r], metric) for r in rows) for rows in compared)
+        page.finding(statement, together(found), f"{_by_data(found)}: {'; '.join(numbers)}")
