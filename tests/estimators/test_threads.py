@@ -16,9 +16,8 @@ def dropping():
     return nn.Sequential(nn.Linear(1, 8), nn.Dropout(0.2), nn.Tanh(), nn.Linear(8, 2))
 
 
-@pytest.mark.parametrize(
-    "kind", ["neural", *(pytest.param(k, marks=pytest.mark.slow) for k in ("own", "information"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["neural", "own", "information"])
 def test_one_seed_gives_one_result_in_any_thread_and_leaves_torchs_generator(rng, kind):
     x = rng.normal(size=(600 if kind == "information" else 200, 1))
     u, networks = x**2 + rng.normal(size=x.shape), (dropping(), dropping())

@@ -83,6 +83,7 @@ def test_a_sweep_over_references_gives_each_its_own_g(tmp_path):
     assert [module["reference_network"]["width"] for module in modules] == [300, 1024]
 
 
+@pytest.mark.slow
 def test_help_describes_every_choice_and_none_of_earlier_releases():
     text = train("--help")
     listed = {tuple(line.split(maxsplit=1)) for line in text.splitlines()}
