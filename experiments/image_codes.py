@@ -43,4 +43,5 @@ def runs_of(row: Row) -> list[Run]:
     code, method = RIVALS.get(row.code, (row.code, ""))
     overrides = f"experiment={prefix}_{code}" + f" method={method}" * bool(method)
     run = Run(f"{prefix}_{row.code}", overrides, DECODER * (not row.long))
-    return [seeded(run, seed) for seed in SEEDS] if row == Row("cifar10", row.code) else [run]
+    seeds = SEEDS if row.data == "cifar10" and not row.long else (0,)
+    return [seeded(run, seed) for seed in seeds]
