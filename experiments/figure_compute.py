@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from experiments.common import CIFAR_NOTE, Records, experiment
+from experiments.common import CIFAR_NOTE, Records
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
 from experiments.table2 import PAPER
@@ -12,14 +12,13 @@ from fmca.runs.config import build
 from fmca.runs.record import Record
 
 TITLE = "FMCA-PT against compute"
-RUNS = {"long": experiment("cifar10_pt_long"), "short": runs_of(Row("cifar10", "pt"))[0]}
+RUNS = {name: runs_of(Row("cifar10", "pt", name == "long"))[0] for name in ("long", "short")}
 
 
 def draw(records: Records, page: Page) -> None:
-    """The long run's snapshots, Table 2's run, and the paper's accuracy."""
+    """The long run's snapshots, the laptop's run, and the paper's accuracy."""
     long, short, paper = records["long"], records["short"], PAPER["cifar10", "pt"][0]
-    minutes, accuracies = long.array("snapshot_seconds") / 60, long.array("snapshot_accuracies")
-    patches = _patches(long) * _shares(long)
+    patches, accuracies = _patches(long) * _shares(long), long.array("snapshot_accuracies")
     with page.figure("figure_compute", 6, 3.6) as figure:
         axes = figure.subplots()
         axes.axhline(paper, color="black", linestyle="--", label=f"the paper's: {paper}")
@@ -35,22 +34,19 @@ def draw(records: Records, page: Page) -> None:
         untrained = long.metrics["untrained_accuracy"]
         axes.axhline(untrained, color=GREY, linestyle=":", label="the long run's untrained network")
         axes.set(xscale="log", xlabel="millions of patches seen", ylabel="CIFAR-10 test accuracy")
-        axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10])
+        axes.set_xticks([0.2, 0.5, 1, 2, 5, 10])
         plain_log_axis(axes.xaxis)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
     page.text(f"""Each curve or point is one run. Compute is counted in patches, which is the same
-        on any processor. The long run is `experiment=cifar10_pt_long`, an earlier recipe than that
-        of Table 2's long row. It cuts two large patches from an image, where Table 2's laptop run
-        cuts four smaller ones. Its learning rate falls to 0 at its end, so a snapshot is somewhat
-        worse than a run planned to end there. The paper trains a ResNet-18, and does not say for
-        how long. {CIFAR_NOTE}""")
+        on any processor. Both runs are [Table 2's](#table-2-image-codes). The long one, whose
+        recipe was chosen with the test images in view, has a deeper network and cuts eight patches
+        from an image, where the laptop's cuts four smaller ones. Its learning rate falls to 0 only
+        at its end, so a point along it may be worse than a run planned to end there. The paper
+        trains a ResNet-18, and does not say for how long. {CIFAR_NOTE}""")
     page.table(
         "figure_compute",
         ["millions of patches", *(f"{value:.2f}" for value in patches)],
-        [
-            ["minutes of training", *(f"{value:.1f}" for value in minutes)],
-            ["accuracy", *(f"{value:.3f}" for value in accuracies)],
-        ],
+        [["accuracy", *(f"{value:.3f}" for value in accuracies)]],
     )
 
 

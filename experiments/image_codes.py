@@ -26,7 +26,6 @@ CODES = {
 # The rivals that borrow an experiment: its code, and their method.
 RIVALS = {"pca": ("ae", "pca"), "ce": ("c", "cross_entropy")}
 
-# These have the budget's small decoder, whose R-Err is not comparable with the other rows'.
 LONG = (Row("cifar10", "pt", True), Row("cifar10", "c", True), Row("cifar100", "c", True))
 ROWS = [
     Row(data, code, long)
@@ -35,13 +34,17 @@ ROWS = [
     for long in (False, True)
     if not long or Row(data, code, long) in LONG
 ]
+FRESH_SEED = 1  # The long recipes were chosen under seed 0, with the test images in view.
+SNAPSHOTS = "+runner.snapshots=[0.02,0.08,0.25,0.55,1]"  # For the figure on compute.
 
 
 def runs_of(row: Row) -> list[Run]:
     """A run for each of the row's seeds. Only the laptop's rows of CIFAR-10 have several."""
-    prefix = f"{'long/' * row.long}{row.data}"
+    name = f"{row.data}_{row.code}"
+    if row.long:
+        overrides = f"experiment=long/{name} {DECODER}" + f" {SNAPSHOTS}" * (row.code == "pt")
+        return [seeded(Run(f"long/{name}", overrides), FRESH_SEED)]
     code, method = RIVALS.get(row.code, (row.code, ""))
-    overrides = f"experiment={prefix}_{code}" + f" method={method}" * bool(method)
-    run = Run(f"{prefix}_{row.code}", overrides, DECODER * (not row.long))
-    seeds = SEEDS if row.data == "cifar10" and not row.long else (0,)
-    return [seeded(run, seed) for seed in seeds]
+    overrides = f"experiment={row.data}_{code}" + f" method={method}" * bool(method)
+    seeds = SEEDS if row.data == "cifar10" else (0,)
+    return [seeded(Run(name, overrides, DECODER), seed) for seed in seeds]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from experiments.common import CIFAR_NOTE, DECODER, IMAGE_SETS, VARIANTS, Records, values_of
-from experiments.image_codes import CODES, ROWS, Row, runs_of
+from experiments.image_codes import CODES, FRESH_SEED, ROWS, Row, runs_of
 from experiments.page import Page
 from experiments.verdicts import (
     Measured,
@@ -63,21 +63,23 @@ def draw(records: Records, page: Page) -> None:
     table = {row: [records[row, i] for i in range(len(runs_of(row)))] for row in ROWS}
     page.text(f"""A code is the values of an image's bases, and
         [the metrics](../docs/reproducing.md#metrics) are defined in the manual. The paper's figures
-        are in brackets. A row is `python train.py experiment=DATA_CODE {DECODER}`, or
-        `experiment=long/DATA_CODE`. PCA is `method=pca`. Cross-entropy is `method=cross_entropy`
-        on FMCA-C's experiment, so it has the same network, images, optimiser and steps. One
-        classifier measures every accuracy, and one decoder every R-Err; a dash is a figure that
-        has not been measured so. TSD depends on ε and on the outputs' scale, so ours and the
-        paper's are not comparable.""")
+        are in brackets. A row is `python train.py experiment=DATA_CODE {DECODER}`, and a long
+        row is `experiment=long/DATA_CODE seed={FRESH_SEED} {DECODER}`. PCA is `method=pca`.
+        Cross-entropy is `method=cross_entropy` on FMCA-C's experiment, so it has the same network,
+        images, optimiser and steps. One classifier measures every accuracy, and one decoder every
+        R-Err. A dash is a figure that the method does not have. TSD depends on ε and on the
+        outputs' scale, so ours and the paper's are not comparable.""")
     page.table(
         "table2_codes",
         ["data", "code", "runs", "accuracy", "S-A", "S-T", "R-Err", "TSD", "ε"],
         [_row(row, each) for row, each in table.items()],
     )
     page.text(f"""**The long recipes were chosen with the test images in view**: each was changed
-        three to five times after its test accuracy was seen. The long rows are the very runs on
-        which we stopped, so they are optimistic. The long FMCA-C on CIFAR-100, and its control,
-        average f over each image and its mirror image. {CIFAR_NOTE}""")
+        three to five times after its test accuracy was seen. Each long row is a single later run
+        of the frozen recipe, under a fresh seed. That removes the luck of the run on which we
+        stopped, but the recipe may still suit these test images. Cross-entropy has not been run
+        with the long recipes, nor has the long FMCA-PT on CIFAR-100. The long FMCA-C on CIFAR-100,
+        and its control, average f over each image and its mirror image. {CIFAR_NOTE}""")
     page.text("""**Controls.** The next table has the same networks with no training. Whitening
         alone can single out every image, and a large decoder can then learn the images by heart.
         So neither a high S-A or S-T nor a low R-Err shows that anything was learned. The
@@ -87,7 +89,7 @@ def draw(records: Records, page: Page) -> None:
         "table2_controls",
         ["data", "untrained", *CONTROLS.values()],
         [
-            [*_names(row), *(_cell(row, each, name) for name in CONTROLS)]
+            [*_names(row), *(_cell(each, name) for name in CONTROLS)]
             for row, each in table.items()
             if row.code not in ("pca", "ce")
         ],
@@ -104,11 +106,7 @@ def draw(records: Records, page: Page) -> None:
     page.table(
         "table2_decoders",
         ["data", "code", *others.values()],
-        [
-            [*_names(row), *(_cell(row, each, name) for name in others)]
-            for row, each in table.items()
-            if not row.long
-        ],
+        [[*_names(row), *(_cell(each, name) for name in others)] for row, each in table.items()],
     )
     page.text("""**Standard errors.** A row with one run borrows the deviation over seeds of the
         same code on CIFAR-10. Accuracy, S-A and S-T also have the error of counting their images.
@@ -122,13 +120,8 @@ def _names(row: Row) -> list[str]:
     return [IMAGE_SETS[row.data], CODES[row.code] + ", long" * row.long]
 
 
-def _values(row: Row, records: Sequence[Record], metric: str) -> np.ndarray:
-    comparable = not row.long or metric != "r_err"
-    return values_of(records, metric if comparable else "")
-
-
-def _cell(row: Row, records: Sequence[Record], metric: str) -> str:
-    spread = Spread.of(_values(row, records, metric))
+def _cell(records: Sequence[Record], metric: str) -> str:
+    spread = Spread.of(values_of(records, metric))
     form = COLUMNS.get(metric, ".3f" if metric.endswith("accuracy") else ".4f")
     return "–" if math.isnan(spread.mean) else f"{spread:{form}}"
 
@@ -136,7 +129,7 @@ def _cell(row: Row, records: Sequence[Record], metric: str) -> str:
 def _row(row: Row, records: Sequence[Record]) -> list[object]:
     papers = PAPER.get((row.data, row.code), [None] * len(COLUMNS))
     cells = [
-        _cell(row, records, metric) + ("" if paper is None else f" ({paper:g})")
+        _cell(records, metric) + ("" if paper is None else f" ({paper:g})")
         for metric, paper in zip(COLUMNS, papers, strict=True)
     ]
     epsilon = f"{records[0].config['epsilon']:g}" if "tsd" in records[0].metrics else "–"
@@ -148,9 +141,9 @@ def _measured(table: Table, row: Row, metric: str) -> Measured:
 
     A share of the images has at least the error of counting them.
     """
-    values = _values(row, table[row], metric)
+    values = values_of(table[row], metric)
     seeded = row if len(values) > 1 else Row("cifar10", row.code)
-    deviation = Spread.of(_values(seeded, table[seeded], metric)).sd
+    deviation = Spread.of(values_of(table[seeded], metric)).sd
     mean, error = values.mean(), (math.nan if deviation is None else deviation / len(values) ** 0.5)
     if not metric.endswith("r_err"):
         counted = {"accuracy": TEST_IMAGES, "s_t": TAIL}.get(
@@ -255,5 +248,5 @@ def _findings(table: Table, page: Page) -> None:
     ):
         found = _in_order(table, metric, [codes])
         compared = ([Row(data, code) for code in codes] for data in IMAGE_SETS)
-        numbers = (" against ".join(_cell(r, table[r], metric) for r in rows) for rows in compared)
+        numbers = (" against ".join(_cell(table[r], metric) for r in rows) for rows in compared)
         page.finding(statement, together(found), f"{_by_data(found)}: {'; '.join(numbers)}")
