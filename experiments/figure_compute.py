@@ -3,7 +3,7 @@
 import numpy as np
 
 from experiments.common import CIFAR_NOTE, Records
-from experiments.image_codes import Row, runs_of
+from experiments.image_codes import SNAPSHOTS, Row, runs_of
 from experiments.page import Page
 from experiments.table2 import PAPER
 from fmca.plots.style import COLOURS, GREY, plain_log_axis
@@ -37,12 +37,14 @@ def draw(records: Records, page: Page) -> None:
         axes.set_xticks([0.2, 0.5, 1, 2, 5, 10])
         plain_log_axis(axes.xaxis)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
-    page.text(f"""Each curve or point is one run. Compute is counted in patches, which is the same
-        on any processor. Both runs are [Table 2's](#table-2-image-codes). The long one, whose
-        recipe was chosen with the test images in view, has a deeper network and cuts eight patches
-        from an image, where the laptop's cuts four smaller ones. Its learning rate falls to 0 only
-        at its end, so a point along it may be worse than a run planned to end there. The paper
-        trains a ResNet-18, and does not say for how long. {CIFAR_NOTE}""")
+    page.text(f"""The curve is the long run of [Table 2](#table-2-image-codes), whose recipe was
+        chosen with the test images in view. Its points come from adding `{SNAPSHOTS}` to that row's
+        command. Its learning rate falls to 0 only at its end, so a point along it may be worse than
+        a run planned to end there. The diamond is the first seed of the laptop's row:
+        {short.metrics["accuracy"]:.3f} after {_patches(short):.2f} million patches. Compute is
+        counted in patches, which is the same on any processor. But the long run has larger patches
+        and a deeper network, so a patch is not the same work in both. The paper trains a ResNet-18,
+        and does not say for how long. {CIFAR_NOTE}""")
     page.table(
         "figure_compute",
         ["millions of patches", *(f"{value:.2f}" for value in patches)],

@@ -78,8 +78,9 @@ def draw(records: Records, page: Page) -> None:
         three to five times after its test accuracy was seen. Each long row is a single later run
         of the frozen recipe, under a fresh seed. That removes the luck of the run on which we
         stopped, but the recipe may still suit these test images. Cross-entropy has not been run
-        with the long recipes, nor has the long FMCA-PT on CIFAR-100. The long FMCA-C on CIFAR-100,
-        and its control, average f over each image and its mirror image. {CIFAR_NOTE}""")
+        with the long recipes, and the long FMCA-PT has not been run on CIFAR-100. The long FMCA-C
+        on CIFAR-100, and its control, average f over each image and its mirror image.
+        {CIFAR_NOTE}""")
     page.text("""**Controls.** The next table has the same networks with no training. Whitening
         alone can single out every image, and a large decoder can then learn the images by heart.
         So neither a high S-A or S-T nor a low R-Err shows that anything was learned. The
