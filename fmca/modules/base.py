@@ -15,7 +15,13 @@ from fmca.core.linalg import where_double_is
 from fmca.errors import InputError, RunError, require_choice
 from fmca.hardware import prepare_for
 from fmca.modules.batches import PairDataModule
-from fmca.modules.optimizers import SCHEDULES, OptimizerFactory, advice_on_divergence, match_layouts
+from fmca.modules.optimizers import (
+    SCHEDULES,
+    Muon,
+    OptimizerFactory,
+    advice_on_divergence,
+    match_layouts,
+)
 from fmca.networks.backbone import Backbone
 from fmca.networks.base import Network, NetworkFactory, ShapeError, build, width_of
 from fmca.networks.signals import by_shape
@@ -156,6 +162,8 @@ class FMCAModule(LightningModule):
         for backbone in backbones:
             if not backbone.frozen:
                 optimizer.add_param_group({"params": backbone.parameters(), "lr": backbone.lr})
+        if isinstance(optimizer, Muon) and self.trainer.precision == "32-true":
+            optimizer.low = torch.float32  # Else the result would depend on having bfloat16.
         optimizer.register_load_state_dict_pre_hook(match_layouts)
         steps = max(self.trainer.max_steps, 1)
         rates = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: self.schedule(n / steps))

@@ -4,6 +4,7 @@ from pytest import approx
 from torch import nn
 
 from fmca.modules.optimizers import Muon, adam, advice_on_divergence, match_layouts
+from tests.helpers import run
 
 
 def stepped(layer, **rates):
@@ -75,3 +76,14 @@ def test_a_state_from_another_layout_gives_the_same_next_step():
 
     expected = after_resuming_in(torch.contiguous_format)
     assert after_resuming_in(torch.channels_last) == approx(expected, abs=1e-5)
+
+
+def test_a_run_in_float32_is_the_same_whether_or_not_bfloat16_is_native(tmp_path, monkeypatch):
+    def spectrum(native):
+        monkeypatch.setattr("fmca.modules.optimizers.has_bfloat16", lambda _: native)
+        found = run(tmp_path / str(native), "experiment=gauss budget=smoke")
+        assert found.config["optimizer"]["_target_"].endswith("Muon")
+        assert found.provenance["precision"] == "32-true"
+        return found.spectrum.tolist()
+
+    assert spectrum(native=True) == spectrum(native=False)
