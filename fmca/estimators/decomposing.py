@@ -23,6 +23,7 @@ from fmca.gpu import like_weights, on_gpu
 from fmca.inference.sampling.prepare import ENOUGH_GROUPS
 from fmca.inference.spectrum.crossfit import basis_moments
 from fmca.inference.spectrum.held_out import measured
+from fmca.inference.spectrum.intervals import LOWER_BOUND
 from fmca.tables.series import group_codes
 
 Batches = Iterable[Any]
@@ -123,13 +124,17 @@ def model_of(
             (f, None if g is f else g), [list(x.shape[1:]), list(u.shape[1:])], kinds, fit
         )
         model.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals])
+        lost = False
         if remedy is not None:
             rival = FMCA(min(len(model.spectrum_), 20), "closed_form", verbose=False)
             kept = None if codes is None else codes[: len(x)]
-            if not warn_of_lost_components(
+            lost = warn_of_lost_components(
                 model, lambda: rival.fit(_time_last(x), _time_last(u), kept), remedy
-            ):
+            )
+            if not lost:
                 warn_of_collapse(model, (x, u), remedy)
+        if spectrum.lower_bound and not lost:
+            warn(LOWER_BOUND)
     model.warnings_ = held
     for message in model.warnings_:
         warn(message)

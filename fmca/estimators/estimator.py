@@ -29,7 +29,7 @@ from fmca.inference.sampling.new_rows import encoded, padded, placed
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from, stored_seed
 from fmca.inference.spectrum.importance import Shuffled
-from fmca.inference.spectrum.intervals import bracketed_spectrum
+from fmca.inference.spectrum.intervals import LOWER_BOUND, bracketed_spectrum
 from fmca.inference.spectrum.labels import with_every_label
 from fmca.inference.spectrum.neural import Learned
 from fmca.inference.spectrum.orientation import oriented
@@ -224,9 +224,12 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             for side, encoder, columns, array in tables
             if columns is not None
         }
-        if own:
-            rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
-            warn_of_lost_components(self, lambda: rival.fit(X, other, groups, given, **weights))
+        rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
+        lost = own and warn_of_lost_components(
+            self, lambda: rival.fit(X, other, groups, given, **weights)
+        )
+        if spectrum.lower_bound and not lost:
+            warn(LOWER_BOUND)
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
 
     @property

@@ -100,6 +100,26 @@ def test_small_networks_on_planted_signals_are_told_of_their_lost_components(rng
     assert "lost components" in model.warnings_[-1]
 
 
+@pytest.mark.parametrize("way", ["decompose", pytest.param("networks", marks=pytest.mark.slow)])
+def test_networks_that_lose_components_are_not_also_told_to_give_more_rows(way):
+    x = torch.randn(1000, 1)
+    u, f, g = x**2 + 0.3 * torch.randn(1000, 1), nn.Linear(1, 1), nn.Linear(1, 1)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        if way == "decompose":
+            model = fmca.decompose(f, g, [(x[:500], u[:500])], [(x[500:], u[500:])])
+        else:
+            model = fmca.FMCA(2, networks=(f, g)).fit(x.numpy(), u.numpy())
+    (told,) = (str(each.message) for each in caught if each.category is fmca.DataWarning)
+    assert "lost components" in told and model.spectrum_interval_[1, 1] == 1
+
+
+def test_missed_dependence_is_told_where_fixed_functions_find_no_more(monkeypatch):
+    monkeypatch.setattr("fmca.estimators.decomposing.warn_of_lost_components", lambda *_: False)
+    x, same = torch.randn(1000, 1), nn.Identity()
+    with pytest.warns(fmca.DataWarning, match="only a lower bound"):
+        fmca.decompose(same, same, [(x[:500], x[:500] ** 2)], [(x[500:], x[500:] ** 2)])
+
+
 def test_outputs_that_repeat_each_other_are_called_collapsed():
     narrow = nn.Sequential(nn.Linear(1, 1), nn.Linear(1, 5))
     with pytest.warns(fmca.DataWarning, match="collapsed|lost"):

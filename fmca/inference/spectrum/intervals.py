@@ -36,6 +36,10 @@ ROWS_PER_UNIT = 3  # A basis with normal tails rests on a third of the rows, or 
 MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
 MISSED_MUCH = 0.05  # Of an eigenvalue. From here on the user is told.
 STRONG = 0.5  # A weaker leading correlation is not called a pattern of regimes.
+LOWER_BOUND = (
+    "the spectrum is only a lower bound: rows that are alike on one side agree on the other more "
+    "than the fitted bases explain. Give more rows, or fewer columns."
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Spectrum:
     values: Array
     intervals: Array
     order: Index
+    # The bases miss much. The caller warns of LOWER_BOUND, unless it can name the cause.
+    lower_bound: bool
 
 
 def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Spectrum:
@@ -64,15 +70,16 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     high = np.minimum.accumulate(high) ** 2
     if (trial.kind.adapted or trial.kind.neural) and max(sample.x.scores, sample.u.scores) > 1:
         high += MISPLACED * high * (1 - high).clip(min=0)
-    if sample.z is None:  # Neighbours in z would show what partial bases leave out on purpose.
-        high += _missed(trial, refit, sample)
+    # Neighbours in z would show what partial bases leave out on purpose.
+    missed, much = _missed(trial, refit, sample) if sample.z is None else (0.0, False)
+    high += missed  # It may belong to any of them.
     high[_possible(fitted, sample) :] = 0
     leading = order[0]
     regimes = spread.effective_units[leading] if values[leading] > STRONG else np.inf
     if sample.serial and regimes < ENOUGH_REGIMES and not has_few_regimes(sample):
         warn(FEW_REGIMES)
     values = values[order] ** 2
-    return Spectrum(values, np.stack([low**2, high.clip(values, 1)], axis=1), order)
+    return Spectrum(values, np.stack([low**2, high.clip(values, 1)], axis=1), order, much)
 
 
 def _quantile(spread: Spread, chance: Array | float) -> Array:
@@ -128,17 +135,13 @@ def _widened(high: Array, inherited: Array) -> Array:
     return widened
 
 
-def _missed(trial: Trial, refit: Decomposition, sample: Sample) -> float:
-    """The most that the residuals show any eigenvalue to lack. It may belong to any of them."""
+def _missed(trial: Trial, refit: Decomposition, sample: Sample) -> tuple[float, bool]:
+    """The most that the residuals show any eigenvalue to lack, and whether that is much."""
     missed, error = missed_dependence(trial.pairs[0], refit, sample)
     shown = missed > MISSED_ERRORS * error
     if (missed[shown] > MISSED_MUCH).any():
-        warn(
-            "the spectrum is only a lower bound: rows that are alike on one side agree on the "
-            "other more than the fitted bases explain. Give more rows, or fewer columns."
-        )
-        return 1.0
-    return float((missed + MISSED_ERRORS * error)[shown].max(initial=0))
+        return 1.0, True
+    return float((missed + MISSED_ERRORS * error)[shown].max(initial=0)), False
 
 
 def _possible(fitted: Array, sample: Sample) -> int:
