@@ -224,10 +224,12 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             for side, encoder, columns, array in tables
             if columns is not None
         }
-        rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
-        lost = own and warn_of_lost_components(
-            self, lambda: rival.fit(X, other, groups, given, **weights)
-        )
+        lost = False
+        if own:
+            rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
+            lost = warn_of_lost_components(
+                self, lambda: rival.fit(X, other, groups, given, **weights)
+            )
         if spectrum.lower_bound and not lost:
             warn(LOWER_BOUND)
         log.debug("FMCA chose the %s solver: %s", self.solver_, self.basis_)
