@@ -8,7 +8,7 @@ from pathlib import Path
 from hydra.errors import HydraException
 
 from experiments import catalogue, drift
-from fmca.console import print_error, reporting_errors, show_messages
+from fmca.console.messages import print_error, reporting_errors, show_messages
 from fmca.errors import InputError
 from fmca.runs.dry import DryRun
 from fmca.runs.sweep import Results, Run

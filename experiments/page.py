@@ -7,9 +7,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from experiments.verdicts import Verdict
-from fmca.files import write_atomically
+from fmca.console.text_tables import comma_separated, latex, markdown
 from fmca.plots.style import picture
-from fmca.text_tables import comma_separated, latex, markdown
+from fmca.storage.files import write_atomically
 
 CLAIMS = "### The paper's claims"
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import torch
 
-from fmca.console import print_error, reporting_errors
-from fmca.errors import InputError, require_choice
-from fmca.files import write_atomically, write_json
-from fmca.hardware import reuse_freed_memory
+from fmca.console.messages import print_error, reporting_errors
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice
+from fmca.hardware.machine import reuse_freed_memory
 from fmca.runs.provenance import describe_machine
+from fmca.storage.files import write_atomically, write_json
 from scripts.benchmarks import page
 from scripts.benchmarks.measuring import rounded_to_spread
 

@@ -2,7 +2,8 @@
 
 from torch import Tensor, nn
 
-from fmca.errors import InputError, require_number
+from fmca.errors import InputError
+from fmca.errors.checks import require_number
 from fmca.modules.base import OneNetworkModule
 from fmca.networks.base import NetworkFactory
 

@@ -11,7 +11,7 @@ from sklearn.decomposition import NMF
 from fmca.bases.kmeans import cluster_states
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
-from fmca.errors import require_integer
+from fmca.errors.checks import require_integer
 from fmca.evaluation.factorisation import RANKS, Factorisation, PointMap
 from fmca.evaluation.grid import Grid
 

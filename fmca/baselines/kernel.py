@@ -13,7 +13,7 @@ from torch import Tensor
 
 from fmca.core.decomposition import held_out_spectrum
 from fmca.core.dependence import total_dependence
-from fmca.errors import require_number
+from fmca.errors.checks import require_number
 from fmca.evaluation.sampled import Estimate
 
 SIZES = (0.0125, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)  # In standard deviations.

@@ -5,7 +5,8 @@ from torch import Tensor
 
 from fmca.core.dependence import total_dependence
 from fmca.core.quadrature import table_spectrum
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
 from fmca.evaluation.sampled import Estimate
 
 

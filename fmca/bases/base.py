@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 from fmca.tables.design import Encoded
 
 SPARSE_WIDTH = 12  # Features for each one that is not 0. Beyond it, sparse products are faster.

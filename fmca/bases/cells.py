@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.arrays import Array
 from fmca.bases.base import Features, with_indicators
 from fmca.bases.kmeans import POINTS_PER_CELL, lloyd, nearest_centre
 from fmca.storage import storable
+from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix, Encoded
 
 MIN_CELL_ROWS = 5  # An outlier or two on both sides would be a cell with λ = 1.

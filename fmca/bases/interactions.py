@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.arrays import Array
 from fmca.bases.base import Features
 from fmca.bases.projected import Projected, cubic_terms, project
 from fmca.bases.splines import Splines
 from fmca.storage import storable
+from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix, Encoded
 
 MIN_BOX_ROWS = 4

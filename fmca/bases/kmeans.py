@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from fmca.bases.trees import tree_of
-from fmca.errors import ignoring
+from fmca.errors.warning import ignoring
 
 POINTS_PER_CELL = 40
 ROUNDS = 8

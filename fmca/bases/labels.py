@@ -9,9 +9,9 @@ import torch
 from sklearn.utils.extmath import randomized_svd
 from torch import Tensor
 
-from fmca.arrays import Array
 from fmca.bases.base import Features
 from fmca.storage import storable
+from fmca.tables.arrays import Array
 from fmca.tables.design import Encoded
 
 POWER_STEPS = 20  # The eigenvalues of a slow chain lie close together.

@@ -9,11 +9,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.arrays import Array
 from fmca.bases.base import Features, sparse_rows, with_indicators
 from fmca.bases.kmeans import kmeans_centres
 from fmca.bases.trees import tree_of
 from fmca.storage import storable
+from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix, Encoded
 
 

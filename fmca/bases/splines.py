@@ -9,9 +9,9 @@ import torch
 from scipy.special import ndtr, ndtri
 from torch import Tensor
 
-from fmca.arrays import Array, Index
 from fmca.bases.base import Features, indicator_ridge, with_indicators
 from fmca.storage import storable
+from fmca.tables.arrays import Array, Index
 from fmca.tables.design import DesignMatrix, Encoded
 
 SCORE_GRID = np.linspace(-5.5, 5.5, 4401)

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from fmca.hardware import denormals
+from fmca.hardware.machine import denormals
 
 
 def tree_of(points: NDArray[Any], balanced: bool = True) -> KDTree:

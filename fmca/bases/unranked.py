@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from fmca.arrays import Array
 from fmca.bases.base import Features, Wrapper
 from fmca.storage import storable
+from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix, Encoded
 
 REACH = 5.0  # In standard deviations. Values beyond it are brought in.

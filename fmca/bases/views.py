@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.core.linalg import cholesky
+from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_FEATURES = 48  # Of one kind.

@@ -5,8 +5,10 @@ import json
 import logging
 
 from fmca.cli.destinations import check_destination
-from fmca.console import data_warnings
-from fmca.errors import InputError, nearest, warn
+from fmca.console.messages import data_warnings
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
+from fmca.errors.warning import warn
 from fmca.runs import summary
 from fmca.runs.comparison import compare
 from fmca.runs.members import Member, runs_in

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 import fmca
-from fmca.console import reporting_errors, show_messages
+from fmca.console.messages import reporting_errors, show_messages
 
 COLUMNS = "comma-separated names or patterns, like 'fou_*'"
 FILE = "CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, JSON Lines or .npy; zipped or not"

@@ -6,8 +6,10 @@ from argparse import Namespace
 
 from fmca.cli.destinations import check_destination
 from fmca.cli.reading import WEIGHTS, read_file
-from fmca.console import data_warnings
-from fmca.errors import InputError, require_integer, warn
+from fmca.console.messages import data_warnings
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
+from fmca.errors.warning import warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,9 @@ import pandas as pd
 from fmca.cli.destinations import check_destination
 from fmca.cli.reading import WEIGHTS, form_of
 from fmca.cli.writing import SUFFIXES, write_table
-from fmca.console import data_warnings
-from fmca.errors import InputError, warn
+from fmca.console.messages import data_warnings
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 from fmca.estimators.screening import RATE, require_few_pairs, screen
 from fmca.estimators.summary import cautions, printable
 from fmca.tables.files.reading import Request, read_table

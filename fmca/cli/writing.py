@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from fmca.console.text_tables import FORMULA
 from fmca.errors import InputError
-from fmca.files import write_atomically
-from fmca.text_tables import FORMULA
+from fmca.storage.files import write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,8 @@ from torch import Tensor, nn
 from fmca.core.costs import COSTS
 from fmca.core.filter import MomentFilter
 from fmca.core.moments import joint_moments, view_moments
-from fmca.errors import InputError, require_choice, require_number
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice, require_number
 
 
 class FMCALoss(nn.Module):

@@ -11,11 +11,12 @@ import platformdirs
 import torch
 from torch import Tensor
 
+from fmca.hardware.machine import as_inputs as as_inputs
+from fmca.hardware.machine import has_room
+
 # Users' own data sets and reference processes import Array and as_inputs from here.
-from fmca.arrays import Array as Array
-from fmca.arrays import Index
-from fmca.hardware import as_inputs as as_inputs
-from fmca.hardware import has_room
+from fmca.tables.arrays import Array as Array
+from fmca.tables.arrays import Index
 
 
 @dataclass(frozen=True)

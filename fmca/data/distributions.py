@@ -12,7 +12,8 @@ from scipy.special import eval_hermitenorm
 
 from fmca.core.quadrature import quadrature_spectrum
 from fmca.data.base import Array, Data, Dataset, Rows
-from fmca.errors import InputError, require_integer, require_number
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer, require_number
 
 
 class Distribution(Dataset):

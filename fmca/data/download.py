@@ -13,8 +13,9 @@ import filelock
 import numpy as np
 
 from fmca.data.fetch import FetchError, fetch, is_intact
-from fmca.errors import InputError, require_choice
-from fmca.files import write_atomically
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice
+from fmca.storage.files import write_atomically
 
 log = logging.getLogger(__name__)
 

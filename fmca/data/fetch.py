@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from http import HTTPStatus
 from pathlib import Path
 
-from fmca.progress import progress_bar
+from fmca.console.progress import progress_bar
 
 STALL_SECONDS = 30.0
 TRIES, PAUSE_SECONDS = 4, 2.0  # Of each address, in a row, that bring no new byte.

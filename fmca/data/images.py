@@ -8,7 +8,8 @@ import torch
 
 from fmca.data.base import Data, Dataset, Rows, data_folder
 from fmca.data.download import make_image_set
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
 
 
 class ImageSet(Dataset):

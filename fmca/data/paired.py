@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Index
 from fmca.data.base import Data, Dataset
 from fmca.data.sources import Source, read_source, split_path
 from fmca.data.streams import Padded, Stream, StreamedRows, Windows, blocks_of
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
+from fmca.tables.arrays import Index
 from fmca.tables.columns import as_columns
 from fmca.tables.encoding import Encoder
 from fmca.tables.review import review

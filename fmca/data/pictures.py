@@ -12,7 +12,8 @@ from torch import Tensor
 
 from fmca.data.base import Data, Rows
 from fmca.data.images import ImageSet
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
 from fmca.networks.conform import conform_picture
 
 log = logging.getLogger(__name__)

@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from fmca.arrays import Array
 from fmca.data.base import Data, Dataset, Rows
-from fmca.errors import require_integer, require_number
+from fmca.errors.checks import require_integer, require_number
+from fmca.tables.arrays import Array
 
 DELAY = 17  # The usual one, at which the series is mildly chaotic.
 SUBSTEPS = 10  # Euler steps in one unit of time.

@@ -9,8 +9,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.data.base import Rows
+from fmca.tables.arrays import Index
 
 BLOCK_VALUES = 8_000_000
 

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from fmca.data.base import Data, Dataset, Rows, data_folder
 from fmca.data.trip_files import WHERE, read_trips, trip_files
-from fmca.errors import InputError, require_integer, require_number
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer, require_number
 
 log = logging.getLogger(__name__)
 

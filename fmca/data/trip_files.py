@@ -12,7 +12,8 @@ import pyarrow
 import pyarrow.parquet
 from numpy.typing import NDArray
 
-from fmca.errors import InputError, nearest
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
 from fmca.tables.files import layout
 from fmca.tables.files.names import matches
 from fmca.tables.files.sources import Source

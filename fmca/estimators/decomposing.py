@@ -11,19 +11,20 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import Dataset, IterableDataset, RandomSampler
 
-from fmca.arrays import Index, TableLike
 from fmca.core import decomposition
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
-from fmca.errors import InputError, held_warnings, warn
+from fmca.errors import InputError
+from fmca.errors.warning import held_warnings, warn
 from fmca.estimators.estimator import FMCA
 from fmca.estimators.lost import REMEDY, warn_of_collapse, warn_of_lost_components
 from fmca.estimators.networks import CODES, NUMBERS, NetworkModel, as_tensor, outputs_of
-from fmca.gpu import like_weights, on_gpu
+from fmca.hardware.gpu import like_weights, on_gpu
 from fmca.inference.sampling.prepare import ENOUGH_GROUPS
 from fmca.inference.spectrum.crossfit import basis_moments
 from fmca.inference.spectrum.held_out import measured
 from fmca.inference.spectrum.intervals import LOWER_BOUND
+from fmca.tables.arrays import Index, TableLike
 from fmca.tables.series import group_codes
 
 Batches = Iterable[Any]

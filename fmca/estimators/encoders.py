@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from fmca.core.decomposition import Bases
 from fmca.errors import InputError
-from fmca.gpu import like_weights
+from fmca.hardware.gpu import like_weights
 from fmca.tables.encoding import Encoder
 
 SIDES = ("x", "u")

@@ -14,8 +14,10 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
-from fmca.arrays import Index, TableLike
-from fmca.errors import InputError, noted_warnings, require_choice, require_integer, warn
+from fmca.console.progress import progress_steps
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice, require_integer
+from fmca.errors.warning import noted_warnings, warn
 from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.explaining import Explanation, readable
 from fmca.estimators.lost import warn_of_lost_components
@@ -36,7 +38,7 @@ from fmca.inference.spectrum.orientation import oriented
 from fmca.inference.spectrum.readout import Readout
 from fmca.inference.spectrum.screened import screened
 from fmca.inference.spectrum.solve import SOLVERS, solve
-from fmca.progress import progress_steps
+from fmca.tables.arrays import Index, TableLike
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.design import DesignMatrix, Encoded

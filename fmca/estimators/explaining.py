@@ -10,13 +10,13 @@ import pandas as pd
 import torch
 from sklearn.preprocessing import PolynomialFeatures
 
-from fmca.arrays import Array, Index
 from fmca.core.decomposition import decompose
 from fmca.core.moments import Moments
 from fmca.errors import InputError
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.seeds import seed_from
 from fmca.inference.spectrum.importance import MOST_ROWS, importances
+from fmca.tables.arrays import Array, Index
 from fmca.tables.column import LABELS, Column
 from fmca.tables.columns import Columns
 from fmca.tables.containers import check_alignment

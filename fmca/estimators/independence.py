@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmca.arrays import TableLike
-from fmca.errors import require_integer
+from fmca.errors.checks import require_integer
 from fmca.inference.sampling.arrays import Side, has_spares
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from
@@ -15,6 +14,7 @@ from fmca.inference.testing.halves import focused_half
 from fmca.inference.testing.partial_tests import partial_test
 from fmca.inference.testing.permutation import permutation_test
 from fmca.inference.testing.shuffles import SHUFFLES, Draws, Verdict, either
+from fmca.tables.arrays import TableLike
 from fmca.tables.pairs import paired
 
 MAX_PERMUTATIONS = 100_000

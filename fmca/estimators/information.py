@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fmca.arrays import TableLike
+from fmca.console.progress import progress_steps
 from fmca.inference.information.estimate import information
 from fmca.inference.sampling.folds import split
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from
-from fmca.progress import progress_steps
+from fmca.tables.arrays import TableLike
 from fmca.tables.pairs import paired
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from torch import nn
 
 import fmca.networks
-from fmca import storage
 from fmca.errors import InputError
+from fmca.storage import models
 
 # Where each kind of model is defined. Only the kind in the file is imported.
 MODELS = {
@@ -49,8 +49,8 @@ def load(path: str | os.PathLike[str], networks: Sequence[nn.Module] = ()) -> An
     import_module("fmca.estimators.estimator")
     for module in pkgutil.iter_modules(fmca.networks.__path__):
         import_module(f"fmca.networks.{module.name}")
-    path = Path(path) / storage.RUN_MODEL if Path(path).is_dir() else Path(path)
-    content = storage.load(path, networks)
+    path = Path(path) / models.RUN_MODEL if Path(path).is_dir() else Path(path)
+    content = models.load(path, networks)
     kind = content.get("model")
     if kind not in MODELS:
         raise InputError(f"{path} holds a kind of model that this fmca lacks. Upgrade fmca.")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from fmca.errors import InputError, held_warnings, warn
+from fmca.errors import InputError
+from fmca.errors.warning import held_warnings, warn
 
 MISSED = 0.1  # Of an eigenvalue, beyond the sampling error of both.
 REMEDY = (

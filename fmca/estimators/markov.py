@@ -13,14 +13,16 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
-from fmca import storage
-from fmca.arrays import Array, Index, TableLike
 from fmca.bases.kmeans import BASIS_REACH
-from fmca.errors import InputError, held_warnings, require_integer, warn
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
+from fmca.errors.warning import held_warnings, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
 from fmca.inference.sampling.prepare import in_time_order
 from fmca.inference.sampling.seeds import seed_from, stored_seed
 from fmca.inference.spectrum.states import hard_states, soft_states
+from fmca.storage import models
+from fmca.tables.arrays import Array, Index, TableLike
 from fmca.tables.column import LABELS, NUMBER, Column, numbers_of
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
@@ -200,7 +202,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self, "transition_matrix_")
         seed = stored_seed(self.random_state)
         attributes = vars(self) | {"_model": self._model._stored(), "random_state": seed}
-        storage.save(path, {"model": type(self).__name__, "attributes": attributes})
+        models.save(path, {"model": type(self).__name__, "attributes": attributes})
 
     def _restore(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update({"lag": 1} | attributes)  # Format 1 has no lag.

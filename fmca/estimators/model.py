@@ -7,18 +7,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca import storage
-from fmca.arrays import Array, TableLike
 from fmca.core import dependence
 from fmca.core.decomposition import Bases, Decomposition
 from fmca.errors import InputError
-from fmca.hardware import memory_bytes
+from fmca.hardware.machine import memory_bytes
+from fmca.storage import models, storable, stored_name
+from fmca.tables.arrays import Array, TableLike
 from fmca.tables.columns import require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.encoding import Encoder
 
-storage.storable(Bases)
-storage.storable(Decomposition)
+storable(Bases)
+storable(Decomposition)
 
 
 class SpectralModel:
@@ -182,7 +182,7 @@ class SpectralModel:
             path: the file. One that is there is replaced only once the new one is whole.
         """
         self._spectrum()
-        storage.save(path, {"model": storage.stored_name(type(self)), "attributes": self._stored()})
+        models.save(path, {"model": stored_name(type(self)), "attributes": self._stored()})
 
     def _stored(self) -> dict[str, Any]:
         return {

@@ -9,17 +9,19 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from fmca.arrays import Array
 from fmca.core.decomposition import Bases, Decomposition
-from fmca.errors import InputError, require_choice, warn
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice
+from fmca.errors.warning import warn
 from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.model import SpectralModel
-from fmca.gpu import like_weights, true_float32
-from fmca.hardware import as_inputs
+from fmca.hardware.gpu import like_weights, true_float32
+from fmca.hardware.machine import as_inputs
 from fmca.inference.sampling.arrays import UNLIKE
 from fmca.networks.base import Network
 from fmca.networks.conform import as_samples, conform_images
 from fmca.networks.digest import BLOCK_VALUES
+from fmca.tables.arrays import Array
 
 # How a side's rows become its network's input.
 PICTURES = "pictures"  # Converted from any usual layout, size and colours.

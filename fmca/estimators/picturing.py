@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from fmca.arrays import Index
 from fmca.estimators.explaining import Explanation, Part
 from fmca.estimators.summary import LEADERS, MINOR
 from fmca.plots.measurement import Measurement, Side, draw_measurement
 from fmca.plots.variables import Variable
+from fmca.tables.arrays import Index
 from fmca.tables.column import DATE, TIME
 
 SHOWN_ROWS = 20_000

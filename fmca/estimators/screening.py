@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from fmca.arrays import TableLike
-from fmca.errors import InputError, nearest, require_integer, warn
+from fmca.errors import InputError
+from fmca.errors.checks import nearest, require_integer
+from fmca.errors.warning import warn
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.screening import check_for_series, screened
 from fmca.inference.testing.variables import variables_of
+from fmca.tables.arrays import TableLike
 from fmca.tables.column import Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas, check_alignment

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fmca.errors import held_warnings
+from fmca.errors.warning import held_warnings
 from fmca.estimators.explaining import Explanation
 from fmca.estimators.independence import independence_test, pvalue_text
 from fmca.inference.sampling.prepare import MIN_ROWS

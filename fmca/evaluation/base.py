@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
 from fmca.data.base import Data, Dataset, Rows, as_inputs
-from fmca.hardware import prepare_for
+from fmca.hardware.machine import prepare_for
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 

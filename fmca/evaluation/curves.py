@@ -4,7 +4,7 @@ import torch
 
 from fmca.core.decomposition import decompose, held_out_spectrum
 from fmca.core.dependence import total_dependence
-from fmca.errors import require_integer
+from fmca.errors.checks import require_integer
 from fmca.evaluation.base import Trained, total_moments
 
 POINTS = 40

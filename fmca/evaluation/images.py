@@ -15,7 +15,8 @@ from fmca.core.decomposition import Decomposition, decompose
 from fmca.core.dependence import cross_density_ratio, total_dependence
 from fmca.core.moments import Moments
 from fmca.data.base import as_inputs
-from fmca.errors import InputError, require_integer, require_integers
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer, require_integers
 from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
 from fmca.evaluation.probes import Labelled, Probe, knn_accuracy, linear_accuracy, linear_r_err
 from fmca.evaluation.specificity import pairing, specificity

@@ -13,9 +13,10 @@ from torch import Tensor, nn
 
 from fmca.core.descent import descend
 from fmca.data.base import Rows, as_inputs
-from fmca.errors import InputError, require_choice, require_integer, require_number
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice, require_integer, require_number
 from fmca.evaluation.base import Trained
-from fmca.hardware import send
+from fmca.hardware.machine import send
 from fmca.modules.optimizers import SCHEDULES, adam
 from fmca.modules.replay import Replay, can_replay
 from fmca.networks.base import Calibrated

@@ -8,7 +8,7 @@ import torch
 from fmca.core.dependence import total_dependence
 from fmca.data.base import Data, Rows
 from fmca.data.taxi import Taxi
-from fmca.errors import require_integers
+from fmca.errors.checks import require_integers
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.factorisation import BLOCK, MAX_TRIPS, Factorisation
 from fmca.evaluation.grid import grid_errors

@@ -12,8 +12,9 @@ from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
 from fmca.core.linalg import where_double_is
-from fmca.errors import InputError, RunError, require_choice
-from fmca.hardware import prepare_for
+from fmca.errors import InputError, RunError
+from fmca.errors.checks import require_choice
+from fmca.hardware.machine import prepare_for
 from fmca.modules.batches import PairDataModule
 from fmca.modules.optimizers import (
     SCHEDULES,

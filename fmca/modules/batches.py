@@ -9,7 +9,7 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
 from fmca.data.base import Data, Rows
-from fmca.hardware import send
+from fmca.hardware.machine import send
 from fmca.references.base import Draw, Reference
 
 Batch = tuple[Tensor, Tensor]

@@ -9,8 +9,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from fmca.errors import InputError, nearest, require_integer, require_number
-from fmca.hardware import laid_out
+from fmca.errors import InputError
+from fmca.errors.checks import nearest, require_integer, require_number
+from fmca.hardware.machine import laid_out
 from fmca.networks.base import Network, require_images
 from fmca.storage import storable
 

@@ -7,7 +7,8 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from fmca.errors import InputError, require_choice, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice, require_integer
 
 
 def _standard(outputs: int) -> nn.Module:

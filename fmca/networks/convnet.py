@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from fmca.errors import require_integer
-from fmca.hardware import laid_out
+from fmca.errors.checks import require_integer
+from fmca.hardware.machine import laid_out
 from fmca.networks.base import Network, require_images
 from fmca.networks.inputs import Standardise, WhitenedPatches
 from fmca.networks.small_maps import SmallMapConv

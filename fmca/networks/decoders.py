@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from fmca.errors import require_integer
+from fmca.errors.checks import require_integer
 from fmca.networks.base import Calibrated
 from fmca.networks.convnet import convolution
 from fmca.networks.mlp import hidden_layers

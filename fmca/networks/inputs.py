@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from fmca.hardware import laid_out
+from fmca.hardware.machine import laid_out
 from fmca.networks.base import Calibrated
 
 

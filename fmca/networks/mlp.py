@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from fmca.errors import require_choice, require_integer
+from fmca.errors.checks import require_choice, require_integer
 from fmca.networks.base import Network
 from fmca.networks.inputs import PrincipalComponents, Standardise
 from fmca.storage import storable

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
 from fmca.networks.base import Calibrated, Network, ShapeError
 from fmca.networks.mlp import hidden_layers
 from fmca.storage import storable

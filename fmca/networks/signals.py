@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from fmca.errors import require_integer
-from fmca.hardware import send
+from fmca.errors.checks import require_integer
+from fmca.hardware.machine import send
 from fmca.networks.base import Calibrated, Network, ShapeError
 from fmca.networks.convnet import ConvNet, Residual
 from fmca.networks.digest import Digest

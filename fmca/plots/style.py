@@ -11,7 +11,7 @@ import matplotlib
 import matplotlib.rcsetup
 from matplotlib.figure import Figure
 
-from fmca.files import write_atomically
+from fmca.storage.files import write_atomically
 
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 RED, SKY, YELLOW, GREY = "#D55E00", "#56B4E9", "#F0E442", "#777777"

@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from fmca.errors import InputError, require_number
-from fmca.hardware import laid_out
+from fmca.errors import InputError
+from fmca.errors.checks import require_number
+from fmca.hardware.machine import laid_out
 from fmca.references.base import Draw
 
 # Rows: luma, and the two chroma axes that a change of hue rotates.

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 
 from fmca.data.base import Data, Rows
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
 from fmca.references.base import present
 from fmca.references.paired import Paired
 from fmca.tables.encoding import past_windows

@@ -5,7 +5,7 @@ from dataclasses import replace
 import torch
 
 from fmca.data.base import Data
-from fmca.errors import require_integer
+from fmca.errors.checks import require_integer
 from fmca.references.paired import Paired
 
 

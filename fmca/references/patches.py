@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from fmca.data.base import Rows, as_inputs
-from fmca.errors import require_integer
+from fmca.errors.checks import require_integer
 from fmca.references.augment import Augment
 from fmca.references.base import Draw, Reference
 

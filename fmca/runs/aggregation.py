@@ -4,10 +4,10 @@ from fmca.data.taxi import Taxi
 from fmca.errors import InputError
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.regions import evaluate_regions, foresee_regions
+from fmca.hardware.devices import announce_cpu
 from fmca.runs import search
 from fmca.runs.config import build, function
 from fmca.runs.job import Job
-from fmca.runs.launch.devices import announce_cpu
 
 
 def aggregate(job: Job) -> Outcome:

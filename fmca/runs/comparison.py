@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 from fmca.evaluation.seeds import Spread
 from fmca.runs.config import (
     OPERATIONAL,

@@ -13,9 +13,10 @@ from hydra.errors import InstantiationException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from fmca.errors import InputError, nearest, require_integer, require_number
-from fmca.files import read_json, write_json
+from fmca.errors import InputError
+from fmca.errors.checks import nearest, require_integer, require_number
 from fmca.runs import released
+from fmca.storage.files import read_json, write_json
 
 Config = dict[str, Any]
 

@@ -13,8 +13,8 @@ from lightning.pytorch.loggers import Logger
 
 from fmca.errors import InputError, RunError
 from fmca.evaluation.base import Outcome
-from fmca.gpu import true_float32
-from fmca.hardware import denormals, reuse_freed_memory
+from fmca.hardware.gpu import true_float32
+from fmca.hardware.machine import denormals, reuse_freed_memory
 from fmca.plots.summary import draw_summary
 from fmca.runs import config as configs
 from fmca.runs import loggers, provenance, record, search

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from omegaconf import DictConfig
 
-from fmca.errors import InputError, nearest
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
 from fmca.runs import released
 from fmca.runs.config import Config, plain, shipped_targets
 

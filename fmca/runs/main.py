@@ -16,8 +16,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from fmca.console import print_error, reporting_errors, show_messages
-from fmca.errors import InputError, RunError, nearest
+from fmca.console.messages import print_error, reporting_errors, show_messages
+from fmca.errors import InputError, RunError
+from fmca.errors.checks import nearest
 from fmca.runs import config as configs
 from fmca.runs import keys, released
 from fmca.runs.choices import choices_of, describe_choices

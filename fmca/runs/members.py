@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fmca.errors import InputError
-from fmca.files import read_json, write_json
 from fmca.runs import config as configs
 from fmca.runs import record
 from fmca.runs.config import Config
 from fmca.runs.folder import has_work, holds
 from fmca.runs.record import Record
+from fmca.storage.files import read_json, write_json
 
 FORMAT = 1
 JOBS = ".jobs"  # In a sweep's folder: a note for each job, which even a failed one leaves.

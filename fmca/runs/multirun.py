@@ -11,7 +11,7 @@ from typing import Any
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
-from fmca.console import print_error
+from fmca.console.messages import print_error
 from fmca.errors import InputError, RunError
 from fmca.runs.folder import locked
 from fmca.runs.members import jobs_of, runs_in, start_sweep

@@ -14,7 +14,7 @@ import torch
 
 import fmca
 from fmca.data.sources import split_path
-from fmca.hardware import processor
+from fmca.hardware.machine import processor
 
 PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.files import read_json, write_atomically, write_json
 from fmca.runs.config import Config, identity, paths_in
+from fmca.storage.files import read_json, write_atomically, write_json
 
 if TYPE_CHECKING:  # Reading records needs no torch.
     from fmca.evaluation.base import Outcome

@@ -1,14 +1,15 @@
 """The runner for methods that take a sample of a distribution and need no Lightning."""
 
+from fmca.console.progress import progress_bar
 from fmca.data.distributions import Distribution
-from fmca.errors import InputError, require_integer
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
 from fmca.evaluation.base import Outcome
 from fmca.evaluation.sampled import Method, run_trials
-from fmca.progress import progress_bar
+from fmca.hardware.devices import announce_cpu
 from fmca.runs import search
 from fmca.runs.config import build, function
 from fmca.runs.job import Job
-from fmca.runs.launch.devices import announce_cpu
 
 
 def measure(job: Job) -> Outcome:

@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 
 from omegaconf import DictConfig, OmegaConf
 
-from fmca.errors import InputError, nearest
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
 from fmca.runs.config import Config
 
 log = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from fmca import text_tables
-from fmca.files import write_atomically
+from fmca.console import text_tables
 from fmca.plots.comparison import Panel, draw_comparison
 from fmca.runs.comparison import Comparison, Setting
+from fmca.storage.files import write_atomically
 
 SUFFIXES = (".csv", ".md", ".tex")
 # A control is drawn in the panel of its metric. The usual one is untrained_METRIC.

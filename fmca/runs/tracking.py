@@ -10,7 +10,7 @@ from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities import rank_zero_only
 
 from fmca.errors import RunError
-from fmca.files import write_atomically
+from fmca.storage.files import write_atomically
 
 log = logging.getLogger(__name__)
 

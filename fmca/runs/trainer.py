@@ -12,18 +12,19 @@ from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, ProgressBar
 from lightning.pytorch.strategies import SingleDeviceStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from fmca.console import show_messages
+from fmca.console.messages import show_messages
 from fmca.errors import InputError
 from fmca.evaluation.base import Trained
-from fmca.gpu import asked_for, name_of
-from fmca.hardware import has_bfloat16
+from fmca.hardware import devices
+from fmca.hardware.gpu import asked_for, name_of
+from fmca.hardware.machine import has_bfloat16
 from fmca.modules.replay import Replay, can_replay
 from fmca.runs.callbacks.checkpoints import AtomicCheckpointIO
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.progress import StepBar
 from fmca.runs.config import Config, build_each, shipped_targets
 from fmca.runs.job import Job
-from fmca.runs.launch import devices, processes
+from fmca.runs.launch import processes
 
 log = logging.getLogger(__name__)
 

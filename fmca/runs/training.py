@@ -25,7 +25,7 @@ from fmca.runs.job import Job
 from fmca.runs.launch import processes
 from fmca.runs.record import Record
 from fmca.runs.trainer import announce, build_trainer, fit, place
-from fmca.storage import RUN_MODEL
+from fmca.storage.models import RUN_MODEL
 
 log = logging.getLogger(__name__)
 

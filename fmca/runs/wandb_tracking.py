@@ -11,8 +11,8 @@ from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.utilities import rank_zero_only
 
 from fmca.errors import InputError
-from fmca.files import write_atomically
 from fmca.runs.config import Config
+from fmca.storage.files import write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from fmca import storage
 from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 from fmca.runs import config as configs
 from fmca.runs.assembly import build_dataset, build_module
 from fmca.runs.callbacks.checkpoints import last_good_checkpoint, read_checkpoint
+from fmca.storage import models
 
 Weights = dict[str, dict[str, Tensor]]  # By the part of the module: f, g, or a decoder.
 
@@ -30,12 +30,12 @@ def weights_of(folder: Path) -> Weights:
             part, _, name = key.partition(".")
             if isinstance(value, Tensor) and part != "loss":
                 weights.setdefault(part, {})[name] = value
-    if (folder / storage.RUN_MODEL).exists():
-        f, g = storage.load_weights(folder / storage.RUN_MODEL)
+    if (folder / models.RUN_MODEL).exists():
+        f, g = models.load_weights(folder / models.RUN_MODEL)
         weights |= {"f": f or {}, "g": g or f or {}}
     if not weights:
         raise InputError(
-            f"{folder} has no {storage.RUN_MODEL} and no checkpoint. Give the folder of a run "
+            f"{folder} has no {models.RUN_MODEL} and no checkpoint. Give the folder of a run "
             "that has trained networks."
         )
     return weights

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow
 from numpy.typing import NDArray
 
-from fmca.arrays import Array, Mask
 from fmca.errors import InputError
+from fmca.tables.arrays import Array, Mask
 from fmca.tables.cells import FEW_LABELS, quantities
 from fmca.tables.number_text import NO_NUMBER
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fmca.arrays import Index, Mask
-from fmca.errors import InputError, nearest
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
+from fmca.tables.arrays import Index, Mask
 from fmca.tables.column import Column
 from fmca.tables.containers import as_pandas
 

@@ -10,7 +10,8 @@ import pyarrow
 import scipy.sparse
 from torch import Tensor
 
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 
 WIDE = nw.Int128, nw.UInt128
 

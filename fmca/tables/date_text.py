@@ -7,7 +7,7 @@ import re
 import pandas as pd
 import pyarrow
 
-from fmca.errors import ignoring
+from fmca.errors.warning import ignoring
 from fmca.tables.distinct import SAMPLE, fits, spread
 
 YEAR, MONTH = r"(?:1[6-9]|2[0-2])\d\d", r"(?:0?[1-9]|1[0-2])"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 
 Encoded = NDArray[np.float32]
 

@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from fmca.arrays import Array, Index
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 from fmca.storage import storable
+from fmca.tables.arrays import Array, Index
 from fmca.tables.column import numbers_of
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
 from fmca.tables.design import DesignMatrix, Encoded

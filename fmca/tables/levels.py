@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fmca.arrays import Index, Mask
 from fmca.storage import storable
+from fmca.tables.arrays import Index, Mask
 from fmca.tables.cells import spelling
 from fmca.tables.column import numbers_of
 

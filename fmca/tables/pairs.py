@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array, Index, Mask
-from fmca.errors import InputError, require_integer, warn
+from fmca.errors import InputError
+from fmca.errors.checks import require_integer
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.column import DATE, LABELS, Column
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment, index_of

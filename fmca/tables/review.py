@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from fmca.arrays import Array
-from fmca.errors import warn
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Array
 from fmca.tables.column import LABELS, NUMBER
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fmca.arrays import Index, Mask
 from fmca.errors import InputError
+from fmca.tables.arrays import Index, Mask
 from fmca.tables.columns import as_columns
 from fmca.tables.containers import as_pandas
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fmca.arrays import Array, Index
-from fmca.errors import warn
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Array, Index
 
 DAY = 86_400
 GAP = 1.5  # Usual steps. Months, and days on which the clocks change, vary by less.

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Index
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Index
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas
 from fmca.tables.series import unbroken

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array, Index, Mask
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.column import LABELS, NUMBER
 from fmca.tables.columns import Columns, as_columns
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln, ndtr
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 
 Draw = Callable[[np.random.Generator, int], tuple[Array, Array]]
 Map = Callable[[Array], Array]

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from fmca import FMCALoss
 from fmca.core.descent import descend
 from fmca.evaluation.base import Trained
-from fmca.hardware import has_bfloat16, reuse_freed_memory
+from fmca.hardware.machine import has_bfloat16, reuse_freed_memory
 from fmca.references.base import present
 from fmca.runs.assembly import assemble
 from fmca.runs.config import Config, build, compose

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 import fmca
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report, normal_scores, ratio, side_by_side
 from scripts.benchmarks.triples import ALTERNATIVES, BEYOND_REACH, NULLS, Triple, linear
 

@@ -6,7 +6,7 @@ import time
 import torch
 
 from fmca.errors import InputError
-from fmca.gpu import find_gpu, name_of, true_float32, wait_for
+from fmca.hardware.gpu import find_gpu, name_of, true_float32, wait_for
 from fmca.runs.config import compose
 from fmca.runs.device_check.measures import Check
 from scripts.benchmarks.measuring import Report, ratio

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.special import digamma
 
 import fmca
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 from scripts.benchmarks.beyond_normal import TASKS, Task, pairs
 from scripts.benchmarks.measuring import Report, normal_scores
 

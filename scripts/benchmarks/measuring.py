@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 
 
 @dataclass

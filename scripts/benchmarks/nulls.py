@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from fmca.arrays import Array, Index
+from fmca.tables.arrays import Array, Index
 
 Generator = np.random.Generator
 Column = Callable[[Generator, int], Any]

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from fmca.text_tables import link_to_heading, markdown
+from fmca.console.text_tables import link_to_heading, markdown
 from scripts.benchmarks.measuring import rounded_to_spread
 
 Records = dict[str, dict[str, Any]]

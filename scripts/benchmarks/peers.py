@@ -14,9 +14,9 @@ from deeptime.decomposition.deep import VAMPNet, vampnet_loss
 from sklearn.kernel_approximation import Nystroem
 from torch import Tensor, nn
 
-from fmca.arrays import Array
 from fmca.core.decomposition import Decomposition, decompose, held_out_spectrum
 from fmca.core.moments import Moments
+from fmca.tables.arrays import Array
 from fmca.tables.columns import as_columns
 from fmca.tables.encoding import Encoder
 

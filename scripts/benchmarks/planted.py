@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 from scripts.benchmarks.nulls import autoregressive
 
 Generator = np.random.Generator

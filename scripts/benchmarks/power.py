@@ -9,8 +9,8 @@ from hyppo.tools import SIMULATIONS
 from scipy.stats import binom
 
 import fmca
-from fmca.arrays import Array
 from fmca.data.distributions import Check, Gauss, SineWave, Spiral
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report
 from scripts.benchmarks.nulls import nulls
 from scripts.benchmarks.suite import Sampler

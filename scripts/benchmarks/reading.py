@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 from fmca.tables.files.reading import Form
 from fmca.tables.files.selection import read_selection
 from scripts.benchmarks.measuring import Report

@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import stats
 
 import fmca
-from fmca.arrays import Array
 from fmca.core.quadrature import table_spectrum
-from fmca.errors import held_warnings
+from fmca.errors.warning import held_warnings
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report
 from scripts.benchmarks.suite import COUNT, Case
 

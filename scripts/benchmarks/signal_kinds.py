@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from torch import Tensor, nn
 
 from fmca import FMCALoss
-from fmca.arrays import Array, Index
+from fmca.tables.arrays import Array, Index
 
 STATES = 6
 Side = Callable[[Index, np.random.Generator], Array]

@@ -17,7 +17,6 @@ from scipy.stats import binom
 from torch import Tensor, nn
 
 import fmca
-from fmca.arrays import Array
 from fmca.data.base import data_folder
 from fmca.data.images import Downloaded
 from fmca.errors import InputError
@@ -26,6 +25,7 @@ from fmca.runs.assembly import build_dataset
 from fmca.runs.config import Config, compose
 from fmca.runs.job import run_job
 from fmca.runs.record import Record
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report
 from scripts.benchmarks.signal_kinds import KINDS, small_convolutions, subjects
 

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 import fmca
-from fmca.arrays import Array
 from fmca.core.decomposition import held_out_spectrum
 from fmca.evaluation.spectrum import spectrum_error
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report, ratio
 from scripts.benchmarks.suite import smooth_cases, suite
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.utils.flop_counter import FlopCounterMode
 
-from fmca.hardware import has_bfloat16
+from fmca.hardware.machine import has_bfloat16
 from fmca.modules.batches import Batch
 from fmca.runs.assembly import build_module
 from fmca.runs.config import Config, compose

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fmca.arrays import Array, Index
 from fmca.core.quadrature import table_spectrum
 from fmca.data.distributions import Check, Distribution, Gauss, SineWave, Spiral
+from fmca.tables.arrays import Array, Index
 
 Sampler = Callable[[int, np.random.Generator], tuple[Any, Any]]
 COUNT = 10

@@ -11,7 +11,7 @@ from deeptime.markov.msm import MaximumLikelihoodMSM
 from scipy.linalg import eigvalsh_tridiagonal
 
 import fmca
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report
 
 ROWS, CELLS = 50_000, 100

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import entr
 
 import fmca
-from fmca.arrays import Array
-from fmca.errors import held_warnings
+from fmca.errors.warning import held_warnings
+from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report, normal_scores
 from scripts.benchmarks.nulls import autoregressive
 

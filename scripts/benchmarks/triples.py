@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array
+from fmca.tables.arrays import Array
 
 Generator = np.random.Generator
 # From a generator, the rows, and how strongly x acts on u beyond z.

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 
 from fmca.bases.trees import tree_of
-from fmca.hardware import denormals
+from fmca.hardware.machine import denormals
 
 
 def test_indicators_have_neighbours_where_denormals_are_flushed():

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import fmca
-from fmca.errors import held_warnings
+from fmca.errors.warning import held_warnings
 from scripts.benchmarks.beyond_normal import TASKS, pairs, student, uniform
 from scripts.benchmarks.transfer import systems
 

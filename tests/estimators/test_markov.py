@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
 import fmca
 from fmca import MarkovAggregation
-from fmca.errors import held_warnings
+from fmca.errors.warning import held_warnings
 from scripts.benchmarks.nulls import autoregressive
 
 PLANTED = np.array(

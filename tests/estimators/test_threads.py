@@ -9,7 +9,7 @@ import torch
 from torch import nn
 
 import fmca
-from fmca.errors import held_warnings, warn
+from fmca.errors.warning import held_warnings, warn
 
 
 def dropping():

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 import fmca
-from fmca.errors import held_warnings
+from fmca.errors.warning import held_warnings
 from scripts.benchmarks.nulls import nulls
 from scripts.benchmarks.triples import NULLS
 

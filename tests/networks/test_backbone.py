@@ -7,8 +7,8 @@ import torch
 from pytest import approx
 
 import fmca
-from fmca import storage
 from fmca.networks.backbone import Backbone, timm_network
+from fmca.storage import models
 from tests.helpers import run
 
 pytestmark = pytest.mark.slow
@@ -109,8 +109,8 @@ def test_a_published_models_arguments_give_timms_own_features_and_are_saved(
     name = f"{source}:{tmp_path if source == 'local-dir' else 'someone/model'}"
     images, network = torch.rand(3, *shape), timm_network(shape, 4, name)
     expected = model.forward_head(model.forward_features(images), pre_logits=True)
-    storage.save(tmp_path / "saved", {"network": network})
-    for each in (network, storage.load(tmp_path / "saved")["network"]):
+    models.save(tmp_path / "saved", {"network": network})
+    for each in (network, models.load(tmp_path / "saved")["network"]):
         assert torch.allclose(each.backbone(images), expected, atol=1e-5)
 
 

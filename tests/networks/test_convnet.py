@@ -2,9 +2,9 @@ import pytest
 import torch
 from torch import nn
 
-from fmca import storage
 from fmca.networks.convnet import CellAverages, MapSiLU, MirroredConvNet, ResidualConvNet
 from fmca.networks.small_maps import SmallMapConv
+from fmca.storage import models
 
 
 @pytest.mark.parametrize("grid", [1, 2, 4])
@@ -44,8 +44,8 @@ def test_a_residual_network_is_stored_whole(tmp_path, shape, kind):
     torch.manual_seed(0)
     images = torch.rand(20, *shape)
     network = kind(shape, 5, width=3, grid=2, hidden=7).calibrate(images).eval()
-    storage.save(tmp_path / "network", {"f": network})
-    loaded = storage.load(tmp_path / "network")["f"]
+    models.save(tmp_path / "network", {"f": network})
+    loaded = models.load(tmp_path / "network")["f"]
     assert type(loaded) is kind
     assert loaded.eval()(images).equal(network(images))
 

@@ -1,9 +1,10 @@
 import pytest
 import torch
 
-from fmca import FMCALoss, storage
+from fmca import FMCALoss
 from fmca.modules.optimizers import Muon
 from fmca.networks.mlp import MLP, AnchoredMLP
+from fmca.storage import models
 
 CLASSES = 20
 
@@ -32,5 +33,5 @@ def test_anchors_keep_the_directions_of_the_classes_that_a_plain_g_loses():
 def test_anchors_are_stored_with_their_network(tmp_path, outputs):
     one_hot = torch.eye(CLASSES)
     network = AnchoredMLP([CLASSES], outputs).calibrate(one_hot).eval()
-    storage.save(tmp_path / "network", {"g": network})
-    assert storage.load(tmp_path / "network")["g"].eval()(one_hot).equal(network(one_hot))
+    models.save(tmp_path / "network", {"g": network})
+    assert models.load(tmp_path / "network")["g"].eval()(one_hot).equal(network(one_hot))

@@ -12,13 +12,13 @@ from pytest import approx
 import fmca
 from fmca.core.costs import COSTS
 from fmca.errors import InputError
+from fmca.hardware import devices
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 from fmca.references import augment
 from fmca.runs.callbacks.checkpoints import Checkpoints, checkpoint_files
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.config import build, compose
-from fmca.runs.launch import devices
 from fmca.runs.trainer import announce
 from tests.data.test_taxi import NAMES
 from tests.helpers import run
@@ -173,7 +173,7 @@ def test_batches_sent_ahead_are_the_cpus(monkeypatch):
 
 
 def said(capsys, *overrides):
-    fmca.console.show_messages()
+    fmca.console.messages.show_messages()
     announce(compose(overrides))
     return capsys.readouterr().err
 

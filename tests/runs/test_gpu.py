@@ -15,7 +15,7 @@ from torch import nn
 
 import fmca
 from fmca.errors import RunError
-from fmca.gpu import true_float32
+from fmca.hardware.gpu import true_float32
 from fmca.modules.base import FMCAModule
 from fmca.modules.replay import Replay
 from fmca.networks.convnet import ConvNet

@@ -10,7 +10,7 @@ from scipy.io import wavfile
 from torch import nn
 
 import fmca
-from fmca.console import show_messages
+from fmca.console.messages import show_messages
 from fmca.data.paired import PairedFiles
 from fmca.errors import InputError
 from fmca.runs.callbacks.checkpoints import checkpoint_files

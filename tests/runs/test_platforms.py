@@ -10,7 +10,7 @@ from unittest import mock
 
 import pytest
 
-from fmca import progress
+from fmca.console import progress
 from fmca.runs.launch.signals import ask_to_stop
 from fmca.runs.main import main
 from tests.helpers import ROOT, run, train

@@ -9,15 +9,16 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from fmca.arrays import Array, Mask
 from fmca.bases.unranked import Values
 from fmca.bases.views import principal
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 from fmca.inference.conditional.nuisance import NuisanceBasis, fit_nuisance_basis
 from fmca.inference.sampling.clustering import group_design_effect, series_design_effect
 from fmca.inference.sampling.prepare import FEW_REGIMES, check_for_a_series, has_few_regimes
 from fmca.inference.sampling.sample import Sample
 from fmca.storage import storable
+from fmca.tables.arrays import Array, Mask
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Scores
 

@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from fmca.arrays import Index
 from fmca.bases.base import Features, dense
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.splines import Splines
@@ -29,6 +28,7 @@ from fmca.inference.spectrum.solve import solve
 from fmca.inference.spectrum.spread import spread_of
 from fmca.inference.spectrum.wide import Selected
 from fmca.storage import storable
+from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
 SPARE = 4  # More bases than are wanted, as some will be functions of z alone.

@@ -15,12 +15,12 @@ import torch
 from scipy.sparse import csr_array
 from torch import Tensor
 
-from fmca.arrays import Array, Index
 from fmca.core.decomposition import Decomposition
 from fmca.inference.sampling.copies import row_keys
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
 from fmca.inference.spectrum.spread import bases_on
+from fmca.tables.arrays import Array, Index
 
 BLOCK = 2000  # Rows that are scored against each other. No bound exceeds the log of their number.
 MAX_CORRELATION = 0.9995

@@ -9,9 +9,8 @@ import numpy as np
 import torch
 from scipy.special import stdtrit
 
-from fmca.arrays import Array
 from fmca.bases.polynomials import Polynomials
-from fmca.errors import held_warnings, warn
+from fmca.errors.warning import held_warnings, warn
 from fmca.inference.conditional.conditioning import condition
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION
 from fmca.inference.information.critics import (
@@ -34,6 +33,7 @@ from fmca.inference.spectrum.intervals import TAIL
 from fmca.inference.spectrum.labels import with_every_label
 from fmca.inference.spectrum.screened import Narrowed
 from fmca.inference.spectrum.solve import MIN_NEURAL_ROWS, solve
+from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix
 
 ESTIMATED_ROWS = 100_000

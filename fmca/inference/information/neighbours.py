@@ -6,9 +6,9 @@ It follows sharp edges and fine patterns that a critic smooths over, but only in
 import numpy as np
 from scipy.special import digamma, ndtr
 
-from fmca.arrays import Array
 from fmca.bases.trees import tree_of
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Array
 
 NEIGHBOURS, MAX_DIMENSIONS = 3, 4
 

@@ -14,11 +14,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from fmca.arrays import Array, Index, Mask
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 from fmca.inference.sampling.sample import Sample
 from fmca.networks.digest import REACH, Digest
 from fmca.storage import storable
+from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.pairs import Pairs
 

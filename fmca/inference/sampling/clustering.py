@@ -8,8 +8,8 @@ import scipy.fft
 import scipy.sparse
 from numpy.typing import NDArray
 
-from fmca.arrays import Array, Index
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Array, Index
 from fmca.tables.design import Encoded
 
 DIAGNOSED_ROWS = 100_000

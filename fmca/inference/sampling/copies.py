@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.arrays import Array, Index, Mask
 from fmca.bases.trees import tree_of
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
 from fmca.tables.series import places_within

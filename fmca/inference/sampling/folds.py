@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmca.arrays import Array, Index
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Array, Index
 from fmca.tables.design import Encoded
 
 FOLDS = 5

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.arrays import Index
+from fmca.tables.arrays import Index
 from fmca.tables.columns import Columns
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Encoder

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmca.arrays import Index
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
 from fmca.inference.sampling.clustering import (
     DIAGNOSED_ROWS,
     group_design_effect,
@@ -15,6 +15,7 @@ from fmca.inference.sampling.clustering import (
 )
 from fmca.inference.sampling.copies import Keys, copy_sets, row_keys
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Index
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
 from fmca.tables.pairs import Pairs

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmca.arrays import Array, Index
+from fmca.tables.arrays import Array, Index
 from fmca.tables.design import DesignMatrix
 
 

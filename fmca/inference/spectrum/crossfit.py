@@ -10,12 +10,12 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
-from fmca.arrays import Array
 from fmca.bases.base import Features, block_rows
 from fmca.core.decomposition import Bases, Decomposition, decompose
 from fmca.core.linalg import add_ridge, cholesky
 from fmca.core.moments import Moments
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Array
 
 FeaturePair = tuple[Features, Features]
 

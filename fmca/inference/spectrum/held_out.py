@@ -5,7 +5,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from fmca.arrays import Index
 from fmca.bases.base import Raw
 from fmca.core.decomposition import Bases, Decomposition, held_out_spectrum
 from fmca.core.linalg import cholesky
@@ -16,6 +15,7 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, Kind, Trial, effective_size, score_of
 from fmca.inference.spectrum.intervals import Spectrum, bracketed_spectrum
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS
+from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix
 
 GAIN = 1.05  # Bases that are fitted afresh must raise the score by this factor, too.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from fmca.arrays import Array, Index
 from fmca.bases.base import Features
 from fmca.core.decomposition import Bases
+from fmca.tables.arrays import Array, Index
 from fmca.tables.design import Encoded
 from fmca.tables.encoding import Encoder
 

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from fmca.arrays import Array, Index, Mask
 from fmca.core.decomposition import Decomposition
-from fmca.errors import warn
+from fmca.errors.warning import warn
 from fmca.inference.sampling.prepare import ENOUGH_REGIMES, FEW_REGIMES, has_few_regimes
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import Trial
 from fmca.inference.spectrum.missed import missed_dependence
 from fmca.inference.spectrum.spread import Spread, spread_of
+from fmca.tables.arrays import Array, Index, Mask
 
 TAIL = 0.025  # The chance that either end of an interval is wrong.
 CLEAR = 0.001  # The same for calling a correlation more than chance, since bases are picked.

@@ -10,12 +10,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from fmca.arrays import Array, Mask
 from fmca.bases.trees import tree_of
 from fmca.core.decomposition import Decomposition
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair
 from fmca.inference.spectrum.spread import bases_on
+from fmca.tables.arrays import Array, Mask
 
 NEIGHBOUR_ROWS = 10_000
 MAX_DIMENSIONS = 4  # In more columns no row has near neighbours, so the leading bases stand in.

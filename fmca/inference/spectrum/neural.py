@@ -17,8 +17,8 @@ from fmca.core.descent import descend
 from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.errors import InputError
-from fmca.gpu import like_weights, on_gpu, true_float32
-from fmca.hardware import send
+from fmca.hardware.gpu import like_weights, on_gpu, true_float32
+from fmca.hardware.machine import send
 from fmca.inference.sampling.generators import (
     DrawingFrom,
     borrowing_its_generator,

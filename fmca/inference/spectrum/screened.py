@@ -12,7 +12,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.bases.base import Features, Wrapper
 from fmca.bases.polynomials import Polynomials
 from fmca.core.decomposition import Bases
@@ -20,6 +19,7 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
 from fmca.inference.spectrum.search import Search
 from fmca.storage import storable
+from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
 ROWS_PER_COLUMN, MOST_COLUMNS = 10, 200

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmca.arrays import Array, Index
 from fmca.core.decomposition import Decomposition
 from fmca.inference.sampling.clustering import autocorrelation, bartlett, group_sums
 from fmca.inference.sampling.folds import has_whole_series
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial
+from fmca.tables.arrays import Array, Index
 
 ENOUGH_ROWS = 100_000  # Of independent rows, to measure their spread.
 MAX_VALUES = 10_000_000  # Rows times bases.

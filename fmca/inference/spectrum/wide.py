@@ -12,7 +12,6 @@ import torch
 from scipy.special import stdtrit
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.bases.base import Features, Wrapper
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.projected import Projected
@@ -29,6 +28,7 @@ from fmca.inference.spectrum.ladders import SPLINES, Maker
 from fmca.inference.spectrum.screened import ROWS_PER_COLUMN, SCREENED_ROWS, passing
 from fmca.inference.spectrum.search import Search
 from fmca.storage import storable
+from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
 FALSE_PASS = 0.01  # The chance that any column passes where none matters.

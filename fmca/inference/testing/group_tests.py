@@ -7,10 +7,10 @@ import torch
 from scipy.special import gammaln
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.bases.views import Views
 from fmca.inference.sampling.clustering import group_sums, within_groups
 from fmca.inference.testing.shuffles import BLOCKS, Draws, by_blocks
+from fmca.tables.arrays import Index
 from fmca.tables.series import places_within
 
 MIN_ORDERS = 100  # With fewer orders of the groups, no p-value between them can be small.

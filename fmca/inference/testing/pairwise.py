@@ -14,7 +14,6 @@ import numpy as np
 import torch
 from scipy.special import chdtrc, chdtri
 
-from fmca.arrays import Array, Index
 from fmca.bases.unranked import Values
 from fmca.bases.views import MAX_LABELS, views_of
 from fmca.inference.conditional.conditioning import condition
@@ -27,6 +26,7 @@ from fmca.inference.testing.halves import focused_half
 from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.inference.testing.shuffles import LEVEL
 from fmca.inference.testing.variables import Variable, residuals
+from fmca.tables.arrays import Array, Index
 
 UNITS = 100  # Bundles of rows, of whole groups, or of time.
 SIZES = np.array([1, 2, 4, 8, 14, 24, 1000])

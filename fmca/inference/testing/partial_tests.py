@@ -14,7 +14,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.bases.views import MAX_FEATURES, Views, coarse, joined, strengths, views_of
 from fmca.inference.conditional.conditioning import NUISANCE_ROWS, condition
 from fmca.inference.sampling.folds import independent_units
@@ -27,6 +26,7 @@ from fmca.inference.testing.shuffles import (
     max_t_pvalue,
     sequentially,
 )
+from fmca.tables.arrays import Index
 
 ROWS_PER_FUNCTION = 2.5  # Of z, at the least.
 BLOCKS = 256

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmca.bases.views import Views, views_of, with_tables
-from fmca.errors import warn
+from fmca.errors.warning import warn
 from fmca.inference.sampling.clustering import looks_like_a_series, within_groups
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.group_tests import between, within

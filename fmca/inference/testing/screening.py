@@ -6,15 +6,15 @@ import joblib
 import numpy as np
 from pandas.util import hash_array
 
-from fmca.arrays import Index
-from fmca.errors import warn
+from fmca.console.progress import progress_bar
+from fmca.errors.warning import warn
 from fmca.inference.sampling.clustering import looks_like_a_series
 from fmca.inference.sampling.copies import MIN_REPEATED, row_keys
 from fmca.inference.sampling.prepare import check_groups, copies_in
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.pairwise import Finding, findings
 from fmca.inference.testing.variables import Variable
-from fmca.progress import progress_bar
+from fmca.tables.arrays import Index
 from fmca.tables.columns import as_columns
 from fmca.tables.encoding import Encoder
 from fmca.tables.series import Timeline

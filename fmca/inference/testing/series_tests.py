@@ -7,11 +7,11 @@ import scipy.fft
 from scipy.ndimage import maximum_filter1d, median_filter
 from torch import Tensor
 
-from fmca.arrays import Index, Mask
 from fmca.bases.views import Views
 from fmca.inference.sampling.clustering import DIAGNOSED_ROWS, autocorrelation, some_columns
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.shuffles import BLOCKS, Draws, by_blocks, by_shifts
+from fmca.tables.arrays import Index, Mask
 from fmca.tables.design import Encoded
 
 MIN_CYCLES = 6

@@ -14,8 +14,8 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from fmca.arrays import Index
 from fmca.bases.views import Views, strengths
+from fmca.tables.arrays import Index
 
 SHUFFLES = 2000
 BLOCKS = 16

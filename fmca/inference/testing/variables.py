@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmca.arrays import Array, Index, Mask
 from fmca.bases.views import MAX_LABELS, views_of
-from fmca.errors import InputError, held_warnings, warn
+from fmca.errors import InputError
+from fmca.errors.warning import held_warnings, warn
 from fmca.inference.conditional.conditioning import condition
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
+from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.column import LABELS
 from fmca.tables.columns import Columns
 from fmca.tables.design import DesignMatrix, Encoded

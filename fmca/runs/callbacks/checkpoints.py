@@ -15,11 +15,11 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from fmca.errors import InputError, RunError
-from fmca.files import require_format, write_atomically
-from fmca.hardware import send
+from fmca.hardware.machine import send
 from fmca.modules.optimizers import advice_on_divergence
 from fmca.runs.job import Job
 from fmca.runs.launch.signals import STOP_SIGNALS, DeferredSignals
+from fmca.storage.files import require_format, write_atomically
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Any
 from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import TQDMProgressBar
 
-from fmca.progress import progress_bar
+from fmca.console.progress import progress_bar
 
 
 class StepBar(TQDMProgressBar):

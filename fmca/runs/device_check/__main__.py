@@ -11,16 +11,17 @@ from typing import Any
 
 import torch
 
-from fmca.console import print_error, reporting_errors
-from fmca.errors import InputError, require_choice
-from fmca.files import write_json
-from fmca.gpu import VARIABLE, asked_for, find_gpu, name_of, true_float32
+from fmca.console.messages import print_error, reporting_errors
+from fmca.console.text_tables import markdown
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice
+from fmca.hardware.devices import gpu_obstacle
+from fmca.hardware.gpu import VARIABLE, asked_for, find_gpu, name_of, true_float32
 from fmca.runs.config import check, compose
 from fmca.runs.device_check.measures import Check
-from fmca.runs.launch.devices import gpu_obstacle
 from fmca.runs.provenance import describe_machine
 from fmca.runs.record import shareable_overrides
-from fmca.text_tables import markdown
+from fmca.storage.files import write_json
 
 FORMAT = 1
 EXPERIMENTS = (

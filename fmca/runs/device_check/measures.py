@@ -14,8 +14,8 @@ from torch import Tensor, nn
 
 from fmca.data.base import Data
 from fmca.evaluation.base import Trained
-from fmca.gpu import wait_for
-from fmca.hardware import prepare_for
+from fmca.hardware.gpu import wait_for
+from fmca.hardware.machine import prepare_for
 from fmca.modules.replay import EAGER_STEPS, Replay, can_replay
 from fmca.runs.assembly import assemble, build_dataset
 from fmca.runs.callbacks.checkpoints import Checkpoints, last_good_checkpoint

@@ -23,9 +23,10 @@ from lightning.pytorch.plugins.environments import (
     TorchElasticEnvironment,
 )
 
-from fmca.errors import InputError, RunError, require_choice, require_integer
+from fmca.errors import InputError, RunError
+from fmca.errors.checks import require_choice, require_integer
+from fmca.hardware.devices import device_type
 from fmca.runs.config import Config
-from fmca.runs.launch.devices import device_type
 from fmca.runs.launch.signals import DeferredSignals, Stopped, ask_to_stop
 
 WORKER = "FMCA_WORKER"

@@ -6,7 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
-from fmca.console import reporting_errors, show_messages
+from fmca.console.messages import reporting_errors, show_messages
 from fmca.runs.job import run_job
 from fmca.runs.launch.processes import WORKER
 

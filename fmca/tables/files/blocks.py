@@ -8,7 +8,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 from pyarrow import compute
 
-from fmca.arrays import Mask
+from fmca.tables.arrays import Mask
 from fmca.tables.files.layout import MAX_LINE
 
 STRING = pyarrow.large_string()

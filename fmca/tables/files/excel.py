@@ -8,7 +8,9 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from fmca.errors import InputError, ignoring, nearest
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
+from fmca.errors.warning import ignoring
 from fmca.tables.files import header as headers
 from fmca.tables.files.header import Header
 from fmca.tables.files.names import canonical

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow
 from pyarrow import compute
 
-from fmca.arrays import Mask
-from fmca.errors import warn
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Mask
 from fmca.tables.cells import is_quantity
 from fmca.tables.distinct import SAMPLE
 

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from fmca.errors import InputError, nearest
+from fmca.errors import InputError
+from fmca.errors.checks import nearest
 from fmca.tables.columns import MAX_COLUMNS
 
 Choice = str | Sequence[str]  # Names and patterns, listed or comma-separated.

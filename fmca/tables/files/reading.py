@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array
-from fmca.errors import InputError, require_choice, require_integer, warn
+from fmca.errors import InputError
+from fmca.errors.checks import require_choice, require_integer
+from fmca.errors.warning import warn
 from fmca.tables import date_text
+from fmca.tables.arrays import Array
 from fmca.tables.cells import TEXT, parse_columns
 from fmca.tables.column import Column
 from fmca.tables.files import missing

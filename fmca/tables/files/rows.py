@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow
 
-from fmca.arrays import Index
-from fmca.errors import InputError, warn
+from fmca.errors import InputError
+from fmca.errors.warning import warn
+from fmca.tables.arrays import Index
 from fmca.tables.files.blocks import SPACE, STRING, Cells
 from fmca.tables.files.ends import first_heading, without_spacing, without_totals
 from fmca.tables.files.header import DIGITS, WORD, is_comment, width_of

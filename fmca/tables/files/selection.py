@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fmca.arrays import Array, Index, Mask
 from fmca.errors import InputError
+from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.column import LABELS, NUMBER, TIME, Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.files.names import Choice

@@ -83,7 +83,7 @@ def test_one_odd_row_makes_no_dependence(body, odd):
     frame = BODIES[body].astype(object)
     frame.iloc[100] = odd
     x, u = (frame[side].astype(str if "words" in body or odd != 99 else int) for side in (0, 1))
-    with fmca.errors.held_warnings():
+    with fmca.errors.warning.held_warnings():
         assert fmca.independence_test(x, u).pvalue > 0.05
         assert fmca.screen({"x": x, "u": u}).pvalue[0] > 0.05
         assert fmca.FMCA(3).fit(x, u).spectrum_interval_[1, 0] == 0

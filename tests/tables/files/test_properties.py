@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fmca.errors import InputError, held_warnings
+from fmca.errors import InputError
+from fmca.errors.warning import held_warnings
 from fmca.tables.columns import as_columns
 from fmca.tables.date_text import in_one_form, readings
 from fmca.tables.files import text

@@ -10,7 +10,7 @@ import warnings
 import torch
 
 from fmca.errors import InputError
-from fmca.gpu import asked_for, built_for, find_gpu, has_kernels
+from fmca.hardware.gpu import asked_for, built_for, find_gpu, has_kernels
 
 INSTALL = "https://pytorch.org/get-started/locally/ has the command."
 

@@ -11,8 +11,9 @@ from typing import TypeVar
 import torch
 from torch import Tensor, nn
 
-from fmca.errors import ignoring, require_choice
-from fmca.hardware import prepare_for
+from fmca.errors.checks import require_choice
+from fmca.errors.warning import ignoring
+from fmca.hardware.machine import prepare_for
 
 VARIABLE = "FMCA_ACCELERATOR"  # Where it is set, it is what "auto" means.
 ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")

@@ -7,14 +7,12 @@ The names of those classes and of their arguments are part of the format.
 import contextlib
 import copy
 import dataclasses
-import functools
 import hashlib
-import inspect
 import json
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import safetensors.torch
@@ -22,36 +20,12 @@ import torch
 from torch import Tensor, nn
 
 from fmca.errors import InputError
-from fmca.files import require_format, write_atomically
+from fmca.storage import CLASSES, stored_name
+from fmca.storage.files import require_format, write_atomically
 
 FORMAT = 4  # Earlier formats lack some classes and arguments, and open as they are.
 FIRST_WITH_CHECKSUM = 4
 RUN_MODEL = "model.fmca"  # In a run's folder.
-
-_CLASSES: dict[str, type] = {}
-_T = TypeVar("_T")
-
-
-def storable(cls: type[_T]) -> type[_T]:
-    """Let a dataclass, or a network built from plain arguments, into model files."""
-    _CLASSES[stored_name(cls)] = cls
-    if issubclass(cls, nn.Module):
-        build = cls.__init__
-
-        @functools.wraps(build)
-        def remember_arguments(self: Any, *args: Any, **kwargs: Any) -> None:
-            build(self, *args, **kwargs)
-            call = inspect.signature(build).bind(self, *args, **kwargs)
-            call.apply_defaults()
-            self.arguments = dict(list(call.arguments.items())[1:])
-
-        cls.__init__ = remember_arguments  # type: ignore[method-assign]
-    return cls
-
-
-def stored_name(cls: type) -> str:
-    """A class that is renamed gives its earlier name as ``stored_as``, so the format stays."""
-    return str(vars(cls).get("stored_as", cls.__name__))
 
 
 def save(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
@@ -127,7 +101,7 @@ def _pack(value: Any, tensors: dict[str, Tensor]) -> Any:
     name = stored_name(type(value))
     if isinstance(value, nn.Module):
         weights = _pack(value.state_dict(), tensors)
-        if _CLASSES.get(name) is not type(value):
+        if CLASSES.get(name) is not type(value):
             return {"own": name, "weights": weights}
         return {"class": name, "arguments": _pack(value.arguments, tensors), "weights": weights}
     if dataclasses.is_dataclass(value):
@@ -148,12 +122,12 @@ def _unpack(node: Any, tensors: dict[str, Tensor], networks: list[nn.Module]) ->
     if "dict" in node:
         return {key: _unpack(item, tensors, networks) for key, item in node["dict"].items()}
     if "own" not in node:
-        if node["class"] not in _CLASSES:
+        if node["class"] not in CLASSES:
             raise InputError(
                 f"this model holds a {node['class']!r}, which this fmca does not know. Upgrade "
                 "fmca to open it, or, if the class is your own, import its module first."
             )
-        built = _CLASSES[node["class"]](**_unpack(node["arguments"], tensors, networks))
+        built = CLASSES[node["class"]](**_unpack(node["arguments"], tensors, networks))
     elif networks:
         built = networks.pop(0)
     else:
