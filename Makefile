@@ -47,7 +47,7 @@ benchmark: $(PEERS) ## Measure against the peers (ONLY=suite,cost)
 	$(PYTHON) -m scripts.benchmark --only "$(ONLY)"
 
 check-device: $(ENVIRONMENT) ## Hold the GPU against the CPU, and time the paper's budget (ONLY= OPTIONS=)
-	$(PYTHON) -m fmca.runs.device_check --only "$(ONLY)" $(OPTIONS)
+	$(PYTHON) -m scripts.check_device --only "$(ONLY)" $(OPTIONS)
 
 .venv/installed: pyproject.toml requirements.txt
 	@python3 -c "import sys; sys.exit('fmca needs Python 3.11 or newer.' * (sys.version_info < (3, 11)) or 0)"

@@ -5,13 +5,12 @@ import shlex
 import sys
 from pathlib import Path
 
-from hydra.errors import HydraException
-
 from experiments import catalogue, drift
+from experiments.dry import DryRun
+from experiments.results import Results
 from fmca.console.messages import print_error, reporting_errors, show_messages
 from fmca.errors import InputError
-from fmca.runs.dry import DryRun
-from fmca.runs.sweep import Results, Run
+from fmca.runs.sweep import Run
 
 
 def main() -> int:
@@ -19,7 +18,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
     parser.add_argument("command", choices=["reproduce", "figures"])
     parser.add_argument("--only", default="", help="like figure3,table2")
-    parser.add_argument("--budget", default="laptop", choices=["laptop", "long", "paper", "smoke"])
+    parser.add_argument("--budget", default="laptop", choices=["laptop", "paper", "smoke"])
     parser.add_argument(
         "--results", type=Path, help="results/, or outputs/BUDGET for another budget"
     )
@@ -63,7 +62,7 @@ def _rehearse(results: Results, runs: list[Run]) -> int:
     for run in runs:
         try:
             print(f"{run.name}: {dry_run(results.config(run))}", flush=True)
-        except (InputError, HydraException, TypeError) as error:
+        except InputError as error:
             print_error(f"{run.name} cannot be built: {error}")
             failed += 1
     print(f"{len(runs) - failed} of {len(runs)} jobs can be built at budget {results.budget}.")

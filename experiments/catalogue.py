@@ -12,10 +12,11 @@ from urllib.parse import quote
 
 import experiments
 from experiments.page import Page, claims_in
+from experiments.results import Results
 from fmca.console.text_tables import link_to_heading, markdown
 from fmca.errors import InputError
 from fmca.runs.record import Record
-from fmca.runs.sweep import Results, Run
+from fmca.runs.sweep import Run
 from fmca.storage.files import write_atomically
 
 MANUAL = Path(__file__).resolve().parents[1] / "docs"

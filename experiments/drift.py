@@ -12,11 +12,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from fmca.runs.config import TRAINING, build
+from experiments.results import Results
+from fmca.runs.config import TRAINING
 from fmca.runs.job import run_job
 from fmca.runs.provenance import describe_machine
 from fmca.runs.record import Record
-from fmca.runs.sweep import Results, Run
+from fmca.runs.sweep import Run
+from fmca.storage.targets import instantiate
 
 SHORT = 30  # Seconds. A kind of run with no record as short as this is not checked.
 # A number may move by the first of these, and by the second as a share of itself. Training
@@ -34,7 +36,7 @@ def outdated(results: Results, runs: Iterable[Run]) -> Iterator[str]:
     for records in kinds.values():
         earlier = {run: r for run, r in records.items() if r.provenance["commit"] != commit}
         short = [run for run, record in earlier.items() if record.provenance["seconds"] <= SHORT]
-        short = [run for run in short if build(results.config(run)["dataset"]).is_at_hand()]
+        short = [run for run in short if instantiate(results.config(run)["dataset"]).is_at_hand()]
         if not short:
             continue
         run = min(short, key=lambda each: earlier[each].provenance["seconds"])

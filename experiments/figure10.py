@@ -6,8 +6,10 @@ from experiments.common import DISTRIBUTIONS, Records
 from experiments.page import Page
 from experiments.verdicts import Verdict
 from fmca.plots.style import BLUE
-from fmca.runs.config import build, compose
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
 from fmca.runs.sweep import Run
+from fmca.storage.targets import instantiate
 
 TITLE = "Figure 10: the distributions"
 RUNS: dict[str, Run] = {}
@@ -18,7 +20,7 @@ def draw(records: Records, page: Page) -> None:
     spectra = {}
     with page.figure("figure10_distributions", 11, 3) as figure:
         for axes, name in zip(figure.subplots(1, 4), DISTRIBUTIONS, strict=True):
-            distribution = build(compose([f"experiment={name}"])["dataset"])
+            distribution = instantiate(resolve(compose(f"experiment={name}"))["dataset"])
             axes.plot(
                 *distribution.sample(10_000, np.random.default_rng(0)),
                 ".",

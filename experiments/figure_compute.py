@@ -8,8 +8,8 @@ from experiments.page import Page
 from experiments.table2 import PAPER
 from fmca.plots.style import COLOURS, GREY, plain_log_axis
 from fmca.runs.callbacks.snapshots import snapshot_steps
-from fmca.runs.config import build
 from fmca.runs.record import Record
+from fmca.storage.targets import instantiate
 
 TITLE = "FMCA-PT against compute"
 RUNS = {name: runs_of(Row("cifar10", "pt", name == "long"))[0] for name in ("long", "short")}
@@ -55,7 +55,7 @@ def draw(records: Records, page: Page) -> None:
 def _patches(record: Record) -> float:
     """How many millions the whole run trains on."""
     images = record.config["trainer"]["max_steps"] * record.config["batch_size"]
-    return float(images * build(record.config["reference"]).views / 1e6)
+    return float(images * instantiate(record.config["reference"]).views / 1e6)
 
 
 def _shares(record: Record) -> np.ndarray:

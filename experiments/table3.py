@@ -8,8 +8,10 @@ from experiments.page import Page
 from fmca.baselines.autoencoder import AutoencoderModule
 from fmca.data.base import Data, Rows
 from fmca.runs.assembly import assemble
-from fmca.runs.config import Config, build, compose
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
 from fmca.runs.sweep import Run
+from fmca.storage.targets import Config, instantiate
 
 TITLE = "Table 3: the networks"
 RUNS: dict[str, Run] = {}
@@ -27,7 +29,7 @@ def draw(records: Records, page: Page) -> None:
     rows = []
     for budget, (choice, experiments) in RECIPES.items():
         for name in experiments:
-            config = compose([f"experiment={name}", choice])
+            config = resolve(compose(f"experiment={name}", choice))
             data, _, variant = config["experiment"].partition("_")
             labels = torch.arange(10) * (11 if data == "cifar100" else 1)
             images = Rows(torch.randint(256, (10, 32, 32, 3), dtype=torch.uint8), labels=labels)
@@ -51,7 +53,7 @@ def draw(records: Records, page: Page) -> None:
 
 
 def _probe(config: Config, name: str) -> list[str]:
-    probe, codes = build(config["evaluation"][name]), torch.zeros(10, config["components"])
+    probe, codes = instantiate(config["evaluation"][name]), torch.zeros(10, config["components"])
     arguments: dict[str, dict[str, object]] = {
         "classifier": {"shape": codes.shape[1:], "outputs": 10},
         "decoder": {"inputs": codes.shape[1], "shape": [probe.rank] if probe.rank else (3, 32, 32)},

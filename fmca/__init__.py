@@ -1,7 +1,7 @@
 """The Functional Maximal Correlation Algorithm.
 
-The names in ``__all__`` are the public API; every submodule is private. They load on first use,
-so that ``import fmca`` is instant.
+The names in ``__all__`` and in ``fmca.modules`` are the public API. They load on first use, so
+that ``import fmca`` is instant.
 """
 
 from importlib import import_module
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from fmca.estimators.markov import MarkovAggregation
     from fmca.estimators.screening import screen
     from fmca.estimators.totals import total_dependence
+    from fmca.runs.assembly import build
+    from fmca.runs.composing import compose
 
 __version__ = "0.1.0"
 __all__ = [
@@ -25,6 +27,8 @@ __all__ = [
     "DataWarning",
     "FMCALoss",
     "MarkovAggregation",
+    "build",
+    "compose",
     "decompose",
     "independence_test",
     "load",
@@ -36,6 +40,8 @@ __all__ = [
 _HOMES = {
     "DataWarning": "fmca.errors",
     "FMCA": "fmca.estimators.estimator",
+    "build": "fmca.runs.assembly",
+    "compose": "fmca.runs.composing",
     "decompose": "fmca.estimators.decomposing",
     "independence_test": "fmca.estimators.independence",
     "FMCALoss": "fmca.core.loss",

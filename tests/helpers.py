@@ -16,13 +16,18 @@ from unittest import mock
 
 import pytest
 
-from fmca.runs.config import compose
+import fmca
+from fmca.runs.config import resolve
 from fmca.runs.job import run_job
 from fmca.runs.record import Record
 
 ROOT = Path(__file__).parents[1]
 
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX's signals, pipes or limits")
+
+
+def compose(overrides):
+    return resolve(fmca.compose(*overrides))
 
 
 @functools.cache

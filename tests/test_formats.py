@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import pkgutil
 import shutil
 
 import numpy as np
@@ -12,10 +13,12 @@ import torch
 from pytest import approx
 
 import fmca
-from fmca.modules.base import FMCAModule
+from fmca.modules import FMCAModule, MaximalModule
+from fmca.runs import migrations
 from fmca.runs.callbacks.checkpoints import checkpoint_files, last_good_checkpoint
 from fmca.runs.record import Record
-from tests.helpers import ROOT, result_of, train
+from fmca.storage.targets import shipped
+from tests.helpers import ROOT, compose, result_of, train
 
 STORED = ROOT / "tests" / "fixtures" / "format1"
 EXPECTED = {
@@ -60,9 +63,9 @@ def test_newer_formats_get_a_clear_message(tmp_path):
     (tmp_path / "checkpoints").mkdir()
     torch.save({"format": 4}, tmp_path / "checkpoints" / checkpoint_files(STORED / "run")[0].name)
     safetensors.torch.save_file({"a": torch.ones(1)}, tmp_path / "model.fmca", {"format": "5"})
-    (tmp_path / "record.json").write_text('{"format": 2}', "utf-8")
+    (tmp_path / "record.json").write_text('{"format": 3}', "utf-8")
     for read in (fmca.load, Record.read, last_good_checkpoint):
-        with pytest.raises(ValueError, match=r"format [245], newer.*Upgrade fmca"):
+        with pytest.raises(ValueError, match=r"format [345], newer.*Upgrade fmca"):
             read(tmp_path)
 
 
@@ -101,3 +104,35 @@ def test_a_model_with_any_part_changed_is_refused_as_damaged(tmp_path):
         (tmp_path / "model").write_bytes(content)
         with pytest.raises(ValueError, match="damaged: its content does not match"):
             fmca.load(tmp_path / "model")
+
+
+@pytest.mark.parametrize("folder", ["format4/maximal", "checkpoint3/maximal"])
+def test_a_later_run_resumes_evaluates_and_gives_its_module(tmp_path, folder):
+    stored = STORED.parent / folder
+    shutil.copytree(stored, tmp_path / "run")
+    assert "Resuming" in train(f"resume={tmp_path}/run")
+    train(f"evaluate={stored} hydra.run.dir={tmp_path}/again")
+    for name in ("run", "again"):
+        assert result_of(tmp_path / name)[0] == approx(Record.read(stored).spectrum, abs=5e-3)
+    words = Record.read(stored).provenance["overrides"]
+    assert Record.read(stored).is_of(compose(words))
+    assert MaximalModule.load_from_checkpoint(checkpoint_files(stored)[0]).loss.filter.steps == 2
+
+
+@pytest.mark.parametrize("old", migrations.MOVED)
+def test_a_moved_target_is_migrated_to_one_that_conf_names(old):
+    stored = json.loads((STORED / "run" / "config.json").read_text("utf-8"))["config"]
+    found = migrations.config(stored | {"method": {"_target_": old}}, 1)["method"]["_target_"]
+    assert found in shipped() and callable(pkgutil.resolve_name(found))
+
+
+def test_a_run_with_a_part_that_is_gone_resumes_and_its_record_still_names_that(tmp_path):
+    gone = "fmca.networks.decoders.SplitDecoder"
+    shutil.copytree(STORED / "factorial", tmp_path, dirs_exist_ok=True)
+    for file in (tmp_path / "config.json", tmp_path / "record.json"):
+        text = file.read_text("utf-8").replace("fmca.networks.decoders.MLPDecoder", gone)
+        file.write_text(text.replace(f'"{gone}",', f'"{gone}", "parts": 4,'), "utf-8")
+    assert Record.read(tmp_path).config["evaluation"]["decoder"]["network"]["_target_"] == gone
+    train(f"resume={tmp_path}")
+    decoder = Record.read(tmp_path).config["evaluation"]["decoder"]["network"]
+    assert decoder["_target_"].endswith("PiecewiseDecoder") and decoder["depth"] == 2

@@ -1,7 +1,7 @@
 # @package _global_
 # The paper's networks, optimiser and sizes.
-# It states no number of steps; ours are in paper.steps. What it does otherwise for one reference
-# process or method is in that file, under at_budget.
+# It states no number of steps; ours are in paper.steps. What it does otherwise for one choice
+# alone is in experiment_at/paper/, reference_at/paper/ and method_at/paper/.
 defaults:
   - override /network: paper
   - override /reference_network: auto

@@ -14,19 +14,18 @@ trainer: {max_steps: 4000}
 module:
   _target_: fmca.baselines.autoencoder.AutoencoderModule
   decoder: {_target_: fmca.networks.decoders.ConvDecoder, _partial_: true, width: 24}
-network:
-  _target_: fmca.networks.convnet.StridedConvNet
-  outputs: ${components}
-  width: 24
-  grid: 7
-  hidden: 0
-  head: standard
-optimizer:
-  _target_: fmca.modules.optimizers.adam
-  lr: 3e-3
-  betas: [0.9, 0.99]
-  weight_decay: 0.0
-  fused: true
 paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-3, head: sigmoid}  # for budget=paper
-at_budget:
-  paper: {module: {decoder: "${budget.decoder.network}"}}
+own:
+  network:
+    _target_: fmca.networks.convnet.StridedConvNet
+    outputs: ${components}
+    width: 24
+    grid: 7
+    hidden: 0
+    head: standard
+  optimizer:
+    _target_: fmca.modules.optimizers.adam
+    lr: 3e-3
+    betas: [0.9, 0.99]
+    weight_decay: 0.0
+    fused: true

@@ -13,14 +13,15 @@ schedule: triangle
 trainer: {max_steps: 500, precision: 32-true}
 runner:
   snapshots: [0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1]  # The best on the validation rows is kept.
-network:  # f follows x's shape, and g follows u's.
-  _target_: fmca.networks.signals.by_shape
-  outputs: ${components}
-  width: 64
-  head: standard
-optimizer:  # Muon would keep the weights of useless inputs large.
-  _target_: fmca.modules.optimizers.adam
-  lr: 1e-2
-  betas: [0.9, 0.99]
-  weight_decay: 0.1
-  fused: true
+own:
+  network:  # f follows x's shape, and g follows u's.
+    _target_: fmca.networks.signals.by_shape
+    outputs: ${components}
+    width: 64
+    head: standard
+  optimizer:  # Muon would keep the weights of useless inputs large.
+    _target_: fmca.modules.optimizers.adam
+    lr: 1e-2
+    betas: [0.9, 0.99]
+    weight_decay: 0.1
+    fused: true

@@ -16,22 +16,22 @@ module:
   _target_: fmca.modules.variants.SoftModule
   balance: 0.1  # weighs a barrier against empty states
 evaluation: {cdr_cells: []}
-network:  # g has the same architecture.
-  _target_: fmca.networks.pyramid.PyramidMLP
-  outputs: ${components}
-  resolutions: [8, 20, 50, 120]
-  channels: 16
-  width: 128
-  depth: 1
-  head: states
-optimizer:
-  _target_: fmca.modules.optimizers.Muon
-  matrix_lr: 0.02  # of the weights
-  lr: 2e-2  # of the rest
-  betas: [0.9, 0.99]
-  momentum: 0.8
-  weight_decay: 1.0  # It forgets the lattices' nodes that few rows support.
-  fused: true
 paper: {steps: 50000, components: "${states}", head: softmax}  # for budget=paper
-at_budget:
-  paper: {module: {balance: 0.0}}
+own:
+  network:  # g has the same architecture.
+    _target_: fmca.networks.pyramid.PyramidMLP
+    outputs: ${components}
+    resolutions: [8, 20, 50, 120]
+    channels: 16
+    width: 128
+    depth: 1
+    head: states
+  optimizer:
+    _target_: fmca.modules.optimizers.Muon
+    matrix_lr: 0.02  # of the weights
+    lr: 2e-2  # of the rest
+    betas: [0.9, 0.99]
+    momentum: 0.8
+    weight_decay: 1.0  # It forgets the lattices' nodes that few rows support.
+    fused: true
+network: {head: states}  # Any network's outputs must be the probabilities of the states.

@@ -1,2 +1,2 @@
-# Write metrics.csv in the run's folder.
-_target_: fmca.runs.tracking.CSVTracker
+# Only files in the run's folder.
+_target_: lightning.pytorch.loggers.CSVLogger

@@ -1,5 +1,5 @@
 # Also log to Weights & Biases.
-_target_: fmca.runs.wandb_tracking.WandbTracker
+_target_: fmca.runs.loggers.wandb_logger
 project: fmca
 entity: null
 offline: false

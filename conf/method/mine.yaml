@@ -10,6 +10,3 @@ method:
   batch_size: 200
   lr: 5e-3
   decay: true
-at_budget:
-  paper:
-    method: {width: 2000, depth: 3, lr: 1e-4, decay: false}

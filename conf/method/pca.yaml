@@ -1,4 +1,4 @@
 # @package _global_
 # For images: their principal components, evaluated as a network's codes are.
 runner:
-  _target_: fmca.runs.controls.measure_principal_components
+  _target_: fmca.runs.methods.principal_components

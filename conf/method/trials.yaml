@@ -4,19 +4,11 @@
 defaults:
   - /runner/sampling
   - _self_
-  - override /network: mlp
+  - override /network: relu_mlp
   - override /optimizer: muon
 runner:
-  _target_: fmca.runs.trials.train_trials
+  _target_: fmca.runs.methods.train_trials
 components: 24
 epsilon: 1e-4
 batch_size: 512
 trainer: {max_steps: 600}
-network:
-  _target_: fmca.networks.mlp.MLP
-  outputs: ${components}
-  width: 128
-  depth: 3
-  activation: relu
-  head: standard
-optimizer: {lr: 3e-3}

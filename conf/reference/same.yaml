@@ -1,2 +1,6 @@
+# @package _global_
 # u is x itself (FMCA-M).
-_target_: fmca.references.paired.Same
+reference:
+  _target_: fmca.references.paired.Same
+module:
+  _target_: fmca.modules.variants.MaximalModule

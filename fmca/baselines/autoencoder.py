@@ -1,12 +1,13 @@
 """The autoencoder that image codes are compared with."""
 
-from collections.abc import Callable
+from typing import Any
 
 from torch import Tensor, nn
 
 from fmca.errors import InputError
 from fmca.modules.base import OneNetworkModule
-from fmca.networks.base import NetworkFactory
+from fmca.modules.batches import Batch
+from fmca.networks.base import NetworkFactory, width_of
 
 
 class AutoencoderModule(OneNetworkModule):
@@ -14,18 +15,29 @@ class AutoencoderModule(OneNetworkModule):
 
     own_metric, scored_on = "own_r_err", "train"
 
-    def build_g(
-        self,
+    def __init__(self, f: nn.Module, decoder: nn.Module, **options: Any) -> None:
+        super().__init__(f, **options)
+        self.decoder = decoder
+
+    @classmethod
+    def other_parts(  # type: ignore[override]
+        cls,
+        f: nn.Module,
+        sample: Batch,
         network: NetworkFactory,
-        u: Tensor,
-        decoder: Callable[..., nn.Module],
-        reference_network: NetworkFactory | None = None,
-    ) -> nn.Module:
-        """There is no g."""
-        if reference_network is not None:
+        decoder: NetworkFactory,
+        **options: Any,
+    ) -> dict[str, Any]:
+        """A decoder in place of g."""
+        x, u = sample
+        if u.ndim != x.ndim or "shared" in options:
+            raise InputError(
+                "an autoencoder rebuilds its image, and has no use for another reference process. "
+                "Choose reference=same, or an experiment such as digits_c."
+            )
+        if "reference_network" in options:
             raise InputError("an autoencoder has no network g. Drop reference_network.")
-        self.decoder = decoder(inputs=self.outputs_of_f, shape=u.shape[1:])
-        return self.f
+        return {"decoder": decoder(inputs=width_of(f, x), shape=u.shape[1:]), **options}
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The mean squared error."""

@@ -1,28 +1,38 @@
 """The usual supervised network, which FMCA-C is compared with."""
 
+from typing import Any
+
 from torch import Tensor, nn
 
 from fmca.errors import InputError
 from fmca.errors.checks import require_number
 from fmca.modules.base import OneNetworkModule
-from fmca.networks.base import NetworkFactory
+from fmca.modules.batches import Batch
+from fmca.networks.base import NetworkFactory, width_of
 
 
 class ClassifierModule(OneNetworkModule):
     """f encodes the image as in FMCA-C, and one linear layer names the class, by cross-entropy."""
 
     own_metric, scored_on = "own_accuracy", "test"
+    settings = ("schedule", "label_smoothing")
 
-    def build_g(
-        self, network: NetworkFactory, u: Tensor, label_smoothing: float = 0.1
-    ) -> nn.Module:
-        """There is no g."""
+    def __init__(
+        self, f: nn.Module, classes: nn.Module, label_smoothing: float = 0.1, **options: Any
+    ) -> None:
+        super().__init__(f, **options)
+        require_number("module.label_smoothing", label_smoothing, 0, below=1)
+        self.classes, self.label_smoothing = classes, label_smoothing
+
+    @classmethod
+    def other_parts(  # type: ignore[override]
+        cls, f: nn.Module, sample: Batch, network: NetworkFactory, **options: Any
+    ) -> dict[str, Any]:
+        """A linear layer in place of g."""
+        x, u = sample
         if u.ndim != 2 or not ((u == 1).sum(1).eq(1) & (u != 0).sum(1).eq(1)).all():
             raise InputError("cross-entropy needs classes. Choose an experiment such as digits_c.")
-        require_number("module.label_smoothing", label_smoothing, 0, below=1)
-        self.classes = nn.Linear(self.outputs_of_f, u.shape[1])
-        self.label_smoothing = label_smoothing
-        return self.f
+        return {"classes": nn.Linear(width_of(f, x), u.shape[1]), **options}
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The cross-entropy."""

@@ -30,9 +30,6 @@ def grid_nystrom(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisatio
     )
 
 
-nystrom = grid_nystrom  # The name that configurations of the first release give.
-
-
 def ssc(taxi: Taxi, trips: Rows, seed: int, cells: int) -> Factorisation:
     """The SVD of p(x, u) itself (Zhang and Wang), and k-means on the leading vectors.
 

@@ -19,20 +19,18 @@ log = logging.getLogger(__name__)
 def run(arguments: argparse.Namespace) -> None:
     """Print the table, and write the files that are asked for."""
     members = runs_in(arguments.folders)
-    own = [
-        m.folder / name for m in members for name in ("summary.png", "metrics.csv", "logged.csv")
-    ]
+    own = [m.folder / name for m in members for name in ("summary.png", "metrics.csv")]
     check_destination(arguments.out, own, summary.SUFFIXES)
     check_destination(arguments.plot, own, (".png", ".pdf", ".svg"))
     chosen = list(dict.fromkeys(map(str.strip, filter(None, (arguments.metrics or "").split(",")))))
     with data_warnings() as warnings:
         comparison = compare(_having(members, chosen))
-    comparison.metrics = chosen or comparison.metrics
     failures = summary.failures(comparison)
     for line in failures:
         log.warning("%s", line)
     if not any(member.record for member in members):
         raise InputError("none of these runs has finished. Finish them with resume=FOLDER.")
+    comparison.metrics = comparison.metrics[chosen or list(comparison.metrics)]
     for path, write in ((arguments.out, summary.write), (arguments.plot, summary.draw)):
         if path:
             write(comparison, path)

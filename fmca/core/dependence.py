@@ -38,3 +38,18 @@ def ratio_score(spectrum: Tensor, f_hat: Tensor, g_hat: Tensor) -> Tensor:
     paired = density_ratio(spectrum, f_hat, g_hat)
     all_pairs = ((weighted.T @ weighted) * (g_hat.T @ g_hat)).sum()
     return 2 * paired.mean() - (all_pairs - paired.square().sum()) / (rows * (rows - 1))
+
+
+def pairing(spectrum: Tensor, f_hat: Tensor, g_hat: Tensor, block: int = 256) -> float:
+    """The share of rows whose own u has the highest density ratio of all the rows' u.
+
+    A tie is not a win, or constant codes would score 1.
+    """
+    weighted, g_hat = (f_hat * spectrum.sqrt().float().to(f_hat)).float(), g_hat.float()
+    wins = 0
+    for start in range(0, len(weighted), block):
+        ratios = weighted[start : start + block] @ g_hat.T
+        own = ratios.diagonal(start).clone()
+        ratios.diagonal(start).fill_(-torch.inf)
+        wins += int((own > ratios.amax(1)).sum())
+    return wins / len(weighted)

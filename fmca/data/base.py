@@ -106,10 +106,12 @@ class Dataset:
     Attributes:
         offers: what references may ask of it: "pairs", "images", "labels", "series".
         asked: those of them that the run's reference needs.
+        encoders: for x and u, what encodes a table's columns, if it is not to be fitted here.
     """
 
     offers: frozenset[str] = frozenset()
     asked: frozenset[str] = frozenset()
+    encoders: tuple[Any, Any] = (None, None)
 
     def load(self, seed: int) -> Data:
         """Read or draw the rows."""

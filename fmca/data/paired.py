@@ -58,7 +58,7 @@ class PairedFiles(Dataset):
         if self.window:
             streams, encoders = _windows(sources, self.window), (None, None)
         else:
-            streams, encoders = zip(*map(_trials, sources), strict=True)
+            streams, encoders = zip(*map(_trials, sources, self.encoders), strict=True)
         _check(sources, streams)
         _warn_of_numbered_files(sources)
         units = self._units(streams[0])
@@ -102,14 +102,14 @@ class PairedFiles(Dataset):
         return group_codes(labels, len(labels))
 
 
-def _trials(source: Source) -> tuple[Stream, Encoder | None]:
+def _trials(source: Source, encoder: Encoder | None) -> tuple[Stream, Encoder | None]:
     """A table is encoded as ``fmca.FMCA`` does it, and so is an array of one axis, or of text."""
     if source.sounds is not None:
         return Padded(source.sounds), None
     array = source.array
     if array is None or array.ndim == 1 or (array.ndim == 2 and array.dtype.kind in "US"):
         columns = as_columns(source.frame if array is None else np.array(array), source.name)
-        review(encoder := Encoder.fit(columns), columns)
+        review(encoder := encoder or Encoder.fit(columns), columns)
         if not encoder.width:
             raise InputError(f"every column of {source.name} is constant. Give columns that vary.")
         return encoder.encode(columns), encoder

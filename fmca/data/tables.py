@@ -48,7 +48,7 @@ class TableSet(Dataset):
         if table.dropped:
             log.warning("Dropped %d incomplete rows of %d.", table.dropped, len(table.lines))
         sides = table.side(0, "X"), table.side(1, "U")
-        f, g = (Encoder.fit(side) for side in sides)
+        f, g = (given or Encoder.fit(s) for given, s in zip(self.encoders, sides, strict=True))
         if not (f.width and g.width):
             raise InputError("every column of one side is constant. Choose columns that vary.")
         for encoder, side in zip((f, g), sides, strict=True):

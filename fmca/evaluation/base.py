@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
-from fmca.data.base import Data, Dataset, Rows, as_inputs
+from fmca.data.base import Dataset, Rows, as_inputs
 from fmca.hardware.machine import prepare_for
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
@@ -50,7 +50,6 @@ class Trained:
 
     Attributes:
         replays: whether steps of training may be replayed as CUDA graphs.
-        loaded: the data as it was read, before the reference process prepared it.
         images: the training rows' x as it was loaded, even if features later take its place.
     """
 
@@ -61,7 +60,6 @@ class Trained:
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
     bfloat16: bool = False
     snapshots: Sequence[Snapshot] = ()
-    loaded: Data | None = None
     replays: bool = False
     images: Tensor = field(init=False)
 
@@ -70,7 +68,7 @@ class Trained:
 
     def describe_data(self) -> dict[str, Any]:
         """What a record says of the data."""
-        data = self.loaded or self.pairs.data
+        data = self.pairs.loaded
         return {
             "data": data.fingerprint(),
             "rows": len(self.pairs.data.train),

@@ -12,14 +12,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from fmca.core.decomposition import Decomposition, decompose
-from fmca.core.dependence import cross_density_ratio, total_dependence
+from fmca.core.dependence import cross_density_ratio, pairing, total_dependence
 from fmca.core.moments import Moments
 from fmca.data.base import as_inputs
 from fmca.errors import InputError
 from fmca.errors.checks import require_integer, require_integers
 from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
 from fmca.evaluation.probes import Labelled, Probe, knn_accuracy, linear_accuracy, linear_r_err
-from fmca.evaluation.specificity import pairing, specificity
+from fmca.evaluation.specificity import specificity
 from fmca.modules.base import OneNetworkModule
 from fmca.references.base import present
 

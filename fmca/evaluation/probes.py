@@ -19,7 +19,7 @@ from fmca.evaluation.base import Trained
 from fmca.hardware.machine import send
 from fmca.modules.optimizers import SCHEDULES, adam
 from fmca.modules.replay import Replay, can_replay
-from fmca.networks.base import Calibrated
+from fmca.networks.base import Calibrated, within_memory
 from fmca.references.base import present
 
 PRINCIPAL_IMAGES = 10_000
@@ -101,7 +101,7 @@ class Probe:
             require_number(f"{name}.{key}", getattr(self, key), 0)
         require_number(f"{name}.label_smoothing", self.label_smoothing, 0, below=1)
         try:
-            with torch.random.fork_rng(devices=[]), torch.no_grad():
+            with torch.random.fork_rng(devices=[]), torch.no_grad(), within_memory():
                 network = self.network(**shapes)
                 adam(network.parameters(), self.lr, self.betas, self.weight_decay)
                 network(torch.randn(min(self.batch_size, 2), codes))

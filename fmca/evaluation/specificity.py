@@ -1,4 +1,4 @@
-"""S-A, S-T and the pairing: whether each code singles out its own image."""
+"""S-A and S-T: whether each code singles out its own image."""
 
 import torch
 from torch import Tensor
@@ -22,18 +22,3 @@ def specificity(spectrum: Tensor, codes: Tensor, block: int = 128) -> tuple[floa
         cdr = cdr.sub_(cdr.diagonal(start).clone()[:, None]).clamp_(-60, 60)
         diagonal[start : start + block] = 1 / cdr.exp_().sum(1)
     return diagonal.mean().item(), diagonal.sort().values[:TAIL].mean().item()
-
-
-def pairing(spectrum: Tensor, f_hat: Tensor, g_hat: Tensor, block: int = 256) -> float:
-    """The share of rows whose own u has the highest density ratio of all the rows' u.
-
-    A tie is not a win, or constant codes would score 1.
-    """
-    weighted, g_hat = (f_hat * spectrum.sqrt().float().to(f_hat)).float(), g_hat.float()
-    wins = 0
-    for start in range(0, len(weighted), block):
-        ratios = weighted[start : start + block] @ g_hat.T
-        own = ratios.diagonal(start).clone()
-        ratios.diagonal(start).fill_(-torch.inf)
-        wins += int((own > ratios.amax(1)).sum())
-    return wins / len(weighted)

@@ -18,8 +18,8 @@ def evaluate_taxi(trained: Trained, states: Sequence[int], cdr_cells: Sequence[i
     """Cluster the leading bases; or, where the outputs are a softmax, take them as the states."""
     taxi, data, module = trained.dataset, trained.pairs.data, trained.module
     assert isinstance(taxi, Taxi)
-    wanted = module.outputs_of_f - getattr(module.f, "spare", 0)
-    fit = decompose(total_moments(trained.outputs(data.train)), components=wanted)
+    moments = total_moments(trained.outputs(data.train))
+    fit = decompose(moments, components=len(moments.f) - getattr(module.f, "spare", 0))
 
     def through(network: nn.Module, bases: Bases) -> PointMap:
         return lambda points: bases(trained.encode(network, torch.from_numpy(points))).numpy()

@@ -1,6 +1,5 @@
 """Choosing a run's device, and saying why a GPU that is there cannot be used."""
 
-import logging
 import os
 import platform
 import shutil
@@ -28,11 +27,6 @@ def device_type(accelerator: str) -> str:
         f"trainer.accelerator is {accelerator}. "
         + (gpu_obstacle() or "This machine shows no GPU. Ask for one, or choose cpu.")
     )
-
-
-def announce_cpu() -> None:
-    """The opening line of a method that takes no notice of the trainer's settings."""
-    logging.getLogger(__name__).info("On cpu, in the method's own precision, with 1 process")
 
 
 def gpu_obstacle() -> str | None:

@@ -1,7 +1,8 @@
 """The LightningDataModule: data held as tensors, and batches that depend on the step alone."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,14 +10,16 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
 from fmca.data.base import Data, Rows
-from fmca.hardware.machine import send
+from fmca.hardware.machine import as_inputs, send
 from fmca.references.base import Draw, Reference
 
 Batch = tuple[Tensor, Tensor]
 
+CPU = torch.device("cpu")
 _ORDER, _TRAINING, _PASS = range(3)  # Independent streams of random numbers.
 MAX_SAMPLED = 150_000_000  # Numbers in a sample, which holds fewer images if they are large.
 MAX_PAIRED = 50_000_000  # The same for paired data, which may be larger than the memory.
+MAX_VALIDATED = 100_000  # Rows. A distribution holds out millions.
 STEPS_AHEAD, NUMBERS_AHEAD = 100, 4_000_000  # The most that is sent to a device at once.
 
 
@@ -25,17 +28,62 @@ class PairDataModule(LightningDataModule):
 
     The batch of a step is a function of the seed and the step. There is no state to restore on
     resuming, and each of several processes takes its slice of the same whole batch.
+
+    Attributes:
+        loaded: the data as it was read, and ``data`` as the reference process has prepared it.
+        endless: whether all of training is one epoch, and not one for each pass over the rows.
     """
+
+    endless = False
 
     def __init__(self, data: Data, reference: Reference, batch_size: int, seed: int) -> None:
         super().__init__()
-        self.data = reference.prepare(data, seed)
+        self.loaded, self.data = data, reference.prepare(data, seed)
         self.reference, self.seed = reference, seed
         self.batch_size = min(batch_size, len(self.data.train))
 
-    def train_dataloader(self) -> "_Steps":
-        """This process's share of every batch from the current step on."""
-        return _Steps(self)
+    def train_dataloader(self) -> "_Loader":
+        """This process's share of each batch. The step is read once a checkpoint is loaded."""
+        count = None if self.endless else len(self.data.train) // self.batch_size
+        epochs = itertools.count()
+
+        def epoch() -> Iterator[Batch]:
+            if trainer := self.trainer:
+                first = trainer.global_step * trainer.accumulate_grad_batches
+                place = trainer.strategy.root_device, trainer.global_rank, trainer.world_size
+            else:
+                first, place = next(epochs) * (count or 0), (CPU, 0, 1)
+            yield from itertools.islice(self.batches(first, *place), count)
+
+        return _Loader(epoch, count)
+
+    def val_dataloader(self) -> "_Loader":
+        """The validation rows if the data set has any, and else the first held-out rows."""
+        return self._pass(self.paired((self.data.validation or self.data.test)[:MAX_VALIDATED]))
+
+    def test_dataloader(self) -> "_Loader":
+        """The held-out rows."""
+        return self._pass(self.paired(self.data.test))
+
+    def predict_dataloader(self) -> "_Loader":
+        """x of the held-out rows, in order. Images are whole."""
+        rows, size = self.data.test, self.batch_size
+        starts = range(0, len(rows), size)
+        return _Loader(
+            lambda: (as_inputs(rows[i : i + size].to(CPU).x) for i in starts), len(starts)
+        )
+
+    def paired(self, held_out: Rows) -> Rows:
+        """Held-out images have no noise to pair them with, so for FMCA-FC: training rows."""
+        unpaired = self.data.train.u is not None and held_out.u is None
+        return self.data.train[-len(held_out) :] if unpaired else held_out
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        """Tie a network's own noise, such as dropout's on a CPU, to the step, as its batch is."""
+        if self.trainer and self.trainer.training:
+            seed = hash((self.seed, self.trainer.global_step, self.trainer.global_rank)) % 2**32
+            torch.default_generator.manual_seed(seed)
+        return batch
 
     def batches(
         self, first_step: int, device: torch.device, rank: int = 0, world_size: int = 1
@@ -68,7 +116,11 @@ class PairDataModule(LightningDataModule):
         if self.data.test.u is not None:
             size = min(size, MAX_PAIRED // self.data.test.values_in_a_row() + 2)
         rows = self.data.train[:: max(len(self.data.train) // size, 1)][:size]
-        return next(self.full_pass(rows, torch.device("cpu"), size))
+        return next(self.full_pass(rows, CPU, size))
+
+    def _pass(self, rows: Rows) -> "_Loader":
+        size = self.batch_size
+        return _Loader(lambda: self.full_pass(rows, CPU, size), -(-len(rows) // size))
 
     def _rng(self, stream: int, number: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, 2 + stream, number])
@@ -85,7 +137,7 @@ class PairDataModule(LightningDataModule):
     def _drawn_for_a_row(self) -> int:
         """How many random numbers the reference takes for a row, by a rehearsal."""
         asked: list[int] = []
-        rows = self.data.train[:2].to(torch.device("cpu"))
+        rows = self.data.train[:2].to(CPU)
 
         def draw(n: int) -> Tensor:
             asked.append(n)
@@ -117,18 +169,16 @@ class PairDataModule(LightningDataModule):
         return draw
 
 
-class _Steps:
-    """Asks the trainer for its step only when iterated, which is after a checkpoint is loaded."""
+class _Loader:
+    """Batches that can be gone through again and again. Those without end have no ``count``."""
 
-    def __init__(self, pairs: PairDataModule) -> None:
-        self.pairs = pairs
+    def __init__(self, start: Callable[[], Iterator[Any]], count: int | None) -> None:
+        self.start, self.count = start, count
 
-    def __iter__(self) -> Iterator[Batch]:
-        trainer = self.pairs.trainer
-        assert trainer is not None
-        yield from self.pairs.batches(
-            trainer.global_step,
-            trainer.strategy.root_device,
-            trainer.global_rank,
-            trainer.world_size,
-        )
+    def __iter__(self) -> Iterator[Any]:
+        return self.start()
+
+    def __len__(self) -> int:
+        if self.count is None:
+            raise TypeError("these batches have no end")
+        return self.count

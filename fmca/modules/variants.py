@@ -1,61 +1,85 @@
-"""The variants of FMCA."""
+"""The variants of FMCA. Each takes the arguments of ``FMCAModule`` besides its own."""
+
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from fmca.core.aggregation import soft_aggregation_cost
+from fmca.core.decomposition import Decomposition
+from fmca.core.dependence import pairing
 from fmca.core.linalg import where_double_is
+from fmca.errors import InputError
+from fmca.errors.checks import require_number
 from fmca.modules.base import FMCAModule
-from fmca.networks.base import NetworkFactory, build
+from fmca.modules.batches import Batch
+from fmca.networks.base import NetworkFactory
 
 
 class PairedModule(FMCAModule):
-    """Paired data, and FMCA-M: g has its own weights."""
+    """Any pairs: f reads x, and g reads u."""
 
-    def build_g(
-        self,
-        network: NetworkFactory,
-        u: Tensor,
-        reference_network: NetworkFactory | None = None,
-        twin: bool = False,
-    ) -> nn.Module:
-        """The reference's own network, or else a second one like f."""
-        return build(reference_network, u) if reference_network else self.like_f(network, u, twin)
+
+class MaximalModule(PairedModule):
+    """FMCA-M: f and g both read x. A batch is x alone, or starts with x."""
+
+    def pair(self, batch: Any) -> Batch:
+        """x, twice."""
+        x = batch[0] if isinstance(batch, list | tuple) else batch
+        return x, x
 
 
 class PatchModule(FMCAModule):
-    """FMCA-PT."""
+    """FMCA-PT: x and u are two patches, or any two views, of one thing.
 
-    def build_g(
+    Args:
+        f: reads a view.
+        g: two views play the same part, so the best g is f, and by default it is.
+        symmetric: where g is f, each pair also counts the other way round. That halves the noise
+            in the moments at no cost in the network. It is wrong where x and u differ in kind.
+        stacks: whether inputs of five axes are stacks of images, as (views, B, C, H, W).
+        options: as for ``FMCAModule``.
+    """
+
+    settings = ("schedule", "symmetric", "stacks")
+
+    def __init__(
         self,
-        network: NetworkFactory,
-        u: Tensor,
-        shared: bool = True,
-        symmetric: bool = False,
-        reference_network: NetworkFactory | None = None,
-    ) -> nn.Module:
-        """Two patches play the same part, so the best g is f, and ``shared`` makes it so.
+        f: nn.Module,
+        g: nn.Module | None = None,
+        *,
+        symmetric: bool = True,
+        stacks: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(f, f if g is None else g, **options)
+        self.symmetric, self.stacks = symmetric and self.g is f, stacks
 
-        With ``symmetric`` too, each pair also counts the other way round, which halves the noise
-        in the moments at no cost in the network. It is wrong where x and u differ in kind. A
-        ``reference_network`` turns both off.
-        """
-        shared = shared and reference_network is None
-        self.symmetric = shared and symmetric
-        return self.f if shared else build(reference_network or network, u)
+    @classmethod
+    def other_parts(  # type: ignore[override]
+        cls,
+        f: nn.Module,
+        sample: Batch,
+        network: NetworkFactory,
+        reference_network: NetworkFactory | None = None,
+        shared: bool = True,
+        **options: Any,
+    ) -> dict[str, Any]:
+        """g is f, unless there is a ``reference_network`` or ``shared`` is off."""
+        options = {"stacks": sample[0].ndim == 4} | options
+        if shared and reference_network is None:
+            return options
+        return super().other_parts(f, sample, network, reference_network, **options)
+
+    def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, ...]:
+        """Of the pairs, and with ``symmetric`` of the same pairs the other way round."""
+        f, g = super().outputs(*((x[0], u[-1]) if self.stacks and x.ndim == 5 else (x, u)))
+        return (torch.cat([f, g]), torch.cat([g, f])) if self.symmetric else (f, g)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
-        """The cost of the pairs, and with ``symmetric`` of their mirror images too."""
-        if x.ndim == 5:
-            return self._cost_of_views(x, u)
-        f, g = self.outputs(x, u)
-        if self.symmetric:
-            f, g = torch.cat([f, g]), torch.cat([g, f])
-        cost: Tensor = self.loss(f, g)
-        return cost
-
-    def _cost_of_views(self, x: Tensor, u: Tensor) -> Tensor:
-        """Of all pairs of patches, or of the whole image with each patch."""
+        """For stacks it is of all pairs of patches, or of the whole image with each patch."""
+        if not (self.stacks and x.ndim == 5):
+            return super().cost(x, u)
         f = self.f(x.flatten(0, 1)).unflatten(0, x.shape[:2])
         if self.g is self.f and len(x) > 1:
             sides = list(where_double_is(f))
@@ -68,32 +92,69 @@ class PatchModule(FMCAModule):
 
 
 class FactorialModule(PairedModule):
-    """FMCA-FC: g reads each image's fixed noise. The reference process does all that differs."""
+    """FMCA-FC: u is noise that was drawn once for each row, and is the same in every epoch.
+
+    A pass also logs ``pairing``: the share of its rows whose own noise has the highest density
+    ratio of all its noises. Only rows that were trained on can score.
+    """
+
+    def on_validation_epoch_start(self) -> None:
+        """Start a pass, whose outputs are kept."""
+        super().on_validation_epoch_start()
+        self._outputs: dict[int, list[Batch]] = {}
+
+    def add_to_pass(self, f: Tensor, g: Tensor, loader: int) -> None:
+        """Note a batch's outputs, and keep them."""
+        super().add_to_pass(f, g, loader)
+        self._outputs.setdefault(loader, []).append((f, g))
+
+    def own_metrics(self, fit: Decomposition, loader: int) -> dict[str, float]:
+        """The pairing. Each of several processes pairs its own rows."""
+        f, g = (torch.cat(side) for side in zip(*self._outputs.pop(loader), strict=True))
+        return {"pairing": pairing(fit.spectrum, fit.f(f), fit.g(g))}
 
 
 class ClassModule(PairedModule):
-    """FMCA-C: g reads a one-hot class, so it runs once a class and not once an image."""
+    """FMCA-C: u is a class, as its number from 0 or one-hot.
+
+    g reads a one-hot class, or a number if it starts with an ``nn.Embedding``. It runs once for
+    each class, and not once for each row.
+    """
 
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
-        """f(x), and each image's row of g's table."""
-        table = self.g(torch.eye(u.shape[1], device=u.device))
-        return self.f(x), table.index_select(0, u.argmax(1))
+        """f(x), and each row's line of g's table."""
+        first = next((m for m in self.g.modules() if isinstance(m, nn.Linear | nn.Embedding)), None)
+        one_hot = u.ndim == 2 and u.shape[1] > 1
+        if not one_hot and (first is None or u.is_floating_point() or u.numel() != len(u)):
+            raise InputError(
+                f"u is {u.dtype} of shape {tuple(u.shape)}. Give each row's class one-hot, or as "
+                "a whole number to a g that starts with nn.Linear or nn.Embedding."
+            )
+        if isinstance(first, nn.Embedding):
+            classes = torch.arange(first.num_embeddings, device=u.device)
+        else:
+            count = u.shape[1] if one_hot or first is None else first.in_features
+            classes = torch.eye(count, dtype=self.dtype, device=u.device)  # type: ignore[arg-type]
+        table = self.g(classes)
+        return self.f(x), table.index_select(0, u.argmax(1) if one_hot else u.flatten().long())
 
 
 class SoftModule(FMCAModule):
-    """FMCA-SOFT: the outputs are a softmax, and each is the probability of a state."""
+    """FMCA-SOFT: f and g end in a softmax, and each output is the probability of a state.
 
-    def build_g(
-        self,
-        network: NetworkFactory,
-        u: Tensor,
-        balance: float,
-        reference_network: NetworkFactory | None = None,
-        twin: bool = False,
-    ) -> nn.Module:
-        """By default a second network like f. ``balance`` weighs a barrier against empty states."""
+    Args:
+        f: reads where a transition starts.
+        g: reads where it ends.
+        balance: weighs a barrier against empty states, which training adds to the cost.
+        options: as for ``FMCAModule``.
+    """
+
+    settings = ("schedule", "balance")
+
+    def __init__(self, f: nn.Module, g: nn.Module, *, balance: float = 0.1, **options: Any) -> None:
+        super().__init__(f, g, **options)
+        require_number("balance", balance, 0)
         self.balance = balance
-        return build(reference_network, u) if reference_network else self.like_f(network, u, twin)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """The FMCA cost, and the barrier."""

@@ -1,7 +1,9 @@
 """What every network shares: a float32 last layer, and a choice of head."""
 
+import contextlib
 import inspect
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import cast
 
 import torch
@@ -9,6 +11,7 @@ from torch import Tensor, nn
 
 from fmca.errors import InputError
 from fmca.errors.checks import require_choice, require_integer
+from fmca.hardware.machine import memory_bytes
 
 
 def _standard(outputs: int) -> nn.Module:
@@ -85,6 +88,8 @@ class Calibrated(nn.Module):
 
 
 SHORTEST_SOUND = 256
+MAX_WEIGHT_TENSORS = 20_000
+COPIES = 4  # Of each weight in training: itself, its gradient, and two in the optimiser.
 NetworkFactory = Callable[..., nn.Module]
 
 
@@ -125,6 +130,31 @@ def build(factory: NetworkFactory, sample: Tensor) -> nn.Module:
     network.register_forward_pre_hook(_plainly_laid_out)
     _try_out(network, sample[:2])
     return network
+
+
+@contextlib.contextmanager
+def within_memory() -> Iterator[None]:
+    """Refuse the networks built in this block once they are too large, before they are filled."""
+    sizes: list[int] = []
+    room, fix = memory_bytes() // COPIES, "Lower the width or the depth."
+
+    def count(_: nn.Module, __: str, weight: Tensor | None) -> None:
+        nonlocal room
+        sizes.append(0 if weight is None or nn.parameter.is_lazy(weight) else weight.nbytes)
+        room -= sizes[-1]
+        if len(sizes) > MAX_WEIGHT_TENSORS:
+            raise InputError(f"the networks have over {MAX_WEIGHT_TENSORS:,} weight tensors. {fix}")
+        if room < 0:
+            raise MemoryError
+
+    try:
+        with nn.modules.module.register_module_parameter_registration_hook(count):
+            yield
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and not re.search("allocat|overflow", str(error)):
+            raise
+        memory = f"{memory_bytes() / 1e9:.0f} GB"
+        raise InputError(f"the networks are too large to train in {memory}. {fix}") from error
 
 
 def _is_padded(sample: Tensor) -> bool:

@@ -39,32 +39,6 @@ class MemorisingDecoder(nn.Sequential):
         super().__init__(*layers, outputs, nn.Unflatten(1, tuple(shape)))
 
 
-class SplitDecoder(nn.Module):
-    """Many small MLPs, each of which learns by heart the images of one part of the codes' space.
-
-    A code goes to the part whose fixed random direction is nearest to its own. So the weights
-    grow with the number of parts, and the work for an image does not.
-    """
-
-    directions: Tensor
-
-    def __init__(
-        self, inputs: int, shape: Sequence[int], width: int = 256, depth: int = 1, parts: int = 128
-    ) -> None:
-        super().__init__()
-        require_integer("the decoder's parts", parts, 1)
-        self.register_buffer("directions", functional.normalize(torch.randn(inputs, parts), dim=0))
-        self.parts = nn.ModuleList(MLPDecoder(inputs, shape, width, depth) for _ in range(parts))
-
-    def forward(self, codes: Tensor) -> Tensor:
-        """The images, in the codes' order."""
-        with torch.autocast(codes.device.type, enabled=False):  # Rounding must not move a code.
-            places, order = (codes.float() @ self.directions).argmax(1).sort(stable=True)
-        shares = codes[order].split(places.bincount(minlength=len(self.parts)).tolist())
-        images = torch.cat([part(share) for part, share in zip(self.parts, shares, strict=True)])
-        return images.index_select(0, order.argsort())
-
-
 class PiecewiseDecoder(Calibrated):
     """Many small networks, each of which learns an equal share of the images by heart.
 

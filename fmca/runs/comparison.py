@@ -1,35 +1,24 @@
-"""Runs side by side: a row for each setting, with each metric's mean and deviation over seeds."""
+"""Runs side by side: a row for each setting, with each metric's values over the seeds."""
 
 import contextlib
-import itertools
 import json
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from fmca.errors import InputError
 from fmca.errors.warning import warn
-from fmca.evaluation.seeds import Spread
-from fmca.runs.config import (
-    OPERATIONAL,
-    OPERATIONAL_TRAINER,
-    Config,
-    flatten,
-    identity,
-    paths_in,
-    read,
-)
-from fmca.runs.keys import FOR_NETWORKS, key_of
+from fmca.runs import config as configs
+from fmca.runs.config import FOR_NETWORKS, OPERATIONAL, OPERATIONAL_TRAINER, SOURCES, key_of
 from fmca.runs.members import Member
-from fmca.runs.record import LINEAGE, Record, shareable
-
-Values = dict[str, Any]
+from fmca.runs.record import LINEAGE, Record
 
 # Runs that differ only in these have one setting.
 NO_SETTING = (
-    *("seed", "evaluate", "init", "launcher", "hydra", *OPERATIONAL),
+    *("seed", "launcher", "hydra", *SOURCES, *OPERATIONAL),
     *(f"trainer.{key}" for key in OPERATIONAL_TRAINER),
 )
 # Which keys get a column, in turn: only those that tell runs apart where the earlier ones do not.
@@ -42,34 +31,19 @@ TURNS: tuple[Callable[[str], bool], ...] = (
 
 
 @dataclass
-class Setting:
-    """One row: the runs that differ in their seed alone.
+class Comparison:
+    """Three tables with a row for each setting, which is the runs that differ in their seed alone.
 
     Attributes:
-        values: of the keys that tell it from the other settings.
-        failed: its jobs that gave no record.
+        keys: the values that tell the settings apart.
+        metrics: for each metric, a list with the value of each run that has it.
+        jobs: how many ``runs`` have finished, and the names of those that have ``failed``.
+        failed: every job that gave no record.
     """
 
-    values: Values
-    records: list[Record] = field(default_factory=list)
-    failed: list[Member] = field(default_factory=list)
-
-    def each(self, metric: str) -> list[float]:
-        """The metric of each run that has it."""
-        return [found[metric] for found in map(_metrics, self.records) if metric in found]
-
-    def spread(self, metric: str) -> Spread | None:
-        """The metric's mean and deviation, if any run has it."""
-        return Spread.of(values) if (values := self.each(metric)) else None
-
-
-@dataclass
-class Comparison:
-    """The settings, the keys that name them, and the metrics that any of them has."""
-
-    settings: list[Setting]
-    keys: list[str]
-    metrics: list[str]
+    keys: pd.DataFrame
+    metrics: pd.DataFrame
+    jobs: pd.DataFrame
     failed: list[Member]
 
 
@@ -79,166 +53,134 @@ def compare(members: Sequence[Member]) -> Comparison:
     A setting is named by the overrides in which the runs differ, as they were typed, and by keys
     of the configuration wherever those do not suffice.
     """
-    failed = [member for member in members if member.record is None]
-    done = [member for member in members if member.record]
-    records = [member.record for member in members if member.record]
-    flats = [_flat(record) for record in records]
+    done, failed = [m for m in members if m.record], [m for m in members if not m.record]
+    records = [member.record for member in done if member.record]
     known = all(member.overrides is not None for member in done)
-    typed = _typed([m for m in (*done, *failed) if m.overrides is not None] if known else [])
-    labels = [_label(member, typed) for member in done]
+    shown = done + [member for member in failed if known and member.overrides is not None]
+    typed = _typed(shown) if known else _texts([{}] * len(done))
+    labels, flat = typed.iloc[: len(done)], _texts([_flat(record) for record in records])
+    draws = pd.Series(
+        [str((r.config["seed"], r.provenance.get("weights"))) for r in records], dtype=str
+    )
     for turn in TURNS:
-        _tell_apart(labels, flats, turn)
-    _tell_apart(labels, flats, lambda _: True, [_draw(record) for record in records])
-    labels = [
-        label or {"experiment": r.config["experiment"]}
-        for label, r in zip(labels, records, strict=True)
-    ]
+        labels = _told_apart(labels, flat.loc[:, [*map(turn, flat)]], _groups(labels))
+    labels = _told_apart(labels, flat, _groups(labels.assign(**{" ": draws})))
+    labels = _with_paths(labels if len(labels.columns) else flat.filter(["experiment"]), records)
+    # A failed job joins the first setting that was typed as it was.
+    labels = labels.reindex(typed.index).astype(object)
+    labels = labels.fillna(labels.groupby(_groups(typed)).transform("first"))
+    labels = labels.fillna(typed).fillna("null")
 
-    _name_the_files(labels, records)
-
-    settings: dict[str, Setting] = {}
-    for label, record in zip(labels, records, strict=True):
-        _add(settings.setdefault(_text(label), Setting(label)), record)
-    for member in failed if known else []:
-        if member.overrides is not None:
-            label = _label(member, typed)
-            alike = (s for s in settings.values() if all(s.values[k] == label[k] for k in typed))
-            (next(alike, None) or settings.setdefault(_text(label), Setting(label))).failed.append(
-                member
-            )
-    keys = list(dict.fromkeys(key for setting in settings.values() for key in setting.values))
-    metrics = list(dict.fromkeys(name for record in records for name in record.metrics))
-    rows = _in_order(list(settings.values()), keys)
+    runs = pd.DataFrame({"setting": _groups(labels), "draw": draws, "member": shown})
+    for _, (first, *twins) in runs.dropna().groupby(["setting", "draw"]).member:
+        for twin in twins:
+            warn(f"the run in {twin.folder} repeats that in {first.folder}, so it is left out.")
+    runs = runs[runs.draw.isna() | ~runs.duplicated(["setting", "draw"])]
+    settings = runs.groupby("setting").member.agg(list)
+    names = [*dict.fromkeys(name for record in records for name in record.metrics), "seconds"]
+    metrics = pd.DataFrame(
+        {name: [_values(s, name) for s in settings] for name in names if records}
+    )
+    jobs = pd.DataFrame([_jobs(setting) for setting in settings], columns=["runs", "failed"])
     for name in metrics:
-        if any(0 < len(row.each(name)) < len(row.records) for row in rows):
+        if (metrics[name].map(len).between(1, jobs.runs - 1)).any():
             warn(
                 f"only some runs of a setting have {name}, so its mean is of fewer than the others."
             )
-    return Comparison(rows, keys, [*metrics, "seconds"] if records else [], failed)
+    keys = labels.drop_duplicates().reset_index(drop=True)
+    order = keys.sort_values(list(keys), key=_rank).index
+    keys = pd.DataFrame(
+        {key: pd.Series([*map(json.loads, keys[key])], dtype=object) for key in keys}
+    )
+    return Comparison(keys.reindex(order), metrics.reindex(order), jobs.reindex(order), failed)
 
 
-def _metrics(record: Record) -> dict[str, float]:
-    return record.metrics | {"seconds": record.provenance["seconds"]}
+def _texts(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """The values as JSON, in which any two can be compared, and 1.0 is 1."""
+
+    def text(value: Any) -> str:
+        return json.dumps(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    found = [{key: text(value) for key, value in row.items()} for row in rows]
+    return pd.DataFrame(found, index=range(len(rows)), dtype=object).fillna("null")
 
 
-def _names_a_setting(key: str) -> bool:
-    return not any(key == name or key.startswith((f"{name}.", f"{name}/")) for name in NO_SETTING)
+def _groups(labels: pd.DataFrame) -> pd.Series:
+    """For each row, the number of its group of equal rows."""
+    return labels.groupby([0 * labels.index, *labels], sort=False).ngroup()
 
 
-def _flat(record: Record) -> Values:
+def _flat(record: Record) -> dict[str, Any]:
     """What decides a run's result, but for its seed."""
-    unused = (*FOR_NETWORKS, "trainer") if "method" in record.config else ()
-    flat = flatten(shareable({k: v for k, v in identity(record.config).items() if k not in unused}))
-    if "dataset.name" in flat:  # Such a data set goes by its name.
-        flat["dataset._target_"] = flat.pop("dataset.name")
-    flat["dataset._target_"] = flat["dataset._target_"].lower()
-    found = {key: record.provenance.get(key) for key in ("data", *LINEAGE)}
-    return {key: value for key, value in flat.items() if _names_a_setting(key)} | found
+    unused = (*NO_SETTING, *FOR_NETWORKS, "trainer") if "method" in record.config else NO_SETTING
+    flat = configs.flatten(configs.identity(record.config))
+    flat["dataset._target_"] = str(flat.pop("dataset.name", flat["dataset._target_"])).lower()
+    flat = {key: value for key, value in flat.items() if not configs.is_under(key, unused)}
+    return flat | {key: record.provenance.get(key) for key in ("data", *LINEAGE)}
 
 
-def _typed(members: Sequence[Member]) -> list[str]:
-    """The keys of the overrides in which these runs differ."""
-    keys = dict.fromkeys(key_of(word) for member in members for word in member.overrides or ())
-    labels = [_label(member, filter(_names_a_setting, keys)) for member in members]
-    words = [{key_of(word): word for word in member.overrides or ()} for member in members]
-    return [
-        key
-        for key in filter(_names_a_setting, keys)
-        if _varies(label[key] for label in labels) and _varies(each.get(key) for each in words)
-    ]
+def _typed(members: Sequence[Member]) -> pd.DataFrame:
+    """The overrides in which these runs differ."""
+    words = _texts([{key_of(word): word for word in m.overrides or ()} for m in members])
+    keys = [k for k in words if words[k].nunique() > 1 and not configs.is_under(k, NO_SETTING)]
+    values = _texts([{key: _value(member, key) for key in keys} for member in members])
+    return values.loc[:, values.nunique() > 1]
 
 
-def _label(member: Member, keys: Iterable[str]) -> Values:
+def _value(member: Member, key: str) -> Any:
     """A key's value as it ran, and a group's choice as it was typed."""
-    typed = {key_of(word): word for word in member.overrides or ()}
-    label = {}
-    for key in keys:
-        value = _select(member.record.config, key) if member.record else None
-        if key in typed and (value is None or isinstance(value, dict) or key == "experiment"):
-            value = None if typed[key].startswith("~") else typed[key].partition("=")[2]
-            with contextlib.suppress(TypeError, ValueError):
-                value = json.loads(value)  # type: ignore[arg-type]
-        elif isinstance(value, dict):
-            value = value.get("name") or _class_name(value.get("_target_"))
-            value = str(value).lower() if key == "dataset" else value
-        label[key] = value
-    return label
-
-
-def _select(config: Config, key: str) -> Any:
-    node: Any = config
+    value: Any = member.record and member.record.config
     for part in key.split("."):
-        node = node.get(part) if isinstance(node, dict) else None
-    return node
+        value = value.get(part) if isinstance(value, dict) else None
+    word = {key_of(word): word for word in member.overrides or ()}.get(key)
+    if word and (value is None or isinstance(value, dict) or key == "experiment"):
+        value = None if word.startswith("~") else word.partition("=")[2]
+        with contextlib.suppress(TypeError, ValueError):
+            value = json.loads(value)
+    elif isinstance(value, dict):
+        value = value.get("name") or str(value.get("_target_")).rpartition(".")[2]
+        value = str(value).lower() if key == "dataset" else value
+    return value
 
 
-def _tell_apart(
-    labels: list[Values],
-    flats: list[Values],
-    wanted: Callable[[str], bool],
-    seeds: Sequence[object] | None = None,
-) -> None:
-    """Add the ``wanted`` keys that differ among runs with one label, and if given one seed."""
-    groups = defaultdict(list)
-    for place, (label, flat) in enumerate(zip(labels, flats, strict=True)):
-        groups[_text([label, seeds and seeds[place]])].append(flat)
-    columns = set()
-    for key in filter(wanted, dict.fromkeys(key for flat in flats for key in flat)):
-        values = [flat.get(key) for flat in flats]
-        differs = any(_varies(flat.get(key) for flat in group) for group in groups.values())
-        if differs and _text(values) not in columns:  # As network.outputs repeats components.
-            columns.add(_text(values))
-            name = key.removesuffix("._target_")
-            for label, value in zip(labels, values, strict=True):
-                label[key if name in label else name] = value if name == key else _class_name(value)
+def _told_apart(labels: pd.DataFrame, flat: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    """With the columns of ``flat`` that differ within a group. A class goes by its short name."""
+    differing = flat.loc[:, flat.groupby(groups).nunique().gt(1).any()]
+    for key, texts in differing.T.drop_duplicates().iterrows():  # network.outputs is components.
+        name = key.removesuffix("._target_")
+        short = texts.str.replace(r'^".*\.', '"', regex=True) if name != key else texts
+        labels = labels.assign(**{key if name in labels else name: short})
+    return labels
 
 
-def _draw(record: Record) -> object:
-    """What is random in a run: its seed, and that of the run whose weights it started from."""
-    return record.config["seed"], record.provenance.get("weights")
-
-
-def _name_the_files(labels: list[Values], records: Sequence[Record]) -> None:
+def _with_paths(labels: pd.DataFrame, records: Sequence[Record]) -> pd.DataFrame:
     """Where the runs' folders still have the paths, those take the place of the files' hashes."""
-    names: dict[str, str] = {}
-    for label, record in zip(labels, records, strict=True):
+    paths: dict[str, str] = {}
+    for place, record in enumerate(records):
         with contextlib.suppress(InputError, KeyError, IndexError):
-            dataset = read(record.folder)["dataset"]
-            names.setdefault(label["files"], dataset[paths_in(dataset)[0]])
-    if len(set(names.values())) == len(names) > 1:
-        parts = zip(*(Path(name).parts for name in names.values()), strict=False)
-        shared = list(itertools.takewhile(lambda level: len(set(level)) == 1, parts))
-        for label in (label for label in labels if label["files"] in names):
-            label["files"] = "/".join(Path(names[label["files"]]).parts[len(shared) :])
+            digest, dataset = labels["files"][place], configs.read(record.folder)["dataset"]
+            paths.setdefault(digest, dataset[configs.paths_in(dataset)[0]].replace(os.sep, "/"))
+    if len(set(paths.values())) == len(paths) > 1:
+        shared = os.path.commonprefix([*paths.values()]).rfind("/") + 1  # noqa: RUF071
+        return labels.replace(
+            {"files": {k: json.dumps(path[shared:]) for k, path in paths.items()}}
+        )
+    return labels
 
 
-def _add(setting: Setting, record: Record) -> None:
-    twins = (each for each in setting.records if _draw(each) == _draw(record))
-    if twin := next(twins, None):
-        warn(f"the run in {record.folder} repeats that in {twin.folder}, so it is left out.")
-    else:
-        setting.records.append(record)
+def _values(setting: Sequence[Member], metric: str) -> list[float]:
+    found = [
+        m.record.metrics | {"seconds": m.record.provenance["seconds"]} for m in setting if m.record
+    ]
+    return [metrics[metric] for metrics in found if metric in metrics]
 
 
-def _in_order(settings: list[Setting], keys: Sequence[str]) -> list[Setting]:
+def _jobs(setting: Sequence[Member]) -> tuple[int, str]:
+    failed = ["/".join(member.folder.parts[-2:]) for member in setting if not member.record]
+    return len(setting) - len(failed), "; ".join(failed)
+
+
+def _rank(texts: pd.Series) -> pd.Series:
     """Numbers ascend, and other values keep the order in which they first came."""
-    ranks: list[list[Any]] = [[] for _ in settings]
-    for key in keys:
-        values = [setting.values.get(key) for setting in settings]
-        numbers = all(isinstance(value, int | float) for value in values)
-        for rank, value in zip(ranks, values, strict=True):
-            rank.append(value if numbers else values.index(value))
-    return [settings[place] for place in sorted(range(len(ranks)), key=ranks.__getitem__)]
-
-
-def _class_name(target: object) -> str | None:
-    return None if target is None else str(target).rpartition(".")[2]
-
-
-def _varies(values: Iterable[Any]) -> bool:
-    return len(set(map(_text, values))) > 1
-
-
-def _text(value: Any) -> str:
-    """Equal for equal values, such as 1 and 1.0."""
-    return str(json.loads(json.dumps(value), parse_int=float))
+    numbers = pd.to_numeric(texts, errors="coerce")
+    return numbers if numbers.notna().all() else pd.Series(texts.factorize()[0])

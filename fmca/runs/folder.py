@@ -1,6 +1,7 @@
 """A run's folder: one process at a time uses it, and it holds one run."""
 
 import contextlib
+import errno
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import filelock
 from fmca.errors import DamagedFileError, InputError
 from fmca.runs import config as configs
 from fmca.runs import record
-from fmca.runs.config import Config
+from fmca.storage.targets import Config
 
 log = logging.getLogger(__name__)
 
@@ -23,13 +24,15 @@ def locked(folder: Path, user: str = "run") -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as held:
         try:
-            held.enter_context(filelock.FileLock(folder / LOCK, timeout=0))
+            held.enter_context(filelock.FileLock(folder / LOCK, timeout=0, fallback_to_soft=False))
         except filelock.Timeout as error:
             raise InputError(
                 f"{folder} is in use by another {user}. Wait for it or stop it, or choose another "
                 f"hydra.{user}.dir."
             ) from error
-        except NotImplementedError:
+        except OSError as error:  # A lock that is a plain file would outlast a killed job.
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
             log.warning("warning: %s cannot be locked. Start no second %s on it.", folder, user)
         yield
 
@@ -55,5 +58,5 @@ def holds(folder: Path, config: Config) -> bool:
         if (folder / configs.FILE).exists():
             other, ours = configs.read(folder), configs.anchored(config)
             same_start = all(other.get(key) == ours.get(key) for key in ("init", "evaluate"))
-            return same_start and record.same_run(config, other)
+            return same_start and not configs.difference(config, other)
     return record.Record.read(folder).is_of(config)

@@ -1,43 +1,55 @@
-"""A job's Lightning loggers, from its start to its end."""
+"""Lightning's loggers, from a job's start to its end."""
 
+import contextlib
 import inspect
-from collections.abc import Sequence
+import logging
+import uuid
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from lightning.pytorch.loggers import Logger, WandbLogger
+from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
 from fmca.errors import InputError
-from fmca.runs.config import Config, build, function, nodes_of
-from fmca.runs.record import shareable
-from fmca.runs.tracking import CSVTracker
+from fmca.storage.files import write_atomically
+from fmca.storage.targets import Config, function, instantiate
+
+PATIENCE_SECONDS = 10  # For wandb's server.
 
 
-def open_loggers(config: Config, folder: Path, group: str | None, first: bool) -> list[Logger]:
-    """metrics.csv's logger, then those of ``logger`` and ``trainer.logger``.
+@contextlib.contextmanager
+def opened(nodes: Sequence[Config], settings: Config, **known: Any) -> Iterator[list[Logger]]:
+    """These loggers, which have been told the ``settings``, and a CSVLogger in any case.
 
-    Only the ``first`` process logs. The others keep the first logger, which writes nothing there,
-    since some callbacks refuse to run without one.
+    Each is given those of the ``known`` arguments that it takes and its node lacks.
     """
-    added = config["trainer"].get("logger")
-    nodes = [config["logger"], *nodes_of(None if added is True else added, "trainer.logger")]
-    loggers: list[Logger] = [CSVTracker(folder)]
-    known = {"folder": folder, "config": config, "group": group, "save_dir": folder}
-    for node in nodes if first else []:
-        kind = function(node).func
-        if kind is CSVTracker:
-            continue
-        taken = set(inspect.signature(kind).parameters) - set(node)
-        logger = build(node, **{name: value for name, value in known.items() if name in taken})
-        if not isinstance(logger, Logger):
-            raise InputError(f"{node['_target_']} is not a Lightning logger. Name one that is.")
-        logger.log_hyperparams(shareable(config))
-        loggers.append(logger)
-    return loggers
+    loggers: list[Logger] = []
+    status = "failed"
+    try:
+        for node in nodes:
+            taken = inspect.signature(function(node).func).parameters.keys() - node.keys()
+            logger = instantiate(node, **{k: v for k, v in known.items() if k in taken})
+            if not isinstance(logger, Logger):
+                raise InputError(f"{node['_target_']} is not a Lightning logger. Name one that is.")
+            loggers.append(logger)
+            logger.log_hyperparams(settings)
+        if not any(isinstance(logger, CSVLogger) for logger in loggers):
+            loggers.append(CSVLogger(known["save_dir"]))
+        yield loggers
+        status = "success"
+    except SystemExit:  # A stop, or submitit's exit once it has requeued the job.
+        status = "success"
+        raise
+    finally:
+        for logger in loggers if nodes else ():
+            logger.finalize(status)
+            if isinstance(logger, WandbLogger):  # Lightning leaves it open for a sweep's next job.
+                logger.experiment.finish(exit_code=int(status == "failed"))
 
 
 def report(loggers: Sequence[Logger], metrics: dict[str, float], picture: Path, step: int) -> None:
-    """Give the final metrics to all but metrics.csv's logger, and wandb the picture too."""
-    for logger in loggers[1:]:
+    """Give the loggers the final metrics, and wandb the picture too."""
+    for logger in loggers:
         if isinstance(logger, WandbLogger):
             logger.log_image("picture", [str(picture)])
             logger.experiment.summary.update(metrics)
@@ -45,10 +57,44 @@ def report(loggers: Sequence[Logger], metrics: dict[str, float], picture: Path, 
             logger.log_metrics(metrics, step)
 
 
-def close(loggers: Sequence[Logger], failed: bool) -> None:
-    """End the job. Lightning leaves a wandb run open, and the next job of a sweep would join it."""
-    for logger in loggers:
-        logger.save()
-        logger.finalize("failed" if failed else "success")
-        if isinstance(logger, WandbLogger):
-            logger.experiment.finish(exit_code=int(failed))
+def wandb_logger(
+    save_dir: Path, run: str, group: str | None, project: str, entity: str | None, offline: bool
+) -> WandbLogger:
+    """Lightning's WandbLogger, on a run that a resumed job continues.
+
+    Left to Lightning, wandb would ask for a key or retry for long. Here it goes offline instead.
+    """
+    try:
+        import wandb
+    except ImportError as error:
+        raise InputError("logger=wandb needs wandb. Install it: pip install wandb") from error
+    if not (name := save_dir / "wandb_id").exists():
+        write_atomically(name, uuid.uuid4().hex[:12])
+
+    def started(mode: str) -> WandbLogger:
+        brief = wandb.Settings(init_timeout=PATIENCE_SECONDS, console="off", quiet=True)
+        logger = WandbLogger(
+            *(run, save_dir, name.read_text("utf-8")),
+            project=project,
+            entity=entity,
+            group=group,
+            mode=mode,
+            settings=brief,
+            reinit="create_new",
+        )
+        _ = logger.experiment
+        return logger
+
+    mode = wandb.setup().settings.mode
+    if offline or mode not in ("online", "shared", "run"):
+        return started("disabled" if mode == "disabled" else "offline")
+    try:
+        if wandb.login(prompt=False, verify=False):
+            return started(mode)
+        cause = "not logged in"
+    except wandb.Error as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        wandb.teardown()  # Otherwise the failed start keeps the run's id.
+    message = "wandb: %s. Logging offline; `wandb sync` uploads it later."
+    logging.getLogger(__name__).warning(message, cause)
+    return started("offline")

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,16 @@ from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from fmca.console.messages import print_error, reporting_errors, show_messages
 from fmca.errors import InputError, RunError
-from fmca.errors.checks import nearest
+from fmca.runs import checks, composing, reuse
 from fmca.runs import config as configs
-from fmca.runs import keys, released
-from fmca.runs.choices import choices_of, describe_choices
-from fmca.runs.composing import Composer
 from fmca.runs.members import note_job, place_of_job
 from fmca.runs.multirun import summarising
+from fmca.storage.targets import CONF
 
 log = logging.getLogger(__name__)
 
@@ -32,23 +29,16 @@ log = logging.getLogger(__name__)
 def main() -> None:
     """Run the command line's job or sweep."""
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, and we word them.
-    OmegaConf.register_new_resolver(
-        "choices", lambda: describe_choices(configs.FOLDER), replace=True
-    )
+    OmegaConf.register_new_resolver("choices", composing.describe_choices, replace=True)
     show_messages()
-    composing = mock.patch("hydra._internal.hydra.ConfigLoaderImpl", Composer)
-    with reporting_errors(), _help_as_text(), composing, summarising():
-        try:
-            hydra.main(str(configs.FOLDER), "config", version_base="1.3")(task)()
-        except MissingConfigException as error:
-            raise InputError(_no_such_choice(error)) from error
-        except (HydraException, OmegaConfBaseException) as error:
-            lines = str(error).strip().splitlines()[:2]
-            if lines[0].startswith("Could not override"):
-                lines[1:] = [
-                    "This run has no such key. Write +KEY=VALUE only to add a new argument."
-                ]
-            raise InputError("\n".join([*lines, "--cfg job lists the keys."])) from error
+    typed, sys.argv[1:] = sys.argv[1:], reuse.loosened(sys.argv[1:])
+    with reporting_errors(), _help_as_text(), summarising(), composing.worded():
+        stored = any(configs.key_of(word) in configs.SOURCES for word in typed)
+        if stored and {"--cfg", "-c"} & {*typed}:  # Hydra would print another run's keys.
+            config = composing.compose(*(word for word in typed if "=" in word and word[0] != "-"))
+            print(OmegaConf.to_yaml(configs.resolve(config)))
+        else:
+            hydra.main(str(CONF), "config", version_base="1.3")(task)()
 
 
 @contextlib.contextmanager
@@ -74,10 +64,13 @@ def task(composed: DictConfig) -> float | None:
     from fmca.runs.launch.processes import is_first
 
     show_messages()
-    settings = HydraConfig.get()
+    settings: Any = HydraConfig.get()
     sweep = Path(settings.sweep.dir) if settings.mode == RunMode.MULTIRUN else None
-    words, folder = list(settings.overrides.task), Path(settings.runtime.output_dir)
-    if composed.resume is not None:
+    words = list({configs.key_of(word): word for word in settings.overrides.task}.values())
+    folder = Path(settings.runtime.output_dir)
+    if composed.get("resume") is not None:
+        with contextlib.suppress(OSError):
+            folder.rmdir()  # Hydra has made it, and it stays empty.
         folder = Path(str(composed.resume)).expanduser()
     elif folder.is_relative_to(Path.cwd()):
         folder = folder.relative_to(Path.cwd())
@@ -87,19 +80,20 @@ def task(composed: DictConfig) -> float | None:
             note_job(sweep, settings.job.num, folder, words, error)
 
     try:
-        if sweep and composed.resume is None and folder.name == str(settings.job.num):
-            with contextlib.suppress(InputError):  # That is said below, once the job is noted.
-                folder = place_of_job(sweep, folder, configs.resolve(composed))
+        with composing.worded():
+            composed = composing.settled(composed, settings)
+        config = configs.resolve(composed)
+        if config["resume"] is not None:
+            config, overrides = config | {"resume": None}, configs.overrides_in(folder)
+        else:
+            overrides = words
+            if sweep and folder.name == str(settings.job.num):
+                folder = place_of_job(sweep, folder, config)
         note()
         if sweep:
             log.info("Job %d of the sweep", settings.job.num)
-        config = configs.resolve(composed)
-        if config["resume"] is not None:
-            config, overrides = _resumed(folder, config, words), configs.overrides_in(folder)
-        else:
-            overrides = words
-            for word in keys.idle(composed, words) if is_first() else ():
-                log.warning("warning: %s changes nothing in this run.", word)
+        for word in checks.idle(composed, words) if is_first() else ():
+            log.warning("warning: %s changes nothing in this run.", word)
         return run_job(config, folder, sweep.name if sweep else None, overrides)
     except Exception as error:
         if not sweep:
@@ -110,38 +104,3 @@ def task(composed: DictConfig) -> float | None:
         if not isinstance(error, InputError | RunError):
             raise
         raise RunError(f"{job} failed, as said above. The other jobs' results are kept.") from error
-
-
-def _resumed(folder: Path, composed: configs.Config, overrides: list[str]) -> configs.Config:
-    """The stored configuration, with any overrides of where and how it is carried out."""
-    stored = configs.read(folder)
-    given: configs.Config = {"resume": None}
-    trainer: configs.Config = {}
-    same_experiment = f"experiment={stored['experiment']}"
-    for override in overrides:
-        key = keys.key_of(override)
-        group, name, *_ = [*key.split("."), ""]
-        if group in configs.OPERATIONAL:
-            given[group] = None if group == "resume" else composed[group]
-        elif group == "trainer" and name in configs.OPERATIONAL_TRAINER:
-            trainer[name] = composed[group].get(name)
-        elif key != "launcher" and override.replace("=long/", "=") != same_experiment:
-            raise InputError(f"a resumed run keeps its {key}. Drop {override}, or start a new run.")
-    kept = stored | dict.fromkeys(given) | {"trainer": stored["trainer"] | dict.fromkeys(trainer)}
-    configs.require_harmless(kept, folder)
-    return stored | given | {"trainer": stored["trainer"] | trainer}
-
-
-def _no_such_choice(error: MissingConfigException) -> str:
-    group, _, choice = (error.missing_cfg_file or "").rpartition("/")
-    if (group, choice) == ("hydra/sweeper", "optuna"):
-        return "this sweeper is a plugin of Hydra. Install it: pip install hydra-optuna-sweeper"
-    if not error.options:
-        return str(error).split("Config search path")[0]
-    earlier = configs.FOLDER / released.FOLDER
-    hidden = [*choices_of(earlier, group), *choices_of(earlier, group.removeprefix("reference_"))]
-    options = [option for option in error.options if option not in hidden] or error.options
-    return (
-        f"{group}={choice} does not exist. Did you mean {nearest(choice, options, 1)}?\n"
-        f"The choices are: {', '.join(options)}."
-    )

@@ -11,10 +11,10 @@ from pathlib import Path
 from fmca.errors import InputError
 from fmca.runs import config as configs
 from fmca.runs import record
-from fmca.runs.config import Config
 from fmca.runs.folder import has_work, holds
 from fmca.runs.record import Record
 from fmca.storage.files import read_json, write_json
+from fmca.storage.targets import Config
 
 FORMAT = 1
 JOBS = ".jobs"  # In a sweep's folder: a note for each job, which even a failed one leaves.
@@ -113,8 +113,7 @@ def _member(folder: Path, overrides: Sequence[str] | None = None) -> Member:
         if (folder / record.FILE).exists():
             found = Record.read(folder)
             return Member(folder, found.provenance.get("overrides"), found)
-        if overrides is None and (folder / configs.FILE).exists():
-            overrides = configs.overrides_in(folder)
+        overrides = configs.overrides_in(folder) if overrides is None else overrides
         return Member(folder, overrides, failure="it has not finished")
     except InputError as error:
         return Member(folder, overrides, failure=str(error))

@@ -13,6 +13,7 @@ from omegaconf import DictConfig
 
 from fmca.console.messages import print_error
 from fmca.errors import InputError, RunError
+from fmca.runs import search
 from fmca.runs.folder import locked
 from fmca.runs.members import jobs_of, runs_in, start_sweep
 
@@ -47,12 +48,14 @@ def summarising() -> Iterator[None]:
 
 
 class SweepStart(Callback):
-    """Holds the sweep's folder until its summary is written."""
+    """Aims a search, and holds the sweep's folder until its summary is written."""
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         """Hydra turns a callback's errors into warnings, so this one exits by itself."""
         folder, ending = Path(str(config.hydra.sweep.dir)), _ending.get()
         try:
+            if "direction" in config.hydra.sweeper:
+                search.aim(config)
             ending.enter_context(locked(folder, "sweep"))
         except InputError as error:
             print_error(error)
@@ -71,7 +74,7 @@ def summarise(folder: Path) -> None:
     comparison = compare(runs_in([folder]))
     summary.write(comparison, folder / TABLE)
     summary.draw(comparison, folder / PICTURE)
-    if 0 < len(comparison.settings) <= MAX_PRINTED:
+    if 0 < len(comparison.jobs) <= MAX_PRINTED:
         print(f"\n{summary.for_terminal(comparison)}\n", flush=True)
     for line in summary.failures(comparison):
         log.warning("%s", line)

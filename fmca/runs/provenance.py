@@ -5,7 +5,6 @@ import hashlib
 import os
 import platform
 import subprocess
-from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,8 @@ import torch
 import fmca
 from fmca.data.sources import split_path
 from fmca.hardware.machine import processor
+from fmca.runs.config import paths_in
+from fmca.storage.targets import Config
 
 PACKAGES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
 
@@ -35,20 +36,20 @@ def describe_machine() -> dict[str, Any]:
     }
 
 
-def describe_files(paths: Iterable[str]) -> str:
+def describe_files(dataset: Config) -> str | None:
     """A short hash that tells a user's files from others of the same name, whatever the seed.
 
     It is of each file's size and its first megabyte, and of a folder's names and sizes.
     """
     digest = hashlib.sha256()
-    for path in (split_path(text)[0] for text in paths):
+    for path in (split_path(str(dataset[key]))[0] for key in paths_in(dataset)):
         if path.is_file():
             with path.open("rb") as file:
                 digest.update(file.read(2**20) + str(path.stat().st_size).encode())
         for item in sorted(path.rglob("[!.]*")) if path.is_dir() else ():
             size = item.stat().st_size if item.is_file() else 0
             digest.update(os.fsencode(f"{item.relative_to(path).as_posix()} {size}"))
-    return digest.hexdigest()[:8]
+    return digest.hexdigest()[:8] if paths_in(dataset) else None
 
 
 def reset_peak_memory() -> None:

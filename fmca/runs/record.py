@@ -4,21 +4,25 @@ import hashlib
 import io
 import json
 import re
+import zipfile
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fmca.runs.config import Config, identity, paths_in
-from fmca.storage.files import read_json, write_atomically, write_json
+from fmca.errors import DamagedFileError, InputError
+from fmca.runs.config import difference, flatten, identity, read, read_stored, shareable
+from fmca.runs.migrations import FORMAT
+from fmca.storage.files import write_atomically, write_json
+from fmca.storage.targets import Config
 
 if TYPE_CHECKING:  # Reading records needs no torch.
     from fmca.evaluation.base import Outcome
 
-FORMAT = 1
 FILE = "record.json"
 ARRAYS = "arrays.npz"
 # What tells settings apart in the provenance, as a record's config names no folders: the user's
@@ -39,30 +43,47 @@ class Record:
     @classmethod
     def read(cls, folder: Path) -> "Record":
         """Open the record in a run's folder."""
-        content = read_json(folder / FILE, FORMAT, ["config", "spectrum", "metrics", "provenance"])
-        spectrum = np.array(content["spectrum"])
-        return cls(folder, content["config"], spectrum, content["metrics"], content["provenance"])
+        content = read_stored(folder / FILE, ["spectrum", "metrics", "provenance"])
+        metrics, provenance = content["metrics"], content["provenance"]
+        try:
+            spectrum = np.array(content["spectrum"], float)
+            np.array([*metrics.values(), provenance["seconds"]], float)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise DamagedFileError(f"{folder / FILE} is damaged. Make it again.") from error
+        return cls(folder, content["config"], spectrum, metrics, provenance)
 
     def array(self, name: str) -> NDArray[Any]:
         """One of the arrays that the run kept for figures."""
-        with np.load(self.folder / ARRAYS, allow_pickle=False) as arrays:
-            return np.asarray(arrays[name])
+        try:
+            with (self.folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
+                return np.asarray(arrays[name])
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise DamagedFileError(
+                f"{self.folder / ARRAYS} is missing or damaged. Make it again, with "
+                f"resume={self.folder}."
+            ) from error
 
     def is_of(self, config: Config) -> bool:
         """Whether this run had that configuration."""
-        return same_run(self.config, config)
+        return not difference(self.config, config)
 
 
-def same_run(config: Config, other: Config) -> bool:
-    """Whether two configurations compute the same thing, wherever their data lies."""
-    return bool(shareable(identity(config)) == shareable(identity(other)))
+def require_unedited(folder: Path, config: Config, trained: Config) -> None:
+    """Refuse a config.json that no longer says how the folder's networks were ``trained``."""
+    if key := difference(config, trained, ("dataset", "evaluation", "init", "evaluate")):
+        raise InputError(
+            f"{folder / 'config.json'} has another {key} than the run was trained with, "
+            f"{flatten(trained).get(key)!r}. Put that back, or start a new run."
+        )
 
 
-def setting_of(found: Record) -> str:
+def setting_of(folder: Path) -> str:
     """A name that runs share if they differ in their seed alone."""
-    config = shareable(identity(found.config)) | dict.fromkeys(("seed", "init", "evaluate"))
-    text = json.dumps([config, *map(found.provenance.get, LINEAGE)], sort_keys=True)
-    return f"{found.config['experiment']} {hashlib.sha256(text.encode()).hexdigest()[:6]}"
+    found = Record.read(folder) if (folder / FILE).exists() else None
+    stored, provenance = (found.config, found.provenance) if found else (read(folder, "init"), {})
+    config = identity(stored) | dict.fromkeys(("seed", "init", "evaluate"))
+    text = json.dumps([config, *map(provenance.get, LINEAGE)], sort_keys=True)
+    return f"{stored['experiment']} {hashlib.sha256(text.encode()).hexdigest()[:6]}"
 
 
 def write_record(
@@ -88,16 +109,3 @@ def shareable_overrides(overrides: Sequence[str]) -> list[str]:
     """The overrides, with no folder of an absolute path."""
     folders = r"""(?<=[=:,\['"])(?:~|[A-Za-z]:)?[/\\](?:[^,\]}'"]*[/\\])?(?=[^,\]}'"])"""
     return [re.sub(folders, "", word) for word in overrides]
-
-
-def shareable(node: Any, is_path: bool = False) -> Any:
-    """Without the folders of any path: they may name the user, and the fingerprint says more."""
-    if isinstance(node, dict):
-        return {name: shareable(item, name in paths_in(node)) for name, item in node.items()}
-    if isinstance(node, list):
-        return [shareable(item) for item in node]
-    if is_path:
-        return Path(str(node)).expanduser().resolve().name
-    if isinstance(node, str) and (PurePosixPath(node).is_absolute() or PureWindowsPath(node).drive):
-        return PureWindowsPath(node).name
-    return node

@@ -1,141 +1,162 @@
-"""The configuration of ``evaluate=RUN`` and of ``init=RUN``: RUN's own, with the overrides."""
+"""``resume=``, ``evaluate=`` and ``init=``: a stored configuration with the job's overrides."""
 
 import contextlib
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from hydra._internal.config_repository import IConfigRepository
-from hydra.core.override_parser.types import Override
-from omegaconf import DictConfig, OmegaConf, open_dict
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from fmca.errors import InputError
 from fmca.runs import config as configs
 from fmca.runs import record
-from fmca.runs.config import Config, flatten, plain
+from fmca.runs.config import OPERATIONAL, OPERATIONAL_TRAINER, SOURCES, flatten, is_under, key_of
+from fmca.storage.targets import Config, first_foreign, map_texts
 
-# The parts of a configuration that a choice from each group describes.
+# The keys that a choice from a group describes, where that is more than the group's own.
 PARTS = {
     "dataset": ("dataset", "evaluation"),
     "reference": ("reference", "module", "reference_network"),
-    "network": ("network",),
-    "reference_network": ("reference_network",),
-    "optimizer": ("optimizer",),
-    "regularization": ("regularization", "epsilon"),
+    "regularization": ("epsilon",),
+    "decoder": ("budget.decoder", "evaluation.decode_untrained"),
+    **dict.fromkeys(("experiment", "budget", "method", "launcher"), ()),
 }
-# What an evaluation may change. The rest says how the networks were trained.
-EVALUATED = ("dataset.", "evaluation.", "evaluate.", "trainer.precision.")
+KEEPS = {
+    "resume": "a resumed run keeps its {}. Drop that override, or start a new run.",
+    "evaluate": "evaluate= trains nothing, so it keeps the run's {}. Drop that override.\nIt can "
+    "change dataset, evaluation, budget.classifier, budget.decoder and the device.",
+    "init": "init= alone keeps the run's {}. Name an experiment= to change it.",
+}
 
 
-def source_of(settings: Sequence[Override], choices: dict[str, str]) -> "Source | None":
-    """The run whose configuration this one starts from, if any."""
-    given = {each.key_or_group: each.value() for each in settings}
-    named = [key for key in ("resume", "evaluate", "init") if given.get(key) is not None]
+def loosened(words: Sequence[str]) -> list[str]:
+    """The overrides in a form that Hydra lets through, if they are for a stored run.
+
+    Hydra sets them on the default experiment first, which may lack their keys.
+    """
+    keys = [key_of(word) for word in words if not word.endswith("=null")]
+    source = next((key for key in keys if key in SOURCES), None)
+    if source is None or (source == "init" and "experiment" in keys):
+        return list(words)
+    found = []
+    for word in words:
+        key = key_of(word)
+        if key == source and "hydra.run.dir" not in keys:  # Or it would be named after gauss.
+            found.append(f"hydra.run.dir=outputs/${{now:%Y-%m-%d_%H-%M-%S-%f}}_{source}")
+        if re.fullmatch(r"(?!hydra\.)\w+(\.\w+)+|states|trials", key) and key != word:
+            found += [f"++{key}=0", word] if word.startswith("~") else [f"++{word.lstrip('+')}"]
+        else:
+            found.append(word)
+    return found
+
+
+def source_of(config: DictConfig, words: Sequence[str]) -> tuple[str, Path] | None:
+    """The key and the folder of the run whose configuration this one starts from, if any."""
+    named = [key for key in SOURCES if config.get(key) is not None]
     if len(named) > 1:
         raise InputError(f"{named[0]}= and {named[1]}= do not go together. Drop one.")
-    if named != ["evaluate"] and (named != ["init"] or "experiment" in choices):
+    keys = [key_of(word) for word in words]
+    if not named or (named == ["init"] and ("experiment" in keys or "init" not in keys)):
         return None
-    key, folder = named[0], Path(str(given[named[0]])).expanduser()
-    stored = configs.read(folder, key)
-    configs.require_plain(stored, folder)
-    if stored["runner"]["_target_"] != configs.TRAINING:
-        raise InputError(f"{folder} kept no networks. Give {key}= a run of method=networks.")
-    if key == "evaluate" and not (folder / record.FILE).exists():
-        raise InputError(f"{folder} has not finished. Finish it first, with resume={folder}.")
-    return Source(key, folder, stored, [each.value() for each in settings])
+    return named[0], Path(str(config[named[0]])).expanduser()
 
 
-@dataclass
-class Source:
-    """A stored run, as the start of another's configuration.
+def merged(key: str, folder: Path, words: Sequence[str], hydras: Sequence[str]) -> DictConfig:
+    """The stored configuration, with the job's overrides. ``hydras`` are those of Hydra's keys."""
+    stored, loader = _stored(key, folder), GlobalHydra.instance().config_loader()
+    groups = loader.list_groups("")
+    names = {"experiment": stored["experiment"], "budget": stored["budget"]["name"]}
+    implied = [f"{g}={name}" for g, name in names.items() if name in loader.get_group_options(g)]
+    choices = {key_of(w): w for w in words if key_of(w) in groups and "={" not in w}
+    fresh: Any = OmegaConf.to_container(
+        hydra.compose("config", [*hydras, *implied, *choices.values()])
+    )
+    chosen = {"experiment": fresh["experiment"], "budget": fresh["budget"]["name"]}
+    for group in choices.keys() & {*names, "method"}:
+        if choices[group] != "method=networks" and chosen.get(group, "") != names.get(group):
+            raise InputError(KEEPS[key].format(group))
 
-    Attributes:
-        key: ``evaluate`` or ``init``.
-        vouched: what the user has written for this run, and so the classes that it may build.
-    """
-
-    key: str
-    folder: Path
-    stored: Config
-    vouched: list[object] = field(default_factory=list)
-
-    def choices(self, repo: IConfigRepository) -> dict[str, str]:
-        """The run's experiment and budget, as far as conf/ has them."""
-        names = self._names().items()
-        return {group: name for group, name in names if repo.config_exists(f"{group}/{name}")}
-
-    def lay_under(self, config: DictConfig, choices: dict[str, str]) -> None:
-        """Put the stored values in ``config``, but for the groups that the user has chosen anew."""
-        fresh = plain(config)
-        del fresh["hydra"]
-        self.vouched.append(fresh)
-        for group, name in (self._names() | {"method": "networks"}).items():
-            if group in choices and name not in (choices[group], self._name_in(fresh, group)):
-                self._refuse(group)
-        base = fresh | self.stored | {key: fresh[key] for key in configs.OPERATIONAL}
-        base["trainer"] = configs.identity(self.stored)["trainer"] | {
-            key: value
-            for key, value in fresh["trainer"].items()
-            if key in configs.OPERATIONAL_TRAINER
+    start = fresh | map_texts(stored, _escaped)
+    start["budget"] = fresh["budget"] | start["budget"]
+    if key != "resume":  # A new run says anew how it is carried out.
+        start |= {name: fresh[name] for name in (*OPERATIONAL, "evaluate")}
+        start["trainer"] = {
+            k: v for k, v in start["trainer"].items() if k not in OPERATIONAL_TRAINER
         }
-        base["reference_network"] = self.stored["module"].get("reference_network")
-        base["evaluate"] = None
-        linked = self._linked(base, fresh)
-        for group in PARTS.keys() & choices.keys():
-            same_kind = base["evaluation"]["_target_"] == fresh["evaluation"]["_target_"]
-            linked |= {p: fresh[p] for p in PARTS[group] if p != "evaluation" or not same_kind}
-        with open_dict(config):
-            for key, value in linked.items():
-                config[key] = value
-
-    def check(self, config: DictConfig) -> None:
-        """Refuse what the stored file alone asks to build, and what an evaluation cannot change."""
-        content = {key: node for key, node in plain(config).items() if key != "hydra"}
-        if self.key == "evaluate":
-            del content["trainer"]  # Its callbacks are not built.
-        if foreign := configs.foreign_targets(content, self.vouched):
-            raise InputError(
-                f"{self.folder / configs.FILE} asks for {foreign[0][1]!r}, which is not in conf/, "
-                "and a stored file may not run code.\nIf it is yours, repeat the override that "
-                f"set {foreign[0][0]}, or drop it with ~{foreign[0][0]}."
+        start["trainer"] |= {k: v for k, v in fresh["trainer"].items() if k in OPERATIONAL_TRAINER}
+    config = _linked(start, fresh)
+    same_kind = stored["evaluation"]["_target_"] == fresh["evaluation"]["_target_"]
+    for part in (part for group in choices for part in PARTS.get(group, [group])):
+        if part != "evaluation" or not same_kind:
+            group, _, name = part.partition(".")
+            OmegaConf.update(
+                config, part, fresh[group][name] if name else fresh[group], merge=False
             )
-        if self.key == "evaluate":
-            task = OmegaConf.masked_copy(config, [*content, "trainer"])
-            old, new = (flatten(configs.identity(c)) for c in (self.stored, configs.resolve(task)))
-            columns = ("dataset.x", "dataset.u") if "dataset.path" in old else ()  # Read by place.
-            for key in old | new:
-                free = f"{key}.".startswith(EVALUATED) and key not in columns
-                if old.get(key) != new.get(key) and not free:
-                    self._refuse(key)
+    settings = OverridesParser.create().parse_overrides(
+        [w for w in words if w not in choices.values()]
+    )
+    for each in settings:
+        parent, _, name = each.key_or_group.rpartition(".")
+        if each.is_delete():
+            OmegaConf.select(config, parent).pop(name, None)
+        else:
+            OmegaConf.update(config, each.key_or_group, each.value())
+    _check(
+        key, folder, stored, configs.resolve(config), [fresh, *(each.value() for each in settings)]
+    )
+    return config
 
-    def _names(self) -> dict[str, str]:
-        return {group: self._name_in(self.stored, group) for group in ("experiment", "budget")}
 
-    @staticmethod
-    def _name_in(config: Config, group: str) -> str:
-        return str(config["budget"]["name"] if group == "budget" else config.get(group))
+def _stored(key: str, folder: Path) -> Config:
+    stored, finished = configs.read(folder, key), (folder / record.FILE).exists()
+    if key != "resume" and stored["runner"]["_target_"] != configs.TRAINING:
+        raise InputError(f"{folder} kept no networks. Give {key}= a run of method=networks.")
+    if key == "evaluate" and not finished:
+        raise InputError(f"{folder} has not finished. Finish it first, with resume={folder}.")
+    if key == "evaluate":
+        record.require_unedited(folder, stored, record.Record.read(folder).config)
+    return stored
 
-    def _linked(self, base: Config, fresh: Config) -> Config:
-        """A stored file has values where conf/ has ``${key}``. Bring those back, where they agree.
 
-        ``budget.classifier.steps`` then reaches the evaluation, as it does in a new run.
-        """
-        values, linked = OmegaConf.create(base), OmegaConf.create(base)
-        for key, link in flatten(fresh).items():
-            read = self.key == "init" or f"{key}.".startswith(EVALUATED)
-            if read and "${" in str(link):
-                with contextlib.suppress(Exception):  # The stored run lacks one of the two keys.
-                    values.link = link
-                    if values.link == OmegaConf.select(values, key, default=...):
-                        OmegaConf.update(linked, key, link, merge=False)
-        return plain(linked)
+def _escaped(text: str) -> str:
+    """A stored text is a value, and never an interpolation."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
-    def _refuse(self, key: str) -> None:
-        if self.key == "init":
-            raise InputError(
-                f"init= alone keeps the run's {key}. Name an experiment= to change it."
-            )
+
+def _linked(start: Config, fresh: Config) -> DictConfig:
+    """A stored file has values where conf/ has ``${key}``. Bring those back, where they agree.
+
+    ``budget.classifier.steps`` then reaches the evaluation, as it does in a new run.
+    """
+    values, linked = OmegaConf.create(start), OmegaConf.create(start)
+    for key, link in flatten(fresh).items():
+        if "${" in str(link) and not is_under(key, ["own"]):
+            with contextlib.suppress(OmegaConfBaseException):  # The run lacks one of the two keys.
+                values.link = link
+                if values.link == OmegaConf.select(values, key, default=...):
+                    OmegaConf.update(linked, key, link, merge=False)
+    return linked
+
+
+def _check(key: str, folder: Path, stored: Config, config: Config, vouched: list[Any]) -> None:
+    """Refuse what the stored file alone asks to build, and what this use of it cannot change."""
+    built = config | {"trainer": None} if key == "evaluate" else config  # It builds no callbacks.
+    if foreign := first_foreign(built, vouched):
         raise InputError(
-            f"evaluate= trains nothing, so it keeps the run's {key}. Drop that override.\n"
-            "It can change dataset, evaluation, budget.classifier, budget.decoder and the device."
+            f"{folder / configs.FILE} asks for {foreign[1]!r}, which is not in conf/, and a stored "
+            f"file may not run code.\nIf it is yours, repeat the override that set {foreign[0]}"
+            + (f", or your whole command with hydra.run.dir={folder}." if key == "resume" else ".")
         )
+    free = []
+    if key == "evaluate":
+        free = ["dataset", "evaluation", "evaluate", "trainer.precision"]
+        for side in ("x", "u") if "path" in stored["dataset"] else ():  # Networks read by place.
+            if stored["dataset"].get(side) != config["dataset"].get(side):
+                raise InputError(KEEPS[key].format(f"dataset.{side}"))
+    if key != "init" and (changed := configs.difference(stored, config, free)):
+        raise InputError(KEEPS[key].format(changed))

@@ -3,14 +3,13 @@
 import logging
 import re
 from collections.abc import Collection, Sequence
+from importlib.metadata import version
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from fmca.errors import InputError
 from fmca.errors.checks import nearest
-from fmca.runs.config import Config
-
-log = logging.getLogger(__name__)
+from fmca.runs.config import key_of
 
 # What a search optimises unless it is told, for each evaluation.
 USUAL = {
@@ -23,35 +22,45 @@ USUAL = {
 HIGHER_IS_BETTER = r".*(accuracy|pairing|correlation|s_a|s_t)|score.*|tsd"
 
 
-def aim(config: DictConfig, hydra_overrides: Sequence[str]) -> None:
-    """Give a search its metric and its direction, where the command line has not."""
-    sweeper = config.hydra.sweeper
-    if "direction" not in sweeper:
-        return
-    if config.optimized_metric is None:
-        config.optimized_metric = USUAL.get(config.evaluation._target_.rpartition(".")[2])
-    if config.optimized_metric is None:
+def prepare(config: DictConfig, overrides: Sequence[str], sweeper: DictConfig) -> None:
+    """Give a search's job its metric, and keep the test images out of its choice."""
+    if "direction" in sweeper:
+        config.optimized_metric = _metric(config)
+    told = config.resume or "dataset.validation" in map(key_of, overrides)
+    if config.optimized_metric and config.dataset.get("validation") is False and not told:
+        if config.evaluate:
+            raise InputError(
+                "this search would choose by the test images, and the run has trained on all the "
+                "others. Train it with dataset.validation=true."
+            )
+        logging.getLogger(__name__).info("A search holds out training images, and no test image.")
+        config.dataset.validation = True
+
+
+def _metric(config: DictConfig) -> str:
+    name = config.optimized_metric or USUAL.get(config.evaluation._target_.rpartition(".")[2])
+    if name is None:
         raise InputError("a search needs a metric to optimise. Add optimized_metric=NAME.")
-    told = any("hydra.sweeper.direction=" in word for word in hydra_overrides)
-    if not told and re.fullmatch(HIGHER_IS_BETTER, str(config.optimized_metric)):
-        OmegaConf.update(sweeper, "direction", "maximize")
+    return str(name)
 
 
-def require_metric(config: Config, metrics: Collection[str]) -> None:
+def aim(config: DictConfig) -> None:
+    """Have Hydra's sweeper go the way that the metric improves, unless it has been told a way."""
+    settings = config.hydra
+    told = "hydra.sweeper.direction" in map(key_of, settings.overrides.hydra)
+    if not told and re.fullmatch(HIGHER_IS_BETTER, _metric(config)):
+        settings.sweeper.direction = "maximize"
+    if settings.sweeper.get("storage") and version("optuna") < "3" and version("sqlalchemy") >= "2":
+        raise InputError(
+            f"Optuna {version('optuna')} cannot keep its study with SQLAlchemy "
+            f"{version('sqlalchemy')}. Install an earlier one: pip install 'sqlalchemy<2' alembic"
+        )
+
+
+def require_metric(name: str | None, metrics: Collection[str]) -> None:
     """Refuse an ``optimized_metric`` that is not among a run's metrics."""
-    name = config.get("optimized_metric")
     if name is not None and name not in list(metrics):
         raise InputError(
             f"optimized_metric is {name!r}, which this run does not measure. Did you mean "
             f"{nearest(str(name), metrics, 1)}?\nIts metrics are: {', '.join(metrics)}."
-        )
-
-
-def warn_of_test_images(config: Config) -> None:
-    """A recipe that is chosen on the test images scores too well on them."""
-    on_test_set = config["dataset"].get("validation") is False and not config.get("evaluate")
-    if on_test_set and "accuracy" in str(config.get("optimized_metric")):
-        log.warning(
-            "warning: this search chooses by the test images, so its best accuracy will be too "
-            "high. Add dataset.validation=true."
         )

@@ -7,9 +7,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from fmca.console import text_tables
+from fmca.evaluation.seeds import Spread
 from fmca.plots.comparison import Panel, draw_comparison
-from fmca.runs.comparison import Comparison, Setting
+from fmca.runs.comparison import Comparison
 from fmca.storage.files import write_atomically
 
 SUFFIXES = (".csv", ".md", ".tex")
@@ -25,50 +28,41 @@ CONTROLS = {
 def rows(comparison: Comparison) -> list[dict[str, Any]]:
     """For each setting: its keys, ``runs``, each metric's mean and deviation, and ``failed``."""
     found = []
-    for setting in comparison.settings:
-        row = {key: setting.values.get(key) for key in comparison.keys}
-        row["runs"] = len(setting.records)
-        for name in comparison.metrics:
+    for place, (runs, failed) in comparison.jobs.astype(object).iterrows():
+        row = {key: values[place] for key, values in comparison.keys.items()} | {"runs": runs}
+        for name, values in comparison.metrics.loc[place].items():
             for kind, value in zip(
-                ("mean", "sd"), setting.spread(name) or (None, None), strict=True
+                ("mean", "sd"), Spread.of(values) if values else (None, None), strict=True
             ):
                 row[f"{name}_{kind}"] = (
                     value if value is not None and math.isfinite(value) else None
                 )
-        found.append(row | {"failed": _failed(setting)})
+        found.append(row | {"failed": failed})
     return found
 
 
 def write(comparison: Comparison, path: Path) -> None:
     """In the format of the suffix. CSV has every digit, and the others have mean ± deviation."""
-    suffix = path.suffix.lower()
+    table, suffix = _cells(comparison), path.suffix.lower()
+    cells = [list(table), *table.to_numpy().tolist()]
     if suffix == ".csv":
-        table = rows(comparison) or [{"runs": 0}]
-        lines = [table[0], *(row.values() for row in table)]
-        text = text_tables.comma_separated([[_for_csv(cell) for cell in line] for line in lines])
+        found = rows(comparison) or [{"runs": 0}]
+        lines = [found[0], *(row.values() for row in found)]
+        text = text_tables.comma_separated([[*map(_for_csv, line)] for line in lines])
     elif suffix == ".md":
-        cells = [[*map(text_tables.plain_markdown, row)] for row in _cells(comparison)]
-        text = text_tables.markdown(cells)
+        text = text_tables.markdown([[*map(text_tables.plain_markdown, row)] for row in cells])
     else:
-        text = text_tables.latex(_cells(comparison))
+        text = text_tables.latex(cells)
     write_atomically(path, text)
 
 
 def for_terminal(comparison: Comparison) -> str:
     """The table, in as many blocks of columns as the terminal's width needs."""
-    columns = [
-        [cell.ljust(max(map(len, cells))) for cell in cells]
-        for cells in zip(*_cells(comparison), strict=True)
-    ]
-    names = columns[: len(comparison.keys)]
-    blocks: list[list[list[str]]] = []
-    for column in columns[len(names) :]:
-        used = sum(len(each[0]) + 2 for each in blocks[-1]) if blocks else math.inf
-        if used + len(column[0]) > shutil.get_terminal_size((100, 20)).columns:
-            blocks.append(list(names))
-        blocks[-1].append(column)
-    lines = ("\n".join("  ".join(row).rstrip() for row in zip(*b, strict=True)) for b in blocks)
-    return "\n\n".join(lines)
+    table = _cells(comparison)
+    table = table.set_index(list(comparison.keys)) if len(comparison.keys.columns) else table
+    width = shutil.get_terminal_size((100, 20)).columns
+    text: str = table.to_string(line_width=width, sparsify=False)
+    return re.sub(r" *\\?$", "", text, flags=re.MULTILINE)
 
 
 def failures(comparison: Comparison) -> list[str]:
@@ -83,36 +77,25 @@ def failures(comparison: Comparison) -> list[str]:
 
 def draw(comparison: Comparison, path: Path) -> None:
     """A panel for each metric, with its control beside it."""
-    settings, metrics = comparison.settings, comparison.metrics
+    metrics = comparison.metrics.to_dict("list")
     control_of = {name: CONTROLS.get(name, f"untrained_{name}") for name in metrics}
     panels = [
-        Panel(name, [s.each(name) for s in settings], control, [s.each(control) for s in settings])
+        Panel(name, metrics[name], control, metrics.get(control, []))
         for name, control in control_of.items()
         if name not in control_of.values()
     ]
     labels = [
-        ", ".join(_cell(setting.values.get(key)) for key in comparison.keys)
-        + f" ({len(setting.failed)} failed)" * bool(setting.failed)
-        for setting in settings
+        ", ".join(map(_cell, values)) + f" ({failed.count('; ') + 1} failed)" * bool(failed)
+        for values, failed in zip(comparison.keys.to_numpy(), comparison.jobs.failed, strict=True)
     ]
     draw_comparison(path, ", ".join(comparison.keys), labels, panels)
 
 
-def _cells(comparison: Comparison) -> list[list[str]]:
-    any_failed = any(setting.failed for setting in comparison.settings)
-    cells = [[*comparison.keys, "runs", *comparison.metrics] + ["failed"] * any_failed]
-    for setting in comparison.settings:
-        spreads = (setting.spread(name) for name in comparison.metrics)
-        cells.append(
-            [_cell(setting.values.get(key)) for key in comparison.keys]
-            + [str(len(setting.records)), *(f"{s}" if s else "–" for s in spreads)]
-            + [_cell(_failed(setting))] * any_failed
-        )
-    return cells
-
-
-def _failed(setting: Setting) -> str:
-    return "; ".join("/".join(member.folder.parts[-2:]) for member in setting.failed)
+def _cells(comparison: Comparison) -> pd.DataFrame:
+    spreads = comparison.metrics.map(lambda values: f"{Spread.of(values)}" if values else "–")
+    jobs = comparison.jobs.map(_cell)
+    failed = [jobs.failed] if any(jobs.failed) else []
+    return pd.concat([comparison.keys.map(_cell), jobs.runs, spreads, *failed], axis=1)
 
 
 def _cell(value: object) -> str:

@@ -14,9 +14,12 @@ from fmca import FMCALoss
 from fmca.core.descent import descend
 from fmca.evaluation.base import Trained
 from fmca.hardware.machine import has_bfloat16, reuse_freed_memory
+from fmca.modules.optimizers import SCHEDULES
 from fmca.references.base import present
 from fmca.runs.assembly import assemble
-from fmca.runs.config import Config, build, compose
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
+from fmca.storage.targets import Config, instantiate
 from scripts.benchmarks.measuring import Report, ratio
 
 Loss = Callable[[Tensor], Tensor]  # Of a stack of views' outputs.
@@ -58,7 +61,9 @@ def accuracies(setting: Setting, steps: int, seed: int, validation: bool) -> lis
     """Train on a loss, and classify from each of the ``LAYERS``."""
     reuse_freed_memory()
     sizes = f"reference.views={setting.views} batch_size={PATCHES // setting.views}"
-    config = compose(f"{RECIPE} {sizes} seed={seed} dataset.validation={validation}".split())
+    config = resolve(
+        compose(*f"{RECIPE} {sizes} seed={seed} dataset.validation={validation}".split())
+    )
     trained = assemble(config)
     module, trained.bfloat16 = trained.module, has_bfloat16("cpu")
     loss, batches = LOSSES[setting.loss][2](setting.value), trained.pairs.batches(0, trained.device)
@@ -69,7 +74,9 @@ def accuracies(setting: Setting, steps: int, seed: int, validation: bool) -> lis
             outputs = module.f(torch.cat([x, u]) if x.ndim == 4 else x.flatten(0, 1))
         return loss(outputs.unflatten(0, (setting.views, -1)))
 
-    descend(batch_cost, module.make_optimizer(module.parameters()), steps, module.schedule)
+    descend(
+        batch_cost, module.make_optimizer(module.parameters()), steps, SCHEDULES[module.schedule]
+    )
     return _classified(trained, config)
 
 
@@ -83,7 +90,7 @@ def _classified(trained: Trained, config: Config) -> list[float]:
         seen, unseen = features.tensor_split([len(train)])
         mean, spread = seen.mean(0), seen.std(0) + 1e-6
         found.append(
-            build(config["evaluation"]["classifier"]).accuracy(
+            instantiate(config["evaluation"]["classifier"]).accuracy(
                 trained,
                 ((seen - mean) / spread, present(train.labels)),
                 ((unseen - mean) / spread, present(test.labels)),

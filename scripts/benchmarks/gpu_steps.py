@@ -7,10 +7,11 @@ import torch
 
 from fmca.errors import InputError
 from fmca.hardware.gpu import find_gpu, name_of, true_float32, wait_for
-from fmca.runs.config import compose
-from fmca.runs.device_check.measures import Check
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
 from scripts.benchmarks.measuring import Report, ratio
 from scripts.benchmarks.plain import plain_resnet, plain_step
+from scripts.check_device.measures import Check
 
 ROUNDS, STEPS = 3, 60
 PRECISIONS = {"bfloat16": "bf16-mixed", "float32": "32-true"}
@@ -31,7 +32,7 @@ def gpu_steps() -> Report:
     for name, precision in PRECISIONS.items():
         words = ["experiment=cifar10_m", "budget=paper", f"trainer.precision={precision}"]
         with true_float32:
-            check = Check(compose(words))
+            check = Check(resolve(compose(*words)))
             rounds = [_round(check) for _ in range(ROUNDS)]
         plain, _, ours, _ = columns = list(zip(*rounds, strict=True))
         report.rows.append([name, *(f"{1000 * statistics.median(c):.1f}" for c in columns)])

@@ -3,17 +3,18 @@
 import itertools
 import tempfile
 import time
-from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
+from lightning.pytorch.loggers import CSVLogger
 
-from fmca.runs.assembly import assemble
-from fmca.runs.config import Config, compose
-from fmca.runs.job import Job
-from fmca.runs.tracking import CSVTracker
+from fmca.runs.assembly import Job, assemble
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
 from fmca.runs.training import train
+from fmca.storage.targets import Config
 from scripts.benchmarks.measuring import Report, ratio
 from scripts.benchmarks.steps import tuned_step
 
@@ -24,7 +25,7 @@ BRIEF_EVALUATION = {
 }
 
 
-class _TakingTurns(CSVTracker):
+class _TakingTurns(CSVLogger):
     """After each ``TURN`` steps of the run or so, a bare loop takes as many, and both are timed."""
 
     def __init__(self, folder: Path, config: Config) -> None:
@@ -35,7 +36,7 @@ class _TakingTurns(CSVTracker):
         self.turns: list[tuple[float, float, int]] = []
         self.done, self.resumed = 0, time.perf_counter()
 
-    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+    def log_metrics(self, metrics: Any, step: int | None = None) -> None:
         super().log_metrics(metrics, step)
         if step is None or "cost" not in metrics or (count := step - self.done) < TURN:
             return
@@ -57,10 +58,12 @@ def overhead() -> Report:
         ["experiment", "bare loop", "train.py"],
     )
     for experiment, overrides in BRIEF_EVALUATION.items():
-        config = compose([f"experiment={experiment}", "progress=false", *overrides])
+        config = resolve(compose(f"experiment={experiment}", "progress=false", *overrides))
         with tempfile.TemporaryDirectory() as folder:
             tracker = _TakingTurns(Path(folder), config)
-            train(Job(config, Path(folder), [tracker]))
+            job = Job.of(config, Path(folder))
+            job.trainers.loggers = [tracker]
+            train(job)
         # Turns grow longer, so each round takes some from all over the run.
         sums = np.array([np.sum(tracker.turns[1 + i :: ROUNDS], 0) for i in range(ROUNDS)])
         rounds = sums[:, :2] / sums[:, 2:]

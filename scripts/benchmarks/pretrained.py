@@ -7,7 +7,8 @@ from pathlib import Path
 from PIL import Image
 
 from fmca.data.images import Downloaded
-from fmca.runs.config import compose
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
 from fmca.runs.job import run_job
 from fmca.runs.record import Record
 from scripts.benchmarks.measuring import Report
@@ -36,7 +37,7 @@ def pretrained() -> Report:
         common += [f"trainer.max_steps={STEPS}", "progress=false"]
         for label, more in (("from scratch", []), ("pretrained", ["network=timm"])):
             start, folder = time.monotonic(), Path(name, label)
-            run_job(compose(common + more), folder)
+            run_job(resolve(compose(*common + more)), folder)
             seconds, metrics = time.monotonic() - start, Record.read(folder).metrics
             found.append(metrics["accuracy"])
             accuracies = (f"{metrics[key]:.2f}" for key in ("accuracy", "untrained_accuracy"))

@@ -5,8 +5,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from fmca.runs.config import compose, function
-from fmca.runs.job import Job
+from fmca.runs.assembly import Job
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
+from fmca.storage.targets import function
 from scripts.benchmarks.measuring import Report, ratio
 
 METHODS = {
@@ -19,10 +21,10 @@ SEEDS = range(7000, 7005)  # No test or figure uses them.
 
 def _run(overrides: list[str]) -> tuple[float, float]:
     """The seconds and the error of one trial."""
-    config = compose(["experiment=gauss", "progress=false", *overrides])
+    config = resolve(compose("experiment=gauss", "progress=false", *overrides))
     with tempfile.TemporaryDirectory() as folder:
         runner, start = function(config["runner"]), time.perf_counter()
-        error = runner(Job(config, Path(folder))).metrics["spectrum_error"]
+        error = runner(Job.of(config, Path(folder))).metrics["spectrum_error"]
     return time.perf_counter() - start, error
 
 

@@ -22,9 +22,11 @@ from fmca.data.images import Downloaded
 from fmca.errors import InputError
 from fmca.estimators.decomposing import model_of
 from fmca.runs.assembly import build_dataset
-from fmca.runs.config import Config, compose
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
 from fmca.runs.job import run_job
 from fmca.runs.record import Record
+from fmca.storage.targets import Config
 from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report
 from scripts.benchmarks.signal_kinds import KINDS, small_convolutions, subjects
@@ -90,7 +92,7 @@ def _found(model: Any, seconds: float = 0) -> Found:
 
 
 def _config(paths: str, more: str = "") -> Config:
-    return compose(f"experiment=paired progress=false seed=1 {paths} {more}".split())
+    return resolve(compose(*f"experiment=paired progress=false seed=1 {paths} {more}".split()))
 
 
 def _networks(paths: str, more: str = "") -> tuple[Found, Array]:

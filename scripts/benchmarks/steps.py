@@ -10,8 +10,10 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from fmca.hardware.machine import has_bfloat16
 from fmca.modules.batches import Batch
-from fmca.runs.assembly import build_module
-from fmca.runs.config import Config, compose
+from fmca.modules.recipes import build_module
+from fmca.runs.composing import compose
+from fmca.runs.config import resolve
+from fmca.storage.targets import Config
 from scripts.benchmarks.measuring import Report, ratio, side_by_side
 from scripts.benchmarks.plain import Step, plain_mlp, plain_resnet, plain_step
 
@@ -47,7 +49,7 @@ def steps() -> Report:
         ("5×2000 MLPs", "gauss", plain_mlp, torch.randn(200, 1)),
         ("ResNet-18s", "cifar10_m", plain_resnet, torch.rand(50, 3, 32, 32)),
     ):
-        config = compose([f"experiment={experiment}", "budget=paper"])
+        config = resolve(compose(f"experiment={experiment}", "budget=paper"))
         theirs, ours = (
             plain_step(plain(), plain(), config["epsilon"]),
             tuned_step(config, (inputs, inputs)),

@@ -8,8 +8,7 @@ from sklearn.decomposition import PCA
 from fmca.errors import InputError
 from fmca.evaluation.probes import linear_r_err
 from fmca.runs.assembly import assemble
-from fmca.runs.config import compose
-from tests.helpers import run
+from tests.helpers import compose, run
 
 PROBES = "budget.classifier.steps=20 budget.decoder.steps=2"
 

@@ -5,8 +5,8 @@ from pytest import approx
 from fmca.errors import InputError
 from fmca.evaluation.probes import knn_accuracy, linear_accuracy
 from fmca.runs.assembly import assemble
-from fmca.runs.config import compose, function
-from tests.helpers import run
+from fmca.storage.targets import function
+from tests.helpers import compose, run
 
 SMALL = "budget=smoke trainer.max_steps=2 components=8"
 

@@ -12,14 +12,14 @@ import pandas as pd
 import pytest
 
 from experiments import catalogue
+from experiments.dry import DryRun
 from experiments.page import Page
+from experiments.results import Results
 from fmca.data.trip_files import KNOWN_NAMES
 from fmca.runs.callbacks.checkpoints import checkpoint_files
-from fmca.runs.config import compose
-from fmca.runs.dry import DryRun
 from fmca.runs.record import Record
-from fmca.runs.sweep import Results, Run
-from tests.helpers import ROOT, finish, posix, run, start, train, wait_for
+from fmca.runs.sweep import Run
+from tests.helpers import ROOT, compose, finish, posix, run, start, train, wait_for
 
 
 def make(*arguments, **options):

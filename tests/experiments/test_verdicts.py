@@ -7,6 +7,7 @@ import pytest
 
 from experiments import catalogue, drift, figure3, figure6
 from experiments.page import Page, claims_in
+from experiments.results import Results
 from experiments.verdicts import (
     Measured,
     Verdict,
@@ -17,7 +18,7 @@ from experiments.verdicts import (
     positive,
     together,
 )
-from fmca.runs.sweep import Results, Run
+from fmca.runs.sweep import Run
 from scripts import benchmark
 from scripts.benchmarks import page as performance
 from tests.helpers import ROOT, run

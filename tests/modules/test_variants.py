@@ -1,10 +1,7 @@
-import functools
-
 import torch
 from pytest import approx
 
 from fmca import FMCALoss
-from fmca.modules.optimizers import adam
 from fmca.modules.variants import PatchModule
 from fmca.networks.mlp import MLP
 
@@ -12,8 +9,7 @@ from fmca.networks.mlp import MLP
 def test_symmetric_patches_pool_the_moments_of_both_sides():
     x = torch.randn(100, 3)
     u = x + torch.randn(100, 3)
-    network = functools.partial(MLP, outputs=4)
-    module = PatchModule(x, u, network, FMCALoss(1e-3), adam, symmetric=True)
+    module = PatchModule(MLP([3], 4), loss=FMCALoss(1e-3))
     f, g = module.f(x).double(), module.f(u).double()
     own = (f.T @ f + g.T @ g) / 200 + 1e-3 * torch.eye(4)
     cross = (f.T @ g + g.T @ f) / 200

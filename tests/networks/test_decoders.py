@@ -2,37 +2,8 @@ import pytest
 import torch
 
 from fmca.core.descent import descend
-from fmca.errors import InputError
 from fmca.modules.optimizers import SCHEDULES, adam
-from fmca.networks.decoders import ConvDecoder, PiecewiseDecoder, SplitDecoder
-
-
-@pytest.mark.parametrize("rows", [1, 3, 40])  # With few rows, most parts get none.
-def test_a_split_decoder_gives_each_code_to_its_nearest_part_and_keeps_their_order(rows):
-    decoder, codes = SplitDecoder(6, (3, 2, 2), width=4, parts=8), torch.randn(rows, 6)
-    nearest = torch.cdist(codes, decoder.directions.T).argmin(1)
-    alone = [decoder.parts[place](code[None]) for place, code in zip(nearest, codes, strict=True)]
-    assert torch.allclose(decoder(codes), torch.cat(alone), atol=1e-6)
-
-
-def test_more_parts_learn_more_by_heart():
-    def error(parts):
-        torch.manual_seed(0)
-        codes, images = torch.randn(64, 16), torch.randn(64, 48)
-        decoder = SplitDecoder(16, (48,), width=16, parts=parts)
-
-        def cost():
-            return (decoder(codes) - images).square().mean()
-
-        descend(cost, adam(decoder.parameters(), 3e-2), 150, SCHEDULES["triangle"])
-        return cost().item()
-
-    assert error(8) < 0.02 and error(1) > 0.3  # One part's images span at most 16 dimensions.
-
-
-def test_a_split_decoder_needs_a_part():
-    with pytest.raises(InputError, match="parts"):
-        SplitDecoder(6, (4,), parts=0)
+from fmca.networks.decoders import ConvDecoder, PiecewiseDecoder
 
 
 def test_a_piecewise_decoder_shares_even_clustered_codes_equally():

@@ -3,7 +3,7 @@ import torch
 from fmca.data.base import Data, Rows
 from fmca.networks.pyramid import SummedPyramid
 from fmca.runs.assembly import assemble
-from fmca.runs.config import compose
+from tests.helpers import compose
 
 
 def test_the_tents_of_each_lattice_sum_to_1_and_reproduce_a_plane():

@@ -1,5 +1,6 @@
 import subprocess
 from collections import Counter
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -16,12 +17,12 @@ from fmca.hardware import devices
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
 from fmca.references import augment
-from fmca.runs.callbacks.checkpoints import Checkpoints, checkpoint_files
+from fmca.runs.assembly import Job
+from fmca.runs.callbacks.checkpoints import Milestones, checkpoint_files
 from fmca.runs.callbacks.curves import Curves
-from fmca.runs.config import build, compose
-from fmca.runs.trainer import announce
+from fmca.storage.targets import instantiate
 from tests.data.test_taxi import NAMES
-from tests.helpers import run
+from tests.helpers import compose, run
 from tests.runs.pretend import DeviceError, machine, pretend
 
 pytestmark = pytest.mark.slow
@@ -73,7 +74,7 @@ def run_on(kind, folder, overrides):
 
     with pytest.MonkeyPatch.context() as patch, pretend(kind) as gpu:
         patch.setattr(Trainer, "fit", fit)
-        patch.setattr(Checkpoints, "_save", counted(Checkpoints._save, -1))
+        patch.setattr(Milestones, "_save", counted(Milestones._save, -1))
         patch.setattr(Curves, "on_train_batch_end", counted(Curves.on_train_batch_end, -1))
         record = run(folder, overrides)
     assert record.provenance["device"] == kind
@@ -164,7 +165,9 @@ def test_a_gpus_cost_and_gradient_are_the_cpus_without_a_wait(objective, rank):
 def test_batches_sent_ahead_are_the_cpus(monkeypatch):
     monkeypatch.setattr("fmca.modules.batches.STEPS_AHEAD", 3)
     config = compose(["experiment=digits_pt", "dataset.limit=40"])
-    pairs = PairDataModule(build(config["dataset"]).load(0), build(config["reference"]), 16, 0)
+    pairs = PairDataModule(
+        instantiate(config["dataset"]).load(0), instantiate(config["reference"]), 16, 0
+    )
     expected = pairs.batches(2, torch.device("cpu"), 1, 2)
     with pretend("cuda") as gpu:
         batches = pairs.batches(2, gpu.device, 1, 2)
@@ -174,7 +177,7 @@ def test_batches_sent_ahead_are_the_cpus(monkeypatch):
 
 def said(capsys, *overrides):
     fmca.console.messages.show_messages()
-    announce(compose(overrides))
+    Job.of(compose(overrides), Path()).trainers.announce()
     return capsys.readouterr().err
 
 

@@ -1,5 +1,6 @@
 import json
 import signal
+import time
 
 import pandas as pd
 import pytest
@@ -119,3 +120,22 @@ def test_every_job_of_a_sweep_runs_once_and_one_failure_loses_no_other(tmp_path,
     table = pd.read_csv(tmp_path / "summary.csv")
     assert table.set_index("dataset.rho").runs.to_dict() == {0.3: 1, 0.6: 1, 7: 0}
     assert table.tsd_mean[0] == approx(records["0"]["metrics"]["tsd"])
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["SIGUSR2", "SIGINT", "SIGKILL"])
+def test_a_signal_to_the_launcher_ends_its_processes(tmp_path, name):
+    long = f"{GAUSS} trainer.max_steps=1000000 checkpoint_seconds={1e3 if name != 'SIGKILL' else 0}"
+    process, number = (
+        start(long, f"trainer.devices=2 hydra.run.dir={tmp_path}"),
+        getattr(signal, name),
+    )
+    wait_for(lambda: checkpoint_files(tmp_path), process)
+    time.sleep(0.2)
+    process.signal(number)
+    finish(process, -number if name == "SIGKILL" else 128 + number)
+    time.sleep(1)
+    last = checkpoint_files(tmp_path)[0]
+    time.sleep(0.5)
+    assert checkpoint_files(tmp_path)[0] == last and last.name > "step_000000001.ckpt"

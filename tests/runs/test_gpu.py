@@ -21,11 +21,11 @@ from fmca.modules.replay import Replay
 from fmca.networks.convnet import ConvNet
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.references import augment
-from fmca.runs.callbacks.checkpoints import checkpoint_files, read_checkpoint
-from fmca.runs.config import compose
-from fmca.runs.device_check import __main__ as device_check
-from fmca.runs.device_check import measures
-from tests.helpers import run, train
+from fmca.runs.callbacks.checkpoints import checkpoint_files
+from fmca.storage import checkpoints
+from scripts.check_device import __main__ as device_check
+from scripts.check_device import measures
+from tests.helpers import compose, run, train
 from tests.runs.pretend import pretend
 from tests.runs.test_devices import IMAGES, SMALL, VARIANTS
 
@@ -86,7 +86,7 @@ def test_replayed_steps_train_as_launched_ones_do(tmp_path, monkeypatch, kind, o
     assert replayed.spectrum == approx(launched.spectrum, abs=1e-3)
     assert replayed.metrics.get("r_err", 0) == approx(launched.metrics.get("r_err", 0), rel=0.01)
     first, second = (
-        read_checkpoint(checkpoint_files(tmp_path / name)[0])["state_dict"]
+        checkpoints.read(checkpoint_files(tmp_path / name)[0])["state_dict"]
         for name in ("launched", "replayed")
     )
     for name, value in first.items():
@@ -309,4 +309,4 @@ def test_check_device_fails_a_faulty_gpu(monkeypatch, tmp_path, capsys, fault):
 
 
 def test_check_device_without_a_gpu_says_so():
-    assert "no GPU to check" in train(module="fmca.runs.device_check", status=2)
+    assert "no GPU to check" in train(module="scripts.check_device", status=2)

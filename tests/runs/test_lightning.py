@@ -6,6 +6,7 @@ from importlib.util import find_spec
 import pandas as pd
 import pytest
 from lightning.pytorch import Callback
+from lightning.pytorch.loggers import CSVLogger
 from pytest import approx
 
 from fmca.errors import InputError
@@ -45,9 +46,8 @@ def test_callbacks_a_logger_and_a_profiler_work_and_change_no_result(tmp_path):
     assert theirs.cost.dropna().to_numpy() == approx(own.array("costs"), rel=1e-5)
     assert set(own.array("steps")) == {*plain.array("steps"), 10, 20, 30}
     assert theirs.tsd.dropna().tolist() == approx([plain.metrics["tsd"]])
-    others = pd.read_csv(folder / "logged.csv").groupby("name").value.apply(list)
-    assert theirs.twice.dropna().tolist() == others["twice"] == [40, 80]
-    assert {"batch_cost", "lr-Muon/pg1"} < set(others.index)
+    assert theirs.twice.dropna().tolist() == [40, 80]
+    assert {"batch_cost", "lr-Muon/pg1"} < set(theirs)
     assert len(checkpoint_files(folder)) == 2 and len(list(folder.rglob("*.ckpt"))) == 3
 
 
@@ -79,11 +79,21 @@ def test_the_manuals_tensorboard_command_names_the_package_that_is_missing(tmp_p
     assert "`tensorboard`" in output and "install" in output
 
 
+class Own(CSVLogger):
+    pass
+
+
 def test_a_run_with_its_own_logger_resumes_once_that_is_named_again(tmp_path):
-    run(tmp_path, f"budget=smoke +trainer.logger={{_target_:{CSV}}}")
+    own = f"+trainer.logger={{_target_:{__name__}.Own,name:own,save_dir:{tmp_path}}}"
+    run(tmp_path, f"budget=smoke {own}")
     assert "may not run code" in train(f"resume={tmp_path}", status=2)
-    train(f"resume={tmp_path} +trainer.logger={{_target_:{CSV}}}")
-    assert len(list(tmp_path.glob("lightning_logs/version_*"))) == 2
+    train(f"resume={tmp_path} {own}")
+    assert len(list(tmp_path.glob("own/version_*"))) == 2
+
+
+def test_a_limit_on_epochs_ends_a_run_and_its_schedule(tmp_path):
+    record = run(tmp_path, "budget=smoke batch_size=500 +trainer.max_epochs=2")
+    assert record.provenance["steps"] == record.array("steps")[-1] == 8
 
 
 @pytest.mark.parametrize(
@@ -92,7 +102,11 @@ def test_a_run_with_its_own_logger_resumes_once_that_is_named_again(tmp_path):
         ("+trainer.callbacks=[EarlyStopping]", "_target_: package.Class"),
         ("+trainer.callbacks={_target_:pathlib.PurePath}", "not a Lightning callback"),
         ("logger._target_=pathlib.PurePath", "not a Lightning logger"),
-        (f"+trainer.callbacks={{_target_:{CALLBACKS}.EarlyStopping,monitor:loss}}", "nothing logs"),
+        (
+            f"+trainer.callbacks={{_target_:{CALLBACKS}.ModelCheckpoint,monitor:loss}}",
+            "nothing logs",
+        ),
+        (f"+trainer.callbacks={{_target_:{CALLBACKS}.EarlyStopping,monitor:cost}}", "one epoch"),
         ("+trainer.callbacks={_target_:no_such.Callback}", "No module named 'no_such'"),
         ("+trainer.profiler=quick", "profiler"),
         ("+trainer.gradient_clip_val=1 trainer.precision=bf16-mixed", "optimizer.fused=false"),

@@ -10,8 +10,8 @@ from unittest import mock
 
 import pytest
 
+from experiments.results import ask_to_stop
 from fmca.console import progress
-from fmca.runs.launch.signals import ask_to_stop
 from fmca.runs.main import main
 from tests.helpers import ROOT, run, train
 

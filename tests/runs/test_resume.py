@@ -1,14 +1,18 @@
+import errno
 import json
 import signal
 import time
 
 import pytest
+import torch
 from pytest import approx
 
+from fmca.errors import DamagedFileError
 from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.folder import locked
 from fmca.runs.record import Record
-from tests.helpers import finish, posix, result_of, start, train, wait_for
+from fmca.storage import checkpoints
+from tests.helpers import ROOT, finish, posix, result_of, run, start, train, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -133,3 +137,34 @@ def test_a_sweeps_folder_is_refused_while_a_sweep_uses_it(tmp_path):
     with locked(tmp_path):
         output = train(f"-m {GAUSS} seed=0,1 hydra.sweep.dir={tmp_path}", status=2)
     assert "in use by another sweep" in output and not list(tmp_path.glob("[!.]*"))
+
+
+@pytest.mark.parametrize("hashed", [True, False])
+def test_no_flipped_bit_of_a_checkpoint_gives_other_values(tmp_path, unbroken, rng, hashed):
+    source = checkpoint_files(unbroken if hashed else ROOT / "tests/fixtures/format1/run")[0]
+    content, expected = source.read_bytes(), checkpoints.read(source)["state_dict"]
+    directory = content.index(b"PK\x01\x02")
+    places = [*range(directory, directory + 400), *rng.integers(len(content), size=60)]
+    refused = 0
+    for place in [*places, *range(len(content) - 100, len(content))]:
+        damaged = bytearray(content)
+        damaged[place] ^= 16
+        (tmp_path / "damaged").write_bytes(damaged)
+        try:
+            found = checkpoints.read(tmp_path / "damaged")["state_dict"]
+        except DamagedFileError:
+            refused += 1
+        else:
+            torch.testing.assert_close(found, expected, rtol=0, atol=0)
+    assert refused > (500 if hashed else 100)
+
+
+@posix
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_run_resumes_on_a_file_system_without_locks(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    (tmp_path / ".lock").write_text("1\nanother-node\n", "utf-8")  # A killed job's.
+    assert run(tmp_path, "budget=smoke").provenance["steps"] == 20

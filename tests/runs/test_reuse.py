@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 import torch
 from pytest import approx
@@ -13,9 +14,8 @@ from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
 from fmca.modules.variants import ClassModule, PatchModule
 from fmca.runs.callbacks.checkpoints import checkpoint_files
-from fmca.runs.config import compose
 from fmca.runs.record import Record
-from tests.helpers import ROOT, result_of, run, train
+from tests.helpers import ROOT, compose, result_of, run, train
 
 pytestmark = pytest.mark.slow
 
@@ -151,12 +151,93 @@ def test_a_loss_of_ones_own_is_used_and_never_built_by_a_stored_file(tmp_path):
     assert result_of(tmp_path / "c") == result_of(record.folder)
 
 
-@pytest.mark.parametrize("key", ["evaluate", "init"])
-@pytest.mark.parametrize("node", [{"_target_": "os.mkdir"}, {"limit": "${oc.env:HOME}"}])
-def test_a_stored_configuration_runs_no_code_when_it_is_used_again(tmp_path, patches, key, node):
+def edit(folder, key, value):
+    content = json.loads((folder / "config.json").read_text("utf-8"))
+    group, _, name = key.rpartition(".")
+    (content["config"][group] if group else content["config"])[name] = value
+    (folder / "config.json").write_text(json.dumps(content), "utf-8")
+
+
+@pytest.mark.parametrize("key", ["evaluate", "init", "resume"])
+def test_a_stored_configuration_runs_no_code_when_it_is_used_again(tmp_path, patches, key):
     source = shutil.copytree(patches, tmp_path / "source")
-    content = json.loads((source / "config.json").read_text("utf-8"))
-    content["config"]["dataset"] |= node
-    (source / "config.json").write_text(json.dumps(content), "utf-8")
+    edit(source, "dataset.limit", "${oc.env:HOME}")
+    assert compose([f"{key}={source}"])["dataset"]["limit"] == "${oc.env:HOME}"
+    edit(source, "dataset._target_", "os.mkdir")
     with pytest.raises(InputError, match="may not run code"):
         compose([f"{key}={source}"])
+
+
+@pytest.mark.parametrize("use", ["resume", "evaluate"])
+@pytest.mark.parametrize("key", ["epsilon", "optimizer.lr", "network.width"])
+def test_an_edited_configuration_is_refused(tmp_path, patches, use, key):
+    source = shutil.copytree(patches, tmp_path / "source")
+    edit(source, key, 7)
+    assert f"config.json has another {key}" in train(f"{use}={source}", status=2, cwd=tmp_path)
+
+
+def test_an_edited_rate_is_refused_in_a_run_of_the_first_release(tmp_path):
+    edit(shutil.copytree(STORED / "run", tmp_path / "run"), "optimizer.lr", 0.5)
+    assert "has another optimizer.lr" in train(f"resume={tmp_path}/run", status=2)
+
+
+@pytest.mark.parametrize(("name", "use"), [("config.json", "resume"), ("record.json", "evaluate")])
+def test_a_damaged_key_gets_a_message_that_names_the_file(tmp_path, patches, name, use):
+    source = shutil.copytree(patches, tmp_path / "source")
+    text = (source / name).read_text("utf-8")
+    for key in ("trainer", "name", "_target_", "seed", "matrix_lr", "limit"):
+        (source / name).write_text(text.replace(f'"{key}"', f'"{key}x"'), "utf-8")
+        if (name, key) != ("record.json", "limit"):  # An evaluation has a data set of its own.
+            assert name in train(f"{use}={source}", status=2, cwd=tmp_path), key
+
+
+def test_truncated_arrays_are_named(tmp_path, patches):
+    source = shutil.copytree(patches, tmp_path / "source")
+    (source / "arrays.npz").write_bytes((source / "arrays.npz").read_bytes()[:300])
+    with pytest.raises(InputError, match=r"arrays\.npz is missing or damaged"):
+        run(tmp_path / "again", f"evaluate={source}")
+
+
+def test_an_evaluation_takes_another_decoder_and_keys_that_gauss_lacks(patches):
+    config = compose([f"evaluate={patches}", "decoder=piecewise", "dataset.limit=50"])
+    assert config["evaluation"]["decoder"]["rank"] == 384 and config["dataset"]["limit"] == 50
+    assert "limit: 50" in train(f"evaluate={patches} dataset.limit=50 --cfg job")
+
+
+def test_build_gives_the_weights_that_init_names(patches):
+    module, _ = fmca.build(fmca.compose(f"init={patches}"))
+    assert module.f.readout.bias.tolist() == biases(patches)
+
+
+@pytest.mark.parametrize("reference", ["paired", "lag"])
+def test_an_evaluation_refuses_a_table_that_holds_the_training_rows(tmp_path, rng, reference):
+    rows = rng.normal(size=(1000, 2))
+    for name, part in (("first", rows[600:]), ("all", rows[:900]), ("new", rows[:600])):
+        np.savetxt(tmp_path / f"{name}.csv", part, delimiter=",", header="a,b")
+    table = f"experiment=table dataset.x=a dataset.u=b reference={reference} {SMALL}"
+    first = run(tmp_path / "a", f"{table} dataset.path={tmp_path}/first.csv").folder
+    with pytest.raises(InputError, match="have trained the networks"):
+        run(tmp_path / "b", f"evaluate={first} dataset.path={tmp_path}/all.csv")
+    moved = run(tmp_path / "c", f"evaluate={first} dataset.path={tmp_path}/new.csv")
+    assert moved.provenance["trained_on"].startswith("first.csv")
+    with pytest.raises(InputError, match="have trained the networks"):
+        run(tmp_path / "d", f"evaluate={moved.folder} dataset.path={tmp_path}/all.csv")
+    shutil.copy(tmp_path / "all.csv", tmp_path / "first.csv")
+    with pytest.raises(InputError, match="files have changed"):
+        run(tmp_path / "e", f"evaluate={first}")
+
+
+def test_an_evaluation_refuses_training_images_and_bears_rows_that_repeat_by_chance(tmp_path, rng):
+    images = run(tmp_path / "a", f"experiment=digits_m {SMALL} dataset.limit=null").folder
+    with pytest.raises(InputError, match="100% of the rows"):
+        run(tmp_path / "b", f"evaluate={images} dataset.validation=true")
+    for name in "ab":
+        np.savetxt(
+            tmp_path / f"{name}.csv", rng.integers(9, size=(300, 2)), "%d", ",", header="a,b"
+        )
+    table = f"experiment=table dataset.x=a dataset.u=b dataset.path={tmp_path}/a.csv {SMALL}"
+    first = run(tmp_path / "c", table).folder
+    assert (
+        "trained_on"
+        in run(tmp_path / "d", f"evaluate={first} dataset.path={tmp_path}/b.csv").provenance
+    )

@@ -110,6 +110,9 @@ def test_a_nan_stops_the_run_names_the_step_and_keeps_the_checkpoint(tmp_path, m
         ("experiment=mnist_fc dataset.download=false", "mnist.npz is missing"),
         ("+runner.snapshots=5 budget=smoke", "like [0.1,0.5,1]"),
         ("experiment=digits_ae budget=smoke reference_network=mlp", "has no network g"),
+        ("experiment=digits_ae budget=smoke reference=label", "Choose reference=same"),
+        ("budget=smoke network.width=1000000", "too large to train"),
+        ("budget=smoke network.depth=1000000", "Lower the width or the depth"),
         ("optimizer.matrix_lr=-1", "optimizer.matrix_lr is -1"),
         ("resume=nowhere", "no config.json"),
     ],
@@ -140,7 +143,7 @@ def test_every_paper_image_variant_takes_steps_and_evaluates(
     )
     monkeypatch.setenv("FMCA_DATA", str(tmp_path))
     monkeypatch.setattr(
-        "fmca.runs.callbacks.checkpoints.Checkpoints._save", lambda *_: None
+        "lightning.pytorch.Trainer.save_checkpoint", lambda *_, **__: None
     )  # 400 MB each.
     probes = " ".join(
         f"budget.{probe}.steps=1 budget.{probe}.batch_size=2" for probe in ("classifier", "decoder")
@@ -162,7 +165,7 @@ def test_every_paper_image_variant_takes_steps_and_evaluates(
 def test_a_multirun_over_epsilon_and_networks(tmp_path, variant):
     train(
         f"-m experiment=digits_{variant} budget=smoke trainer.max_steps=2 epsilon=1e-3,1e-1 "
-        f"network=mlp,convnet_small hydra.sweep.dir={tmp_path}"
+        f"network=mlp,convnet hydra.sweep.dir={tmp_path}"
     )
     configs = [
         json.loads(path.read_text("utf-8"))["config"]
@@ -216,7 +219,7 @@ def test_a_large_decoder_learns_images_by_heart_up_to_its_rank(tmp_path):
         "budget.decoder.network.width=64 budget.decoder.steps=300 budget.decoder.batch_size=64"
     )
     few = "dataset=digits dataset.limit=40 trainer.max_steps=2 batch_size=40 components=8"
-    overrides = f"experiment=cifar10_fc budget=long {few} {decoder} budget.decoder.rank=5"
+    overrides = f"experiment=long/cifar10_fc {few} {decoder} budget.decoder.rank=5"
     record = run(tmp_path, f"{overrides} budget.classifier.steps=1")
     images = Digits(limit=40).load(0).train.x.flatten(1).double() / 255
     beyond = torch.linalg.svdvals(images - images.mean(0))[5:].square().sum() / images.numel()

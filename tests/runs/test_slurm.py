@@ -6,16 +6,17 @@ import shlex
 import signal
 from unittest import mock
 
+import hydra
 import pytest
+from lightning.pytorch.loggers import CSVLogger
 
 from fmca.errors import InputError
 from fmca.modules.base import FMCAModule
-from fmca.runs import composing
 from fmca.runs.callbacks.checkpoints import checkpoint_files
-from fmca.runs.config import compose
 from fmca.runs.job import run_job
 from fmca.runs.launch import processes
-from tests.helpers import ROOT, posix, run
+from fmca.storage.targets import CONF
+from tests.helpers import ROOT, compose, posix, run
 
 
 def srun(task, tasks=2, nodes=2):
@@ -27,20 +28,15 @@ def srun(task, tasks=2, nodes=2):
 
 def test_one_task_on_each_node_starts_that_nodes_processes(tmp_path, monkeypatch):
     config = compose(["trainer.num_nodes=2", "trainer.devices=2", "trainer.strategy=ddp"])
-    started = mock.Mock(return_value=mock.Mock(poll=lambda: 0))
-    monkeypatch.setattr(processes.subprocess, "Popen", started)
+    monkeypatch.setattr(processes, "elastic_launch", started := mock.Mock())
     for task in (0, 1):
         with mock.patch.dict(os.environ, srun(task) | {"SLURM_NODELIST": "gpu[3-4]"}):
             run_job(config, tmp_path)
-    found = []
-    for call in started.call_args_list:
-        with mock.patch.dict(os.environ, call.kwargs["env"]):
-            place = processes.environment()
-            place.validate_settings(num_devices=2, num_nodes=2)
-            assert (place.main_address, place.main_port) == ("gpu3", 15007)
-            assert place.creates_processes_externally and not processes.must_launch(config)
-            found.append((place.node_rank(), place.local_rank(), processes.is_first()))
-    assert found == [(0, 0, True), (0, 1, False), (1, 0, False), (1, 1, False)]
+    for node, call in enumerate(started.call_args_list):
+        settings = call.args[0]
+        assert (settings.rdzv_endpoint, settings.rdzv_configs["rank"]) == ("gpu3:15007", node)
+        assert (settings.min_nodes, settings.max_nodes, settings.nproc_per_node) == (2, 2, 2)
+    assert node == 1
 
 
 @pytest.mark.parametrize("first_node", [0, 1])
@@ -52,7 +48,7 @@ def test_under_srun_torchrun_only_rank_0_is_first(monkeypatch, first_node):
             monkeypatch.setenv(name, value)
         found.append(processes.is_first())
         trainer = {"devices": 2, "num_nodes": 2, "strategy": "ddp"}
-        assert not processes.must_launch({"trainer": trainer})
+        assert not processes.must_launch(trainer)
     assert found == [True, False, False, False]
 
 
@@ -60,9 +56,9 @@ def test_tasks_that_do_not_fit_the_job_are_refused(monkeypatch):
     for name, value in srun(0, tasks=4).items():
         monkeypatch.setenv(name, value)
     trainer = {"num_nodes": 2, "strategy": "ddp"}
-    assert not processes.must_launch({"trainer": trainer | {"devices": 2}})
+    assert not processes.must_launch(trainer | {"devices": 2})
     with pytest.raises(InputError, match="srun started 4 tasks on 2 nodes"):
-        processes.must_launch({"trainer": trainer | {"devices": 4}})
+        processes.must_launch(trainer | {"devices": 4})
 
 
 @posix
@@ -80,14 +76,14 @@ def test_two_signals_in_one_step_save_and_requeue_and_are_no_failure(tmp_path, m
         raise SystemExit(-1)
 
     monkeypatch.setattr(FMCAModule, "cost", interrupted)
-    monkeypatch.setattr("fmca.runs.loggers.close", lambda _, failed: closed.append(failed))
+    monkeypatch.setattr(CSVLogger, "finalize", lambda _, status: closed.append(status))
     before = signal.signal(signal.SIGUSR2, requeue), signal.getsignal(signal.SIGTERM)
     try:
         with pytest.raises(SystemExit):
             run(tmp_path, "budget=smoke")
     finally:
         signal.signal(signal.SIGUSR2, before[0])
-    assert (saved, closed) == (["step_000000003.ckpt"], [False])
+    assert (saved, closed[-1]) == (["step_000000003.ckpt"], "success")
     assert signal.getsignal(signal.SIGTERM) == before[1]
 
 
@@ -98,6 +94,7 @@ def test_the_manuals_gpu_commands_ask_for_their_gpus_and_for_memory():
     for command in commands:
         words = " ".join(shlex.split(command)).replace("OPTIONS=", "").split()
         overrides = [word for word in words if word.startswith(("hydra.", "trainer."))]
-        config = composing.compose(["launcher=slurm", *overrides])
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            config = hydra.compose("config", ["launcher=slurm", *overrides], True)
         assert config.hydra.launcher.gpus_per_node == config.trainer.devices
         assert config.hydra.launcher.mem_gb >= 8 * config.trainer.devices

@@ -1,12 +1,15 @@
 """A sweep's summary, `fmca compare`, and searches."""
 
+import contextlib
 import csv
 import json
 import re
 import shlex
 import shutil
+import sqlite3
 import statistics
 
+import hydra
 import numpy as np
 import pytest
 from omegaconf import OmegaConf
@@ -15,13 +18,14 @@ from pytest import approx
 
 from fmca.errors import DataWarning, InputError
 from fmca.evaluation.base import Outcome
-from fmca.runs import composing, summary
+from fmca.runs import search, summary
 from fmca.runs.comparison import compare
-from fmca.runs.config import compose, store
+from fmca.runs.config import store
 from fmca.runs.job import run_job
 from fmca.runs.members import runs_in
 from fmca.runs.record import Record, shareable_overrides, write_record
-from tests.helpers import ROOT, finish, run, start, train
+from fmca.storage.targets import CONF
+from tests.helpers import ROOT, compose, finish, run, start, train
 
 TINY = "budget=smoke trainer.max_steps=2"
 
@@ -153,7 +157,7 @@ def test_a_damaged_or_unfinished_run_is_named_and_spoils_no_other(tmp_path):
     comparison = compare(runs_in([tmp_path]))
     damaged, unfinished = summary.failures(comparison)
     assert "damaged" in damaged and "not finished" in unfinished
-    assert comparison.settings[0].each("score") == [1.0]
+    assert comparison.metrics.score.tolist() == [[1.0]]
 
 
 def test_a_users_text_stays_text(tmp_path):
@@ -205,8 +209,13 @@ def test_a_search_goes_the_way_that_its_metric_improves():
     pytest.importorskip("optuna")
 
     def aim(overrides):
-        config = composing.compose(["hydra/sweeper=optuna", *overrides.split()])
-        return config.optimized_metric, str(config.hydra.sweeper.direction).rpartition(".")[2]
+        words = ["hydra/sweeper=optuna", *overrides.split()]
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            config = hydra.compose("config", words, return_hydra_config=True)
+        search.aim(config)
+        return compose(words)["optimized_metric"], str(config.hydra.sweeper.direction).rpartition(
+            "."
+        )[2]
 
     assert aim("experiment=digits_c") == ("accuracy", "maximize")
     assert aim("experiment=digits_c optimized_metric=r_err") == ("r_err", "minimize")
@@ -271,3 +280,29 @@ def test_a_search_whose_jobs_all_fail_says_so(tmp_path):
     pytest.importorskip("optuna")
     sweeper = "hydra/sweeper=optuna hydra.sweeper.n_trials=1 hydra.sweeper.max_failure_rate=1"
     assert "every job" in train(f"-m {sweeper} epsilon=choice(-1,-2)", status=1, cwd=tmp_path)
+
+
+def test_a_search_on_images_chooses_on_a_validation_split():
+    words = ["experiment=digits_pt", "optimized_metric=accuracy"]
+    assert (
+        compose(words)["dataset"]["validation"] and not compose(words[:1])["dataset"]["validation"]
+    )
+
+
+@pytest.mark.slow
+def test_optuna_keeps_its_study_in_a_database(tmp_path):
+    pytest.importorskip("optuna")
+    sweeper = "hydra/sweeper=optuna hydra.sweeper.n_trials=2 hydra.sweeper.storage=sqlite:///s.db"
+    train(f"-m {sweeper} epsilon=interval(0.001,0.1) {TINY}", cwd=tmp_path)
+    with contextlib.closing(sqlite3.connect(tmp_path / "s.db")) as study:
+        assert study.execute("select count(*) from trials").fetchone() == (2,)
+
+
+@pytest.mark.parametrize("key", ["seconds", "trainer", "_target_", "name", "seed"])
+def test_a_record_with_a_damaged_key_is_named_and_spoils_no_other(tmp_path, key):
+    for name in "ab":
+        made_up(tmp_path / name, f"seed={ord(name)}", 1.0)
+    file = tmp_path / "b" / "record.json"
+    file.write_text(file.read_text("utf-8").replace(f'"{key}"', f'"{key}x"'), "utf-8")
+    (failure,) = summary.failures(compare(runs_in([tmp_path])))
+    assert f"{file} is damaged" in failure and rows_in(tmp_path)[0]["runs"] == 1

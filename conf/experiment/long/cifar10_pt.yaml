@@ -12,22 +12,21 @@ batch_size: 256  # images, of 8 patches each
 schedule: triangle
 trainer: {max_steps: 4400}
 budget: {name: long}
-reference: {views: 8, augment: {size: 0.75}}
-network:  # g is f itself.
-  _target_: fmca.networks.convnet.ResidualConvNet
-  outputs: ${components}
-  width: 48
-  grid: 1
-  hidden: 1024
-  head: sphere
-optimizer:
-  _target_: fmca.modules.optimizers.Muon
-  matrix_lr: 0.05  # of the weights
-  lr: 3e-3  # of the rest
-  betas: [0.9, 0.99]
-  momentum: 0.8
-  weight_decay: 0.0
-  fused: true
 paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-1, head: sigmoid}  # for budget=paper
-at_budget:
-  paper: {reference: {views: 2, augment: {size: 1.0}}}
+own:
+  reference: {views: 8, augment: {size: 0.75}}
+  network:  # g is f itself.
+    _target_: fmca.networks.convnet.ResidualConvNet
+    outputs: ${components}
+    width: 48
+    grid: 1
+    hidden: 1024
+    head: sphere
+  optimizer:
+    _target_: fmca.modules.optimizers.Muon
+    matrix_lr: 0.05  # of the weights
+    lr: 3e-3  # of the rest
+    betas: [0.9, 0.99]
+    momentum: 0.8
+    weight_decay: 0.0
+    fused: true

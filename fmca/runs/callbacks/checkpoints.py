@@ -1,88 +1,92 @@
-"""Checkpoints: atomic, versioned, free of pickled objects, and with one to fall back on."""
+"""A run's checkpoints. ModelCheckpoint saves by the clock, and this adds what it lacks."""
 
 import contextlib
-import io
+import datetime
 import itertools
 import logging
-import pickle
 import time
-import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
-from fmca.errors import InputError, RunError
+from fmca.errors import DamagedFileError, RunError
 from fmca.hardware.machine import send
 from fmca.modules.optimizers import advice_on_divergence
-from fmca.runs.job import Job
 from fmca.runs.launch.signals import STOP_SIGNALS, DeferredSignals
-from fmca.storage.files import require_format, write_atomically
+from fmca.storage import checkpoints
+
+if TYPE_CHECKING:
+    from fmca.runs.assembly import Job
 
 log = logging.getLogger(__name__)
 
-FORMAT = 2  # In format 1, which opens as it is, the loss's moving average is a dict.
-KEPT = 2
+FOLDER, NAME, KEPT = "checkpoints", "step_{step:09d}", 2
 
 
 def checkpoint_files(folder: Path) -> list[Path]:
     """A run's checkpoints, newest first."""
-    return sorted(folder.glob("checkpoints/step_*.ckpt"), reverse=True)
+    return sorted(folder.glob(f"{FOLDER}/step_*.ckpt"), reverse=True)
 
 
-def read_checkpoint(path: Path) -> dict[str, Any]:
-    """Open a checkpoint, after testing its checksums, which torch.load does not."""
-    with zipfile.ZipFile(path) as archive:
-        if archive.testzip() is not None:
-            raise zipfile.BadZipFile("a checksum is wrong")
-    checkpoint: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
-    require_format(path, checkpoint["format"], FORMAT)
-    return checkpoint
-
-
-def last_good_checkpoint(folder: Path) -> Path | None:
-    """The newest checkpoint that opens."""
+def last_good_checkpoint(folder: Path) -> tuple[Path, dict[str, Any]] | None:
+    """The newest checkpoint that opens, and its content."""
     for path in checkpoint_files(folder):
         try:
-            read_checkpoint(path)
-        except InputError:
-            raise
-        except (
-            zipfile.BadZipFile, pickle.UnpicklingError, OSError, RuntimeError, KeyError, ValueError
-        ):  # fmt: skip
+            return path, checkpoints.read(path)
+        except DamagedFileError:
             log.warning("%s is damaged. Going back to what came before it.", path)
-        else:
-            return path
     return None
 
 
-class AtomicCheckpointIO(TorchCheckpointIO):
-    """Writes through ``write_atomically``, and never reads more than tensors and plain values."""
+class CheckpointFiles(TorchCheckpointIO):
+    """Writes each file atomically and with its hash, and keeps the last two of the run's own.
 
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
-        """Write the file, with its format version."""
-        buffer = io.BytesIO()
-        torch.save(checkpoint | {"format": FORMAT}, buffer)
-        write_atomically(path, buffer.getbuffer())
+    ModelCheckpoint's ``save_top_k`` forgets its files once a run is moved, or falls back.
 
-    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        """See ``read_checkpoint``."""
-        return read_checkpoint(Path(path))
-
-
-class Checkpoints(Callback):
-    """Saves after the first step, every ``interval`` seconds, on a signal, and at any end.
-
-    On resuming, it moves the job's start back by the time that is already spent.
+    Attributes:
+        resumed: what the run goes on from, which has been read, checked and migrated.
     """
 
-    def __init__(self, job: Job, interval: float) -> None:
-        self.job, self.folder, self.interval = job, job.folder, interval
-        self.fingerprint, self.saved_at = job.provenance["data"], time.monotonic()
-        self.ended_early = False
-        self.signals = DeferredSignals()
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.resumed = folder.resolve(), dict[str, Any]()
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
+        """Write the file."""
+        checkpoints.write(path := Path(path).resolve(), checkpoint)
+        if path in (files := checkpoint_files(self.folder)):
+            for stale in [*files[files.index(path) + KEPT :], *path.parent.glob(".*.partial")]:
+                with contextlib.suppress(OSError):  # Windows keeps a file that is being read.
+                    stale.unlink()
+
+    def load_checkpoint(self, *_: Any, **__: Any) -> dict[str, Any]:
+        """Hand ``resumed`` over."""
+        checkpoint, self.resumed = self.resumed, {}
+        return checkpoint
+
+
+class Milestones(Callback):
+    """Saves after the first step, on a signal, and at any end, where ModelCheckpoint does not.
+
+    On resuming, it moves the job's start back by the time that is already spent.
+
+    Attributes:
+        timed: the ModelCheckpoint that saves in between, which the trainer needs too.
+    """
+
+    def __init__(self, job: "Job") -> None:
+        self.job, self.ended_early, self.signals = job, False, DeferredSignals()
+        self.timed = ModelCheckpoint(
+            job.folder / FOLDER,
+            NAME,
+            train_time_interval=datetime.timedelta(seconds=job.checkpoint_seconds),
+            save_top_k=-1,
+            auto_insert_metric_name=False,
+            enable_version_counter=False,
+        )
 
     def seconds(self) -> float:
         """The time spent on the run, over all its starts."""
@@ -92,21 +96,25 @@ class Checkpoints(Callback):
         """The time spent so far, on which data, from which weights, and whether it is over."""
         return {
             "seconds": self.seconds(),
-            "fingerprint": self.fingerprint,
+            "fingerprint": self.job.provenance["data"],
             "start": {k: v for k, v in self.job.provenance.items() if k in ("init", "weights")},
             "ended_early": self.ended_early,
         }
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """Carry the time over, and refuse to go on with other data."""
-        if state_dict["fingerprint"] != self.fingerprint:
-            raise InputError(
-                f"the data has changed since the checkpoint in {self.folder} was written. "
-                "Restore the data, or start a new run."
-            )
+        """Carry them over."""
         self.job.started -= state_dict["seconds"]
-        self.ended_early = state_dict.get("ended_early", False)
-        self.job.provenance |= state_dict.get("start", {})
+        self.job.provenance |= state_dict["start"]
+        self.ended_early = state_dict["ended_early"]
+
+    def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: Any) -> None:
+        """Weights that are not finite must not take the place of good ones."""
+        checkpoint["callbacks"].pop(self.timed.state_key, None)  # It names the user's folders.
+        if not torch.stack([weight.isfinite().all() for weight in module.parameters()]).all():
+            raise RunError(
+                f"the weights are not finite (NaN) after step {trainer.global_step}. The last good "
+                f"checkpoint is kept.\n{advice_on_divergence(trainer.optimizers[0])}"
+            )
 
     def on_train_start(self, trainer: Trainer, *_: Any) -> None:
         """Take the signals over from Lightning, which stops without saving."""
@@ -114,17 +122,14 @@ class Checkpoints(Callback):
         self.signals.defer()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        """Save if any process wants to."""
-        step = trainer.global_step
-        due = step in (1, trainer.max_steps) or time.monotonic() - self.saved_at >= self.interval
+        """Save if the step is due, or if any process has had a signal."""
         received = list(self.signals.received)
         if trainer.world_size > 1:
-            own = torch.tensor([due, *(number in received for number in STOP_SIGNALS)]).int()
+            own = torch.tensor([number in received for number in STOP_SIGNALS]).int()
             votes = send(own, trainer.strategy.root_device)
             torch.distributed.all_reduce(votes, torch.distributed.ReduceOp.MAX)
-            due, *flags = votes.tolist()
-            received = list(itertools.compress(STOP_SIGNALS, flags))
-        if due or received:
+            received = list(itertools.compress(STOP_SIGNALS, votes.tolist()))
+        if received or trainer.global_step in (1, trainer.max_steps):
             self._save(trainer)
         if received:
             self.signals.deliver(received)
@@ -141,18 +146,5 @@ class Checkpoints(Callback):
         self.signals.restore()
 
     def _save(self, trainer: Trainer) -> None:
-        step = trainer.global_step
-        weights = trainer.lightning_module.parameters()
-        if not torch.stack([weight.isfinite().all() for weight in weights]).all():
-            raise RunError(
-                f"the weights are not finite (NaN) after step {step}. The last good checkpoint is "
-                f"kept.\n{advice_on_divergence(trainer.optimizers[0])}"
-            )
-        path = self.folder / "checkpoints" / f"step_{step:09d}.ckpt"
-        trainer.save_checkpoint(path, weights_only=False)
-        self.saved_at = time.monotonic()
-        if trainer.is_global_zero:
-            older = [file for file in checkpoint_files(self.folder) if file <= path]
-            for stale in [*older[KEPT:], *path.parent.glob(".*.partial")]:
-                with contextlib.suppress(OSError):  # Windows keeps a file that is being read.
-                    stale.unlink()
+        name = NAME.format(step=trainer.global_step)
+        trainer.save_checkpoint(self.job.folder / FOLDER / f"{name}.ckpt", weights_only=False)

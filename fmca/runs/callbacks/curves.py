@@ -1,14 +1,20 @@
 """Noting the learning curves, and handing their points to Lightning's loggers."""
 
+import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from numpy.typing import NDArray
 
+from fmca.console.text_tables import comma_separated
+from fmca.errors import RunError
 from fmca.evaluation.curves import noted_steps
+from fmca.storage.files import write_atomically
 
 EIGENVALUES = 12
 
@@ -20,20 +26,16 @@ class Curves(Callback):
 
     Args:
         measure: gives the cost and the eigenvalues of the networks as they are now.
+        file: where the curves are written, as CSV.
     """
 
     NAMES = ("cost", *(f"eigenvalue/{i}" for i in range(1, EIGENVALUES + 1)))
     ARRAYS = ("steps", "costs", "eigenvalues")
 
-    def __init__(self, measure: Callable[[], tuple[float, list[float]]]) -> None:
-        self.measure = measure
+    def __init__(self, measure: Callable[[], tuple[float, list[float]]], file: Path) -> None:
+        self.measure, self.file = measure, file
         self.points: list[list[float]] = []
         self.steps: set[int] = set()
-
-    @property
-    def state_key(self) -> str:
-        """The name under which checkpoints hold the curves."""
-        return "Progress"
 
     def state_dict(self) -> dict[str, Any]:
         """The curves so far."""
@@ -45,28 +47,29 @@ class Curves(Callback):
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The steps, and the cost and eigenvalues at each."""
-        width = min(map(len, self.points))  # A run of the first release may have noted fewer.
-        points = np.array([point[:width] for point in self.points], dtype=np.float32)
+        points = pd.DataFrame(self.points).to_numpy(np.float32)
         return dict(zip(self.ARRAYS, (points[:, 0], points[:, 1], points[:, 2:]), strict=True))
 
     def count(self, trainer: Trainer) -> int:
         """About how many points the run will have."""
-        read = (trainer.max_steps // every for every in self._intervals(trainer))
-        return max([len(noted_steps(trainer.max_steps)), *read])
+        steps = int(trainer.max_steps)
+        return max([len(noted_steps(steps)), *(steps // n for n in self._intervals(trainer))])
 
     def _intervals(self, trainer: Trainer) -> set[int]:
         """For each callback that monitors one of our values, the steps between its readings."""
-        batches = trainer.limit_train_batches
+        limit, whole = trainer.limit_train_batches, trainer.num_training_batches
+        batches = whole if isinstance(whole, int) else limit
         epoch = -(-batches // trainer.accumulate_grad_batches) if isinstance(batches, int) else 0
         callbacks = cast(Any, trainer).callbacks
         watching = [each for each in callbacks if getattr(each, "monitor", None) in self.NAMES]
         return {int(getattr(each, "_every_n_train_steps", 0) or epoch) for each in watching} - {0}
 
-    def on_train_start(self, trainer: Trainer, _: Any) -> None:
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
         """Plan the points that are still to come."""
-        self.steps = noted_steps(trainer.max_steps)
+        module.logs_epoch_cost, steps = False, int(trainer.estimated_stepping_batches)
+        self.steps = noted_steps(steps)
         for every in self._intervals(trainer):
-            self.steps |= set(range(every, trainer.max_steps, every))
+            self.steps |= set(range(every, steps, every))
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         """Note a point if one is due. The first process measures it, and all of them learn it."""
@@ -86,3 +89,17 @@ class Curves(Callback):
         for logger in trainer.loggers:
             logger.log_metrics(values, step)
             logger.save()
+        if trainer.is_global_zero:
+            self.write()
+
+    def write(self) -> None:
+        """The curves so far, as a table. A file that Excel has open does not stop the run."""
+        header = ["step", *self.NAMES][: max(map(len, self.points))]
+        rows = ([step, *(f"{value:.6g}" for value in values)] for step, *values in self.points)
+        try:
+            write_atomically(self.file, comma_separated([header, *rows]), flush=False)
+        except RunError:
+            message = (
+                "warning: cannot write %s. If a program has it open, close it. The run goes on."
+            )
+            logging.getLogger(__name__).warning(message, self.file)

@@ -15,7 +15,7 @@ class StepBar(TQDMProgressBar):
         """A bar in a terminal, and a line now and then in a log."""
         return progress_bar(
             desc="training",
-            total=self.trainer.max_steps,
+            total=self.trainer.estimated_stepping_batches,
             initial=self.trainer.global_step,
             unit="step",
             disable=self.is_disabled,

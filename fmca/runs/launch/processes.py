@@ -1,36 +1,39 @@
 """Several processes for one job.
 
 Lightning would start them by repeating the command line, which in a sweep repeats the sweep.
-So they are started here, each on the configuration in the run's folder, and Lightning finds
-them already running, as it does under torchrun or srun. Where srun starts one task on each node,
-that task starts the node's processes.
+So torch's launcher starts them, each on the job's configuration, and Lightning finds them already
+running, as it does under torchrun or srun. Where srun starts one task on each node, that task
+starts the node's processes.
 """
 
 import json
+import logging
 import os
-import socket
-import subprocess
+import signal
 import sys
-import time
-from pathlib import Path
+import tempfile
+from typing import Any
+from unittest import mock
 
 import torch
 import torch.distributed as dist
+from lightning.fabric.plugins.environments.lightning import find_free_network_port
 from lightning.pytorch.plugins.environments import (
     ClusterEnvironment,
     LightningEnvironment,
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
+from torch.distributed.elastic.multiprocessing import DefaultLogsSpecs, SignalException
+from torch.distributed.elastic.multiprocessing.errors import ChildFailedError
+from torch.distributed.launcher import LaunchConfig, elastic_launch
 
 from fmca.errors import InputError, RunError
 from fmca.errors.checks import require_choice, require_integer
 from fmca.hardware.devices import device_type
-from fmca.runs.config import Config
-from fmca.runs.launch.signals import DeferredSignals, Stopped, ask_to_stop
+from fmca.runs.launch.signals import DeferredSignals, Stopped
 
 WORKER = "FMCA_WORKER"
-MEETING = ("MASTER_ADDR", "MASTER_PORT", "NODE_RANK")
 
 
 def _srun_tasks() -> int:
@@ -39,7 +42,7 @@ def _srun_tasks() -> int:
 
 def _placed_by_srun() -> bool:
     """Whether Slurm's rank is this process's. Under torchrun or ``launch``, it is the parent's."""
-    return _srun_tasks() > 1 and not (is_worker() or TorchElasticEnvironment.detect())
+    return _srun_tasks() > 1 and not TorchElasticEnvironment.detect()
 
 
 def is_worker() -> bool:
@@ -54,11 +57,11 @@ def is_first() -> bool:
     return all(os.environ.get(name, "0") == "0" for name in names)
 
 
-def count(config: Config) -> int:
-    """The processes on each node."""
-    devices = config["trainer"]["devices"]
+def count(trainer: dict[str, Any]) -> int:
+    """The processes on each node, by the trainer's arguments."""
+    devices = trainer["devices"]
     if devices in ("auto", -1):
-        on_cuda = device_type(config["trainer"]["accelerator"]) == "cuda"
+        on_cuda = device_type(trainer["accelerator"]) == "cuda"
         return torch.cuda.device_count() if on_cuda else 1
     if isinstance(devices, list):
         return len(devices)
@@ -66,13 +69,11 @@ def count(config: Config) -> int:
     return int(devices)
 
 
-def must_launch(config: Config) -> bool:
+def must_launch(trainer: dict[str, Any]) -> bool:
     """Whether the job wants several processes, and nothing has started them."""
-    if config.get("evaluate"):
-        return False  # One process evaluates, however many trained.
-    require_choice("trainer.strategy", config["trainer"]["strategy"], ("auto", "ddp"))
-    require_integer("trainer.num_nodes", config["trainer"]["num_nodes"], 1)
-    local, nodes = count(config), int(config["trainer"]["num_nodes"])
+    require_choice("trainer.strategy", trainer.get("strategy", "auto"), ("auto", "ddp"))
+    require_integer("trainer.num_nodes", trainer["num_nodes"], 1)
+    local, nodes = count(trainer), int(trainer["num_nodes"])
     if not _placed_by_srun():
         return local * nodes > 1 and "LOCAL_RANK" not in os.environ
     tasks, given = _srun_tasks(), int(os.environ.get("SLURM_STEP_NUM_NODES", nodes))
@@ -98,69 +99,56 @@ def leave_group() -> None:
         dist.destroy_process_group()
 
 
-def launch(config: Config, folder: Path, group: str | None) -> None:
-    """Run this node's processes to their end. Signals go on to them, and one failure ends all."""
-    local, meeting = count(config), _meeting(config["trainer"]["num_nodes"])
-    first = int(meeting["NODE_RANK"]) * local
+def launch(trainer: dict[str, Any], job: list[Any]) -> None:
+    """Run this node's processes to their end. Signals go on to them, and one failure ends all.
+
+    Args:
+        trainer: its arguments.
+        job: the arguments of ``run_job``, as JSON can hold them.
+    """
+    local, nodes, signals = count(trainer), trainer["num_nodes"], DeferredSignals()
+    address, port, node = _meeting(nodes)
     variables = {
-        "OMP_NUM_THREADS": str(max(torch.get_num_threads() // local, 1)),
-        **os.environ,
-        **meeting,
+        "OMP_NUM_THREADS": os.environ.get(
+            "OMP_NUM_THREADS", str(torch.get_num_threads() // local or 1)
+        ),
         "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),  # A checkout need not be installed.
-        WORKER: json.dumps({"config": config, "folder": str(folder), "group": group}),
+        WORKER: json.dumps([os.getpid(), *job]),
     }
-    command = [sys.executable, "-m", "fmca.runs.launch.worker"]
-    signals = DeferredSignals()
-    signals.defer()
-    workers = [
-        subprocess.Popen(
-            command,
-            env=variables | {"LOCAL_RANK": str(rank), "RANK": str(first + rank)},
-            stdin=subprocess.PIPE,
-        )
-        for rank in range(local)
-    ]
+
+    def stop(number: int, _: Any) -> None:  # torch does so for the others, but not for SIGUSR2.
+        signals.received.add(number)
+        raise SignalException("stopped", sigval=signal.SIGTERM)
+
+    for number in signals.handlers:
+        signal.signal(number, stop)
+    logging.getLogger("torch.distributed.elastic").setLevel(logging.CRITICAL)  # We say it better.
     try:
-        _supervise(workers, signals)
+        with tempfile.TemporaryDirectory() as logs, mock.patch.dict(os.environ, variables):
+            settings = LaunchConfig(nodes, nodes, local, DefaultLogsSpecs(logs), "fmca")
+            settings.rdzv_backend, settings.rdzv_endpoint = "static", f"{address}:{port}"
+            settings.rdzv_configs["rank"], settings.max_restarts = int(node), 0
+            elastic_launch(settings, sys.executable)("-m", "fmca.runs.launch")
+    except SignalException as error:
+        if not signals.received and error.sigval in signals.handlers:
+            signals.received.add(error.sigval)
+        raise Stopped(128 + error.sigval) from None
+    except ChildFailedError as error:
+        status = min((each.exitcode for each in error.failures.values()), key=lambda s: s < 0)
+        if 128 < status < 160:
+            raise Stopped(status) from None
+        kind = InputError if status == 2 else RunError
+        raise kind(f"a process of this job failed (status {status}). See above for why.") from None
     finally:
-        for worker in workers:
-            worker.kill()
-            worker.communicate()
         signals.restore()
 
 
-def _meeting(nodes: int) -> dict[str, str]:
-    """Where the processes meet, and which node this is."""
+def _meeting(nodes: int) -> tuple[Any, Any, Any]:
+    """The address and the port at which the processes meet, and which node this is."""
     if _placed_by_srun():
         slurm = SLURMEnvironment(auto_requeue=False)
-        found = slurm.main_address, slurm.main_port, slurm.node_rank()
-        return dict(zip(MEETING, map(str, found), strict=True))
+        return slurm.main_address, slurm.main_port, slurm.node_rank()
     if nodes > 1 and not {"MASTER_PORT", "NODE_RANK"} <= set(os.environ):
         raise InputError("several nodes need MASTER_ADDR, MASTER_PORT and NODE_RANK. Set them.")
-    alone = "127.0.0.1", str(_free_port()), "0"
-    return {name: os.environ.get(name, value) for name, value in zip(MEETING, alone, strict=True)}
-
-
-def _supervise(workers: list[subprocess.Popen[bytes]], signals: DeferredSignals) -> None:
-    passed_on = False
-    while True:
-        codes = [worker.poll() for worker in workers]
-        if signals.received and not passed_on:
-            passed_on = True
-            for worker in workers:
-                ask_to_stop(worker)
-        failures = [code for code in codes if code and not 128 < code < 160]
-        if failures:
-            error = InputError if 2 in failures else RunError
-            raise error(f"a process of this job failed (status {failures[0]}). See above for why.")
-        if None not in codes:
-            if any(codes):
-                raise Stopped(max(code or 0 for code in codes))
-            return
-        time.sleep(0.05)
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    port = os.environ.get("MASTER_PORT") or find_free_network_port()
+    return os.environ.get("MASTER_ADDR", "127.0.0.1"), port, os.environ.get("NODE_RANK", 0)

@@ -2,8 +2,6 @@
 
 import contextlib
 import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -37,16 +35,6 @@ def stopping_cleanly() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def ask_to_stop(process: subprocess.Popen[bytes]) -> None:
-    """Pass a stop on to a process that we started, so that it saves and ends.
-
-    On Windows a stop is Ctrl-C or Ctrl-Break, which the console has sent to that process too.
-    ``terminate`` would kill it there before it could save.
-    """
-    if sys.platform != "win32":
-        process.terminate()
 
 
 class DeferredSignals:

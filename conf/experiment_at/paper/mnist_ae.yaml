@@ -1,0 +1,2 @@
+# @package _global_
+module: {decoder: "${budget.decoder.network}"}

@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - /reference_at/paper/patches@_global_

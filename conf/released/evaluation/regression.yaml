@@ -1,2 +1,0 @@
-# @package evaluation
-_target_: fmca.evaluation.regression.evaluate_regression

@@ -1,3 +1,0 @@
-# convnet_medium. A long experiment keeps its own network.
-defaults:
-  - convnet_medium

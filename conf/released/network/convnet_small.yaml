@@ -1,5 +1,0 @@
-# convnet with 32 channels in place of 48.
-defaults:
-  - convnet
-  - _self_
-width: 32

@@ -1,2 +1,0 @@
-# What the paper uses for this experiment: paper.epsilon.
-epsilon: ${paper.epsilon}

@@ -1,2 +1,0 @@
-# epsilon 0.1, the paper's strong setting.
-epsilon: 1e-1

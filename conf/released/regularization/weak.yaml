@@ -1,2 +1,0 @@
-# epsilon 0.001, the paper's weak setting.
-epsilon: 1e-3

@@ -1,3 +1,0 @@
-# @package _global_
-runner:
-  _target_: fmca.runs.aggregation.aggregate

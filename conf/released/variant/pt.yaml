@@ -1,8 +1,0 @@
-# @package _global_
-# FMCA-PT: two patches of one image.
-defaults:
-  - override /regularization: strong  # 1e-1
-components: 128
-batch_size: 256
-beta: 0.5
-paper: {steps: 50000, components: 128, beta: 0.9, epsilon: 1e-1, head: sigmoid}
