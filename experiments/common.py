@@ -18,7 +18,7 @@ SEEDS = (0, 1, 2)
 
 # The paper's networks as its appendix has them: torch's own start, and a plain sigmoid.
 PAPER_RECIPE = "budget=paper network.head=sigmoid +network.start=torch trainer.precision=32-true"
-NARROW = "+network.width=128 components=20"  # The paper has 2,000 units a layer.
+NARROW = "++network.width=128 components=20"  # The paper has 2,000 units a layer.
 # Every R-Err on the page is this decoder's. At the paper's budget it is the paper's VGG-16.
 DECODER = "decoder=piecewise"
 

@@ -20,7 +20,7 @@ RUNS: dict[object, Run] = {
     "untrained": Run(
         "controls/cifar10_fc",
         "experiment=cifar10_fc trainer.max_steps=1 optimizer.lr=0",
-        f"optimizer.matrix_lr=0 {DECODER} +evaluation.decode_untrained=false",
+        f"optimizer.matrix_lr=0 {DECODER} ++evaluation.decode_untrained=false",
     ),
 }
 GOOD = 0.02  # An R-Err at which images can be recognised.

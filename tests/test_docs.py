@@ -1,6 +1,4 @@
-import contextlib
 import doctest
-import io
 import pkgutil
 import re
 import shlex
@@ -10,9 +8,9 @@ import sys
 import pytest
 from pytest import approx
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, compose
 
-PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [*ROOT.glob("*.md"), ROOT / "results" / "README.md", *(ROOT / "docs").glob("*.md")]
 
 
 def fmca_command(arguments):
@@ -44,12 +42,11 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
 def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / page).read_text("utf-8")
-    printed = io.StringIO()
-    with contextlib.redirect_stdout(printed):
-        exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    printed, code = [], "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    exec(code, {"print": lambda *values: printed.append(" ".join(map(str, values)))})
     shown = re.findall(r"^print\(.*\)  # (.*)", text, re.MULTILINE)
-    assert len(shown) == len(printed.getvalue().splitlines()) > 0
-    for found, expected in zip(printed.getvalue().splitlines(), shown, strict=True):
+    assert len(shown) == len(printed) > 0
+    for found, expected in zip(printed, shown, strict=True):
         assert numbers(found) == approx(numbers(expected), abs=0.03)
     for command in re.findall(r"^fmca ((?:measure|screen) [^#\n]*)", text, re.MULTILINE):
         fmca_command(command)
@@ -64,3 +61,14 @@ def test_the_map_from_the_paper_names_code_that_exists():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manuals_own_experiment_composes(tmp_path):
+    page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/mine.yaml").write_text(
+        re.search(r"(?s)```yaml\n(.*?)```", page)[1], "utf-8"
+    )
+    config = compose([f"hydra.searchpath=['file://{tmp_path}']", "experiment=mine"])
+    assert (config["network"]["width"], config["reference"]["views"]) == (16, 4)
+    assert config["reference"]["augment"]["flip"] is False

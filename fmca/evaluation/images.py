@@ -98,7 +98,7 @@ def evaluate_codes(
     if isinstance(module, OneNetworkModule):
         metrics[module.own_metric] = _own_score(trained, module)
     if trained.untrained is not module:
-        metrics |= controls(trained, classifier, images, decoder if decode_untrained else None)
+        metrics |= _controls(trained, classifier, images, decoder if decode_untrained else None)
 
     counts = [count for count in partial_bases if count < codes.shape[1]]
     partial = [decoder.reconstruct(trained, codes[:, :count], images, SHOWN) for count in counts]
@@ -116,8 +116,8 @@ def evaluate_codes(
     return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
 
 
-def controls(
-    trained: Trained, classifier: Probe | None, images: Tensor, decoder: Probe | None = None
+def _controls(
+    trained: Trained, classifier: Probe, images: Tensor, decoder: Probe | None = None
 ) -> dict[str, float]:
     """What the metrics are with no training.
 
@@ -128,7 +128,7 @@ def controls(
     outputs = trained.encode(untrained.f, train.x)
     whiten = decompose(Moments.of(outputs, outputs), components=outputs.shape[1] + 1)
     metrics: dict[str, float] = {}
-    if classifier is not None and train.labels is not None:
+    if train.labels is not None:
         found = _accuracies(trained, classifier, untrained.f, whiten, outputs)
         metrics |= {f"untrained_{name}": value for name, value in found.items()}
     codes = whiten.f(outputs).float()

@@ -49,8 +49,9 @@ def build(
         data, instantiate(config["reference"]), config["batch_size"], config["seed"]
     )
     module = build_module(config, pairs.sample())
-    for folder in filter(None, (_folder(config, key) for key in SOURCES)):
-        weights.load_into(module, weights.weights_of(folder), folder, whole=not config["init"])
+    if folder := next(filter(None, (_folder(config, key) for key in SOURCES)), None):
+        whole = folder != _folder(config, "init")
+        weights.load_into(module, weights.weights_of(folder), folder, whole)
     return module, pairs
 
 

@@ -50,7 +50,7 @@ def refuse_misplaced(config: DictConfig, overrides: Sequence[str], runtime: Dict
             )
 
 
-def refuse_unread(composed: DictConfig, overrides: Sequence[str], typed_only: bool) -> None:
+def refuse_unread(composed: DictConfig, among: Sequence[str] | None = None) -> None:
     """Refuse a key that nothing reads, so that no record describes what did not run."""
     config: Any = OmegaConf.to_container(composed)
     if lacking := [key for key in (*REQUIRED, *OPERATIONAL) if key not in config]:
@@ -61,7 +61,7 @@ def refuse_unread(composed: DictConfig, overrides: Sequence[str], typed_only: bo
     known = [*REQUIRED, *OPERATIONAL, *BY_RUNNER.get(runner, ()), *sorted(offered), "states"]
     known = [key for key in known if key not in OFFERED] + ["budget.name", "reference_network"]
     text = str(config)
-    for key in map(key_of, overrides) if typed_only else flatten(config):
+    for key in flatten(config) if among is None else among:
         parents = [key.rsplit(".", cut)[0] for cut in range(key.count(".") + 1)]
         judged = is_under(key, list(config)) and key not in OFFERED
         if judged and not any(each in known or _is_interpolated(each, text) for each in parents):

@@ -62,7 +62,8 @@ def settled(config: DictConfig, settings: DictConfig) -> DictConfig:
     checks.refuse_misplaced(config, words, settings.runtime)
     if stored := reuse.source_of(config, words):
         config = reuse.merged(*stored, words, list(settings.overrides.hydra))
-    checks.refuse_unread(config, words, typed_only=bool(stored))
+    else:
+        checks.refuse_unread(config)
     search.prepare(config, words, settings.sweeper)
     return config
 

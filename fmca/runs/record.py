@@ -68,12 +68,12 @@ class Record:
         return not difference(self.config, config)
 
 
-def require_unedited(folder: Path, config: Config, trained: Config) -> None:
-    """Refuse a config.json that no longer says how the folder's networks were ``trained``."""
+def require_unedited(folder: Path, config: Config, trained: Config, witness: Path) -> None:
+    """Refuse a config.json that no longer says how the networks were ``trained``."""
     if key := difference(config, trained, ("dataset", "evaluation", "init", "evaluate")):
         raise InputError(
-            f"{folder / 'config.json'} has another {key} than the run was trained with, "
-            f"{flatten(trained).get(key)!r}. Put that back, or start a new run."
+            f"{folder / 'config.json'} has another {key} than {witness}, by which the run was "
+            f"trained with {flatten(trained).get(key)!r}. Restore the file, or start a new run."
         )
 
 

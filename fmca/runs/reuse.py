@@ -13,8 +13,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fmca.errors import InputError
+from fmca.runs import checks, record
 from fmca.runs import config as configs
-from fmca.runs import record
 from fmca.runs.config import OPERATIONAL, OPERATIONAL_TRAINER, SOURCES, flatten, is_under, key_of
 from fmca.storage.targets import Config, first_foreign, map_texts
 
@@ -106,6 +106,7 @@ def merged(key: str, folder: Path, words: Sequence[str], hydras: Sequence[str]) 
             OmegaConf.select(config, parent).pop(name, None)
         else:
             OmegaConf.update(config, each.key_or_group, each.value())
+    checks.refuse_unread(config, [key_of(word) for word in words])
     _check(
         key, folder, stored, configs.resolve(config), [fresh, *(each.value() for each in settings)]
     )
@@ -119,7 +120,9 @@ def _stored(key: str, folder: Path) -> Config:
     if key == "evaluate" and not finished:
         raise InputError(f"{folder} has not finished. Finish it first, with resume={folder}.")
     if key == "evaluate":
-        record.require_unedited(folder, stored, record.Record.read(folder).config)
+        record.require_unedited(
+            folder, stored, record.Record.read(folder).config, folder / record.FILE
+        )
     return stored
 
 
@@ -152,6 +155,10 @@ def _check(key: str, folder: Path, stored: Config, config: Config, vouched: list
             f"file may not run code.\nIf it is yours, repeat the override that set {foreign[0]}"
             + (f", or your whole command with hydra.run.dir={folder}." if key == "resume" else ".")
         )
+    try:
+        checks.check(config)
+    except InputError as error:
+        raise InputError(f"in {folder / configs.FILE} with these overrides, {error}") from error
     free = []
     if key == "evaluate":
         free = ["dataset", "evaluation", "evaluate", "trainer.precision"]

@@ -99,7 +99,9 @@ def _resume(job: Job, trained: Trained, trainer: Any) -> Path | None:
         return None
     module: Any = trained.module
     checkpoint = migrations.checkpoint(found[1], module.recipe["config"])
-    record.require_unedited(job.folder, module.recipe["config"], checkpoint["recipe"]["config"])
+    record.require_unedited(
+        job.folder, module.recipe["config"], checkpoint["recipe"]["config"], found[0]
+    )
     if checkpoint["callbacks"]["Milestones"]["fingerprint"] != job.provenance["data"]:
         raise InputError(
             f"the data has changed since {found[0]} was written. Restore the data and "

@@ -6,10 +6,10 @@ import torch
 from pytest import approx
 
 import fmca
+from fmca.core.dependence import pairing
 from fmca.data.base import Data, Rows
 from fmca.data.series import MackeyGlass
 from fmca.evaluation.curves import curve_rows
-from fmca.evaluation.specificity import pairing
 from fmca.references.lag import Lag
 from tests.helpers import run
 
@@ -40,15 +40,9 @@ def test_a_long_runs_curves_take_no_more_images_unless_asked_to():
 
 
 def test_a_trial_is_the_run_that_its_recipe_gives(tmp_path):
-    recipe = "network=mlp_wide optimizer=muon components=24 budget=smoke dataset.samples=500"
+    recipe = "network=relu_mlp optimizer=muon components=24 budget=smoke dataset.samples=500"
     trial, single = (run(tmp_path / m, f"{recipe} method={m}") for m in ("trials", "networks"))
     assert trial.spectrum[:24] == approx(single.spectrum, abs=1e-6)
-
-
-def test_the_controls_alone_are_those_of_the_trained_run(tmp_path):
-    overrides = "experiment=digits_fc budget=smoke trainer.max_steps=3"
-    alone = run(tmp_path / "a", f"{overrides} method=controls").metrics
-    assert len(alone) == 5 and alone.items() <= run(tmp_path / "b", overrides).metrics.items()
 
 
 def test_the_pairing_counts_rows_that_find_their_own_partner_and_no_ties():

@@ -77,7 +77,7 @@ def test_a_line_of_another_state_is_a_street_and_a_blot_is_not():
 @pytest.mark.slow
 def test_with_the_papers_recipe_the_eigenvalues_rise_one_after_another(tmp_path):
     overrides = " ".join(Results(tmp_path).overrides(figure3.RUNS["paper", 0]))
-    record = run(tmp_path, f"{overrides} trainer.max_steps=500 +runner.curve_rows=4000")
+    record = run(tmp_path, f"{overrides} trainer.max_steps=500 runner.curve_rows=4000")
     assert record.array("eigenvalues")[0, 1:].max() < 0.01
     assert (np.diff(figure3._rising_steps(record)) > 0).all()
 

@@ -162,7 +162,8 @@ def edit(folder, key, value):
 def test_a_stored_configuration_runs_no_code_when_it_is_used_again(tmp_path, patches, key):
     source = shutil.copytree(patches, tmp_path / "source")
     edit(source, "dataset.limit", "${oc.env:HOME}")
-    assert compose([f"{key}={source}"])["dataset"]["limit"] == "${oc.env:HOME}"
+    with pytest.raises(InputError, match=r"config.json.*limit is '\$\{oc.env:HOME\}'"):
+        compose([f"{key}={source}"])
     edit(source, "dataset._target_", "os.mkdir")
     with pytest.raises(InputError, match="may not run code"):
         compose([f"{key}={source}"])
