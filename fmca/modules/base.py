@@ -26,9 +26,9 @@ from fmca.modules.optimizers import (
     SCHEDULES,
     Muon,
     OptimizerFactory,
-    adam,
     advice_on_divergence,
     match_layouts,
+    usual_adam,
 )
 from fmca.networks.backbone import Backbone
 from fmca.networks.base import NetworkFactory, ShapeError, build, width_of
@@ -72,7 +72,7 @@ class FMCAModule(LightningModule):
         schedule: str = "triangle",
     ) -> None:
         super().__init__()
-        for name, network in (("f", f), ("g", g)):
+        for name, network in (("f", f), ("g", g), ("loss", f if loss is None else loss)):
             if not isinstance(network, nn.Module):
                 raise InputError(f"{name} is a {type(network).__name__}. Give a built nn.Module.")
         if not (optimizer is None or callable(optimizer)):
@@ -83,7 +83,7 @@ class FMCAModule(LightningModule):
         require_choice("schedule", schedule, SCHEDULES)
         self.f, self.g, self.schedule = f, g, schedule
         self.loss = FMCALoss(beta=0.9) if loss is None else loss
-        self.make_optimizer = optimizer or partial(adam, lr=3e-3, fused=False)
+        self.make_optimizer = optimizer or usual_adam
         self.eps: float = getattr(self.loss, "eps", 0.0)
         self._moments: dict[int, Moments] = {}  # Of this pass, for each loader.
 
@@ -125,7 +125,14 @@ class FMCAModule(LightningModule):
 
     def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, ...]:
         """The pairs of outputs that count, on the device that computes the cost."""
-        return where_double_is(*self(x, u))
+        f, g = self(x, u)
+        if f.ndim != 2 or g.ndim != 2:
+            raise InputError(
+                f"the outputs have shapes {tuple(f.shape)} and {tuple(g.shape)}, and must be "
+                "(rows, outputs). For sequences, end in a mean over time, or in nn.Flatten(0, 1) "
+                "to pair each time."
+            )
+        return where_double_is(f, g)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """What training descends."""
@@ -152,9 +159,12 @@ class FMCAModule(LightningModule):
     def _check_cost(self) -> None:
         unchecked, self._unchecked = self._unchecked, None
         if unchecked and not math.isfinite(unchecked[1]):
+            kept = " The last good checkpoint is kept." * bool(self.trainer.checkpoint_callback)
+            advice = advice_on_divergence(self.trainer.optimizers[0])
+            own = "Check the data for NaN. Else lower the learning rate, or raise the loss's eps."
             raise RunError(
-                f"the cost is not finite (NaN) at step {unchecked[0]}. The last good "
-                f"checkpoint is kept.\n{advice_on_divergence(self.trainer.optimizers[0])}"
+                f"the cost is not finite (NaN) at step {unchecked[0]}.{kept}\n"
+                + (advice if self.recipe else own)
             )
 
     def log_mean(self, name: str, value: Tensor, rows: int) -> None:
@@ -175,7 +185,7 @@ class FMCAModule(LightningModule):
         steps = self.trainer.estimated_stepping_batches
         course = SCHEDULES[self.schedule if 0 < steps < math.inf else "constant"]
         rates = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: course(min(step / max(steps, 1), 1))
+            optimizer, lambda _: course(min(self.trainer.global_step / max(steps, 1), 1))
         )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rates, "interval": "step"}}
 
@@ -210,7 +220,10 @@ class FMCAModule(LightningModule):
             fit = decompose(moments, self.eps)
             found = {f"eigenvalue/{i}": value for i, value in enumerate(fit.spectrum.tolist(), 1)}
             if isinstance(self.loss, FMCALoss):
-                cost = COSTS[self.loss.objective](moments.joint(), len(moments.f), self.loss.eps)
+                # Centred, as the spectrum is: means that BatchNorm has left would pass for a gain.
+                mean = torch.cat([moments.f, moments.g]) / moments.count
+                joint = moments.joint() - mean.outer(mean)
+                cost = COSTS[self.loss.objective](joint, len(moments.f), self.loss.eps)
                 found = {"cost": cost.item()} | found
             suffix = f"/dataloader_idx_{loader}" * (len(self._moments) > 1)
             for name, value in (found | self.own_metrics(fit, loader)).items():
@@ -239,6 +252,8 @@ class FMCAModule(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Keep what builds the module again."""
         checkpoint |= recipes.describe(self)
+        if noted := checkpoint.get("hyper_parameters"):  # A subclass's may hold networks, or code.
+            checkpoint["hyper_parameters"] = {k: v for k, v in noted.items() if not callable(v)}
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -252,7 +267,8 @@ class FMCAModule(LightningModule):
         """The module of a checkpoint, with its weights, on the CPU or on ``map_location``.
 
         A file holds no code, whatever ``weights_only`` says. So give what is your own as arguments:
-        ``f=`` and ``g=``, or ``loss=``. A module from ``fmca.build`` needs only the path.
+        ``f=`` and ``g=``, ``loss=``, and to train on, ``optimizer=``.
+        A module from ``fmca.build`` needs only the path.
         """
         module = recipes.restore(cls, Path(checkpoint_path), strict is not False, arguments)
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module

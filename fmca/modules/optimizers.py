@@ -118,6 +118,11 @@ def match_layouts(optimizer: torch.optim.Optimizer, saved: dict[str, Any]) -> No
                 state[name].copy_(value)
 
 
+def usual_adam(parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
+    """A module's optimiser, if it is given none."""
+    return adam(parameters, 3e-3, fused=False)
+
+
 def advice_on_divergence(optimizer: torch.optim.Optimizer) -> str:
     """What to change when training with this optimiser gives NaN."""
     if isinstance(optimizer, Muon):

@@ -3,7 +3,7 @@
 import inspect
 import pkgutil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from fmca.core.loss import FMCALoss
 from fmca.errors import InputError
 from fmca.modules.batches import Batch, PairDataModule
+from fmca.modules.optimizers import usual_adam
 from fmca.networks.base import Network, build, within_memory
 from fmca.storage import checkpoints, targets
 from fmca.storage.files import read_json
@@ -74,7 +75,8 @@ def describe(module: "FMCAModule") -> dict[str, Any]:
         arguments["loss"] = {"eps": float(loss.eps), "objective": loss.objective}
         arguments["loss"] |= {"beta": float(loss.filter.beta), "all_reduce": loss.all_reduce}
     made = {"recipe": module.recipe, "arguments": arguments, "needs": needs}
-    return made | {"format": checkpoints.FORMAT}
+    own = module.make_optimizer is not usual_adam
+    return made | {"own_optimizer": own, "format": checkpoints.FORMAT}
 
 
 def restore(kind: type[Module], path: Path, strict: bool, given: dict[str, Any]) -> Module:
@@ -110,7 +112,17 @@ def _from_arguments(
         )
     if "loss" in checkpoint["arguments"]:
         stored["loss"] = FMCALoss(**checkpoint["arguments"]["loss"])
-    return kind(**{name: value for name, value in stored.items() if name in names} | given)
+    module = kind(**{name: value for name, value in stored.items() if name in names} | given)
+    if checkpoint.get("own_optimizer") and module.make_optimizer is usual_adam:
+        module.make_optimizer = _missing_optimizer
+    return module
+
+
+def _missing_optimizer(parameters: Any) -> NoReturn:
+    raise InputError(
+        "this module was trained with an optimiser of your own, and a checkpoint holds no code. To "
+        "train on, give it again: load_from_checkpoint(path, ..., optimizer=optimizer)."
+    )
 
 
 def _from_recipe(

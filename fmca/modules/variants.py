@@ -1,5 +1,6 @@
 """The variants of FMCA. Each takes the arguments of ``FMCAModule`` besides its own."""
 
+import itertools
 from typing import Any
 
 import torch
@@ -71,6 +72,11 @@ class PatchModule(FMCAModule):
             return options
         return super().other_parts(f, sample, network, reference_network, **options)
 
+    def pair(self, batch: Any) -> Batch:
+        """The two views. They may also come together, as in ((x, u), label)."""
+        nested = isinstance(batch, list | tuple) and isinstance(batch[0], list | tuple)
+        return super().pair(batch[0] if nested else batch)
+
     def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, ...]:
         """Of the pairs, and with ``symmetric`` of the same pairs the other way round."""
         f, g = super().outputs(*((x[0], u[-1]) if self.stacks and x.ndim == 5 else (x, u)))
@@ -109,8 +115,12 @@ class FactorialModule(PairedModule):
         self._outputs.setdefault(loader, []).append((f, g))
 
     def own_metrics(self, fit: Decomposition, loader: int) -> dict[str, float]:
-        """The pairing. Each of several processes pairs its own rows."""
-        f, g = (torch.cat(side) for side in zip(*self._outputs.pop(loader), strict=True))
+        """The pairing, among the rows of all processes."""
+        parts = [self._outputs.pop(loader)] * self.trainer.world_size
+        if len(parts) > 1:
+            torch.distributed.all_gather_object(parts, [(f.cpu(), g.cpu()) for f, g in parts[0]])
+        sides = zip(*itertools.chain(*parts), strict=True)
+        f, g = (torch.cat(side).to(fit.spectrum.device) for side in sides)
         return {"pairing": pairing(fit.spectrum, fit.f(f), fit.g(g))}
 
 
@@ -135,8 +145,14 @@ class ClassModule(PairedModule):
         else:
             count = u.shape[1] if one_hot or first is None else first.in_features
             classes = torch.eye(count, dtype=self.dtype, device=u.device)  # type: ignore[arg-type]
+        rows = u.argmax(1) if one_hot else u.flatten().long()
+        if not (u.is_cuda or 0 <= rows.min() <= rows.max() < len(classes)):  # A GPU would wait.
+            raise InputError(
+                f"the classes run from {int(rows.min())} to {int(rows.max())}, and g's first layer "
+                f"reads {len(classes)}. Number them from 0, and give that layer as many inputs."
+            )
         table = self.g(classes)
-        return self.f(x), table.index_select(0, u.argmax(1) if one_hot else u.flatten().long())
+        return self.f(x), table.index_select(0, rows)
 
 
 class SoftModule(FMCAModule):

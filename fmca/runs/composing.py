@@ -41,6 +41,11 @@ def compose(*overrides: str) -> DictConfig:
         >>> compose("experiment=digits_pt", "epsilon=0.1").optimizer.matrix_lr
         0.05
     """
+    if not all(isinstance(word, str) and not word.startswith("--") for word in overrides):
+        raise InputError(
+            'give each override as one argument, as in compose("seed=1", "epsilon=0.1"). In place '
+            'of --config-dir, give "hydra.searchpath=[file://FOLDER]".'
+        )
     users, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None  # It allows only one.
     try:
         with worded(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
@@ -79,11 +84,13 @@ def worded() -> Iterator[None]:
         if (group, choice) == ("hydra/sweeper", "optuna"):
             message = "this sweeper is a plugin of Hydra: pip install hydra-optuna-sweeper"
         elif error.options:
-            near, options = nearest(choice, error.options, 1), ", ".join(error.options)
+            deeper = sorted(f"{f.parent.name}/{f.stem}" for f in (CONF / group).glob("*/*.yaml"))
+            near, options = nearest(choice, error.options, 1), ", ".join([*error.options, *deeper])
             message = f"{group}={choice} does not exist. Did you mean {near}?\nChoices: {options}."
+            message += "\nCHANGELOG.md says what replaces a name of an earlier release."
         raise InputError(message) from error
     except (HydraException, OmegaConfBaseException) as error:
-        lines = str(error).strip().splitlines()[:2]
+        lines = str(error).strip().splitlines()[: 5 if isinstance(error, HydraException) else 2]
         if lines[0].startswith("Could not override"):
             lines[1:] = [
                 "This run has no such key. Write +KEY=VALUE only to add a new argument. In a sweep "

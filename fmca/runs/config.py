@@ -120,7 +120,8 @@ def read(folder: Path, key: str = "resume") -> Config:
             fix = f"Give {key}= one of the runs in it, such as {job.parent}."
         elif (folder / "record.json").exists():
             fix = "A record alone holds no weights: run the experiment again."
-        raise InputError(f"{folder} has no {FILE}. {fix}")
+        cause = "is a file" if folder.is_file() else f"has no {FILE}"
+        raise InputError(f"{folder} {cause}. {fix}")
     return migrations.runnable(read_stored(folder / FILE)["config"])
 
 

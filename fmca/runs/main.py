@@ -103,4 +103,4 @@ def task(composed: DictConfig) -> float | None:
         note(str(error) or type(error).__name__)
         if not isinstance(error, InputError | RunError):
             raise
-        raise RunError(f"{job} failed, as said above. The other jobs' results are kept.") from error
+        raise RunError(f"{job} failed, as said above. Any other job's result is kept.") from error

@@ -49,7 +49,9 @@ class Record:
             spectrum = np.array(content["spectrum"], float)
             np.array([*metrics.values(), provenance["seconds"]], float)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise DamagedFileError(f"{folder / FILE} is damaged. Make it again.") from error
+            raise DamagedFileError(
+                f"{folder / FILE} is damaged. Make it again, with resume={folder}."
+            ) from error
         return cls(folder, content["config"], spectrum, metrics, provenance)
 
     def array(self, name: str) -> NDArray[Any]:

@@ -81,6 +81,14 @@ def merged(key: str, folder: Path, words: Sequence[str], hydras: Sequence[str]) 
         if choices[group] != "method=networks" and chosen.get(group, "") != names.get(group):
             raise InputError(KEEPS[key].format(group))
 
+    if chosen["experiment"] != names["experiment"] and any(
+        w.lstrip("+").startswith("budget.") for w in words
+    ):
+        raise InputError(  # Only its files say which keys read the budget's.
+            f"{folder} is a run of experiment={names['experiment']}, which is not in conf/. To "
+            "change a key of its budget, repeat the --config-dir that has it."
+        )
+
     start = fresh | map_texts(stored, _escaped)
     start["budget"] = fresh["budget"] | start["budget"]
     if key != "resume":  # A new run says anew how it is carried out.
@@ -107,9 +115,8 @@ def merged(key: str, folder: Path, words: Sequence[str], hydras: Sequence[str]) 
         else:
             OmegaConf.update(config, each.key_or_group, each.value())
     checks.refuse_unread(config, [key_of(word) for word in words])
-    _check(
-        key, folder, stored, configs.resolve(config), [fresh, *(each.value() for each in settings)]
-    )
+    typed = [{each.key_or_group.rpartition(".")[2]: each.value()} for each in settings]
+    _check(key, folder, stored, configs.resolve(config), [fresh, *typed])
     return config
 
 

@@ -43,14 +43,15 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 def read_json(path: Path, newest: int, keys: Sequence[str] = ()) -> dict[str, Any]:
     """Read one of our JSON files, of any format version up to ``newest``. It must have ``keys``."""
+    damaged = DamagedFileError(f"{path} is missing or damaged. Repeat the command that wrote it.")
     try:
         content: dict[str, Any] = json.loads(path.read_bytes())
         version = content["format"]
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise DamagedFileError(f"{path} is missing or damaged. Make it again.") from error
+        raise damaged from error
     require_format(path, version, newest)
     if not set(keys) <= content.keys():
-        raise DamagedFileError(f"{path} is missing or damaged. Make it again.")
+        raise damaged
     return content
 
 

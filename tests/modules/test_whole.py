@@ -60,7 +60,9 @@ def test_paired_networks_learn_the_gaussian_and_are_tested_on_the_whole_pass():
     trainer(max_epochs=20).fit(module, loader(*normal(2000), torch.zeros(2000)))
     (found,) = trainer().test(module, loader(x, u, torch.zeros(4000), size=4000), verbose=False)
     assert [found[f"eigenvalue/{i}"] for i in (1, 2, 3)] == approx([1, 0.64, 0.41], abs=0.06)
-    assert found["cost"] == approx(module.eval().loss(module.f(x), module.g(u)).item(), abs=1e-4)
+    assert found["cost"] == approx(
+        module.loss(*(y - y.mean(0) for y in module.eval()(x, u))).item(), abs=1e-4
+    )
     assert trainer().validate(module, loader(x, u, size=93), verbose=False)[0] == approx(
         found, abs=1e-4
     )
@@ -213,3 +215,62 @@ def test_a_data_module_without_a_trainer_goes_on_to_new_epochs():
     found = [x for _ in range(2) for x, _ in batches]
     expected = itertools.islice(data.batches(0, torch.device("cpu")), 8)
     assert all(x.equal(other) for x, (other, _) in zip(found, expected, strict=True))
+
+
+def test_a_mean_in_the_outputs_is_no_gain():
+    """An untrained BatchNorm leaves one, so the first epoch would pass for the best."""
+    f, g = nn.Linear(1, 1), nn.Linear(1, 1)
+    for side in (f, g):
+        nn.init.constant_(side.bias, 5)
+    rows = loader(torch.randn(2000, 1), torch.randn(2000, 1))
+    (found,) = trainer().test(PairedModule(f, g), rows, verbose=False)
+    assert found["cost"] == approx(0, abs=0.01)
+
+
+class Weighted(PairedModule):
+    def __init__(self, f, g, weight=0.1, **options):
+        super().__init__(f, g, **options)
+        self.save_hyperparameters(ignore=["f", "g"])
+
+
+def test_ones_own_optimiser_is_asked_for_and_never_replaced(tmp_path):
+    sgd, rows = functools.partial(torch.optim.SGD, lr=1e-5), loader(*normal(500))
+    fitting, path = trainer(max_epochs=1), tmp_path / "own.ckpt"
+    fitting.fit(Weighted(network(), network(), 0.5, loss=fmca.FMCALoss(0.1), optimizer=sgd), rows)
+    fitting.save_checkpoint(path)
+    loaded = Weighted.load_from_checkpoint(path, f=network(), g=network())
+    assert (loaded.hparams.weight, loaded.loss.eps) == (0.5, 0.1)
+    with pytest.raises(InputError, match="optimizer=optimizer"):
+        trainer(max_epochs=1).fit(loaded, rows)
+    again = trainer(max_epochs=1)
+    again.fit(Weighted.load_from_checkpoint(path, f=network(), g=network(), optimizer=sgd), rows)
+    assert isinstance(again.optimizers[0], torch.optim.SGD)
+
+
+def test_training_on_ends_the_schedule_at_the_new_last_step():
+    module, fitting, rows = (
+        PairedModule(network(), network()),
+        trainer(max_epochs=2),
+        loader(*normal(500)),
+    )
+    fitting.fit(module, rows)
+    fitting.fit_loop.max_epochs = 4
+    fitting.fit(module, rows)
+    assert fitting.optimizers[0].param_groups[0]["lr"] == 0
+
+
+def test_two_views_may_come_as_one_item():
+    x, u = normal(10)
+    assert PatchModule(network()).pair([[x, u], torch.zeros(10)]) == (x, u)
+
+
+@pytest.mark.parametrize(
+    ("module", "x", "u", "message"),
+    [
+        (PairedModule(nn.Linear(1, 4), nn.Linear(1, 4)), *torch.ones(2, 20, 10, 1), "mean over"),
+        (ClassModule(network(), network(3)), torch.ones(3, 1), torch.arange(1, 4), "from 1 to 3"),
+    ],
+)
+def test_outputs_over_time_and_classes_from_1_are_refused(module, x, u, message):
+    with pytest.raises(InputError, match=message):
+        trainer(max_epochs=1).fit(module, loader(x, u))

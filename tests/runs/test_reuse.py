@@ -242,3 +242,22 @@ def test_an_evaluation_refuses_training_images_and_bears_rows_that_repeat_by_cha
         "trained_on"
         in run(tmp_path / "d", f"evaluate={first} dataset.path={tmp_path}/b.csv").provenance
     )
+
+
+class Mine(PatchModule):
+    pass
+
+
+def test_a_module_of_ones_own_is_vouched_for_by_repeating_its_override(tmp_path):
+    own = f"module._target_={__name__}.Mine"
+    first = run(tmp_path / "a", f"experiment=digits_pt {SMALL} {own}")
+    assert run(tmp_path / "b", f"evaluate={tmp_path / 'a'} {own}").metrics == approx(first.metrics)
+
+
+def test_the_budget_of_an_unknown_experiment_is_not_changed_in_name_only(tmp_path):
+    (tmp_path / "experiment").mkdir()
+    text = "# @package _global_\ndefaults: [digits_pt, _self_]\nexperiment: mine\n"
+    (tmp_path / "experiment" / "mine.yaml").write_text(text)
+    run(tmp_path / "a", f"hydra.searchpath=[file://{tmp_path}] experiment=mine {SMALL}")
+    with pytest.raises(InputError, match="repeat the --config-dir"):
+        fmca.compose(f"evaluate={tmp_path / 'a'}", "budget.classifier.steps=5")
