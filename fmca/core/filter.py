@@ -1,6 +1,7 @@
 """The adaptive moment filter."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -38,8 +39,11 @@ class MomentFilter(nn.Module):
         """R̂'s age and then its entries, as one tensor for ``state_dict``."""
         return torch.cat([self.steps[None], self.average.flatten()])
 
-    def set_extra_state(self, state: Tensor) -> None:
-        """Restore what ``get_extra_state`` gave."""
+    def set_extra_state(self, state: Tensor | dict[str, Any]) -> None:
+        """Restore what ``get_extra_state`` gave, or migrate the dict that checkpoint format 1 has."""
+        if isinstance(state, dict):
+            average = torch.zeros(0) if state["average"] is None else state["average"].cpu()
+            state = torch.cat([torch.tensor([state["steps"]]).double(), average.flatten()])
         size, state = math.isqrt(len(state) - 1), state.double().clone()
         self.steps, self.average = state[0].clone(), state[1:].view(size, size).clone()
 

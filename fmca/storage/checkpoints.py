@@ -42,8 +42,6 @@ def read(path: Path) -> dict[str, Any]:
             "plain values. Give another."
         ) from error
     require_format(path, version, FORMAT)
-    if version == 1:
-        checkpoint["state_dict"] = {k: _as_tensor(v) for k, v in checkpoint["state_dict"].items()}
     return checkpoint
 
 
@@ -61,11 +59,3 @@ def _repacked(content: bytes) -> bytes:
         for name in source.namelist():
             sound.writestr(name, source.read(name))
     return buffer.getvalue()
-
-
-def _as_tensor(state: Any) -> Any:
-    """The migration from format 1, in which the loss's moving average is a dict."""
-    if not isinstance(state, dict) or state.keys() != {"steps", "average"}:
-        return state
-    average = torch.zeros(0) if state["average"] is None else state["average"]
-    return torch.cat([torch.tensor([state["steps"]]).double(), average.flatten()])

@@ -257,7 +257,7 @@ def test_a_module_of_ones_own_is_vouched_for_by_repeating_its_override(tmp_path)
 def test_the_budget_of_an_unknown_experiment_is_not_changed_in_name_only(tmp_path):
     (tmp_path / "experiment").mkdir()
     text = "# @package _global_\ndefaults: [digits_pt, _self_]\nexperiment: mine\n"
-    (tmp_path / "experiment" / "mine.yaml").write_text(text)
+    (tmp_path / "experiment" / "mine.yaml").write_text(text, "utf-8")
     run(tmp_path / "a", f"hydra.searchpath=[file://{tmp_path}] experiment=mine {SMALL}")
     with pytest.raises(InputError, match="repeat the --config-dir"):
         fmca.compose(f"evaluate={tmp_path / 'a'}", "budget.classifier.steps=5")
