@@ -21,6 +21,7 @@ BENCHMARKS = {
     "intervals": "spectra.coverage",
     "second_family": "second_family.judge",
     "level": "power.level",
+    "diagnoses": "diagnoses.diagnoses",
     "power": "power.power",
     "given_level": "given.level",
     "given_power": "given.power",

@@ -93,6 +93,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="COL",
             help="labels rows that belong together, such as a subject's or a series'",
         )
+        command.add_argument(
+            "--as-is",
+            action="store_true",
+            help="the rows are just as they seem: no hidden series, copies or codes for missing",
+        )
         form = command.add_argument_group("only where the file is ambiguous")
         form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
         form.add_argument(

@@ -1,16 +1,20 @@
 """``fmca measure``."""
 
+import contextlib
 import json
 import logging
 from argparse import Namespace
 
 from fmca.cli.destinations import check_destination
-from fmca.cli.reading import WEIGHTS, read_file
+from fmca.cli.reading import WEIGHTS, form_of, read_file
 from fmca.console.messages import data_warnings
 from fmca.errors import InputError
 from fmca.errors.checks import require_integer
-from fmca.errors.warning import warn
+from fmca.errors.warning import held_warnings, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
+from fmca.inference.sampling.diagnoses import CountsError, could_count, counts_error
+from fmca.tables.column import Column
+from fmca.tables.files.reading import Request, read_table
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +37,10 @@ def run(arguments: Namespace) -> None:
             log.warning("Dropped %d incomplete rows of %d.", table.dropped, len(table.lines))
         _check_overlap(table.chosen[: 2 + ("given" in choices)], lag)
         model = FMCA(arguments.components, random_state=arguments.seed, lag=lag)
-        summary = model.fit(x, u, table.groups, **more).summary()
+        try:
+            summary = model.fit(x, u, table.groups, **more, as_is=arguments.as_is).summary()
+        except CountsError:
+            raise counts_error(_could_count(arguments, table.chosen)) from None
         for text in summary.facts["warnings"]:
             warn(text)
     summary.facts.update(rows=len(x), rows_dropped=table.dropped, warnings=cautions)
@@ -50,6 +57,19 @@ def run(arguments: Namespace) -> None:
 
             with data_warnings(shown=False):
                 save(model.plot(x, u, **more), arguments.plot)
+
+
+def _could_count(arguments: Namespace, chosen: list[list[str]]) -> list[str]:
+    """The file's other columns that hold whole numbers, and do not number the rows."""
+    with contextlib.suppress(InputError), held_warnings():  # Those columns need not be readable.
+        frame = read_table(arguments.file, Request(["*"]), form_of(arguments)).frame
+        others = frame.drop(columns=[n for names in chosen for n in names], errors="ignore")
+        return [
+            repr(name)
+            for name, values in others.select_dtypes("number").items()
+            if could_count(Column.of(values, str(name))) and (values.diff()[1:] != 1).any()
+        ]
+    return []
 
 
 def _check_overlap(chosen: list[list[str]], lag: int | None) -> None:

@@ -29,4 +29,4 @@ def form_of(arguments: Namespace) -> Form:
     """What the user has said of how the file was saved."""
     na = None if arguments.na is None else ",".join(arguments.na)
     said = arguments.decimal, arguments.encoding, arguments.sheet, na
-    return Form(*said, arguments.no_header, arguments.header_rows)
+    return Form(*said, arguments.no_header, arguments.header_rows, arguments.as_is)

@@ -1,8 +1,10 @@
 """``fmca screen``."""
 
 import json
+import textwrap
 from argparse import Namespace
 
+import numpy as np
 import pandas as pd
 
 from fmca.cli.destinations import check_destination
@@ -12,10 +14,11 @@ from fmca.console.messages import data_warnings
 from fmca.errors import InputError
 from fmca.errors.warning import warn
 from fmca.estimators.screening import RATE, require_few_pairs, screen
-from fmca.estimators.summary import cautions, printable
+from fmca.estimators.summary import WIDTH, cautions, printable
+from fmca.inference.sampling.diagnoses import READINGS
 from fmca.tables.files.reading import Request, read_table
 from fmca.tables.series import group_codes
-from fmca.tables.times import check_order
+from fmca.tables.times import skipped_rows
 
 IN_ORDER = "Sort the rows by time, and give --groups if there are several series."
 LISTED = 25  # Pairs.
@@ -29,13 +32,18 @@ def run(arguments: Namespace) -> None:
     check_destination(arguments.out, [arguments.file], SUFFIXES)
     with data_warnings(shown=arguments.json) as texts:
         frame, target, more = _read(arguments)
-        pairs = screen(frame, target, arguments.jobs, lag=arguments.lag, **more)
+        pairs = screen(
+            frame, target, arguments.jobs, lag=arguments.lag, as_is=arguments.as_is, **more
+        )
     found = pairs.qvalue <= RATE
     missed = found & ~(pairs.linear_correlation.abs() >= MISSED * pairs.max_correlation)
     try:
         if arguments.json:
             listed = pairs.astype(object).where(pairs.notna(), None).to_dict("records")
-            print(json.dumps({"pairs": listed, "rows": len(frame), "warnings": texts}), flush=True)
+            print(
+                json.dumps({"pairs": listed, "rows": len(frame), **pairs.attrs, "warnings": texts}),
+                flush=True,
+            )
         else:
             print(
                 "\n".join(_report(pairs, found, missed, len(frame)) + cautions(texts)), flush=True
@@ -75,10 +83,16 @@ def _read(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, pd.
         if (lost := frame[chosen.get(key, [])].isna().any(axis=1)).any():
             warn(f"{lost.sum():,} of the {len(frame):,} rows have no {what}, and are left out.")
             frame = frame[~lost]
-    if arguments.lag:
+    if arguments.lag and not arguments.as_is:
         codes = group_codes(frame[chosen["groups"]] if "groups" in chosen else None, len(frame))
         kept = table.frame.index.isin(frame.index)
-        check_order({name: times[kept] for name, times in table.clocks.items()}, codes, IN_ORDER)
+        skipped = skipped_rows(
+            {name: times[kept] for name, times in table.clocks.items()}, codes, IN_ORDER
+        )
+        # The dates need not be among the chosen columns, so their gaps go in the index.
+        steps = pd.Series(np.ones(len(frame), int) + (0 if skipped is None else skipped))
+        ticks = steps.cumsum() if codes is None else steps.groupby(codes).cumsum()
+        frame = frame.set_axis(pd.to_datetime(ticks, unit="s"))
     taken = {name for names in table.chosen[1:] for name in names}
     names = [name for name in chosen.pop("x") if name not in taken] + chosen.get("u", [])
     target = chosen.pop("u", [None])[0]
@@ -90,8 +104,10 @@ def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int)
     lines = [f"Columns: {columns:,}. Rows: {rows:,}. Pairs: {len(pairs):,}."]
     if untested := pairs.pvalue.isna().sum():
         lines[0] += f" Too few rows to test: {untested:,}."
+    reading = READINGS.get(pairs.attrs["rows_taken_as"], "")
+    assumed = textwrap.wrap(reading, WIDTH, break_on_hyphens=False)
     if not found.any():
-        return [*lines, f"No pair shows evidence of dependence, at a q-value of {RATE}."]
+        return [*lines, f"No pair shows evidence of dependence, at a q-value of {RATE}.", *assumed]
     shown = pairs[found].head(LISTED)
     x, u = ([_cut(printable(name)) for name in [side, *shown[side]]] for side in "xu")
     cells = ["maximal   linear  q-value     rows" + "  lag" * ("lag" in pairs)]
@@ -115,6 +131,7 @@ def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int)
         "to be there by chance. For more on one pair: fmca measure FILE --x COL --u COL.",
         *["The lag is how many rows x comes before u, where the pair is strongest."]
         * ("lag" in pairs),
+        *assumed,
     ]
 
 

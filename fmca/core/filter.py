@@ -40,7 +40,7 @@ class MomentFilter(nn.Module):
         return torch.cat([self.steps[None], self.average.flatten()])
 
     def set_extra_state(self, state: Tensor | dict[str, Any]) -> None:
-        """Restore what ``get_extra_state`` gave, or migrate the dict that checkpoint format 1 has."""
+        """Restore what ``get_extra_state`` gave, or migrate checkpoint format 1's dict."""
         if isinstance(state, dict):
             average = torch.zeros(0) if state["average"] is None else state["average"].cpu()
             state = torch.cat([torch.tensor([state["steps"]]).double(), average.flatten()])

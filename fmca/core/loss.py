@@ -1,5 +1,7 @@
 """The cost as a module for any training loop."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
@@ -9,6 +11,8 @@ from fmca.core.moments import joint_moments, view_moments
 from fmca.errors import InputError
 from fmca.errors.checks import require_choice, require_number
 
+Outputs = Tensor | Sequence[Tensor]
+
 
 class FMCALoss(nn.Module):
     """The FMCA cost, r = logdet R_FG - logdet R_F - logdet R_G (Hu and Príncipe, section 3).
@@ -17,10 +21,8 @@ class FMCALoss(nn.Module):
     a CPU use float32, and only where ε is a thousand times their rounding. In a process group,
     the moments are of all processes' rows, and DDP's averaged gradient is that of the whole batch.
 
-    Two things are easy to get wrong. With ``beta`` above 0, one loss keeps one average, so make a
-    loss for each pair of layers that you train. And three axes mean (views, B, K): for sequences
-    of shape (B, T, K), give ``f.flatten(0, 1)`` to pair each time, or ``f.mean(1)`` to pair the
-    whole sequences.
+    With ``beta`` above 0, one loss keeps one average, so make a loss for each pair of layers that
+    you train.
 
     Args:
         eps: ε, added to the diagonal of each matrix.
@@ -52,7 +54,7 @@ class FMCALoss(nn.Module):
         self.eps, self.objective, self.all_reduce = eps, objective, all_reduce
         self.filter = MomentFilter(beta)
 
-    def forward(self, f_out: Tensor, g_out: Tensor | None = None) -> Tensor:
+    def forward(self, f_out: Outputs, g_out: Outputs | None = None) -> Tensor:
         """The cost of one batch: of pairs, or of several views of each row.
 
         Views are given as a stack, ``torch.stack([f(view) for view in views])``. Every ordered
@@ -60,8 +62,8 @@ class FMCALoss(nn.Module):
 
         Args:
             f_out: the outputs of f, as (B, K); or as (views, B, K), with at least 2 views.
-            g_out: the outputs of g for the same B pairs, as (B, L); or for the same views, as
-                (views, B, L). Leave it out where one network reads all the views.
+            g_out: the outputs of g for the same B pairs, as (B, L). Leave it out where one network
+                reads all the views. Where f and g both read them, give a list of views for each.
 
         Returns:
             A scalar to descend. It is at most 0, and 0 for uncorrelated outputs of mean 0.
@@ -71,7 +73,7 @@ class FMCALoss(nn.Module):
             >>> round(FMCALoss(0, "trace")(views[:, :, None]).item(), 4)  # A third of pairs agree.
             -0.1111
         """
-        _check_shapes(f_out, g_out)
+        f_out, g_out = _checked(f_out, g_out)
         if f_out.ndim == 2 and g_out is not None:
             joint = joint_moments(f_out, g_out, self.all_reduce, self.eps)
         else:
@@ -82,10 +84,30 @@ class FMCALoss(nn.Module):
         return cost.to(torch.promote_types(f_out.dtype, torch.float32)).to(f_out.device)
 
 
+def _checked(f: Outputs, g: Outputs | None) -> tuple[Tensor, Tensor | None]:
+    """The outputs, with each network's list of views as a stack."""
+    if isinstance(f, list | tuple) and isinstance(g, list | tuple):
+        if any(len({view.shape for view in side}) != 1 for side in (f, g)):
+            raise InputError(
+                "a list must hold the outputs of one network, as tensors of one shape."
+            )
+        f_out, g_out = torch.stack(f), torch.stack(g)
+        _check_shapes(f_out, g_out)
+        return f_out, g_out
+    if not (isinstance(f, Tensor) and (g is None or isinstance(g, Tensor))):
+        raise InputError("the outputs must be tensors. Join one network's views with torch.stack.")
+    if g is not None and f.ndim == g.ndim == 3:
+        raise InputError(
+            f"the outputs have shape {tuple(f.shape)}, which may be sequences or views. To pair "
+            "each time, give f.flatten(0, 1) and the same of g; to pair whole sequences, "
+            "f.mean(1). For views, give a list for each network: loss(list(f), list(g))."
+        )
+    _check_shapes(f, g)
+    return f, g
+
+
 def _check_shapes(f_out: Tensor, g_out: Tensor | None) -> None:
     given = [f_out] if g_out is None else [f_out, g_out]
-    if not all(isinstance(outputs, Tensor) for outputs in given):
-        raise InputError("the outputs must be tensors. Join a list of views with torch.stack.")
     rows = f_out.shape[:-1]
     pairs, views = len(rows) == 1 and g_out is not None, len(rows) == 2 and rows[0] >= 2
     if not (pairs or views) or given[-1].shape[:-1] != rows or not rows[-1]:

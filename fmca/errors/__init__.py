@@ -14,4 +14,4 @@ class RunError(RuntimeError):
 
 
 class DataWarning(UserWarning):
-    """The result may mislead. The message names the cause and the fix."""
+    """Something was left out, or limits the result. The message names the cause and the fix."""

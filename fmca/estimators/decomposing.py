@@ -20,11 +20,11 @@ from fmca.estimators.estimator import FMCA
 from fmca.estimators.lost import REMEDY, warn_of_collapse, warn_of_lost_components
 from fmca.estimators.networks import CODES, NUMBERS, NetworkModel, as_tensor, outputs_of
 from fmca.hardware.gpu import like_weights, on_gpu
+from fmca.inference.sampling.copies import CHANCE_ERRORS, MIN_REPEATED
 from fmca.inference.sampling.prepare import ENOUGH_GROUPS
-from fmca.inference.spectrum.crossfit import basis_moments
 from fmca.inference.spectrum.held_out import measured
 from fmca.inference.spectrum.intervals import LOWER_BOUND
-from fmca.tables.arrays import Index, TableLike
+from fmca.tables.arrays import Array, Index, TableLike
 from fmca.tables.series import group_codes
 
 Batches = Iterable[Any]
@@ -32,6 +32,7 @@ FEWEST_ROWS = 4
 MAX_HELD_OUT = 200_000  # Rows. More would add memory, and no digit that matters.
 # Of the inputs, so many are kept to look for lost components.
 CHECKED_ROWS, CHECKED_VALUES = 2000, 30_000_000
+KEYED_VALUES = 500  # About so many values of a side tell its rows apart.
 
 
 def decompose(
@@ -109,16 +110,12 @@ def model_of(
         moments, eps, components or min(len(moments.f), len(moments.g)) + 1
     )
     f_hat, g_hat = _held_out(_passed(f, g, held_out, "held_out", unseen), fit)
+    _refuse_overlap(np.concatenate(seen.keys), np.concatenate(unseen.keys))
     for block in seen.blocks if groups is None else ():  # Fixed functions have seen none of them.
         unseen.keep(block)
     x, u = unseen.whole()
     with held_warnings() as held:
         codes = _codes(groups, len(f_hat))
-        if len(f_hat) == moments.count and _are_the_same_rows(fit, moments, f_hat, g_hat):
-            warn(
-                "held_out has the same rows as batches, so the spectrum is too high. Give rows "
-                "that f and g have not seen."
-            )
         fit, spectrum = measured(fit, f_hat, g_hat, codes)
         kinds = [NUMBERS if side.is_floating_point() else CODES for side in (x, u)]
         model = NetworkModel(
@@ -130,7 +127,7 @@ def model_of(
             rival = FMCA(min(len(model.spectrum_), 20), "closed_form", verbose=False)
             kept = None if codes is None else codes[: len(x)]
             lost = warn_of_lost_components(
-                model, lambda: rival.fit(_time_last(x), _time_last(u), kept), remedy
+                model, lambda: rival.fit(_time_last(x), _time_last(u), kept, as_is=True), remedy
             )
             if not lost:
                 warn_of_collapse(model, (x, u), remedy)
@@ -180,11 +177,20 @@ def _passed(
                 )
             rows += len(x)
             kept.keep(inputs)
+            kept.keys.append(_keys(inputs))
             yield outputs
     if rows < FEWEST_ROWS:
         raise InputError(
             f"{name} has {rows} rows. Give {FEWEST_ROWS} or more. A generator is read only once."
         )
+
+
+def _keys(inputs: list[Tensor]) -> Array:
+    """A number for each row, which other rows share only if they are equal."""
+    rows = [side.detach().reshape(len(side), -1) for side in inputs]
+    some = [side[:, :: side.shape[1] // KEYED_VALUES | 1].cpu().double().numpy() for side in rows]
+    values = np.hstack(some)
+    return np.asarray((values * np.random.default_rng(0).random(values.shape[1])).sum(1))
 
 
 class _Pass:
@@ -207,10 +213,11 @@ class _Pass:
 
 
 class _Inputs:
-    """The first rows that pass, which are kept to look for lost components."""
+    """The first rows that pass, which are kept to look for lost components, and all rows' keys."""
 
     def __init__(self) -> None:
         self.blocks: list[list[Tensor]] = []
+        self.keys: list[Array] = []
         self.rows = 0
 
     def keep(self, inputs: list[Tensor]) -> None:
@@ -239,11 +246,16 @@ def _held_out(passed: Iterable[list[Tensor]], fit: Decomposition) -> tuple[Tenso
     return f_hat, g_hat
 
 
-def _are_the_same_rows(fit: Decomposition, moments: Moments, f_hat: Tensor, g_hat: Tensor) -> bool:
-    cross = basis_moments(fit, moments)[2]
-    return len(f_hat.unique(dim=0)) > len(f_hat) / 2 and cross.allclose(
-        f_hat.T @ g_hat / len(f_hat), atol=1e-5
-    )
+def _refuse_overlap(seen: Array, unseen: Array) -> None:
+    """Rows recur by chance as often as Good and Turing's estimate says: all but the single ones."""
+    known, counts = np.unique(seen, return_counts=True)
+    chance, share = 1 - np.sum(counts == 1) / counts.sum(), np.isin(unseen, known).mean()
+    noise = np.sqrt((chance * (1 - chance) + 0.02) * (2 / counts.sum() + 1 / len(unseen)))
+    if share > chance + max(CHANCE_ERRORS * noise, MIN_REPEATED):
+        raise InputError(
+            f"{share:.0%} of the held-out rows are also among the training rows, so the spectrum "
+            "would be too high. Hold out rows that f and g have not seen."
+        )
 
 
 def _codes(groups: Any, rows: int) -> Index | None:

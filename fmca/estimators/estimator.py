@@ -40,11 +40,10 @@ from fmca.inference.spectrum.screened import screened
 from fmca.inference.spectrum.solve import SOLVERS, solve
 from fmca.tables.arrays import Index, TableLike
 from fmca.tables.columns import Columns, as_columns, require_same_length
-from fmca.tables.containers import check_alignment
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.encoding import Encoder
 from fmca.tables.levels import MAX_LEVELS
-from fmca.tables.pairs import given_columns, paired
+from fmca.tables.pairs import given_columns, paired, with_gaps
 from fmca.tables.review import readings
 from fmca.tables.series import group_codes
 
@@ -96,6 +95,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         array([1., 1., 1.])
     """
 
+    # scikit-learn's searches pass the groups on, once its routing of metadata is on.
+    __metadata_request__fit = MappingProxyType({"groups": True})
+    __metadata_request__score = MappingProxyType({"groups": True})
+
     _conditioning: Conditioning | None = None  # Files from before given= have none.
     _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
     _spares = False  # Whether the features read those sides' spare columns.
@@ -103,6 +106,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     _data: tuple[tuple[Any, Any], dict[str, Any]] | None = None  # As fit was given it. Not saved.
     _readings: Mapping[str, Mapping[str, str]] = MappingProxyType({})  # How columns were read.
     _warnings: Sequence[str] = ()
+    _reading: str | None = None  # Of the rows, where the user has not said how they depend.
     _coded = False  # Whether they read the codes of labels that have no indicator.
 
     def __init__(
@@ -128,6 +132,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         U: TableLike | None = None,
         sample_weight: TableLike | None = None,
         counts: TableLike | None = None,
+        as_is: bool = False,
     ) -> "FMCA":
         """Fit to paired rows.
 
@@ -142,6 +147,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             sample_weight: for a survey, each row's sampling weight, on any scale. The result is
                 then that of the population.
             counts: for a table of counts, how many observations each row stands for.
+            as_is: take the rows just as they seem: independent unless ``groups`` or a lag says
+                otherwise, rightly paired, and with every value real. Nothing is then diagnosed.
 
         Returns:
             The model, fitted.
@@ -160,6 +167,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         other = y if U is None else U
         self._check_settings(other)
         more = {"groups": groups, "given": given, "sample_weight": sample_weight, "counts": counts}
+        self._as_is = as_is
         with noted_warnings() as noted:
             self._fit(X, other, **more)
         self._warnings, self._data = noted, ((X, other), more) if self._predicts else None
@@ -168,7 +176,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     def _fit(self, X: Any, other: Any, groups: Any, given: Any, **weights: Any) -> None:
         own = self.networks is not None
         sides = Side.fit(X, "X", own), Side.fit(other, "U", own)
-        pairs = paired(sides[0].table, sides[1].table, groups, self.lag, given, **weights)
+        pairs = paired(
+            sides[0].table, sides[1].table, groups, self.lag, given, **weights, as_is=self._as_is
+        )
         x, u = pairs.x, pairs.u
         spares = given is None and has_spares(sides, pairs, self.lag)
         if own and not spares and any(side.array for side in sides):
@@ -178,7 +188,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             )
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
-        sample, encoders = prepare(pairs, self.lag, rng, derived=[s.array for s in sides])
+        sample, encoders = prepare(
+            pairs, self.lag, rng, False, [s.array for s in sides], self._as_is
+        )
+        self._reading = sample.reading
         sample = split(replace(sample, x=padded(sample.x), u=padded(sample.u)), rng)
         conditioned = None if sample.z is None else condition(sample, ROWS_PER_FUNCTION)
         components = max(self.n_components, MIN_SEARCHED)
@@ -212,7 +225,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         self.spectrum_interval_ = np.vstack([[1.0, 1.0], spectrum.intervals[kept]])
         self.solver_ = "neural" if trial.kind.neural else "closed_form"
         self.basis_ = trial.kind.name
-        self.n_samples_ = len(sample) if sample.serial else len(x)
+        self.n_samples_ = len(x) if self.lag is None else len(sample)
         self.n_samples_ = pairs.weights.total if pairs.weights else self.n_samples_
         self.n_features_in_ = sides[0].array.count if sides[0].array else len(x.typed)
         self._n_features_out = self.n_components
@@ -230,7 +243,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         if own:
             rival = FMCA(self.n_components, "closed_form", seed, lag=self.lag, verbose=False)
             lost = warn_of_lost_components(
-                self, lambda: rival.fit(X, other, groups, given, **weights)
+                self, lambda: rival.fit(X, other, groups, given, **weights, as_is=self._as_is)
             )
         if spectrum.lower_bound and not lost:
             warn(LOWER_BOUND)
@@ -253,9 +266,10 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         U: TableLike | None = None,
         sample_weight: TableLike | None = None,
         counts: TableLike | None = None,
+        as_is: bool = False,
     ) -> Any:
         """``fit`` with these arguments, and return ``transform(X)``, of (rows, n_components)."""
-        self.fit(X, y, groups, given, U=U, sample_weight=sample_weight, counts=counts)
+        self.fit(X, y, groups, given, U=U, sample_weight=sample_weight, counts=counts, as_is=as_is)
         return self.transform(X, groups=groups, given=given)
 
     def transform(
@@ -287,7 +301,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                    [ 1.,  1.],
                    [ 1., -1.]])
         """
-        check_alignment(X=X, U=U, given=given)
+        self._check_alignment(X=X, U=U, given=given)
         x = self._rows(0, X, groups)
         z = self._given(given, x.columns)
         f_hat = self._bases_of(0, x, z).numpy()
@@ -436,7 +450,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             >>> round(FMCA().fit(x[:400], x[:400] % 2).score(x[400:], x[400:] % 2), 1)
             2.0
         """
-        check_alignment(X=X, U=y if U is None else U)
+        self._check_alignment(X=X, U=y if U is None else U)
         return super().score(X if groups is None else self._rows(0, X, groups), y, U=U)
 
     def predict(self, X: TableLike, *, groups: TableLike | None = None) -> NDArray[Any]:
@@ -499,6 +513,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         columns = as_columns(side.table, "XU"[place], gaps=self.lag is not None)
         if groups is not None:
             columns = replace(columns, series=group_codes(groups, len(columns)))
+        if self.lag and not (place or self._as_is or isinstance(data, Columns)):
+            columns = with_gaps(data, columns, columns.series)
         return _Rows(side, columns)
 
     def _other(self, U: Any, x: _Rows) -> _Rows:

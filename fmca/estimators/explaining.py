@@ -19,7 +19,6 @@ from fmca.inference.spectrum.importance import MOST_ROWS, importances
 from fmca.tables.arrays import Array, Index
 from fmca.tables.column import LABELS, Column
 from fmca.tables.columns import Columns
-from fmca.tables.containers import check_alignment
 from fmca.tables.encoding import Encoder
 from fmca.tables.series import Timeline
 from fmca.tables.weights import weights_of
@@ -63,7 +62,7 @@ class Explanation:
         sample_weight: Any = None,
         counts: Any = None,
     ) -> None:
-        check_alignment(X=X, U=U, given=given, sample_weight=sample_weight, counts=counts)
+        model._check_alignment(X=X, U=U, given=given, sample_weight=sample_weight, counts=counts)
         x = model._rows(0, X, groups)
         self.model, self.sides = model, (x, model._other(U, x))
         self.z = model._given(given, x.columns)

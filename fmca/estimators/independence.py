@@ -58,6 +58,7 @@ def independence_test(
     sample_weight: TableLike | None = None,
     counts: TableLike | None = None,
     permutations: int | None = None,
+    as_is: bool = False,
 ) -> IndependenceResult:
     """Test whether X and U are independent, or with ``given`` whether they are once Z is known.
 
@@ -79,6 +80,7 @@ def independence_test(
         counts: for a table of counts, how many observations each row stands for.
         permutations: how many random pairings to draw; by default about 2,000. A series has no
             more shifts than rows, and the drawing stops early once the p-value is clearly large.
+        as_is: take the rows just as they seem, as for ``FMCA.fit``.
 
     Returns:
         The ``statistic`` and the ``pvalue``. A p-value resolves down to about 0.001.
@@ -95,8 +97,8 @@ def independence_test(
         require_integer("permutations", permutations, 1, MAX_PERMUTATIONS)
     rng = np.random.default_rng(seed_from(random_state))
     sides = Side.fit(X, "X"), Side.fit(U, "U")
-    pairs = paired(sides[0].table, sides[1].table, groups, lag, given, sample_weight, counts)
-    sample, _ = prepare(pairs, lag, rng, copies_once=True, derived=[s.array for s in sides])
+    pairs = paired(sides[0].table, sides[1].table, groups, lag, given, sample_weight, counts, as_is)
+    sample, _ = prepare(pairs, lag, rng, True, [side.array for side in sides], as_is)
     if not (sample.x.width and sample.u.width):
         return IndependenceResult(*Verdict())
     half = focused_half(sample)

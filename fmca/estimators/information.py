@@ -40,6 +40,7 @@ def mutual_information(
     counts: TableLike | None = None,
     random_state: Any = 0,
     verbose: bool = True,
+    as_is: bool = False,
 ) -> InformationResult:
     """Estimate the mutual information of X and U.
 
@@ -58,6 +59,7 @@ def mutual_information(
         counts: how many observations each row stands for.
         random_state: seeds the folds and the networks.
         verbose: show progress once it has taken a few seconds.
+        as_is: take the rows just as they seem, as for ``FMCA.fit``.
 
     Returns:
         The ``value`` in nats, and its ``interval``.
@@ -72,7 +74,8 @@ def mutual_information(
     """
     seed = seed_from(random_state)
     rng = np.random.default_rng(seed)
-    sample, _ = prepare(paired(X, U, groups, lag, given, sample_weight, counts), lag, rng)
+    pairs = paired(X, U, groups, lag, given, sample_weight, counts, as_is)
+    sample, _ = prepare(pairs, lag, rng, as_is=as_is)
     if not (sample.x.width and sample.u.width):
         return InformationResult(0.0, (0.0, 0.0))
     with progress_steps("estimating", verbose) as tried:

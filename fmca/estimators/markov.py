@@ -18,15 +18,17 @@ from fmca.errors import InputError
 from fmca.errors.checks import require_integer
 from fmca.errors.warning import held_warnings, warn
 from fmca.estimators.estimator import FMCA, MAX_COMPONENTS
+from fmca.inference.sampling.diagnoses import refuse_unassigned
 from fmca.inference.sampling.prepare import in_time_order
 from fmca.inference.sampling.seeds import seed_from, stored_seed
 from fmca.inference.spectrum.states import hard_states, soft_states
 from fmca.storage import models
 from fmca.tables.arrays import Array, Index, TableLike
-from fmca.tables.column import LABELS, NUMBER, Column, numbers_of
+from fmca.tables.column import LABELS, NUMBER, Column
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment
 from fmca.tables.levels import MAX_LEVELS
+from fmca.tables.pairs import BY_POSITION
 from fmca.tables.trajectories import require_rows, transitions
 
 CLUSTERED_ROWS = 100_000
@@ -72,13 +74,17 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.n_states, self.soft, self.random_state, self.lag = n_states, soft, random_state, lag
 
-    def fit(self, X_now: TableLike, X_next: TableLike | None = None) -> "MarkovAggregation":
+    def fit(
+        self, X_now: TableLike, X_next: TableLike | None = None, *, as_is: bool = False
+    ) -> "MarkovAggregation":
         """Fit to trajectories, or to transitions.
 
         Args:
             X_now: a trajectory, as (rows,) or (rows, columns) in time order, or a list of them.
                 With ``X_next``, the points at which transitions start, in any order.
             X_next: the points at which they end, ``lag`` rows later, in the same columns.
+            as_is: take the points just as they seem: rows are times, numbers are quantities, and
+                -1 is a value like any other.
 
         Returns:
             The model, fitted.
@@ -87,15 +93,18 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             ValueError: if the data cannot be used. The message names the cause and the fix.
         """
         require_integer("n_states", self.n_states, 2, MAX_COMPONENTS)
-        now, later, runs = _transitions(X_now, X_next, self.lag)
+        now, later, runs = _transitions(X_now, X_next, self.lag, as_is)
         later = _like(later, now.names)
+        if not as_is:
+            refuse_unassigned(now)
         seed = seed_from(self.random_state)
         serial = runs is not None or in_time_order(now, later)
         self._model = FMCA(self.n_states, random_state=seed, lag=0 if serial else None)
         self._model._predicts = False
-        self._model.fit(now, later, runs)
+        self._model.fit(now, later, runs, as_is=as_is or serial)
         self.spectrum_, self._lag = self._model.spectrum_, self.lag
-        self._check_for_numbered_states(now, later, runs)
+        if not as_is:
+            self._refuse_numbered_states(now, later, runs)
         order = np.random.default_rng(seed).permutation(len(now))
         some, *blocks = np.split(order, range(CLUSTERED_ROWS, len(now), BLOCK))
         bases, next_bases = self._bases(now.rows(some)), self._bases(later.rows(some))
@@ -190,7 +199,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             1.4
         """
         check_is_fitted(self, "transition_matrix_")
-        now, later, _ = _transitions(X_now, X_next, self._lag)
+        now, later, _ = _transitions(X_now, X_next, self._lag, as_is=True)
         return self._model.score(now, _like(later, self._model._column_names()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -210,34 +219,24 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         self._model = FMCA()
         self._model._restore(attributes["_model"])
 
-    def _check_for_numbered_states(self, now: Columns, later: Columns, runs: Index | None) -> None:
+    def _refuse_numbered_states(self, now: Columns, later: Columns, runs: Index | None) -> None:
         """One column of whole numbers is often what a clustering has called its clusters."""
-        column, *others = now.typed
-        if others or column.kind not in (NUMBER, LABELS):
+        if [column.kind for column in now.typed + later.typed] != [NUMBER, NUMBER]:
             return
-        distinct = pd.unique(column.values)
-        if len(distinct) > MAX_LEVELS:
-            return
-        numbers = numbers_of(distinct) if column.kind == LABELS else distinct
-        if (numbers % 1 != 0).any():
-            return
-        if numbers.min() == -1 and 0 in numbers:
-            warn(
-                "the value -1 is read as a state like any other. If it marks frames that belong to "
-                "no cluster, it shortens the timescales: give NaN there, which leaves them out."
-            )
-        if column.kind == LABELS or later.typed[0].kind != NUMBER:
+        distinct = pd.unique(now.values[0])
+        if len(distinct) > MAX_LEVELS or (distinct % 1 != 0).any():
             return
         labels = (
             replace(side, typed=[Column(side.values[0].astype(int).astype(object), LABELS)])
             for side in (now, later)
         )
         with held_warnings():
-            unordered = clone(self._model).set_params(verbose=False).fit(*labels, runs)
+            unordered = clone(self._model).set_params(verbose=False).fit(*labels, runs, as_is=True)
         if (unordered.spectrum_interval_[1:, 0] > self.spectrum_[1:]).any():
-            warn(
-                "the whole numbers are read as quantities, and the chain is slower if they are "
-                "labels. If they number clusters, make them a category: pd.Categorical(X)."
+            raise InputError(
+                "the chain is slower if its whole numbers are labels than if they are quantities. "
+                "If they number clusters, make them a category: pd.Categorical(X). If they are "
+                "quantities, give as_is=True."
             )
 
     def _bases(self, points: Columns) -> Tensor:
@@ -260,15 +259,18 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         return torch.nn.functional.one_hot(logits.argmax(1), self.n_states).double()
 
 
-def _transitions(X_now: Any, X_next: Any, lag: int) -> tuple[Columns, Columns, Index | None]:
+def _transitions(
+    X_now: Any, X_next: Any, lag: int, as_is: bool
+) -> tuple[Columns, Columns, Index | None]:
     """The starts, the ends, and for trajectories the number of each transition's own."""
     require_integer("lag", lag, 1)
     if X_next is None:
-        return transitions(X_now, lag)
+        return transitions(X_now, lag, as_is)
     require_rows(X_now, "X_now")
     now, later = as_columns(X_now, "X_now"), as_columns(X_next, "X_next")
     require_same_length(len(now), len(later))
-    check_alignment(X_now=X_now, X_next=X_next)
+    if not as_is:
+        check_alignment(BY_POSITION, X_now=X_now, X_next=X_next)
     if len(now.typed) != len(later.typed):
         raise InputError(
             f"X_now has {len(now.typed)} columns and X_next has {len(later.typed)}. "

@@ -25,6 +25,7 @@ class SpectralModel:
     """A spectrum and two sets of bases. A subclass says how rows become bases."""
 
     spectrum_: Array
+    _as_is = False  # Whether the user has said that the rows are just as they seem.
 
     def _f_hat(self, X: Any) -> Tensor:
         raise NotImplementedError
@@ -54,10 +55,14 @@ class SpectralModel:
         return False
 
     def _both(self, X: Any, U: Any) -> tuple[Tensor, Tensor]:
-        check_alignment(X=X, U=U)
+        self._check_alignment(X=X, U=U)
         f_hat, g_hat = self._f_hat(X), self._g_hat(U)
         require_same_length(len(f_hat), len(g_hat))
         return f_hat, g_hat
+
+    def _check_alignment(self, **sides: Any) -> None:
+        if not self._as_is:
+            check_alignment(**sides)
 
     def _spectrum(self) -> Tensor:
         return torch.tensor(self.spectrum_)

@@ -11,19 +11,21 @@ from scipy.stats import false_discovery_control
 from fmca.errors import InputError
 from fmca.errors.checks import nearest, require_integer
 from fmca.errors.warning import warn
+from fmca.inference.sampling import diagnoses
+from fmca.inference.sampling.folds import BLOCKS
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.screening import check_for_series, screened
-from fmca.inference.testing.variables import variables_of
-from fmca.tables.arrays import TableLike
-from fmca.tables.column import Column
+from fmca.inference.testing.screening import screened, without_copies
+from fmca.inference.testing.variables import Variable, variables_of
+from fmca.tables.arrays import Index, TableLike
+from fmca.tables.column import LABELS, Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas, check_alignment
 from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
-from fmca.tables.pairs import MAX_LAG, Pairs, comparable, given_columns
+from fmca.tables.pairs import BY_POSITION, MAX_LAG, Pairs, comparable, given_columns, with_gaps
 from fmca.tables.series import Timeline, group_codes, unbroken
-from fmca.tables.weights import check_for_a_column_of_counts, weights_of
+from fmca.tables.weights import weights_of
 
 MAX_PAIRS = 100_000
 RATE = 0.05  # The customary share of false discoveries.
@@ -41,6 +43,7 @@ def screen(
     sample_weight: Any = None,
     counts: Any = None,
     verbose: bool = True,
+    as_is: bool = False,
 ) -> pd.DataFrame:
     """Measure and test every pair of columns, or every column against a target.
 
@@ -59,6 +62,7 @@ def screen(
         sample_weight: a column's name, or each row's sampling weight, as for ``FMCA.fit``.
         counts: a column's name, or how many observations each row stands for.
         verbose: show progress once it has taken a second.
+        as_is: take the rows just as they seem, as for ``FMCA.fit``.
 
     Returns:
         A row for each pair, the strongest first. ``x`` and ``u`` are the names.
@@ -67,7 +71,8 @@ def screen(
         Of the pairs whose ``qvalue`` is at most 0.05, at most 5% are expected to be independent.
         ``rows`` counts the rows that were used. With fewer than 10, the measures are NaN. With a
         lag, the column ``lag`` says by how many rows ``x`` leads where the pair is strongest, and
-        the p-value allows for the search.
+        the p-value allows for the search. Without a lag or groups, ``attrs["rows_taken_as"]`` says
+        how the rows were found to depend on each other.
 
     Raises:
         ValueError: past 100,000 pairs, which are 447 columns without a target, or if the data
@@ -95,7 +100,10 @@ def screen(
     others = {"target": target, "groups": groups, "given": given}
     others |= {"sample_weight": sample_weight, "counts": counts}
     named = {key: _names(key, value, data) for key, value in others.items()}
-    check_alignment(frame=frame, **{k: v for k, v in others.items() if not named[k]})
+    if not as_is:
+        check_alignment(
+            BY_POSITION, frame=frame, **{k: v for k, v in others.items() if not named[k]}
+        )
     others |= {
         key: data[names if key == "given" else names[0]] for key, names in named.items() if names
     }
@@ -105,10 +113,21 @@ def screen(
     )
     require_few_pairs(data.shape[1], target is not None, lag)
     table, names = _table(data, target)
-    if counts is None and lag is None:
-        check_for_a_column_of_counts(table)
-    table, rows, total = _rows(table, target is not None, lag, **others)
-    variables = variables_of(table)
+    codes = group_codes(others.pop("groups"), len(table))
+    table = with_gaps(data, table, codes) if lag and not as_is else replace(table, series=codes)
+    series = table.series
+    table, rows, z, total = _rows(table, target is not None, lag, codes, **others)
+    sides = (
+        np.arange(len(names)) if target is None else np.arange(len(names)) // (len(names) - 1 or 1)
+    )
+    columns = [
+        each._replace(side=int(side))
+        for each, side in zip(diagnoses.named(table), sides, strict=True)
+    ]
+    if not as_is:
+        diagnoses.refuse_shared_codes(columns)
+    variables = variables_of(table, as_is)
+    every = list(variables)
     by_place, aim = {variable.place: variable for variable in variables}, None
     if target is not None:
         if (aim := by_place.get(len(names) - 1)) is None:
@@ -120,33 +139,68 @@ def screen(
             f"Give at least two, each with {MIN_ROWS} values or more that are not all the same, "
             "besides any that are given, or hold groups or weights."
         )
-    pairs = pd.DataFrame(screened(variables, aim, rows, lag or 0, n_jobs, verbose))
+    kept = np.arange(len(rows)) if as_is else without_copies(every, rows)
+    if not as_is:
+        rows = _diagnosed([columns[v.place] for v in every], every, rows, kept)
+    series = series if lag is not None else None
+    pairs = pd.DataFrame(screened(variables, aim, rows, kept, series, lag or 0, n_jobs, verbose))
     tested = pairs.pvalue.dropna()
     pairs["qvalue"] = pd.Series(false_discovery_control(tested), tested.index, dtype=float)
+    if not as_is and (rows.reading == "series" or (rows.serial and rows.group is None)):
+        found = pairs.loc[(pairs.qvalue <= RATE) | (len(pairs) == 1), ["x", "u"]].to_numpy()
+        agreeing = {(columns[x].name, columns[u].name) for x, u in found}
+        diagnoses.refuse_trends([columns[v.place] for v in every], z, lag is not None, agreeing)
     if total != len(rows):  # Each of the rows stands for several.
         pairs["rows"] = (pairs.rows * (total / len(rows))).round().astype(int)
-    if rows.group is None and not (rows.serial or rows.counted or rows.z):
-        found = pairs.loc[pairs.qvalue <= RATE, ["x", "u"]].to_numpy()
-        check_for_series([(by_place[x], by_place[u]) for x, u in found], list(map(str, names)))
     order = ["max_correlation", "pvalue", "x", "u"]
     pairs = pairs.sort_values(order, ascending=[False, True, True, True], ignore_index=True)
     pairs = pairs.assign(**{side: [names[i] for i in pairs[side]] for side in "xu"})
+    pairs.attrs["rows_taken_as"] = rows.reading
     return pairs[COLUMNS + ["lag"] * (lag is not None)]
+
+
+def _diagnosed(
+    columns: list[diagnoses.Named],
+    variables: list[Variable],
+    rows: Sample,
+    kept: Index,
+) -> Sample:
+    """The ``rows``, as a series or in groups if those that are ``kept`` show that they are."""
+    columns = [each._replace(column=each.column[kept]) for each in columns]
+    labels = [each for each in columns if each.column.kind == LABELS]
+    if len(labels) == len(columns) - 1 > 1 and not (rows.counted or rows.serial):
+        (other,) = (each for each in columns if each.column.kind != LABELS)
+        if diagnoses.could_count(other.column):
+            diagnoses.refuse_counts(labels, [other.name])
+    if rows.group is not None or rows.counted or rows.serial:
+        return rows
+    reading, group = "joined", diagnoses.joins(columns)
+    if group is None:
+        parts = [variable.scores(diagnoses.FEW_CLASSES) for variable in variables]
+        sides = np.repeat([each.side for each in columns], [part.shape[1] for part in parts])
+        given = None if rows.z is None else rows.z.rows[kept]
+        reading, group = diagnoses.arrangement(np.hstack(parts)[kept], sides, given, pairwise=True)
+    rows = replace(rows, reading=reading, serial=reading == "series" and rows.weight is None)
+    if reading == "series" and not rows.serial:  # A series takes no weights.
+        group = np.arange(len(kept)) * BLOCKS // len(kept)
+    if group is None:
+        return rows
+    return replace(rows, group=group[np.searchsorted(kept, np.arange(len(rows)), "right") - 1])
 
 
 def _rows(
     table: Columns,
     has_target: bool,
     lag: int | None,
-    groups: Any,
+    groups: Index | None,
     given: Any,
     sample_weight: Any,
     counts: Any,
-) -> tuple[Columns, Sample, int]:
-    """The table's rows that count; how they belong together; and the observations in them."""
+) -> tuple[Columns, Sample, Columns | None, int]:
+    """The table's rows that count; how they belong together; z; and the observations in them."""
     z = None if given is None else given_columns(given, len(table), 0)
     weights = weights_of(sample_weight, counts, len(table), lag)
-    pairs = Pairs(table, table, group_codes(groups, len(table)), z)
+    pairs = Pairs(table, table, groups, z)
     table, _, group, z, _ = pairs if weights is None else pairs.rows(weights.rows)
     places, nothing = np.arange(len(table)), DesignMatrix(np.zeros((len(table), 0), np.float32), 0)
     if group is not None and len(np.unique(group)) == (len(group) if lag is None else 1):
@@ -163,7 +217,7 @@ def _rows(
                 "of those, or give a lag to ask what adds to the target's own past."
             )
         table, rows = _with_given(table, rows, z, lag or 0, own)
-    return table, rows, len(rows) if weights is None else weights.total
+    return table, rows, z, len(rows) if weights is None else weights.total
 
 
 def _is_same(first: Column, second: Column) -> bool:
@@ -185,7 +239,7 @@ def _with_given(
     encoder = Encoder.fit(z.rows(known))
     encoded = np.zeros((len(z), encoder.width), np.float32)
     encoded[known] = encoder.encode(z.rows(known))
-    timeline = Timeline.of(len(z), unbroken(known, rows.group) if lag else None)
+    timeline = Timeline.of(len(z), unbroken(known, table.series) if lag else None)
     past, places = np.empty((lag + 1, len(z)), np.intp), np.arange(len(z))
     for back in range(lag + 1):
         past[back, timeline.order] = timeline.order[places - np.minimum(back, timeline.age)]

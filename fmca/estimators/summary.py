@@ -11,6 +11,7 @@ import pandas as pd
 from fmca.errors.warning import held_warnings
 from fmca.estimators.explaining import Explanation
 from fmca.estimators.independence import independence_test, pvalue_text
+from fmca.inference.sampling.diagnoses import READINGS
 from fmca.inference.sampling.prepare import MIN_ROWS
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ def summarise(model: "FMCA") -> Summary:
         "max_correlation": model.max_correlation_,
         "rows": model.n_samples_,
         "lag": model.lag,
+        "rows_taken_as": model._reading,
         "columns": dict(model._readings),
         "solver": model.solver_,
         "basis": model.basis_,
@@ -73,7 +75,9 @@ def summarise(model: "FMCA") -> Summary:
         return Summary(facts)
     (x, u), more = model._data
     with held_warnings() as held:
-        test = independence_test(x, u, model.random_state, lag=facts["lag"], **more)
+        test = independence_test(
+            x, u, model.random_state, lag=facts["lag"], as_is=model._as_is, **more
+        )
     with held_warnings():  # They are the fit's own again.
         rows = Explanation(model, x, u, **more)
         facts["linear_correlation"], facts["linear_is_signed"] = rows.linear_correlation()
@@ -110,6 +114,7 @@ def _opening(facts: Facts) -> list[str]:
         *(f"{side}: {_listed(read)}{notes[side]}" for side, read in columns.items()),
         f"{facts['rows']:,} rows{dropped}.{counted}{gaps} "
         f"Solver: {facts['solver'].replace('_', ' ')} ({facts['basis']}).",
+        *textwrap.wrap(READINGS.get(facts["rows_taken_as"], ""), WIDTH, break_on_hyphens=False),
     ]
 
 

@@ -88,11 +88,11 @@ class PatchModule(FMCAModule):
             return super().cost(x, u)
         f = self.f(x.flatten(0, 1)).unflatten(0, x.shape[:2])
         if self.g is self.f and len(x) > 1:
-            sides = list(where_double_is(f))
+            sides: list[Any] = list(where_double_is(f))
         else:
             g = self.g(u.flatten(0, 1)).unflatten(0, u.shape[:2])
             f, g = where_double_is(f.expand(len(u), -1, -1), g)
-            sides = [f, g] if len(x) > 1 else [f.flatten(0, 1), g.flatten(0, 1)]
+            sides = [list(f), list(g)] if len(x) > 1 else [f.flatten(0, 1), g.flatten(0, 1)]
         cost: Tensor = self.loss(*sides)
         return cost
 

@@ -11,7 +11,6 @@ import scipy.sparse
 from torch import Tensor
 
 from fmca.errors import InputError
-from fmca.errors.warning import warn
 
 WIDE = nw.Int128, nw.UInt128
 
@@ -64,7 +63,8 @@ def _of_mapping(data: Mapping[Any, Any], side: str) -> pd.DataFrame:
         column.ndim > 1 for column in columns.values()
     ):
         raise InputError(f"the columns of {side} differ in shape. Give one value a row in each.")
-    check_alignment(**{f"{side}[{name!r}]": column for name, column in data.items()})
+    named: dict[str, Any] = {f"{side}[{name!r}]": column for name, column in data.items()}
+    check_alignment(**named)
     return pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
 
 
@@ -93,20 +93,38 @@ def index_of(data: Any) -> pd.Index | None:
     return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
 
 
-def check_alignment(**sides: Any) -> None:
-    """Warn if two sides hold the same rows, by their index, in different orders.
+def check_alignment(fix: str = "reset each side's index", **sides: Any) -> None:
+    """Refuse sides whose index says that their rows do not pair by position.
 
-    One that is merely shifted or numbered afresh is taken to be paired by position on purpose.
+    They are not aligned, as the index may be the stale one. A side that is shifted as a whole, or
+    numbered afresh, is taken to be paired by position on purpose.
     """
     indexed = [(name, rows) for name, data in sides.items() if (rows := index_of(data)) is not None]
     for name, other in indexed[1:]:
-        first = indexed[0][1]
+        first_name, first = indexed[0]
         if first.nlevels != other.nlevels or first.equals(other):
             continue
-        shared, same = first[first.isin(other)], other[other.isin(first)]
-        if 2 * len(shared) > len(first) and not shared.unique().equals(same.unique()):
-            warn(
-                f"the index of {name} has the labels of {indexed[0][0]}'s in another order, and "
-                f"rows are paired by position. To pair them by label, give {name}.loc"
-                f"[{indexed[0][0]}.index]; if position is meant, reset each side's index."
-            )
+        ours, theirs = first.isin(other), other.isin(first)
+        if 2 * ours.sum() <= len(first):
+            continue
+        if not first[ours].unique().equals(other[theirs].unique()):
+            cause, cure = "has the same labels in another order", f"{name}.loc[{first_name}.index]"
+        elif _slips(first, other, np.flatnonzero(ours), np.flatnonzero(theirs)):
+            cause, cure = "lacks other rows, as after its own dropna()", "columns of one frame"
+        else:
+            continue
+        raise InputError(
+            f"rows are paired by position, and beside {first_name}'s, the index of {name} {cause}. "
+            f"To pair them by label, give {cure}. If position is meant, {fix}."
+        )
+
+
+def _slips(first: pd.Index, other: pd.Index, ours: Any, theirs: Any) -> bool:
+    """Whether the labels that both have, at these places, are not all the same distance apart."""
+    afresh = any(index.equals(pd.RangeIndex(len(index))) for index in (first, other))
+    shifted = (
+        first.dtype.kind in "iufmM" and first.dtype == other.dtype and len(first) == len(other)
+    )
+    if afresh or len(ours) != len(theirs) or (shifted and (first - other).nunique() == 1):
+        return False
+    return bool(np.ptp(ours - theirs))

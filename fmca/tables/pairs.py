@@ -15,15 +15,16 @@ from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment, index_of
 from fmca.tables.levels import MAX_LEVELS, Levels
 from fmca.tables.series import group_codes, unbroken
-from fmca.tables.times import check_order
-from fmca.tables.weights import Weights, check_for_counts, weights_of
+from fmca.tables.times import skipped_rows
+from fmca.tables.weights import Weights, weights_of
 
 MAX_LAG = 1000
 
 IN_ORDER = (
-    "Sort the rows by time, put a row of NaN where one is missing, and give groups= if there are "
-    "several series."
+    "Sort the rows by time, as sort_index does or --time, and give groups= if there are several "
+    "series. If the rows are in order, give as_is=True."
 )
+BY_POSITION = "give as_is=True"
 
 
 class Pairs(NamedTuple):
@@ -50,6 +51,7 @@ def paired(
     given: Any = None,
     sample_weight: Any = None,
     counts: Any = None,
+    as_is: bool = False,
 ) -> Pairs:
     """Check the inputs against each other. In a series, an incomplete row is a gap."""
     if lag is not None:
@@ -58,14 +60,12 @@ def paired(
     require_same_length(len(x), len(u))
     z = None if given is None else given_columns(given, len(x), lag)
     codes = group_codes(groups, len(x))
-    check_alignment(
-        X=X, U=U, groups=groups, given=given, sample_weight=sample_weight, counts=counts
-    )
     weights = weights_of(sample_weight, counts, len(x), lag)
-    if counts is None and lag is None:
-        check_for_counts(x, u)
-    if lag and x.series is None:
-        check_order(_clocks(X, x), codes, IN_ORDER)
+    if not as_is:
+        more = {"groups": groups, "given": given, "sample_weight": sample_weight, "counts": counts}
+        check_alignment(BY_POSITION, X=X, U=U, **more)
+    if lag and x.series is None and not as_is:
+        x = with_gaps(X, x, codes)
     pairs = Pairs(x, u, codes, z)
     pairs = pairs if weights is None else pairs.rows(weights.rows)
     kept = np.ones(len(pairs.x), bool)
@@ -79,6 +79,13 @@ def paired(
         series = unbroken(kept, codes if x.series is None else x.series)
         pairs = pairs._replace(x=replace(x, series=series))
     return pairs.rows(kept)._replace(weights=weights and weights.kept(kept))
+
+
+def with_gaps(X: Any, x: Columns, groups: Index | None) -> Columns:
+    """A series, broken wherever its dates or its index skip rows."""
+    skipped = skipped_rows(clocks_of(X, x), groups, IN_ORDER)
+    series = groups if skipped is None else unbroken(np.ones(len(x), bool), groups, skipped)
+    return x if series is None else replace(x, series=series)
 
 
 def given_columns(given: Any, rows: int, lag: int | None) -> Columns:
@@ -121,7 +128,7 @@ def comparable(z: Columns, complete: Mask) -> Mask:
     return kept
 
 
-def _clocks(X: Any, x: Columns) -> dict[str, Array]:
+def clocks_of(X: Any, x: Columns) -> dict[str, Array]:
     """The index, if it holds dates or ascending row numbers, and the columns of dates."""
     clocks = {
         x.describe(i): column.values for i, column in enumerate(x.typed) if column.kind == DATE

@@ -1,12 +1,11 @@
 """What the user should know of how their columns were read."""
 
 import logging
-import re
 
 import numpy as np
 
 from fmca.errors.warning import warn
-from fmca.tables.arrays import Array
+from fmca.tables.codes import far_off
 from fmca.tables.column import LABELS, NUMBER
 from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
@@ -19,12 +18,6 @@ FIXES = {
     REPEAT: "That loses nothing.",
     IDENTIFIER: "If it holds quantities, convert it to numbers or dates; else leave it out.",
 }
-MISSING_CODE = (
-    r"-?9{2,}(\.9+|8|7)?|-?8{3,}|-?7{3,}|-\d0{2,}|-9|-?3276[78]|65535|-?\d(\.\d+)?e\+[2-9]\d"
-)
-MAX_CODES = 3  # At one end of a column, as in 997, 998 and 999.
-FAR = 3  # Times the spread of the other values.
-MIN_VALUES = 10  # Among fewer distinct values, one that is far off is just another level.
 
 
 def readings(encoder: Encoder, columns: Columns) -> list[str]:
@@ -41,7 +34,7 @@ def readings(encoder: Encoder, columns: Columns) -> list[str]:
     ]
 
 
-def review(encoder: Encoder, columns: Columns) -> None:
+def review(encoder: Encoder, columns: Columns, as_is: bool = False) -> None:
     """Warn of columns that go unused, in whole or in much, and of codes for missing values."""
     unused = _unused(encoder, columns)
     for cause, fix in FIXES.items():
@@ -57,15 +50,15 @@ def review(encoder: Encoder, columns: Columns) -> None:
                 "a label that occurs once, which says nothing of any other row. Convert the column "
                 "to numbers, or merge its labels."
             )
-    for scores in encoder.numeric:
+    for scores in () if as_is else encoder.numeric:
         column = columns.typed[scores.column]
-        if column.kind == NUMBER and (codes := _far_off(scores.values, column.values)):
+        if column.kind == NUMBER and (codes := far_off(scores.values, column.values)):
             given = ",".join(f"{code:.10g}" for code in codes)
             warn(
                 f"{columns.describe(scores.column)} has {given} in "
-                f"{np.isin(column.values, codes).sum():,} rows, far from its other values. If that "
-                f"is a code for a missing value, it can invent dependence: give --na={given}, or "
-                "drop those rows."
+                f"{np.isin(column.values, codes).sum():,} rows, far from its other values. It is "
+                f"measured as a real value. If it is a code for a missing one, give --na={given}, "
+                "or drop those rows."
             )
 
 
@@ -87,22 +80,3 @@ def _unused(encoder: Encoder, columns: Columns) -> dict[int, str]:
             unique = column.kind == LABELS and distinct == len(columns)
             causes[place] = CONSTANT if distinct == 1 else IDENTIFIER if unique else REPEAT
     return causes
-
-
-def _far_off(distinct: Array, values: Array) -> list[float]:
-    """The outermost of the ascending ``distinct`` values, where they stand apart and repeat."""
-    found: list[float] = []
-    for ordered in (distinct, distinct[::-1]):
-        for count in range(min(MAX_CODES, len(ordered) - 3), 0, -1):
-            outer, rest = ordered[:count], ordered[count:]
-            gap, spread = abs(outer[-1] - rest[0]), 2 * abs(rest[len(rest) // 2] - rest[0])
-            if all(re.fullmatch(MISSING_CODE, f"{value:.10g}") for value in outer):
-                apart = gap > spread or outer[-1] < 0 <= rest[0]
-                repeats = np.isin(values, outer).sum() > 1 if apart else False
-            else:  # A zero that stands apart is usually an amount.
-                apart = gap > FAR * spread and len(rest) >= MIN_VALUES and outer.all()
-                repeats = apart and all(np.sum(values == value) > 2 for value in outer)
-            if repeats:
-                found += outer.tolist()
-                break
-    return found

@@ -26,16 +26,26 @@ def group_codes(groups: Any, rows: int) -> Index | None:
         )
     # As they were given: long identifiers would merge as floats, and so would "1.1" and "1.10".
     frame, codes = pd.DataFrame(as_pandas(groups, "groups")), np.zeros(rows, np.intp)
+    measured = frame.select_dtypes("floating")
+    if frame.shape[1] > 1 and any(
+        (values % 1 != 0).any() and values.is_unique for _, values in measured.items()
+    ):
+        raise InputError(
+            f"groups has {frame.shape[1]} columns of measurements, and no two rows share a group. "
+            "There are only two sides: put a third beside one of them, or give it as given=."
+        )
     for place in range(frame.shape[1]):
         codes = pd.factorize(codes * rows + pd.factorize(frame.iloc[:, place])[0])[0]
     return codes
 
 
-def unbroken(complete: Mask, groups: Index | None) -> Index:
-    """A number for each row's series, where groups are apart and an incomplete row ends one."""
+def unbroken(complete: Mask, groups: Index | None, skipped: Index | None = None) -> Index:
+    """A number for each row's series. A group, an incomplete row and ``skipped`` rows end one."""
     groups = np.zeros(len(complete), np.intp) if groups is None else groups
     order, series = np.argsort(groups, kind="stable"), np.empty_like(groups)
-    series[order] = groups[order] + np.cumsum(~complete[order])
+    series[order] = groups[order] + np.cumsum(
+        (~complete if skipped is None else ~complete | (skipped > 0))[order]
+    )
     return series
 
 

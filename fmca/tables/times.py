@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fmca.errors.warning import warn
+from fmca.errors import InputError
 from fmca.tables.arrays import Array, Index
 
 DAY = 86_400
@@ -40,26 +40,29 @@ def steps_of(times: Array, groups: Index) -> Array:
     return np.where((steps > GAP) & made_up, 1, steps)
 
 
-def check_order(clocks: Mapping[str, Array], groups: Index | None, fix: str) -> None:
-    """Warn if the rows of a series are out of order, or skip some, by every one of the ``clocks``.
+def skipped_rows(clocks: Mapping[str, Array], groups: Index | None, fix: str) -> Index | None:
+    """How many rows of a series are missing before each one. Rows out of order are refused.
 
-    Each has a name for the message, and a time or NaN for each row. One in order is enough, as
-    the others may be dates of something else.
+    Each of the ``clocks`` has a name for the message, and a time or NaN for each row. One in order
+    is enough, as the others may be dates of something else. Times on no regular grid skip nothing.
     """
-    faults = []
+    faults, found = [], None
     for name, times in clocks.items():
         series = np.zeros(len(times), np.intp) if groups is None else groups
         order = np.argsort(series, kind="stable")
         order = order[~np.isnan(times[order])]
         steps = steps_of(times[order], series[order])
-        back, forth, gaps = np.sum(steps < 0), np.sum(steps > 0), np.sum(steps > GAP)
+        back, forth, gaps = np.sum(steps < 0), np.sum(steps > 0), steps > GAP
+        on_grid = np.sum(np.abs(steps - steps.round())[steps > 0] < 0.1) > 0.95 * forth
         if back > forth:
             faults.append(f"{name} runs backwards, so the rows before each one are its future.")
         elif back:
             faults.append(f"{name} goes back in {back:,} places, so the rows are not one series.")
-        elif 0 < gaps <= (1 - REGULAR) * forth:
-            faults.insert(0, f"{name} skips rows in {gaps:,} places, and windows span those gaps.")
+        elif gaps.any() and (on_grid or gaps.sum() <= (1 - REGULAR) * forth):
+            found = np.zeros(len(times), np.intp)
+            found[order[1:][gaps]] = steps[gaps].round().clip(2, 10**6) - 1
         elif forth:
-            return
-    if faults:
-        warn(f"{faults[0]} {fix}")
+            return None
+    if faults and found is None:
+        raise InputError(f"{faults[0]} {fix}")
+    return found

@@ -17,14 +17,14 @@ SHORTEST_RUN = 10  # A flat list with fewer values is more likely a row than a t
 HOW = "Give several trajectories as one argument, a list of arrays: fit([first, second, ...])."
 
 
-def transitions(trajectories: Any, lag: int) -> tuple[Columns, Columns, Index]:
+def transitions(trajectories: Any, lag: int, as_is: bool = False) -> tuple[Columns, Columns, Index]:
     """Each point, the point ``lag`` rows later in the same trajectory, and that one's number."""
     runs = [pd.DataFrame(as_pandas(run, "X")) for run in _separate(trajectories)]
     first = runs[0]
-    if len(runs) == 1 and first.shape[1] > len(first) > 0:
-        warn(
-            f"this is read as one trajectory of {len(first):,} rows in {first.shape[1]:,} columns. "
-            "If each row is a trajectory, give list(X)."
+    if len(runs) == 1 and first.shape[1] > len(first) > 0 and not as_is:
+        raise InputError(
+            f"this has {len(first):,} rows and {first.shape[1]:,} columns. If each row is a "
+            "trajectory, give list(X). If it is one trajectory in so many columns, give as_is=True."
         )
     joined = pd.concat([_like(first, run, place) for place, run in enumerate(runs)])
     points = as_columns(joined, "X", gaps=True)

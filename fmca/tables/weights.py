@@ -1,27 +1,17 @@
 """Rows that stand for more than themselves: by a count, or by a sampling weight."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from fmca.errors import InputError
-from fmca.errors.warning import warn
 from fmca.tables.arrays import Array, Index, Mask
-from fmca.tables.column import LABELS, NUMBER
-from fmca.tables.columns import Columns, as_columns
+from fmca.tables.column import NUMBER
+from fmca.tables.columns import as_columns
 
 PIECES = 50_000  # Counts that add up to more are shared among about so many rows.
 FEWEST_PIECES = 5  # Of a count, so that each fold gets one.
 MAX_COUNT = 2.0**53
-MAX_STRATA = 12  # Rows of one cell in a table of counts, which columns that are not used divide.
-
-COUNTS = (
-    "each combination of the values occurs equally often, as in a table of counts, and such "
-    "rows alone show no dependence. If a column says how often each was seen, give it as counts= "
-    "(--counts)."
-)
 
 
 class Weights(NamedTuple):
@@ -106,23 +96,3 @@ def _checked(values: Any, name: str, rows: int) -> Array:
     if not numbers.any():
         raise InputError(f"{name} is 0 in every row. Give some row a weight above zero.")
     return numbers
-
-
-def check_for_counts(*sides: Columns) -> None:
-    """Warn if all combinations of the sides' values occur, and equally often."""
-    columns = [column for side in sides for column in side.typed]
-    if not 2 ** len(columns) <= len(sides[0]) <= PIECES:
-        return
-    frame = pd.DataFrame(dict(enumerate(column.values for column in columns)))
-    if frame.nunique().astype(float).prod() <= len(frame) and frame.nunique().min() > 1:
-        seen = frame.value_counts()
-        if len(seen) == frame.nunique().prod() and seen.min() == seen.max() <= MAX_STRATA:
-            warn(COUNTS)
-
-
-def check_for_a_column_of_counts(table: Columns) -> None:
-    """The same for a whole table, if it has only labels and one column of whole numbers."""
-    labels = [column for column in table.typed if column.kind == LABELS]
-    others = [column.values for column in table.typed if column.kind != LABELS]
-    if len(labels) > 1 and len(others) == 1 and (others[0] == np.abs(others[0]).round()).all():
-        check_for_counts(replace(table, typed=labels))

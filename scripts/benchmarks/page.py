@@ -23,6 +23,7 @@ NOTES = {
     "draws. On the median distribution, λ₂'s interval has {2} the needed width.",
     "second_family": "On each distribution, the share that is covered or warned is {0}.",
     "level": "Over all cases, the share that is rejected is {0}.",
+    "diagnoses": "Looking at the rows adds this to the time of a fit: {2}.",
     "given_level": "Without the last two cases, the share that is rejected is {0}. At the three "
     "sizes it is {1}.",
     "given_linear": "Our power is {0} of the t test's.",

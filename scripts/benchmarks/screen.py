@@ -13,6 +13,7 @@ from scipy.special import ndtr, stdtr
 from scipy.stats import false_discovery_control
 
 import fmca
+from fmca.errors import InputError
 from scripts.benchmarks.measuring import Report, ratio, side_by_side
 from scripts.benchmarks.planted import SHAPES, confounded, independent, lagged, planted
 
@@ -114,16 +115,21 @@ def given_or_lagged(draws: int = 40) -> Report:
         f"{draws} tables of each kind, with 8 columns and one planted pair. With `given`, every "
         "column follows z, in a line, a curve, its spread or as a flag. With `lag=3`, the columns "
         "are series with memories from 0 to 0.95, and the pair has a lag of 2. The control is the "
-        "screen without that argument.",
-        ["table", "pair found", "false discoveries", "the control's"],
+        "screen with `as_is=True` in place of that argument. A refusal is no finding.",
+        ["table", "pair found", "false discoveries", "the control's", "refused"],
     )
     rates = []
     for kind, rows in itertools.product((confounded, lagged), (200, 1000)):
-        found = []
+        found, refused = [], 0
         for draw in range(draws):
             frame, more = kind(np.random.default_rng([FIRST_SEED, draw]), rows)
             with warnings.catch_warnings(action="ignore"):
-                both = fmca.screen(frame, verbose=False, **more), fmca.screen(frame, verbose=False)
+                plain = fmca.screen(frame, verbose=False, as_is=True)
+                try:
+                    both = fmca.screen(frame, verbose=False, **more), plain
+                except InputError:
+                    both = plain[:0], plain
+                    refused += 1
             ours, control = (
                 ((p.x == "a") & (p.u == "b") & (p.get("lag", 2) == 2))[p.qvalue <= RATE]
                 for p in both
@@ -133,7 +139,10 @@ def given_or_lagged(draws: int = 40) -> Report:
             )
         rates.append(np.mean(found, 0))
         report.rows.append(
-            [f"{kind.__name__}, {rows:,} rows", *(f"{share:.1%}" for share in rates[-1])]
+            [
+                f"{kind.__name__}, {rows:,} rows",
+                *(f"{share:.1%}" for share in (*rates[-1], refused / draws)),
+            ]
         )
     worst = max(rate[1] for rate in rates)
     report.target(f"At most {RATE:.0%} of the discoveries are false", worst <= RATE, f"{worst:.1%}")

@@ -251,16 +251,16 @@ def level() -> Report:
     report = Report(
         "Level of the test on signals",
         f"The share of {draws} draws with p ≤ 0.05, for 200 independent pairs of trials from 20 "
-        "subjects. An effect of the subject is a gain and an offset for each channel of each side.",
+        "subjects. An effect of the subject is a gain and an offset for each channel of each side. "
+        "The last row is the control, with `as_is=True`.",
         ["effect of the subject", "`groups`", "called dependent"],
     )
     for effect, grouped, count in ((0, False, draws), (1, True, draws), (1, False, draws // 10)):
         rejected = 0
         for seed in range(count):
             x, u, groups = subjects(np.random.default_rng([SEEDS[0], seed]), 20, 10, effect)
-            rejected += (
-                fmca.independence_test(x, u, groups=groups if grouped else None).pvalue <= 0.05
-            )
+            options = {"groups": groups} if grouped else {"as_is": bool(effect)}
+            rejected += fmca.independence_test(x, u, **options).pvalue <= 0.05
         share = f"{rejected / count:.3f}" + f" of {count} draws" * (count != draws)
         report.rows.append([*("yes" if flag else "no" for flag in (effect, grouped)), share])
         if count == draws:

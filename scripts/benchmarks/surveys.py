@@ -37,6 +37,9 @@ def survey(
     return x, u, {"sample_weight": 1000 / chances[drawn], "groups": group[drawn]}
 
 
+AS_IS = {"as_is": True}
+
+
 def weighted(draws: int = 200, fits: int = 40, rows: int = 1000) -> Report:
     """The test's level, and the coverage of λ₂."""
     report = Report(
@@ -58,7 +61,7 @@ def weighted(draws: int = 200, fits: int = 40, rows: int = 1000) -> Report:
 
             with held_warnings():
                 level = np.mean([_rejects(*draw(seed)) for seed in range(draws)])
-                control = np.mean([_rejects(*draw(seed)[:2], {}) for seed in range(20)])
+                control = np.mean([_rejects(*draw(seed)[:2], AS_IS) for seed in range(20)])
                 truths = {0: 0, 0.5: 1 / 9 if kind == "labels" else 0.25}
                 covered = [
                     np.mean([_covers(*draw(seed, r), t) for seed in range(fits)])

@@ -103,13 +103,13 @@ def test_incomplete_rows_are_counted_and_stay_empty_in_the_transform(command, tm
     assert bases.basis_1.isna().tolist() == [False] * 120 + [True, False, True]
 
 
-def test_warnings_reach_the_report_and_groups_settle_them(command):
+def test_the_report_says_how_the_rows_were_taken(command):
     x, u = RNG.normal(size=(2, 30)).repeat(10, 1) + 0.3 * RNG.normal(size=(2, 300))
     pd.DataFrame({"x": x, "u": u, "who": np.arange(300) // 10}).to_csv("subjects.csv", index=False)
     measure = ["measure", "subjects.csv", "--x", "x", "--u", "u"]
-    assert "Warning: Neighbouring rows resemble" in command(*measure)
-    (warning,) = json.loads(command(*measure, "--json"))["warnings"]
-    assert "--groups" in warning
+    assert "each run is treated as a group" in " ".join(command(*measure).split())
+    found = json.loads(command(*measure, "--json"))
+    assert (found["rows_taken_as"], found["spectrum_interval"][1][0]) == ("clusters", 0)
     grouped = json.loads(command(*measure, "--json", "--groups", "who"))
     assert (grouped["warnings"], grouped["spectrum_interval"][1][0]) == ([], 0)
 
@@ -140,7 +140,8 @@ def test_a_code_for_missing_values_is_named_and_can_be_listed(command):
     x, u = np.where(np.arange(200) % 50, RNG.standard_normal((2, 200)), -200)
     pd.DataFrame({"x": x, "u": u}).to_csv("codes.csv", index=False)
     measure = ["measure", "codes.csv", "--x", "x", "--u", "u", "--json"]
-    assert "--na=-200" in json.loads(command(*measure))["warnings"][0]
+    assert "--na=-200" in command(*measure, status=2)
+    assert json.loads(command(*measure, "--as-is"))["warnings"] == []
     result = json.loads(command(*measure, "--na", "-200,-999"))
     assert (result["rows_dropped"], result["warnings"], result["spectrum_interval"][1][0]) == (
         4,
@@ -155,7 +156,7 @@ def test_time_orders_a_series_and_no_window_spans_its_gaps(command):
     frame = pd.DataFrame({"date": days, "x": x, "u": np.roll(x, 1) + 0.3 * noise})
     frame.drop(range(5, 300, 6))[::-1].to_csv("newest.csv", index=False)
     measure = ["measure", "newest.csv", "--x", "x", "--u", "u", "--lag", 1, "--json"]
-    assert "runs backwards" in json.loads(command(*measure))["warnings"][0]
+    assert "runs backwards" in command(*measure, status=2)
     result = json.loads(command(*measure, "--time", "date", "--save", "model"))
     assert (result["spectrum"][1], result["gaps"]) == (approx(0.92, abs=0.03), 49)
     bases = pd.read_csv(io.StringIO(command("transform", "model", "newest.csv", "--time", "date")))

@@ -171,7 +171,7 @@ def test_a_stack_of_views_costs_what_all_their_ordered_pairs_do(shared):
     listed = FMCALoss()(
         *(torch.cat([s[p[k]] for p in pairs]) for k, s in enumerate((views, others)))
     )
-    stacked = FMCALoss()(views) if shared else FMCALoss()(views, others)
+    stacked = FMCALoss()(views) if shared else FMCALoss()(list(views), list(others))
     assert stacked.item() == approx(listed.item(), rel=1e-9)
     found, expected = (
         torch.autograd.grad(c, views, retain_graph=True)[0] for c in (stacked, listed)

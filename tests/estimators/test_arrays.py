@@ -102,8 +102,8 @@ def test_images_in_either_layout_give_their_classes_and_a_model_that_opens(tmp_p
 def test_subjects_are_held_out_whole(rng):
     x, u, groups = subjects(rng, 20, 15)
     assert fmca.FMCA(2).fit(x, u, groups).spectrum_interval_[1, 0] == 0
-    with pytest.warns(fmca.DataWarning, match="groups="):
-        assert fmca.FMCA(2).fit(x, u).spectrum_[1] > 0.8
+    assert fmca.FMCA(2).fit(x, u).spectrum_interval_[1, 0] == 0
+    assert fmca.FMCA(2).fit(x, u, as_is=True).spectrum_[1] > 0.8
 
 
 def test_given_takes_a_common_cause_out_of_signals(rng):
@@ -176,13 +176,13 @@ def test_what_is_no_signal_is_refused_with_the_fix(x, message):
         fmca.FMCA().fit(x, np.arange(50.0))
 
 
-def test_trials_in_another_unit_are_warned_of_and_artefacts_are_not(rng):
+def test_trials_in_another_unit_are_refused_and_artefacts_are_not(rng):
     x, images = rng.normal(size=(200, 3, 128)), rng.integers(256, size=(200, 1, 8, 8))
     x[::20, :, 40:45] += 1e4
     model = fmca.FMCA(2).fit(x, images)
     model.transform(x, images)
     for others in ((x * 1e6, images), (x, images / 255)):
-        with pytest.warns(fmca.DataWarning, match="same unit"):
+        with pytest.raises(ValueError, match="another unit"):
             model.transform(*others)
 
 

@@ -172,8 +172,10 @@ def test_a_tables_encoder_ranks_its_columns_as_the_fit_did(rng):
 def test_loaders_that_would_mislead_are_named():
     rows, same = TensorDataset(*torch.randn(2, 200, 20)), nn.Identity()
     plain, shuffled = DataLoader(rows, 64), DataLoader(rows, 64, shuffle=True)
-    with pytest.warns(fmca.DataWarning, match="same rows as batches"):
+    with pytest.raises(InputError, match="100% of the held-out rows are also"):
         fmca.decompose(same, same, shuffled, plain)
+    with pytest.raises(InputError, match="50% of the held-out rows are also"):
+        fmca.decompose(same, same, [rows[:150]], [rows[100:]])
     with pytest.raises(InputError, match="shuffle=False"):
         fmca.decompose(same, same, plain, shuffled, groups=np.arange(200) // 10)
     with pytest.raises(InputError, match="Wrap it in a DataLoader"):

@@ -157,9 +157,9 @@ def test_independent_persistent_series_are_not_called_dependent():
     results = []
     for draw in range(30):
         x, u = lfilter([1], [1, -0.99], np.random.default_rng(draw).standard_normal((2, 2000)))
-        results.append(fmca.independence_test(x, u, lag=3).pvalue <= 0.05)
+        results.append(fmca.independence_test(x, u, lag=3, as_is=True).pvalue <= 0.05)
         if draw < 3:
-            assert FMCA(lag=3).fit(x, u).spectrum_interval_[1, 0] < 0.01
+            assert FMCA(lag=3).fit(x, u, as_is=True).spectrum_interval_[1, 0] < 0.01
     assert sum(results) <= 4
 
 

@@ -86,9 +86,10 @@ def test_the_command_shows_simpsons_paradox(command):  # noqa: F811
 
 def test_the_commands_take_counts_and_find_the_leading_indicator(command, real):  # noqa: F811
     measure = "measure", real("tables/hair_eye_counts.csv"), "--x", "Hair", "--u", "Eye"
-    assert "--counts" in command(*measure)
+    assert "If 'Freq' says how often" in command(*measure, status=2)
     found = json.loads(command(*measure, "--counts", "Freq", "--json"))
     assert found["spectrum"][1] == approx(0.2, abs=0.02) and found["warnings"] == []
+    assert "differences" in command("screen", real("tables/sales_lead.csv"), "--lag", 5, status=2)
     pd.read_csv(real("tables/sales_lead.csv")).diff().dropna().to_csv("sales.csv", index=False)
     printed = command("measure", "sales.csv", "--x", "indicator", "--u", "sales", "--lag", 4)
     assert "2  x: indicator, lag 3" in printed

@@ -129,11 +129,10 @@ def test_the_timescales_and_the_score_are_at_the_lag_of_the_fit(rng, tmp_path):
 
 
 @pytest.mark.slow
-def test_numbers_of_clusters_get_a_warning_whose_fix_works(rng):
+def test_numbers_of_clusters_are_refused_with_a_fix_that_works(rng):
     numbers = numbered_wells(rng, 200)
-    with held_warnings() as held:
+    with held_warnings(), pytest.raises(ValueError, match="make them a category"):
         fmca.MarkovAggregation(2).fit(numbers)
-    assert "make them a category" in held[-1]
     chain = fmca.MarkovAggregation(2).fit(pd.Categorical(numbers))
     assert chain.timescales_[0] == pytest.approx(24.5, rel=0.2)
 
@@ -144,9 +143,9 @@ def test_counts_get_no_such_warning(rng):
 
 
 @pytest.mark.parametrize("typed", [np.asarray, pd.Categorical])
-def test_unassigned_frames_get_a_warning_whose_fix_works(rng, typed):
+def test_unassigned_frames_are_refused_with_a_fix_that_works(rng, typed):
     states, unassigned = numbered_wells(rng, 2), rng.random(20_000) < 0.15
-    with pytest.warns(fmca.DataWarning, match="-1 is read as a state"):
+    with pytest.raises(ValueError, match="has the value -1"):
         fmca.MarkovAggregation(2).fit(typed(np.where(unassigned, -1, states)))
     with pytest.warns(fmca.DataWarning, match="left out as gaps"):
         chain = fmca.MarkovAggregation(2).fit(typed(np.where(unassigned, np.nan, states)))

@@ -99,8 +99,8 @@ def test_groups_keep_a_real_pair(rng):
 
 
 def test_series_copies_and_useless_columns_are_named(rng, frame):
-    with pytest.warns(fmca.DataWarning, match="as in a series"):
-        fmca.screen(rng.standard_normal((1000, 3)).cumsum(0))
+    with pytest.raises(ValueError, match="differences of consecutive rows"):
+        fmca.screen(rng.standard_normal((1000, 12)).cumsum(0))
     with pytest.warns(fmca.DataWarning, match="copies of others"):
         pairs = fmca.screen(pd.concat([frame[:200]] * 5))
     assert set(pairs.rows) == {200}

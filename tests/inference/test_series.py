@@ -23,10 +23,9 @@ def test_independent_series_hold_the_level(name):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("measure", [independence_test, FMCA().fit], ids=["test", "fit"])
-def test_a_series_without_a_lag_gets_a_warning(measure, seed):
-    with pytest.warns(DataWarning, match="give lag=0"):
-        measure(*autoregressive(np.random.default_rng(seed), 0.95, 2, 1000))
+def test_a_series_without_a_lag_is_tested_as_one(seed):
+    x, u = autoregressive(np.random.default_rng(seed), 0.95, 2, 1000)
+    assert independence_test(x, u) == independence_test(x, u, lag=0)
 
 
 def test_slow_regimes_are_measured_with_a_wide_interval():

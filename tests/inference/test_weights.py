@@ -119,7 +119,7 @@ def test_shares_are_no_counts_and_a_series_has_no_weights(rng):
 
 def test_the_published_tables(real):
     table = pd.read_csv(real("tables/hair_eye_counts.csv"))
-    with pytest.warns(fmca.DataWarning, match="table of counts"):
+    with pytest.raises(ValueError, match="table of counts"):
         fmca.independence_test(table.Hair, table.Eye)
     low, high = fmca.FMCA().fit(table.Hair, table.Eye, counts=table.Freq).spectrum_interval_[1]
     assert 0.12 < low < 0.2088 < high < 0.3
@@ -136,8 +136,8 @@ def test_the_published_tables(real):
 def test_a_table_of_counts_is_noticed_by_the_screen_and_under_sampling_weights(rng):
     table = pd.DataFrame({"a": list("abcd") * 4, "b": np.repeat(list("wxyz"), 4)})
     table["n"] = rng.integers(5, 90, 16)
-    with pytest.warns(fmca.DataWarning, match="table of counts"):
+    with pytest.raises(ValueError, match="table of counts"):
         fmca.screen(table)
-    with pytest.warns(fmca.DataWarning, match="table of counts"):
+    with pytest.raises(ValueError, match="table of counts"):
         fmca.independence_test(table.a, table.b, sample_weight=table.n)
     assert len(fmca.screen(table.assign(n=rng.random(16)))) == 3  # A designed experiment.

@@ -134,10 +134,10 @@ def test_a_lazy_frame_is_named():
         FMCA().fit(pl.from_pandas(FRAME).lazy(), U)
 
 
-def test_an_index_in_another_order_gets_a_warning(model):
+def test_an_index_in_another_order_is_refused(model):
     shuffled = pd.Series(U).sample(frac=1, random_state=0)
     for call in (FMCA(2).fit, fmca.independence_test, model.score, model.density_ratio):
-        with pytest.warns(DataWarning, match=r"index of U.*U\.loc\[X\.index\]"):
+        with pytest.raises(ValueError, match=r"index of U.*U\.loc\[X\.index\]"):
             call(FRAME, shuffled)
     assert fmca.independence_test(pd.Series(U)[:-1], pd.Series(U)[1:]).pvalue > 0.01  # On purpose.
 

@@ -15,7 +15,7 @@ from fmca.errors import InputError
 from fmca.errors.warning import warn
 from fmca.inference.conditional.nuisance import NuisanceBasis, fit_nuisance_basis
 from fmca.inference.sampling.clustering import group_design_effect, series_design_effect
-from fmca.inference.sampling.prepare import FEW_REGIMES, check_for_a_series, has_few_regimes
+from fmca.inference.sampling.prepare import FEW_REGIMES, has_few_regimes
 from fmca.inference.sampling.sample import Sample
 from fmca.storage import storable
 from fmca.tables.arrays import Array, Mask
@@ -179,8 +179,6 @@ def _with_design_effect(sample: Sample, basis: Tensor) -> Sample:
             warn(FEW_REGIMES)
         return sample
     if sample.group is None:
-        if not sample.counted:
-            check_for_a_series(replace(sample, x=left[0], u=left[1]))
         return sample
     group = np.unique(sample.group[order], return_inverse=True)[1]
     return replace(

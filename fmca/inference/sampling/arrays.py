@@ -28,6 +28,7 @@ MIN_TRIALS, MIN_SAMPLES = 10, 4
 MOST_COLOURS = 4
 TRIALS_PER_COMPONENT, COMPONENTS = 25, (8, 20)  # Of each kind of measure.
 CALIBRATION_TRIALS = 1500
+UNIT = 200  # A ratio of ranges that shows another unit, as of bytes and of values up to 1.
 UNLIKE = (
     "most trials of {side} lie far from those that the model was fitted on, so their bases mean "
     "little. Check that they have the same unit and the same order of channels."
@@ -142,14 +143,10 @@ class ArraySide:
                 f"trial as {self.side}[None]."
             )
         check_array(array, self.side)
+        self._check_unit(array)
         blocks = _blocks(channels_first(array), self.digest.block)
         kept = np.concatenate([self.digest.kept(self._inputs(block)).numpy() for block in blocks])
-        faint = (
-            array.ndim == 4 and 0 < float(array.max()) - float(array.min()) < self.scale.max() / 100
-        )
-        if np.median(np.mean(np.abs(kept) == REACH, 1)) > 0.1 or (
-            faint and len(array) >= MIN_TRIALS
-        ):
+        if np.median(np.mean(np.abs(kept) == REACH, 1)) > 0.1:
             warn(UNLIKE.format(side=self.side))
         if not self.whole:
             return kept
@@ -158,6 +155,20 @@ class ArraySide:
         return np.concatenate(
             [kept, flat / np.float32(255) if pictures else flat], 1, dtype=np.float32
         )
+
+    def _check_unit(self, array: NDArray[Any]) -> None:
+        """Refuse a batch whose range is far from that of the trials that were fitted."""
+        low, high = self.centre.min(), (self.centre + self.scale).max()
+        some = array[:: math.ceil(len(array) / CALIBRATION_TRIALS) or 1]
+        ratio = (
+            (float(some.max()) - float(some.min())) / (high - low) if len(some) >= MIN_TRIALS else 1
+        )
+        if ratio and not 1 / UNIT < ratio < UNIT:
+            raise InputError(
+                f"the values of {self.side} span {ratio:.2g} times the range that the model was "
+                "fitted on, as in another unit. Convert them to that unit. If the unit is the "
+                "same, give them together with some ordinary trials."
+            )
 
     def table(self, values: Encoded) -> Encoded:
         """The principal components that exceed the noise. Ranks would make any other as loud."""

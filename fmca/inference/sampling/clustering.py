@@ -20,7 +20,7 @@ PERSISTENT = 0.1  # A smaller product of the sides' autocorrelations adds little
 CHANCE_ERRORS = 3.5  # For an autocorrelation. It is the largest of many lags and columns.
 MIN_EFFECTIVE_UNITS = 8  # Rows that hold a column's variance. Two rare neighbours are no series.
 RESTLESS = 0.1  # The share of rows at which a drifting column changes, unlike a sorted label.
-WALK_GROWTH = 1.2, 6  # Between white noise's 1 and a curve's 16; see ``_wanders``.
+WALK_GROWTH = 1.2, 6  # Between white noise's 1 and a curve's 16; see ``wanders``.
 
 
 def some_columns(rows: Encoded) -> Array:
@@ -77,19 +77,19 @@ def looks_like_a_series(sample: Sample) -> bool:
     if not (sample.x.width and sample.u.width):
         return False
     x, u = (some_columns(side.rows[:DIAGNOSED_ROWS]) for side in (sample.x, sample.u))
-    if (_persistence(x) * _persistence(u)).max() < PERSISTENT:
+    if (persistence(x).max(1) * persistence(u).max(1)).max() < PERSISTENT:
         return False
-    return not any(_is_sorted(one) and not _wanders(other) for one, other in ((x, u), (u, x)))
+    return not any(_is_sorted(one) and not wanders(other) for one, other in ((x, u), (u, x)))
 
 
-def _persistence(centred: Array) -> Array:
-    """At each short lag, the largest autocorrelation that is clearly not 0."""
+def persistence(centred: Array, signed: bool = False) -> Array:
+    """At each short lag, the size of each column's autocorrelation, where it is clearly not 0."""
     squares = np.square(centred)
     spread = squares.sum(0) ** 2 >= MIN_EFFECTIVE_UNITS * np.square(squares).sum(0)
     lags = range(1, min(NEAR, len(centred) // 4) + 1)
     sums = np.array([np.einsum("ij,ij->j", centred[lag:], centred[:-lag]) for lag in lags])
-    largest = (np.abs(sums) * spread / (squares.sum(0) + 1e-12)).max(1)
-    return np.asarray(largest * (largest > CHANCE_ERRORS / math.sqrt(len(centred))))
+    sizes = (sums if signed else np.abs(sums)) * spread / (squares.sum(0) + 1e-12)
+    return np.asarray(sizes * (sizes > CHANCE_ERRORS / math.sqrt(len(centred))))
 
 
 def _is_sorted(columns: Array) -> bool:
@@ -97,7 +97,7 @@ def _is_sorted(columns: Array) -> bool:
     return bool((((steps >= 0).all(0) | (steps <= 0).all(0)) & steps.any(0)).any())
 
 
-def _wanders(columns: Array) -> bool:
+def wanders(columns: Array) -> bool:
     """Whether a column drifts as a series does, and is not a curve with or without white noise.
 
     Over four rows, the squared change of white noise is that over one, a random walk's is 4 times

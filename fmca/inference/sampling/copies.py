@@ -6,6 +6,7 @@ copies only where neither independence nor coarse values can explain the repeats
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from fmca.bases.trees import tree_of
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.arrays import Array, Index, Mask
+from fmca.tables.columns import as_columns
 from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
 from fmca.tables.series import places_within
@@ -63,6 +65,17 @@ def copy_sets(
     ):
         sizes = np.where(copied, counts, round(counts[copied].mean()))
     return _bundled(kind, sizes) if sizes.max() > 1 else None
+
+
+def copies_among(
+    first: NDArray[Any], second: NDArray[Any], groups: Index | None, rng: np.random.Generator
+) -> Index | None:
+    """``copy_sets`` of two sides that are plain numbers."""
+    x, u = as_columns(first, "X"), as_columns(second, "U")
+    encoders, rows = (Encoder.fit(x), Encoder.fit(u)), np.arange(len(x))
+    f, g = (e.side_of(e.encode(side)) for e, side in zip(encoders, (x, u), strict=True))
+    sample = Sample(f, g, rows, 0 * rows, groups)
+    return copy_sets(sample, row_keys(sample), encoders, rng)
 
 
 def _bundled(kind: Index, sizes: Index) -> Index:

@@ -7,13 +7,16 @@ import numpy as np
 
 from fmca.errors import InputError
 from fmca.errors.warning import warn
+from fmca.inference.sampling import diagnoses
 from fmca.inference.sampling.clustering import (
     DIAGNOSED_ROWS,
     group_design_effect,
     looks_like_a_series,
     series_design_effect,
+    some_columns,
 )
-from fmca.inference.sampling.copies import Keys, copy_sets, row_keys
+from fmca.inference.sampling.copies import copy_sets, row_keys
+from fmca.inference.sampling.folds import BLOCKS
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.arrays import Index
 from fmca.tables.columns import Columns
@@ -39,21 +42,31 @@ def prepare(
     rng: np.random.Generator,
     copies_once: bool = False,
     derived: Sequence[object] = (False, False),
+    as_is: bool = False,
 ) -> tuple[Sample, tuple[Encoder, ...]]:
     """Encode and pair the sides, and ``z`` if it is given, all in one fold.
 
     Groups come one after another, and they and a series keep their order. Other rows are shuffled,
     whatever their order was. With ``copies_once``, one row stands for each set of copies. A
-    side that is ``derived`` from signals has no columns of the user's to warn about.
+    side that is ``derived`` from signals has no columns of the user's to warn about. Without
+    ``as_is``, the rows are diagnosed.
     """
     x, u, groups, z, weights = pairs
     timeline = Timeline.of(len(x), groups if x.series is None else x.series)
     source = timeline.with_past(lag or 0)
     _require_rows(len(x), len(source), lag or 0)
+    if not as_is:
+        columns = diagnoses.named(x, u)
+        if not any(derived):
+            diagnoses.refuse_shared_codes(columns)
+        if lag is None and not (weights and weights.counted):
+            diagnoses.refuse_counts(columns)
+        if lag is not None and (groups is None or not groups.any()):
+            diagnoses.refuse_trends(columns, z, timed=True)
     encoders = Encoder.fit(x, lag or 0), Encoder.fit(u)
     for encoder, side, ours in zip(encoders, (x, u), derived, strict=True):
         if not ours:
-            review(encoder, side)
+            review(encoder, side, as_is)
     sample = Sample(
         encoders[0].side_of(encoders[0].encode(x, timeline, coded=True)),
         encoders[1].side_of(encoders[1].encode(u, coded=True)[source]),
@@ -66,7 +79,7 @@ def prepare(
     more: tuple[Encoder, ...] = ()
     if z is not None:
         more = (Encoder.fit(z, lag or 0),)
-        review(more[0], z)
+        review(more[0], z, as_is)
         given = more[0].side_of(more[0].encode(z, timeline))
         sample = replace(sample, z=given if given.width else None)
     if sample.serial:
@@ -74,21 +87,10 @@ def prepare(
     if weights is not None and weights.weight is not None:
         noise = weights.noise if groups is None else weights.weight
         sample = replace(sample, weight=weights.weight[source], noise=np.asarray(noise)[source])
-    sample = _as_rows(sample, encoders, rng, copies_once)
+    sample = _as_rows(sample, pairs, encoders, rng, copies_once, as_is)
     return replace(
         sample, design_effect=sample.design_effect * sample.weighting_effect
     ), encoders + more
-
-
-def check_for_a_series(sample: Sample) -> None:
-    """Warn if rows that are taken to be independent, in this order, look like a series."""
-    if looks_like_a_series(sample):
-        warn(
-            "neighbouring rows resemble each other on both sides, as in a series, and treating "
-            "such rows as independent invents dependence. If they are in time order, give lag=0 "
-            "(--lag 0) or a longer lag. If they come from a few subjects or recordings, give "
-            "groups= (--groups). If they are only sorted, shuffle them."
-        )
 
 
 def in_time_order(x: Columns, u: Columns) -> bool:
@@ -128,41 +130,67 @@ def _as_series(sample: Sample) -> Sample:
     return sample
 
 
-def copies_in(
-    sample: Sample, keys: Keys, encoders: tuple[Encoder, Encoder], rng: np.random.Generator
-) -> Index | None:
-    """``copy_sets``, with a warning if there are any."""
-    copies = copy_sets(sample, keys, encoders, rng)
-    if copies is not None:
-        warn(
-            f"{len(sample) - copies.max() - 1:,} of the {len(sample):,} rows are copies of others, "
-            "as after a join. Copies are kept together, and count as one observation. Remove them; "
-            "or, if they are separate observations, give each row its own label in groups= "
-            "(--groups)."
-        )
-    return copies
+def warn_of_copies(copies: Index) -> None:
+    """Say how many rows count as one with another."""
+    warn(
+        f"{len(copies) - copies.max() - 1:,} of the {len(copies):,} rows are copies of others, as "
+        "after a join. Copies are kept together, and count as one observation. Remove them; or, if "
+        f"they are separate observations, give {diagnoses.AS_IS}."
+    )
 
 
 def _as_rows(
-    sample: Sample, encoders: tuple[Encoder, Encoder], rng: np.random.Generator, copies_once: bool
+    sample: Sample,
+    pairs: Pairs,
+    encoders: tuple[Encoder, Encoder],
+    rng: np.random.Generator,
+    copies_once: bool,
+    as_is: bool,
 ) -> Sample:
-    grouped = sample.group is not None
     keys = row_keys(sample)
-    copies = None if sample.counted else copies_in(sample, keys, encoders, rng)
+    copies = None if sample.counted or as_is else copy_sets(sample, keys, encoders, rng)
     if copies is not None:
+        warn_of_copies(copies)
         sizes, first = np.bincount(copies), np.sort(np.unique(copies, return_index=True)[1])
-    if not (grouped or sample.counted) and sample.z is None:  # What z leaves is checked later.
-        check_for_a_series(sample if copies is None else sample[first])
+    if sample.group is None and not (sample.counted or as_is) and sample.x.width and sample.u.width:
+        found = _as_it_came(sample if copies is None else sample[first], pairs)
+        if found.serial or found.group is not None:
+            return _as_series(found) if found.serial else _in_groups(found)
+        sample = replace(sample, reading=found.reading)
     if copies is not None and (copies_once or np.ptp(sizes) == 0):  # Equal weights change nothing.
         sample, keys, copies = sample[first], keys[first], None
     if sample.group is not None and sample.group.max() + 1 < len(sample):
-        check_groups(np.bincount(sample.group))
-        return replace(
-            sample, design_effect=group_design_effect(sample.x.rows, sample.u.rows, sample.group)
-        )
+        return _in_groups(sample)
     memory = 1.0 if copies is None else float(sizes @ sizes / sizes.sum())
     order = rng.permutation(np.argsort(keys.sum(1), kind="stable"))
     return replace(sample, group=copies, design_effect=memory)[order]
+
+
+def _as_it_came(sample: Sample, pairs: Pairs) -> Sample:
+    """The rows as a series or in groups, if their order or their repeats show that they are."""
+    columns = diagnoses.named(*(side.rows(sample.source) for side in (pairs.x, pairs.u)))
+    reading, group = "joined", diagnoses.joins(columns)
+    if group is None:
+        x, u = (some_columns(side.rows) for side in (sample.x, sample.u))
+        side, z = (
+            np.repeat([0, 1], [x.shape[1], u.shape[1]]),
+            None if sample.z is None else sample.z.rows,
+        )
+        reading, group = diagnoses.arrangement(np.hstack([x, u]), side, z)
+    if reading == "series":
+        diagnoses.refuse_trends(columns, pairs.z and pairs.z.rows(sample.source), timed=False)
+        if sample.weight is not None:  # A series takes no weights, so its blocks are groups.
+            group = np.arange(len(sample)) * BLOCKS // len(sample)
+    if group is None:
+        return replace(sample, reading=reading, serial=reading == "series")
+    return replace(sample, reading=reading, group=group)[np.argsort(group, kind="stable")]
+
+
+def _in_groups(sample: Sample) -> Sample:
+    assert sample.group is not None
+    check_groups(np.bincount(sample.group))
+    effect = group_design_effect(sample.x.rows, sample.u.rows, sample.group)
+    return replace(sample, design_effect=effect)
 
 
 def check_groups(sizes: Index) -> None:

@@ -29,6 +29,7 @@ class Sample:
         weight: each row's part in a mean, which is 1 on average; None if all are alike.
         noise: its part in a mean's sampling error; see ``Weights``.
         counted: whether the rows come from counts, and so repeat and have no order.
+        reading: how the rows were taken to depend on each other, where the user has not said.
     """
 
     x: DesignMatrix
@@ -43,6 +44,7 @@ class Sample:
     weight: Array | None = None
     noise: Array | None = None
     counted: bool = False
+    reading: str | None = None
 
     def __len__(self) -> int:
         return len(self.source)

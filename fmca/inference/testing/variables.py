@@ -47,6 +47,13 @@ class Variable:
         """Which rows have a value."""
         return ~np.isnan(self.codes)
 
+    def scores(self, most: int) -> Encoded:
+        """The codes as a column, or indicators of the ``most`` commonest labels; 0 if missing."""
+        if not self.labels:
+            return np.nan_to_num(self.codes[:, None])
+        commonest = np.arange(min(int(np.nanmax(self.codes)) + 1, most))
+        return np.asarray(self.codes[:, None] == commonest, np.float32)
+
     def side(self, rows: Mask | Index) -> DesignMatrix:
         """These rows, encoded. The labels that the views cannot tell apart have codes."""
         codes = self.codes[rows, None]
@@ -85,11 +92,11 @@ def residuals(values: Array, known: Array, weights: Array) -> Array:
     return np.asarray(values - known @ np.linalg.lstsq(weighted @ known, weighted @ values)[0])
 
 
-def variables_of(table: Columns) -> list[Variable]:
+def variables_of(table: Columns, as_is: bool = False) -> list[Variable]:
     """The columns that can depend on something, with a warning for the others."""
     variables, unused = [], defaultdict(list)
     for place in range(len(table.typed)):
-        found = _variable(table, place)
+        found = _variable(table, place, as_is)
         if isinstance(found, str):
             unused[found].append(place)
         else:
@@ -99,7 +106,7 @@ def variables_of(table: Columns) -> list[Variable]:
     return variables
 
 
-def _variable(table: Columns, place: int) -> Variable | str:
+def _variable(table: Columns, place: int, as_is: bool) -> Variable | str:
     """Or else why the column is of no use."""
     present = ~table.typed[place].missing
     column, codes = table.typed[place][present], np.full(len(present), np.nan, np.float32)
@@ -112,7 +119,7 @@ def _variable(table: Columns, place: int) -> Variable | str:
         return IDENTIFIER
     if not encoder.width:
         return CONSTANT
-    review(encoder, alone)
+    review(encoder, alone, as_is)
     if column.kind != LABELS:
         codes[present] = encoder.numeric[0](column.values)
         values[present] = column.values / 2 - np.median(column.values / 2)

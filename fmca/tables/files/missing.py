@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow
 from pyarrow import compute
 
+from fmca.errors import InputError
 from fmca.errors.warning import warn
 from fmca.tables.arrays import Mask
 from fmca.tables.cells import is_quantity
@@ -92,12 +93,21 @@ def without_footnotes(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[cells.index < line]
 
 
-def warn_of_lost_labels(cells: pd.Series, blank: pd.Series) -> None:
+def check_lost_labels(cells: pd.Series, blank: pd.Series) -> None:
     """For a column of labels, in which the usual texts for "no value" may be labels too."""
-    cells = cells[blank.to_numpy()]
-    lost = cells[cells.str.lower().isin(MAY_BE_LABELS)]
-    if len(lost):
-        warn(
-            f"{len(lost):,} rows have {lost.iloc[0]!r} in the column {cells.name!r}, and count as "
-            "missing. If it is a label, keep it with --na '', or list what does mean missing."
+    labels, lost = cells[~blank.to_numpy()], cells[blank.to_numpy()]
+    lost = lost[lost.str.lower().isin(MAY_BE_LABELS)]
+    if not len(lost):
+        return
+    text, labels = lost.iloc[0], labels.drop_duplicates()
+    found = f"{len(lost):,} rows have {text!r} in the column {cells.name!r}"
+    alike = labels.str.fullmatch("[A-Z][a-z]?" if text == "Na" else "[A-Z]{2}")
+    if text in ("NA", "Na") and alike.sum() > len(labels) / 2:
+        raise InputError(
+            f"{found}, among labels such as {labels[alike].iloc[0]!r}. If it is a label too, give "
+            f"--na ''. If it means missing, give --na {text}."
         )
+    warn(
+        f"{found}, and count as missing. If it is a label, keep it with --na '', or list what "
+        "does mean missing."
+    )

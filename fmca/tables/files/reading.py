@@ -45,6 +45,7 @@ class Form:
         na: the texts and numbers that mean "no value", in place of the usual ones.
         no_header: whether the first row is data. The columns are then named 1, 2 and so on.
         header_rows: how many rows lie above the data, as a spreadsheet would count them.
+        as_is: whether the rows follow each other, whatever their dates say, and every code is real.
     """
 
     decimal: str | None = None
@@ -53,6 +54,7 @@ class Form:
     na: Choice | None = None
     no_header: bool = False
     header_rows: int | None = None
+    as_is: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -231,7 +233,7 @@ def _typed(cells: pd.DataFrame, chosen: list[list[str]], request: Request, form:
         if name not in typed:
             frame[name] = cells[name].mask(blank[name])
         if form.na is None and frame[name].dtype.kind not in "fmM":
-            missing.warn_of_lost_labels(cells[name], blank[name])
+            missing.check_lost_labels(cells[name], blank[name])
     return Table(missing.without_codes(frame, form.codes), chosen, blank.sum())
 
 
@@ -259,7 +261,7 @@ def _of_columns(
     """Numbers and times stay as they were stored, and any other column is read as its text."""
     frame = missing.without_codes(frame.copy(deep=False), form.codes)
     for name in frame.columns.intersection(list(stored.labels)):
-        frame[name] = with_labels(frame[name], stored.labels[name])
+        frame[name] = with_labels(frame[name], stored.labels[name], form.as_is)
     labels = {name for i in request.labels for name in chosen[i]}
     text = [name for name in frame if frame[name].dtype.kind not in "iufmM" or name in labels]
     cells = {name: frame[name].astype(TEXT).fillna("").str.strip() for name in text}

@@ -15,7 +15,7 @@ from fmca.tables.columns import Columns, as_columns
 from fmca.tables.files.names import Choice
 from fmca.tables.files.reading import Form, Request, Table, read_table
 from fmca.tables.series import Timeline, group_codes, unbroken
-from fmca.tables.times import DAY, GAP, check_order, steps_of
+from fmca.tables.times import DAY, GAP, skipped_rows, steps_of
 
 log = logging.getLogger(__name__)
 
@@ -109,9 +109,12 @@ def read_selection(
     if time:
         order, gaps = _by_time(frame[table.chosen[-1]], codes, windows)
         frame, complete, codes = frame.iloc[order], complete[order], codes[order]
-    elif windows:
-        check_order(table.clocks, codes, IN_ORDER)
-    series = (unbroken(complete, codes) + gaps)[complete]
+    skipped = (
+        skipped_rows(table.clocks, codes, IN_ORDER)
+        if windows and not (time or form.as_is)
+        else None
+    )
+    series = (unbroken(complete, codes, skipped) + gaps)[complete]
     kept = codes[complete] if groups else None
     return Selection(_whole(frame[complete]), table.chosen, table.frame.index, kept, series)
 

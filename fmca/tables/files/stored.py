@@ -1,7 +1,7 @@
 """Formats that store typed columns: Parquet, Feather, Stata, SPSS and NumPy's."""
 
 import functools
-import logging
+import re
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor
@@ -13,12 +13,13 @@ import pandas as pd
 import pyarrow
 
 from fmca.errors import InputError
+from fmca.tables.codes import suspect_codes
 from fmca.tables.files.rows import require_values
 from fmca.tables.files.sources import Source
 
-log = logging.getLogger(__name__)
-
-SHOWN = 3  # Of a column's value labels.
+NO_ANSWER = (
+    r"(?i)refus|missing|(n.?t|not) (know|applicable|asked|stated|answered)|no answer|unknown"
+)
 IDLE_SECONDS = 30  # After which ReadStat's process ends.
 
 
@@ -164,17 +165,20 @@ def _of_numpy(source: Source, stream: IO[bytes]) -> Stored:
     )
 
 
-def with_labels(codes: pd.Series, labels: dict[Any, str]) -> pd.Series:
-    """The labels, if every value has one. Else the values stay, as those of a scale should."""
+def with_labels(codes: pd.Series, labels: dict[Any, str], as_is: bool = False) -> pd.Series:
+    """The labels, if every value has one. Else the values stay, as those of a scale should.
+
+    A labelled value that is no part of the scale is refused, unless the codes are taken ``as_is``.
+    """
     used = {code: labels[code] for code in codes.dropna().unique() if code in labels}
     if len(used) == codes.nunique():
         return codes.map(used).astype(object)
-    if used:
-        shown = ", ".join(f"{code} is {text[:40]!r}" for code, text in list(used.items())[:SHOWN])
-        log.warning(
-            "Only some values of %r have a label (%s), so it is read without them. List any that "
-            "mean missing with --na.",
-            codes.name,
-            shown.replace(".0 is", " is"),
-        )
+    if used and not as_is and codes.dtype.kind in "iuf":
+        apart = suspect_codes(codes.to_numpy(float, na_value=np.nan))
+        if odd := sorted(c for c, text in used.items() if c in apart or re.search(NO_ANSWER, text)):
+            raise InputError(
+                f"{codes.name!r} holds quantities, but {odd[0]:.10g} is {used[odd[0]][:40]!r}. "
+                f"If that means missing, give --na={','.join(f'{code:.10g}' for code in odd)}. "
+                "If it is a quantity too, give --as-is."
+            )
     return codes

@@ -147,6 +147,14 @@ def test_na_lists_what_is_missing(save, read):
     assert (kept.dropped, set(kept.frame.x)) == (22, {"NA", "EU"})
 
 
+@pytest.mark.parametrize("labels", [["NA", "EU", "AS"], ["Na", "K", "Cl"]])
+def test_na_among_labels_like_it_is_refused(labels, read):
+    content = FRAME.assign(x=labels * 20).to_csv()
+    with pytest.raises(ValueError, match=f"--na ''.*--na {labels[0]}"):
+        read(content)
+    assert (read(content, na="").dropped, read(content, na=labels[0]).dropped) == (0, 20)
+
+
 def test_na_may_be_a_byte_that_is_no_character(read):
     assert read(CSV.encode() + b"1,\x97,2\n", na="\udc97", encoding="utf-8").dropped == 1
 
@@ -237,8 +245,8 @@ def test_time_orders_the_rows_and_finds_the_gaps(times, read):
 
 
 @pytest.mark.parametrize("save", [pd.DataFrame.to_csv, pd.DataFrame.to_parquet, excel])
-def test_dates_that_run_backwards_get_a_warning(save, read):
+def test_dates_that_run_backwards_are_refused(save, read):
     frame = FRAME.assign(born=MOMENTS.sample(frac=1, random_state=0).to_numpy(), date=MOMENTS)
     assert read(save(frame), options={"windows": True}).gaps == 0
-    with pytest.warns(DataWarning, match="'date' runs backwards.*--time"):
+    with pytest.raises(ValueError, match=r"'date' runs backwards.*--time"):
         read(save(frame[::-1].drop(columns="born")), options={"windows": True})

@@ -34,7 +34,7 @@ def test_the_limit_on_values_holds_for_each(read, name, monkeypatch):
         read(STORED[name](TABLE))
 
 
-def test_value_labels_and_declared_missing_values(read, caplog):
+def test_value_labels_and_declared_missing_values(read):
     codes = pd.DataFrame({"x": [1.0, 2, 9, 1] * 10, "u": [1.0, 2, 3, 4, 5] * 8})
     labels = {"x": {1: "yes", 2: "no", 9: "refused"}, "u": {1: "never", 5: "always"}}
     spss = sav(codes, variable_value_labels=labels, missing_ranges={"x": [9]})
@@ -46,7 +46,18 @@ def test_value_labels_and_declared_missing_values(read, caplog):
         assert found.frame.x.tolist() == ["yes", "no", "yes"] * 10 and found.dropped == 10
         assert set(found.frame.u) == {1, 2, 3, 4, 5}
         assert set(read(content, na="2").frame.x) == {"yes"}
-    assert "Only some values of 'u' have a label (1 is 'never', 5 is 'always')" in caplog.text
+
+
+@pytest.mark.parametrize("top", [5, 8])
+def test_a_labelled_code_among_quantities_is_refused_until_it_is_settled(read, top):
+    codes = pd.DataFrame({"x": np.tile([*range(1, top + 1), 9.0], 5)}).assign(u=lambda t: t.index)
+    content = sav(codes, variable_value_labels={"x": {9: "refused"}})
+    with pytest.raises(ValueError, match=r"9 is 'refused'.*--na=9.*--as-is"):
+        read(content)
+    assert (read(content, na="9").frame.x.max(), read(content, as_is=True).frame.x.max()) == (
+        top,
+        9,
+    )
 
 
 def test_json_lines_may_nest_and_differ(read):

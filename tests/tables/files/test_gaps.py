@@ -44,15 +44,13 @@ def test_gaps_and_interleaved_groups_keep_the_dependence(rng):
     ("change", "message"),
     [
         (lambda s: s[::-1], "runs backwards"),
-        (lambda s: s.drop(s.index[[50, 90]]), "skips rows in 2 places"),
-        (lambda s: s.reset_index(drop=True).drop([50, 90]), "skips rows in 2 places"),
         (lambda s: pd.concat([s[100:], s[:100]]), "goes back in 1 places"),
     ],
-    ids=range(4),
+    ids=range(2),
 )
 @pytest.mark.parametrize("step", ["D", "B", "MS"])
-def test_an_index_out_of_step_gets_a_warning(change, message, step, rng):
+def test_an_index_out_of_order_is_refused(change, message, step, rng):
     series = pd.Series(rng.standard_normal(200), pd.date_range("2001", periods=200, freq=step))
     independence_test(series, series, lag=1)
-    with pytest.warns(DataWarning, match=f"index of X {message}"):
+    with pytest.raises(ValueError, match=f"index of X {message}"):
         independence_test(change(series), change(series), lag=1)

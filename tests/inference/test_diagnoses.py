@@ -1,0 +1,134 @@
+"""With no argument, rows get the valid method or a refusal, and ordinary tables get an answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+import torch
+from pytest import approx
+from scipy.signal import lfilter
+from sklearn import datasets
+from sklearn.model_selection import GridSearchCV, GroupKFold
+
+import fmca
+from fmca.errors import InputError
+from scripts.benchmarks.diagnoses import DEPENDENT_ROWS, clean_table, outcome
+
+
+def screened(x, u, **options):
+    return fmca.screen(pd.DataFrame({"x": x, "u": u}), **options)
+
+
+QUESTIONS = fmca.FMCA(2).fit, fmca.independence_test, fmca.mutual_information, screened
+
+
+@pytest.mark.filterwarnings("ignore::fmca.DataWarning")
+@pytest.mark.parametrize("case", DEPENDENT_ROWS)
+def test_rows_that_depend_on_each_other_do_not_invent_dependence(case):
+    draws = [DEPENDENT_ROWS[case](np.random.default_rng(seed)) for seed in range(40)]
+    assert [outcome(fmca.independence_test, *sides) for sides in draws].count("found") <= 6
+
+
+def test_a_series_gets_what_lag_0_gives(rng):
+    x, u = lfilter([1], [1, -0.9], rng.standard_normal((2, 1000)))
+    found, told = (fmca.FMCA(3, lag=lag).fit(x, x + u) for lag in (None, 0))
+    assert found.spectrum_interval_ == approx(told.spectrum_interval_)
+    assert "treated as a series" in " ".join(str(found.summary()).split())
+    assert screened(x, x + u).attrs == {"rows_taken_as": "series"}
+    assert fmca.FMCA(3).fit(x, u, as_is=True).summary().facts["rows_taken_as"] is None
+
+
+def test_a_join_shows_no_dependence(rng):
+    model = fmca.FMCA(2).fit(*DEPENDENT_ROWS["a join"](rng))
+    assert model.spectrum_[1] < 0.1 and model.summary().facts["rows_taken_as"] == "joined"
+
+
+@pytest.mark.parametrize("lag", [None, 0, 2])
+def test_random_walks_are_refused(rng, lag):
+    x, u = rng.standard_normal((2, 500)).cumsum(1)
+    for ask in QUESTIONS[1:]:
+        with pytest.raises(InputError, match="differences"):
+            ask(x, u, lag=lag)
+
+
+@pytest.mark.parametrize("code", [-1, -9999, 9])
+@pytest.mark.parametrize("ask", QUESTIONS)
+def test_a_shared_code_for_missing_is_refused(rng, code, ask):
+    sides = rng.integers(1, 6, (2, 600)) if code == 9 else rng.lognormal(size=(2, 600))
+    sides[:, ::20] = code
+    with pytest.raises(InputError, match=f"--na={code}"):
+        ask(*sides)
+    ask(*sides, as_is=True)
+
+
+def test_sides_that_each_dropped_their_own_rows_are_refused(rng):
+    x = pd.Series(rng.standard_normal(300))
+    with pytest.raises(InputError, match="dropna"):
+        fmca.FMCA().fit(x.drop([3, 50, 51]), x.drop([120, 200, 270]))
+
+
+@pytest.mark.parametrize("step", ["D", "B", "MS"])
+def test_dates_give_the_gaps(rng, step):
+    x, noise = rng.standard_normal((2, 1500))
+    frame = pd.DataFrame({"x": x, "u": 2 * np.roll(x, 1) + noise})
+    frame = frame.set_axis(pd.date_range("1900", periods=1500, freq=step))[rng.random(1500) > 0.35]
+    assert fmca.FMCA(2, lag=1).fit(frame.x, frame.u).spectrum_[1] == approx(0.8, abs=0.05)
+    (pair,) = fmca.screen(frame, lag=1).itertuples()
+    assert (pair.x, pair.max_correlation**2) == ("x", approx(0.8, abs=0.05))
+    with pytest.raises(InputError, match="runs backwards"):
+        fmca.screen(frame[::-1], lag=1)
+
+
+def test_a_table_of_counts_with_a_cell_missing_is_refused():
+    a, b = np.indices((4, 4)).reshape(2, -1)[:, 1:].astype(str)
+    with pytest.raises(InputError, match="counts="):
+        fmca.independence_test(a, b)
+
+
+def test_a_third_signal_is_not_taken_for_groups(rng):
+    with pytest.raises(InputError, match="only two sides"):
+        fmca.FMCA(3).fit(*rng.standard_normal((3, 800, 5)))
+
+
+def test_a_search_passes_the_groups_on(rng):
+    groups = rng.permutation(np.arange(600) // 20)
+    x, u = rng.standard_normal((2, 30, 1))[:, groups] + 0.1 * rng.standard_normal((2, 600, 1))
+    with sklearn.config_context(enable_metadata_routing=True):
+        search = GridSearchCV(fmca.FMCA(2), {"solver": ["closed_form"]}, cv=GroupKFold(2))
+        assert search.fit(x, u, groups=groups).best_estimator_.spectrum_interval_[1, 0] == 0
+
+
+def test_an_array_of_trajectories_is_refused(rng):
+    with pytest.raises(InputError, match=r"list\(X\)"):
+        fmca.MarkovAggregation(2).fit(rng.standard_normal((30, 200)))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e3])
+def test_signals_in_another_unit_are_refused(rng, unit):
+    x = rng.standard_normal((100, 2, 32)) * rng.uniform(1, 3, (100, 1, 1))
+    model = fmca.FMCA(2, "closed_form").fit(x, x.std((1, 2)) + rng.standard_normal(100))
+    with pytest.raises(InputError, match="another unit"):
+        model.transform(unit * x)
+
+
+def test_two_arrays_of_three_axes_may_be_sequences_or_views():
+    f, g = torch.randn(2, 2, 500, 3)
+    with pytest.raises(InputError, match=r"flatten.*mean.*list"):
+        fmca.FMCALoss()(f, g)
+    crossed = fmca.FMCALoss()(torch.cat([f[0], f[1]]), torch.cat([g[1], g[0]]))
+    assert fmca.FMCALoss()(list(f), list(g)).item() == approx(crossed.item(), abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::fmca.DataWarning")
+@pytest.mark.parametrize("name", ["iris", "wine", "breast_cancer", "diabetes"])
+def test_ordinary_tables_are_answered_in_any_order(name):
+    frame = getattr(datasets, f"load_{name}")(as_frame=True).frame
+    for table in (frame, *(frame.sort_values(key, kind="stable") for key in frame.columns[:8])):
+        assert fmca.independence_test(table.iloc[:, :-1], table.target).pvalue < 0.02
+        assert fmca.screen(table.iloc[:, -8:]).qvalue.min() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::fmca.DataWarning")
+def test_clean_tables_are_not_refused():
+    draws = (clean_table(np.random.default_rng(seed)) for seed in range(60))
+    assert "refused" not in [outcome(fmca.independence_test, *sides) for sides in draws]
