@@ -84,8 +84,8 @@ class Curves(Callback):
         cost, spectrum = trainer.strategy.broadcast(measured) or (np.nan, [])
         self.points.append([step, cost, *spectrum[:EIGENVALUES]])
         values = dict(zip(self.NAMES, [cost, *spectrum], strict=False))
-        # ``log`` serves the callbacks. It would reach the loggers only at every 50th step.
-        module.log_dict({k: torch.tensor(v) for k, v in values.items()}, logger=False, batch_size=1)
+        # Not ``log``: it reaches the loggers at every 50th step only, and slows every later step.
+        trainer.callback_metrics.update({k: torch.tensor(v) for k, v in values.items()})
         for logger in trainer.loggers:
             logger.log_metrics(values, step)
             logger.save()
