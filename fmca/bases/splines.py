@@ -49,6 +49,16 @@ class Splines(Features):
         warps = 0.8 * _from_0_to_1(ndtr(grid)) + 0.2 * _from_0_to_1(grid)
         return cls(warps, side.width - side.scores, intervals)
 
+    @classmethod
+    def even(cls, rows: Encoded, count: int, intervals: int) -> "Splines":
+        """Evenly spaced knots over the whole range of the first ``count`` columns."""
+        low, high = (end(rows[:, :count], 0)[:, None].astype(float) for end in (np.min, np.max))
+        return cls(
+            ((SCORE_GRID - low) / (high - low + 1e-9)).clip(-0.01, 1.01),
+            rows.shape[1] - count,
+            intervals,
+        )
+
     def __call__(self, rows: Encoded) -> Any:
         count, size = len(self.warps), self.intervals + 3
         step = SCORE_GRID[1] - SCORE_GRID[0]

@@ -1,5 +1,6 @@
 """Bases on the values themselves. Ranks close the gaps between clusters, and values keep them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,14 +33,16 @@ class Values:
     values: list[Array]
 
     @classmethod
-    def of(cls, side: DesignMatrix) -> "Values":
+    def of(cls, side: DesignMatrix, whole: Sequence[bool] = ()) -> "Values":
+        """The columns that are to stay ``whole`` keep their far values."""
         standard = []
-        for (scores, values), column in zip(side.origins, side.rows.T, strict=False):
+        for place, (scores, values) in enumerate(side.origins[: side.width]):
+            column, reach = side.rows[:, place], np.inf if any(whole[place : place + 1]) else REACH
             values = (values - np.median(values)) / np.ptp(values)
             some = np.sort(column[:5000])  # In order, each search is trivial.
             for _ in range(3):  # Each round shrinks what outliers add to the spread.
                 seen = np.interp(some, scores, values)
-                values = ((values - seen.mean()) / (seen.std() or 1)).clip(-REACH, REACH)
+                values = ((values - seen.mean()) / (seen.std() or 1)).clip(-reach, reach)
             standard.append(values.round(7))
         return cls(side.scores, [scores for scores, _ in side.origins], standard)
 

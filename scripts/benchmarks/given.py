@@ -62,7 +62,7 @@ def level() -> Report:
         "Level of the conditional test",
         "x and u both follow z, and are independent once z is known, so 5% of the draws should be "
         "rejected at 5%. The control is the same test without `given`, on 30 draws. The method was "
-        "developed on other draws of these cases. The last two cases show its limit.",
+        "developed on other draws of these cases. The last case shows its limit.",
         ["how z acts", *(f"{n:,} rows, {d} draws" for n, d in DRAWS.items()), "all", "control"],
     )
     rates, weights = {}, list(DRAWS.values())

@@ -24,7 +24,7 @@ NOTES = {
     "second_family": "On each distribution, the share that is covered or warned is {0}.",
     "level": "Over all cases, the share that is rejected is {0}.",
     "diagnoses": "Looking at the rows adds this to the time of a fit: {2}.",
-    "given_level": "Without the last two cases, the share that is rejected is {0}. At the three "
+    "given_level": "Without the last case, the share that is rejected is {0}. At the three "
     "sizes it is {1}.",
     "given_linear": "Our power is {0} of the t test's.",
     "transfer": "Our mean error is {0} for the better CMIknn.",
@@ -150,10 +150,7 @@ def _weaknesses(records: Records) -> str:
         return f"- **{_link(records[name], subject)}.** {text}"
 
     case, _, covered, *_ = min(records["intervals"]["rows"], key=lambda r: float(r[2].rstrip("%")))
-    square, board = (
-        cell("given_level", row, "3,000 rows")
-        for row in ("a square with little noise", "a checkerboard of 2 columns")
-    )
+    board = cell("given_level", "a checkerboard of 2 columns", "3,000 rows")
     ours, truth = (cell("information", "Student 3×3, ν = 2", k) for k in ("ours", "truth"))
     text, pandas = (cell("reading", "CSV", column) for column in ("fmca", "pandas"))
     points = [
@@ -166,9 +163,8 @@ def _weaknesses(records: Records) -> str:
         point(
             "given_level",
             "The conditional test can raise false alarms",
-            f"It does so where z acts in a way that it cannot fit, and more often on more rows. On "
-            f"3,000 rows that is {square} of the draws for a square with little noise, and {board} "
-            "for a checkerboard.",
+            "It does so where z acts in a way that it cannot fit. For a checkerboard of two "
+            f"columns and 3,000 rows, that is {board} of the draws.",
         ),
         point(
             "given_linear",

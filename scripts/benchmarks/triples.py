@@ -90,10 +90,11 @@ NULLS: dict[str, Triple] = {
     "two flags": _flags,
     "counts": _counts,
     "an amount and a region": _mixed,
-}
-# z all but determines both sides, or acts in a pattern that few rows cannot show.
-BEYOND_REACH: dict[str, Triple] = {
     "a square with little noise": _additive(lambda z: z[:, 0] ** 2, noise=0.1),
+    "an exponential with little noise": _additive(lambda z: np.exp(z[:, 0]), noise=0.05),
+}
+# z acts in a pattern that its functions cannot follow.
+BEYOND_REACH: dict[str, Triple] = {
     "a checkerboard of 2 columns": _additive(lambda z: np.sign(np.sin(2 * z).prod(1)), 2, 0.5),
 }
 # Each with a strength at which the best test is far from both 5% and 100%, at 400 rows.

@@ -319,3 +319,12 @@ def test_a_search_hands_the_groups_on_when_they_are_requested(rng):
         grouped = FMCA().set_fit_request(groups=True).set_score_request(groups=True)
         search = GridSearchCV(grouped, {"n_components": [2]}, cv=GroupKFold(2))
         assert search.fit(x, u, groups=subjects).best_estimator_.spectrum_interval_[1, 0] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_linear_link_among_several_columns_is_found_in_full(seed):
+    rng = np.random.default_rng(seed)
+    x, u = rng.standard_normal((400, 6)), rng.standard_normal((400, 3))
+    u[:, 0] = (0.886 / 6) ** 0.5 * x.sum(1) + 0.114**0.5 * u[:, 0]
+    along = np.corrcoef(x.sum(1), u[:, 0])[0, 1] ** 2
+    assert FMCA().fit(x, u @ rng.standard_normal((3, 3))).spectrum_[1] > along - 0.02

@@ -125,3 +125,17 @@ def test_the_test_plugs_into_causal_learns_pc(tmp_path):
     exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], names)
     edges = sorted(map(str, names["graph"].get_graph_edges()))
     assert edges == ["growth --> yield", "rain --> growth", "sun --> growth"]
+
+
+def test_a_steep_effect_of_z_is_taken_out():
+    draws = (np.random.default_rng(seed).standard_normal((3, 1000)) for seed in range(12))
+    triples = [(np.exp(z) + 0.05 * a, np.exp(z) + 0.05 * b, z) for z, a, b in draws]
+    assert sum(fmca.independence_test(x, u, given=z).pvalue <= 0.05 for x, u, z in triples) <= 2
+    x, u, z = triples[0]
+    assert fmca.independence_test(x, u + 0.3 * (x - np.exp(z)), given=z).pvalue < 0.01
+
+
+def test_a_curve_in_z_is_no_maximal_correlation_in_the_screen(rng):
+    z, a, b = rng.standard_normal((3, 2000))
+    (pair,) = fmca.screen({"x": z**2 + a / 2, "u": z**2 + b / 2}, given=z).itertuples()
+    assert pair.max_correlation < 0.1

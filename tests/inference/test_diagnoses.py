@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 
 import fmca
 from fmca.errors import InputError
+from fmca.errors.warning import held_warnings
 from scripts.benchmarks.diagnoses import DEPENDENT_ROWS, clean_table, outcome
 
 
@@ -132,3 +133,14 @@ def test_ordinary_tables_are_answered_in_any_order(name):
 def test_clean_tables_are_not_refused():
     draws = (clean_table(np.random.default_rng(seed)) for seed in range(60))
     assert "refused" not in [outcome(fmca.independence_test, *sides) for sides in draws]
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_groups_too_few_to_show_anything_are_refused(rng, count):
+    x, noise, z = rng.standard_normal((3, 400))
+    groups = np.arange(400) % count
+    for more in ({"given": z}, {"sample_weight": np.exp(z)}):
+        for ask in (fmca.independence_test, screened):
+            with held_warnings(), pytest.raises(InputError, match=f"only {count} groups.*given="):
+                ask(x, x + noise, groups=groups, **more)
+    assert fmca.independence_test(x, x + noise, given=groups.astype(str)).pvalue < 0.01

@@ -9,11 +9,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fmca.bases.base import dense
 from fmca.bases.unranked import Values
 from fmca.bases.views import principal
 from fmca.errors import InputError
 from fmca.errors.warning import warn
-from fmca.inference.conditional.nuisance import NuisanceBasis, fit_nuisance_basis
+from fmca.inference.conditional.nuisance import NuisanceBasis, fit_nuisance_basis, value_splines
 from fmca.inference.sampling.clustering import group_design_effect, series_design_effect
 from fmca.inference.sampling.prepare import FEW_REGIMES, has_few_regimes
 from fmca.inference.sampling.sample import Sample
@@ -28,6 +29,7 @@ MAX_VALUES = 100_000_000  # Rows times functions of z.
 TARGETS = 4  # Principal components of each side that the functions of z must explain.
 MAX_TIES = 0.1  # A column with this share of its rows at one value is left as it is.
 PLAIN_SHARE = 0.7  # Values stand in for ranks if z leaves no more than this as much of them.
+STEEP = 0.1  # Where z leaves less than this share of a column, small errors of the fit would show.
 LEAST_SPREAD = 0.25  # Of the mean spread.
 DETERMINED = 1e-6  # Of a column's variance. Where z leaves less, it leaves nothing.
 
@@ -56,7 +58,8 @@ class Adjustment:
     def fit(cls, side: DesignMatrix, basis: Tensor, sizes: list[int]) -> "Adjustment":
         """``basis`` is orthonormal over the side's rows, and has layers of these ``sizes``."""
         places = [place for place in range(side.scores) if _is_continuous(side.rows[:, place])]
-        values = Values.of(side)
+        whole = unexplained(_whole_values(side), basis) < STEEP
+        values = Values.of(side, whole.tolist())
         unranked = values(side.rows)
         plain = unexplained(unranked, basis) < PLAIN_SHARE * unexplained(side.rows, basis)
         rows = np.where(plain, unranked, side.rows)[:, places]
@@ -118,8 +121,12 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
     targets = torch.cat([of_x[0], of_u[0], of_x[1], of_u[1]], dim=1)
     room = math.sqrt(len(fitted) * fitted.effective_rows) / rows_per_function
     room = min(room, MAX_FUNCTIONS, MAX_VALUES // len(sample))
+    if steep := value_splines(fitted.z, int(room)):
+        curves = principal(dense(steep(fitted.z.rows)).float(), MAX_FUNCTIONS)[0].double()
+        left = [unexplained(_whole_values(side), curves) for side in (fitted.x, fitted.u)]
+        steep = steep if min(shares.min(initial=1) for shares in left) < STEEP else None
     context = fit_nuisance_basis(
-        fitted.z, targets, of_x[0].shape[1], fitted.effective_rows, int(room)
+        fitted.z, targets, of_x[0].shape[1], fitted.effective_rows, int(room), steep
     )
     basis = context(fitted.z.rows)
     adjustments = [Adjustment.fit(side, basis, context.sizes) for side in (fitted.x, fitted.u)]
@@ -150,6 +157,11 @@ def _targets(side: DesignMatrix, z: DesignMatrix) -> tuple[Tensor, Tensor]:
         line = principal(torch.from_numpy(z.rows), z.width)[0].double()
         left = leading - line @ (line.T @ leading)
     return leading * len(leading) ** 0.5, (left / (left.std(0) + 1e-9)).square().clamp(max=4)
+
+
+def _whole_values(side: DesignMatrix) -> Encoded:
+    """A side's values, with none brought in."""
+    return Values.of(side, [True] * side.scores)(side.rows)
 
 
 def with_given(side: Encoded, z: Encoded, basis: Tensor) -> Encoded:

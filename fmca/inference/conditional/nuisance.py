@@ -75,20 +75,27 @@ class NuisanceBasis:
 
 
 def fit_nuisance_basis(
-    z: DesignMatrix, targets: Tensor, of_x: int, worth: float, room: int
+    z: DesignMatrix,
+    targets: Tensor,
+    of_x: int,
+    worth: float,
+    room: int,
+    steep: Features | None = None,
 ) -> NuisanceBasis:
     """Functions of z that explain the ``targets``, which are means and then as many spreads.
 
     Of each, the first ``of_x`` are x's and the rest u's. ``worth`` is how many independent rows
-    there are, and ``room`` limits the functions.
+    there are, and ``room`` limits the functions. A ``steep`` family is always taken.
     """
     distinct = np.unique(z.rows, axis=0)
     intervals = max(round(worth**0.4 / math.sqrt(max(z.scores, 1))), 2)
     growth = _Growth(z, targets, of_x, room)
     if len(distinct) <= growth.size + room / 2:  # A function for each value misses nothing.
         growth.offer(Cells(distinct.astype(np.float64)), sure=True)
-    elif _grow(growth, distinct, intervals, CLEAR):
+    elif steep or _grow(growth, distinct, intervals, CLEAR):
         growth = _Growth(z, targets, of_x, room)
+        if steep:
+            growth.offer(steep, sure=True)
         if z.scores:  # The boxes come before the smooth families, which would blur a step.
             means = growth.left[:, : targets.shape[1] // 2].numpy()
             growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=True)
@@ -96,6 +103,15 @@ def fit_nuisance_basis(
                 growth.offer(features, sure=True)
         _grow(growth, distinct, intervals, 0)
     return NuisanceBasis(len(z.rows), growth.layers)
+
+
+def value_splines(z: DesignMatrix, room: int) -> Features | None:
+    """Curves of each column's values. Ranks are rough, and a steep effect would magnify that."""
+    intervals = min(round(len(z.rows) ** 0.4), room // (2 * max(z.scores, 1)) - 3)
+    if not (z.scores and z.origins) or intervals < 2:
+        return None
+    values = Values.of(z)
+    return Unranked(values, Splines.even(values(z.rows), z.scores, intervals))
 
 
 def _smooth(z: DesignMatrix, intervals: int) -> list[Features]:

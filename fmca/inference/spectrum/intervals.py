@@ -63,7 +63,8 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     values = np.where(clear, held_out, np.minimum.accumulate(held_out)).clip(0, 1)
     order = np.argsort(-values, kind="stable")
     below, above = _ties(values, spread.error, clear)
-    low = _lower_ends(values, spread, below)
+    # Among tied bases the fit picks the best mixture, which is more than the best of so many.
+    low = _lower_ends(values, spread, below**3)
     high = _upper_ends(held_out, fitted, spread, above)
     if sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
         high = _widened(high, _inherited(values, fitted - held_out, spread, sample.effective_rows))

@@ -10,6 +10,7 @@ from fmca.core.decomposition import held_out_spectrum
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial, first_fold
 from fmca.inference.spectrum.ladders import is_low_dimensional, on_many_rows
+from fmca.inference.spectrum.lines import try_lines
 from fmca.inference.spectrum.neural import train_pair
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
 from fmca.inference.spectrum.wide import of_the_columns, spanned, try_single_columns
@@ -66,6 +67,7 @@ def _on_all_columns(
 
     if closed_form:
         search.closed_form()
+        try_lines(search)
     may_hide = not is_low_dimensional(sample) and len(sample) >= MIN_NEURAL_ROWS
     if not closed_form or (solver == "auto" and may_hide):
         first = train(0, partial(_eigenvalues, search) if closed_form else None)

@@ -143,7 +143,8 @@ def _finding(x: _Column, u: _Column, lag: int, age: Index) -> Finding:
             more = _measured(*_bases_of(half), half, functions)
             correlation, pvalue = max(correlation, more[0]), min(2 * min(pvalue, more[1]), 1.0)
     linear = _linear(x.variable[rows - lag], u.variable[rows], table)
-    if linear**2 * len(rows) / table.design_effect > chdtri(1, LEVEL):
+    # Given z, a line in z leaves its curves in both sides, so that correlation proves nothing.
+    if table.z is None and linear**2 * len(rows) / table.design_effect > chdtri(1, LEVEL):
         correlation = max(correlation, abs(linear))  # A line needs no rows to choose it.
     return Finding(*places, correlation, linear, pvalue, len(rows), lag)
 

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from fmca.bases.views import MAX_FEATURES, Views, coarse, joined, strengths, views_of
+from fmca.errors import InputError
 from fmca.inference.conditional.conditioning import NUISANCE_ROWS, condition
 from fmca.inference.sampling.folds import independent_units
 from fmca.inference.sampling.sample import Sample
@@ -34,6 +35,7 @@ MAX_VALUES = 30_000_000  # Bundles times pairs of features.
 COARSE = 12  # Features of a view that may meet the other side's views with z.
 MONOTONE_SHARE = 0.75
 MAX_CORRECTION = 10
+MIN_GROUPS = 6  # With fewer, the signs of all agree by chance more than once in 20 times.
 ViewPair = tuple[Views, Views]
 
 
@@ -58,6 +60,8 @@ def partial_test(sample: Sample, draws: Draws) -> Verdict:
 
     cells = sum(x.features.shape[1] * u.features.shape[1] for x, u in pairs)
     unit = independent_units(adjusted, min(BLOCKS, MAX_VALUES // max(cells, 1)))
+    if sample.group is not None and not sample.serial:
+        require_groups(sample.group)
     corrections = _corrections(basis, unit)
     share = torch.from_numpy(sample.noises / sample.weights).float()[:, None]
     products = [_products(x.features * share, u.features, unit, corrections) for x, u in pairs]
@@ -77,6 +81,16 @@ def partial_test(sample: Sample, draws: Draws) -> Verdict:
     for table in tables:  # A shuffle forgets that both residuals avoid the same functions.
         table[1:] *= sample.weighting_effect * len(basis) / max(len(basis) - basis.shape[1], 1)
     return verdict._replace(pvalue=max(verdict.pvalue, judged(tables).pvalue / 2))
+
+
+def require_groups(group: Index) -> None:
+    """Refuse groups that are too few for their signs ever to show anything."""
+    if (count := len(np.unique(group))) < MIN_GROUPS:
+        raise InputError(
+            f"there are only {count} groups, and this test needs {MIN_GROUPS} to show anything. If "
+            "they are sites or strata of independent rows, give them as given= (--given) in place "
+            "of groups. A survey's clusters are numbered within its strata, so give both as groups."
+        )
 
 
 def _view_pairs(

@@ -9,6 +9,7 @@ from fmca.inference.sampling.copies import MIN_REPEATED, copies_among
 from fmca.inference.sampling.prepare import check_groups, warn_of_copies
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.pairwise import Finding, findings
+from fmca.inference.testing.partial_tests import require_groups
 from fmca.inference.testing.variables import Variable
 from fmca.tables.arrays import Index
 from fmca.tables.series import Timeline
@@ -65,6 +66,7 @@ def _arranged(variables: list[Variable], table: Sample, rows: Index) -> Index:
     """Those of the ``rows`` that have a value, shuffled."""
     rows = rows[np.any([variable.present for variable in variables], axis=0)[rows]]
     if table.group is not None:
+        require_groups(table.group[rows])
         check_groups(np.unique(table.group[rows], return_counts=True)[1])
     # In the order of the keys, the folds do not depend on that of the rows or the columns.
     return np.random.default_rng(0).permutation(
