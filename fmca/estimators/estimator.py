@@ -514,7 +514,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         if groups is not None:
             columns = replace(columns, series=group_codes(groups, len(columns)))
         if self.lag and not (place or self._as_is or isinstance(data, Columns)):
-            columns = with_gaps(data, columns, columns.series)
+            columns = with_gaps(data, columns, columns.series, self.lag)
         return _Rows(side, columns)
 
     def _other(self, U: Any, x: _Rows) -> _Rows:

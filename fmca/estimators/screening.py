@@ -114,7 +114,9 @@ def screen(
     require_few_pairs(data.shape[1], target is not None, lag)
     table, names = _table(data, target)
     codes = group_codes(others.pop("groups"), len(table))
-    table = with_gaps(data, table, codes) if lag and not as_is else replace(table, series=codes)
+    table = (
+        with_gaps(data, table, codes, lag) if lag and not as_is else replace(table, series=codes)
+    )
     series = table.series
     table, rows, z, total = _rows(table, target is not None, lag, codes, **others)
     sides = (

@@ -20,18 +20,19 @@ def suspect_codes(values: Array) -> list[float]:
     """Those that lie far off, and the customary small ones where they do not fit the others."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     found = far_off(distinct, values)
-    small = np.isin(distinct, SMALL_CODES) & (counts > 1)
-    for place in np.flatnonzero(small):
-        below, above, code = distinct[:place], distinct[place + 1 :], distinct[place]
-        rest, beyond = (above, small[:place]) if code < 0 else (below[::-1], small[place + 1 :])
-        rest = rest[
-            np.cumprod(np.abs(np.diff(rest, prepend=code)) == 1) * np.isin(rest, SMALL_CODES) == 0
-        ]
-        apart = len(rest) > 1 and abs(rest[0] - code) > 1.5 * np.abs(np.diff(rest)).max()
-        signed = code < 0 and len(rest) > 3 and rest[0] >= 0
-        spike = len(distinct) > MIN_VALUES and counts[place] >= SPIKE * counts[~small].max()
-        if (beyond.all() and (apart or signed)) or (spike and code < 0):
-            found.append(float(code))
+    for ordered, seen in ((distinct, counts), (distinct[::-1], counts[::-1])):
+        small = np.isin(ordered[: MAX_CODES + 1], SMALL_CODES).cumprod().sum()
+        for count in range(1, min(small, MAX_CODES, len(ordered) - 2) + 1):
+            outer, rest = ordered[:count], ordered[count:]
+            apart = abs(outer[-1] - rest[0]) > 1.5 * np.abs(np.diff(rest)).max()
+            # A scale from -2 to 2 is no scale from 0 with two codes.
+            signed = outer[-1] < 0 <= rest[0] and (len(rest) > 3 - outer[0])
+            if (apart or signed) and seen[:count].sum() > 1:
+                found += outer.tolist()
+    small = np.isin(distinct, SMALL_CODES)
+    if len(distinct) > MIN_VALUES:
+        spikes = small & (distinct < 0) & (counts >= SPIKE * counts[~small].max(initial=1))
+        found += distinct[spikes].tolist()
     return list(dict.fromkeys(found))
 
 

@@ -115,7 +115,8 @@ def check_alignment(fix: str = "reset each side's index", **sides: Any) -> None:
             continue
         raise InputError(
             f"rows are paired by position, and beside {first_name}'s, the index of {name} {cause}. "
-            f"To pair them by label, give {cure}. If position is meant, {fix}."
+            f"If position is meant, as where one side was numbered afresh, {fix}. If both still "
+            f"have their rows' own labels, pair them by those: give {cure}."
         )
 
 

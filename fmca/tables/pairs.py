@@ -14,11 +14,12 @@ from fmca.tables.column import DATE, LABELS, Column
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.containers import check_alignment, index_of
 from fmca.tables.levels import MAX_LEVELS, Levels
-from fmca.tables.series import group_codes, unbroken
+from fmca.tables.series import Timeline, group_codes, unbroken
 from fmca.tables.times import skipped_rows
 from fmca.tables.weights import Weights, weights_of
 
 MAX_LAG = 1000
+FEW_LOST = 0.75  # The share of a series' windows that its gaps must leave, if they are in doubt.
 
 IN_ORDER = (
     "Sort the rows by time, as sort_index does or --time, and give groups= if there are several "
@@ -65,7 +66,7 @@ def paired(
         more = {"groups": groups, "given": given, "sample_weight": sample_weight, "counts": counts}
         check_alignment(BY_POSITION, X=X, U=U, **more)
     if lag and x.series is None and not as_is:
-        x = with_gaps(X, x, codes)
+        x = with_gaps(X, x, codes, lag)
     pairs = Pairs(x, u, codes, z)
     pairs = pairs if weights is None else pairs.rows(weights.rows)
     kept = np.ones(len(pairs.x), bool)
@@ -81,11 +82,33 @@ def paired(
     return pairs.rows(kept)._replace(weights=weights and weights.kept(kept))
 
 
-def with_gaps(X: Any, x: Columns, groups: Index | None) -> Columns:
-    """A series, broken wherever its dates or its index skip rows."""
+def with_gaps(X: Any, x: Columns, groups: Index | None, lag: int) -> Columns:
+    """A series, broken wherever its dates or its index skip rows.
+
+    Row numbers also skip where one series was picked out of several. Gaps do no harm then, unless
+    they cost many of the windows.
+    """
     skipped = skipped_rows(clocks_of(X, x), groups, IN_ORDER)
-    series = groups if skipped is None else unbroken(np.ones(len(x), bool), groups, skipped)
-    return x if series is None else replace(x, series=series)
+    if skipped is None:
+        return x if groups is None else replace(x, series=groups)
+    series = unbroken(np.ones(len(x), bool), groups, skipped)
+    whole, left = (len(Timeline.of(len(x), each).with_past(lag)) for each in (groups, series))
+    cost = (
+        f"rows in {np.count_nonzero(skipped):,} places, which leaves {left:,} of {whole:,} windows"
+    )
+    if (
+        left < FEW_LOST * whole
+        and getattr(index_of(X), "inferred_type", "") == "integer"
+        and not any(c.kind == DATE for c in x.typed)
+    ):
+        raise InputError(
+            f"the index skips {cost}. If those rows are missing from the series, put them back as "
+            "NaN with reindex. If the rows follow each other, call reset_index(drop=True), or give "
+            "as_is=True."
+        )
+    if left < whole / 2:
+        warn(f"the dates skip {cost}. To use more, lower the lag, or fill the missing rows.")
+    return replace(x, series=series)
 
 
 def given_columns(given: Any, rows: int, lag: int | None) -> Columns:

@@ -144,3 +144,22 @@ def test_groups_too_few_to_show_anything_are_refused(rng, count):
             with held_warnings(), pytest.raises(InputError, match=f"only {count} groups.*given="):
                 ask(x, x + noise, groups=groups, **more)
     assert fmca.independence_test(x, x + noise, given=groups.astype(str)).pvalue < 0.01
+
+
+@pytest.mark.parametrize(
+    ("low", "centre", "high"), [(-2, 0, 2), (1, 7, 9), (1, 5, 9), (-1, 2, 9), (-3, 1, 3)]
+)
+def test_the_ends_of_a_rating_scale_are_no_codes(low, centre, high):
+    for seed in range(5):
+        z, *noise = np.random.default_rng(seed).standard_normal((3, 500))
+        x, u = (centre + z + 0.6 * np.array(noise)).round().clip(low, high)
+        assert fmca.independence_test(x, u).pvalue < 0.01
+
+
+def test_row_numbers_are_gaps_unless_that_costs_many_windows(rng):
+    x, noise = rng.standard_normal((2, 1200))
+    frame = pd.DataFrame({"x": x, "u": np.roll(x, 1) + noise})
+    few, picked = frame.drop([100, 500]), frame[rng.random(1200) < 0.5]
+    assert fmca.FMCA(2, lag=5).fit(few.x, few.u).n_samples_ == 1198 - 3 * 5
+    with pytest.raises(InputError, match=r"index skips.*reindex.*reset_index"):
+        fmca.independence_test(picked.x, picked.u, lag=5)

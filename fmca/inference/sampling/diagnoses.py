@@ -27,7 +27,7 @@ from fmca.inference.sampling.clustering import (
 )
 from fmca.inference.sampling.copies import MIN_DISTINCT, copies_among
 from fmca.tables.arrays import Array, Index, Mask
-from fmca.tables.codes import suspect_codes
+from fmca.tables.codes import SMALL_CODES, suspect_codes
 from fmca.tables.column import LABELS, NUMBER, Column, numbers_of
 from fmca.tables.columns import Columns
 from fmca.tables.design import Encoded
@@ -35,6 +35,7 @@ from fmca.tables.levels import MAX_LEVELS
 
 AS_IS = "as_is=True (--as-is)"
 UNLIKELY = 1e-4  # A p-value that shows something, where a false alarm would refuse clean data.
+RELATED = 0.3  # A rank correlation that can explain why the ends of two scales meet.
 MAX_STRATA = 12  # Rows of one cell in a table of counts, which columns that are not used divide.
 DESIGN_EFFECT = 1.15  # Up to here, a test at 5% errs in under 7% of the samples.
 FEW_CLASSES, MOST_CLASSES = 5, 12  # Runs of like rows that a table sorted by its class may have.
@@ -88,11 +89,16 @@ def refuse_shared_codes(columns: Sequence[Named]) -> None:
         both = int(np.sum(rows & theirs))
         if a.side == b.side or both <= max(rows.sum() * theirs.mean(), 1):
             continue
+        # Sides that go together anyway share some of their extreme values.
+        rest = pd.DataFrame({0: a.column.values, 1: b.column.values})[~(rows | theirs)]
+        usual = set(codes + others) <= set(SMALL_CODES) and both < 0.8 * np.sum(rows | theirs)
+        if usual and rest.corr("spearman").iloc[0, 1] > RELATED:
+            continue
         if hypergeom.sf(both - 1, len(rows), rows.sum(), theirs.sum()) < UNLIKELY:
             listed = ",".join(f"{code:.10g}" for code in sorted({*codes, *others}))
             raise InputError(
                 f"{a.name} and {b.name} both have {listed} in {both:,} rows. A code for a missing "
-                f"value invents dependence: drop those rows, or give --na={listed}. If the values "
+                f"value invents dependence: drop those rows (--na={listed}). If the values "
                 f"are real, give {AS_IS}."
             )
 
@@ -305,7 +311,8 @@ def arrangement(
         raise InputError(
             f"the rows come in about {count:.0f} runs, each with its own levels on both sides, and "
             "show no dependence within a run. If the runs are subjects or recordings, give groups= "
-            f"(--groups), or for a series lag=0. If the table is sorted by class, give {AS_IS}."
+            f"(--groups), or for a series lag=0. If the table is sorted by class, give {AS_IS}, "
+            "or take the class out with given= (--given)."
         )
     return ("clusters", run) if rows == len(run) else ("series", None)
 
