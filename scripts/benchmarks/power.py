@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 import fmca
 from fmca.data.distributions import Check, Gauss, SineWave, Spiral
+from fmca.errors import InputError
 from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report
 from scripts.benchmarks.nulls import nulls
@@ -49,18 +50,23 @@ def level(draws: int = 400) -> Report:
         "Level of the independence test",
         f"The two sides are independent in every case, so 5% of the {draws} draws should be "
         "rejected at 5%. Groups and lags are given to the test, unless the case says otherwise.",
-        ["case", "rejected", "draws with a warning"],
+        ["case", "rejected", "draws with a warning", "refused"],
     )
     rates = []
     for name, null in nulls().items():
-        rejected = warned = 0
+        rejected = warned = refused = 0
         for draw in range(draws):
             x, u, options = null.draw(np.random.default_rng(draw))
             with warnings.catch_warnings(record=True, action="always") as caught:
-                rejected += fmca.independence_test(x, u, **options).pvalue <= 0.05
+                try:
+                    rejected += fmca.independence_test(x, u, **options).pvalue <= 0.05
+                except InputError:
+                    refused += 1
             warned += bool(caught)
         rates.append(rejected / draws)
-        report.rows.append([name, f"{rates[-1]:.1%}", f"{warned / draws:.0%}"])
+        report.rows.append(
+            [name, f"{rates[-1]:.1%}", f"{warned / draws:.0%}", f"{refused / draws:.1%}"]
+        )
     # A test that holds its level stays under this in all the cases, 19 times in 20.
     allowed = binom.ppf(1 - 0.05 / len(rates), draws, 0.05) / draws
     report.target(
