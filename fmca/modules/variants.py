@@ -146,7 +146,8 @@ class ClassModule(PairedModule):
             count = u.shape[1] if one_hot or first is None else first.in_features
             classes = torch.eye(count, dtype=self.dtype, device=u.device)  # type: ignore[arg-type]
         rows = u.argmax(1) if one_hot else u.flatten().long()
-        if not (u.is_cuda or 0 <= rows.min() <= rows.max() < len(classes)):  # A GPU would wait.
+        # On a GPU, looking would make the step wait.
+        if u.device.type == "cpu" and not 0 <= rows.min() <= rows.max() < len(classes):
             raise InputError(
                 f"the classes run from {int(rows.min())} to {int(rows.max())}, and g's first layer "
                 f"reads {len(classes)}. Number them from 0, and give that layer as many inputs."
