@@ -1,7 +1,6 @@
 """``fmca screen``."""
 
 import json
-import textwrap
 from argparse import Namespace
 
 import numpy as np
@@ -14,8 +13,7 @@ from fmca.console.messages import data_warnings
 from fmca.errors import InputError
 from fmca.errors.warning import warn
 from fmca.estimators.screening import RATE, require_few_pairs, screen
-from fmca.estimators.summary import WIDTH, cautions, printable
-from fmca.inference.sampling.diagnoses import READINGS
+from fmca.estimators.summary import cautions, how_taken, printable
 from fmca.tables.files.reading import Request, read_table
 from fmca.tables.series import group_codes
 from fmca.tables.times import skipped_rows
@@ -104,8 +102,7 @@ def _report(pairs: pd.DataFrame, found: pd.Series, missed: pd.Series, rows: int)
     lines = [f"Columns: {columns:,}. Rows: {rows:,}. Pairs: {len(pairs):,}."]
     if untested := pairs.pvalue.isna().sum():
         lines[0] += f" Too few rows to test: {untested:,}."
-    reading = READINGS.get(pairs.attrs["rows_taken_as"], "")
-    assumed = textwrap.wrap(reading, WIDTH, break_on_hyphens=False)
+    assumed = how_taken(pairs.attrs["rows_taken_as"])
     if not found.any():
         return [*lines, f"No pair shows evidence of dependence, at a q-value of {RATE}.", *assumed]
     shown = pairs[found].head(LISTED)

@@ -71,11 +71,6 @@ class Moments:
     def __sub__(self, other: "Moments") -> "Moments":
         return Moments(*(getattr(self, k.name) - getattr(other, k.name) for k in fields(self)))
 
-    def joint(self) -> Tensor:
-        """R_FG, as ``joint_moments`` gives it for a batch."""
-        blocks = [torch.cat([self.ff, self.fg], 1), torch.cat([self.fg.T, self.gg], 1)]
-        return torch.cat(blocks) / self.count
-
     def covariances(self) -> tuple[Tensor, Tensor, Tensor]:
         """The centred forms of R_F, R_G and P_FG."""
         beta, alpha = 1 / self.count, -1 / self.count**2

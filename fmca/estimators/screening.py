@@ -12,7 +12,6 @@ from fmca.errors import InputError
 from fmca.errors.checks import nearest, require_integer
 from fmca.errors.warning import warn
 from fmca.inference.sampling import diagnoses
-from fmca.inference.sampling.folds import BLOCKS
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.screening import screened, without_copies
@@ -176,15 +175,18 @@ def _diagnosed(
             diagnoses.refuse_counts(labels, [other.name])
     if rows.group is not None or rows.counted or rows.serial:
         return rows
-    reading, group = "joined", diagnoses.joins(columns)
-    if group is None:
-        parts = [variable.scores(diagnoses.FEW_CLASSES) for variable in variables]
-        sides = np.repeat([each.side for each in columns], [part.shape[1] for part in parts])
-        given = None if rows.z is None else rows.z.rows[kept]
-        reading, group = diagnoses.arrangement(np.hstack(parts)[kept], sides, given, pairwise=True)
-    rows = replace(rows, reading=reading, serial=reading == "series" and rows.weight is None)
-    if reading == "series" and not rows.serial:  # A series takes no weights.
-        group = np.arange(len(kept)) * BLOCKS // len(kept)
+    parts = [variable.scores(diagnoses.FEW_CLASSES) for variable in variables]
+    sides = np.repeat([each.side for each in columns], [part.shape[1] for part in parts])
+    given = None if rows.z is None else rows.z.rows[kept]
+    reading, group = diagnoses.reading_of(
+        columns,
+        np.hstack(parts)[kept],
+        sides,
+        given,
+        weighted=rows.weight is not None,
+        pairwise=True,
+    )
+    rows = replace(rows, reading=reading, serial=reading == "series" and group is None)
     if group is None:
         return rows
     return replace(rows, group=group[np.searchsorted(kept, np.arange(len(rows)), "right") - 1])

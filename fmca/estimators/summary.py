@@ -101,6 +101,11 @@ def _by_side(frames: list[pd.DataFrame]) -> dict[str, dict[str, list[float]]]:
     }
 
 
+def how_taken(reading: str | None) -> list[str]:
+    """The lines that say how the rows were taken; none where they were not examined."""
+    return textwrap.wrap(READINGS[reading], WIDTH, break_on_hyphens=False) if reading else []
+
+
 def _opening(facts: Facts) -> list[str]:
     lag, columns = facts["lag"], facts["columns"]
     past = {None: "", 0: "; a series", 1: "; the previous row"}.get(
@@ -114,7 +119,7 @@ def _opening(facts: Facts) -> list[str]:
         *(f"{side}: {_listed(read)}{notes[side]}" for side, read in columns.items()),
         f"{facts['rows']:,} rows{dropped}.{counted}{gaps} "
         f"Solver: {facts['solver'].replace('_', ' ')} ({facts['basis']}).",
-        *textwrap.wrap(READINGS.get(facts["rows_taken_as"], ""), WIDTH, break_on_hyphens=False),
+        *how_taken(facts["rows_taken_as"]),
     ]
 
 

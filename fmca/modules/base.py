@@ -215,14 +215,14 @@ class FMCAModule(LightningModule):
                 reduce: Any = partial(self.trainer.strategy.reduce, reduce_op="sum")
                 sums = (torch.as_tensor(v, device=self.device) for v in vars(moments).values())
                 moments = Moments(*map(reduce, sums))
-            if not moments.joint().isfinite().all():
+            # Centred, as the spectrum is: means that BatchNorm has left would pass for a gain.
+            r_f, r_g, cross = moments.covariances()
+            joint = torch.cat([torch.cat([r_f, cross], 1), torch.cat([cross.T, r_g], 1)])
+            if not joint.isfinite().all():
                 raise RunError("the outputs are not finite (NaN). Check the data and the weights.")
             fit = decompose(moments, self.eps)
             found = {f"eigenvalue/{i}": value for i, value in enumerate(fit.spectrum.tolist(), 1)}
             if isinstance(self.loss, FMCALoss):
-                # Centred, as the spectrum is: means that BatchNorm has left would pass for a gain.
-                mean = torch.cat([moments.f, moments.g]) / moments.count
-                joint = moments.joint() - mean.outer(mean)
                 cost = COSTS[self.loss.objective](joint, len(moments.f), self.loss.eps)
                 found = {"cost": cost.item()} | found
             suffix = f"/dataloader_idx_{loader}" * (len(self._moments) > 1)

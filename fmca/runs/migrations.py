@@ -1,7 +1,7 @@
 """Bringing what earlier releases stored up to date, once, as it is read.
 
 No other code of a run knows an earlier format. A checkpoint's weights are migrated where a module
-reads them: in fmca/storage/checkpoints.py and fmca/modules/recipes.py.
+reads them: in fmca/core/filter.py and fmca/modules/recipes.py.
 """
 
 import math

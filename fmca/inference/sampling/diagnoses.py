@@ -14,7 +14,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import chdtr
 from scipy.stats import hypergeom
-from sklearn.tree import DecisionTreeRegressor
 
 from fmca.errors import InputError
 from fmca.inference.sampling.clustering import (
@@ -26,6 +25,7 @@ from fmca.inference.sampling.clustering import (
     within_groups,
 )
 from fmca.inference.sampling.copies import MIN_DISTINCT, copies_among
+from fmca.inference.sampling.folds import BLOCKS
 from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.codes import SMALL_CODES, suspect_codes
 from fmca.tables.column import LABELS, NUMBER, Column, numbers_of
@@ -90,10 +90,10 @@ def refuse_shared_codes(columns: Sequence[Named]) -> None:
         if a.side == b.side or both <= max(rows.sum() * theirs.mean(), 1):
             continue
         # Sides that go together anyway share some of their extreme values.
-        rest = pd.DataFrame({0: a.column.values, 1: b.column.values})[~(rows | theirs)]
-        usual = set(codes + others) <= set(SMALL_CODES) and both < 0.8 * np.sum(rows | theirs)
-        if usual and rest.corr("spearman").iloc[0, 1] > RELATED:
-            continue
+        if set(codes + others) <= set(SMALL_CODES) and both < 0.8 * np.sum(rows | theirs):
+            rest = pd.DataFrame({0: a.column.values, 1: b.column.values})[~(rows | theirs)]
+            if rest.corr("spearman").iloc[0, 1] > RELATED:
+                continue
         if hypergeom.sf(both - 1, len(rows), rows.sum(), theirs.sum()) < UNLIKELY:
             listed = ",".join(f"{code:.10g}" for code in sorted({*codes, *others}))
             raise InputError(
@@ -229,7 +229,25 @@ def _is_clock(steps: Array) -> bool:
     return bool(np.mean(np.abs(steps / (np.median(steps) or 1) - 1) < 0.15) > 0.7)
 
 
-def joins(columns: Sequence[Named]) -> Index | None:
+def reading_of(
+    columns: Sequence[Named],
+    scores: NDArray[Any],
+    side: Index,
+    given: Encoded | None,
+    *,
+    weighted: bool,
+    pairwise: bool = False,
+) -> tuple[str, Index | None]:
+    """One of ``READINGS``, and any groups. ``_arrangement`` explains the arguments."""
+    if (group := _joins(columns)) is not None:
+        return "joined", group
+    reading, group = _arrangement(scores, side, given, pairwise)
+    if reading == "series" and weighted:  # A series takes no weights, so its blocks are groups.
+        group = np.arange(len(scores)) * BLOCKS // len(scores)
+    return reading, group
+
+
+def _joins(columns: Sequence[Named]) -> Index | None:
     """Each row's group, if a column of one side and one of the other are copied together.
 
     That is how a customer's columns come with each of their orders, whose own columns differ.
@@ -250,8 +268,8 @@ def joins(columns: Sequence[Named]) -> Index | None:
                 continue
             partner = pd.factorize(other.values)[0] if other.kind == LABELS else other.values
             if 1 < len(pd.unique(partner)) <= 1.1 * count and not _mostly_one(partner[some]):
-                sides = (np.nan_to_num(v, nan=-1.0) for v in (anchor.column.values, partner))
-                if (copies := copies_among(next(sides), next(sides), None, rng)) is not None:
+                x, u = (np.nan_to_num(v, nan=-1.0) for v in (anchor.column.values, partner))
+                if (copies := copies_among(x, u, None, rng)) is not None:
                     return copies
     return None
 
@@ -260,8 +278,8 @@ def _mostly_one(values: Any) -> bool:
     return bool(pd.Series(values).value_counts(normalize=True).max() > 0.9)
 
 
-def arrangement(
-    scores: NDArray[Any], side: Index, given: Encoded | None = None, pairwise: bool = False
+def _arrangement(
+    scores: NDArray[Any], side: Index, given: Encoded | None, pairwise: bool
 ) -> tuple[str, Index | None]:
     """How rows depend on their neighbours: one of ``READINGS``, and for "clusters" the groups.
 
@@ -297,13 +315,13 @@ def arrangement(
     inside = np.diff(run) == 0
     if _has_memory(np.diff(slow, axis=0)[inside]):
         return "series", None
-    means = pd.DataFrame(slow).groupby(run).transform("mean").to_numpy()
+    left = within_groups(slow, run)
     smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(slow)), 5)
     curve = smooth @ np.linalg.lstsq(smooth, slow)[0]
     count = (run[-1] + 1) * rows / len(slow)
-    if count > FEW_CLASSES and (curve.var(0) > 0.9 * means.var(0)).all():
+    if count > FEW_CLASSES and (curve.var(0) > 0.9 * (slow - left).var(0)).all():
         return "sorted", None
-    if run[-1] == 0 or _persistent(persistence(slow - means, signed=True)[:1], side[chosen]):
+    if run[-1] == 0 or _persistent(persistence(left, signed=True)[:1], side[chosen]):
         return "series", None
     if count <= FEW_CLASSES or (count <= MOST_CLASSES and _related_within(scores, side, run)):
         return "sorted", None
@@ -356,6 +374,8 @@ def _persistent(memory: Array, side: Index) -> list[int]:
 
 def _runs(columns: Array) -> Index:
     """Each row's run between changes of the columns' means, by binary segmentation with BIC."""
+    from sklearn.tree import DecisionTreeRegressor  # It is slow to import.
+
     (rows, count), place = columns.shape, np.arange(len(columns))[:, None]
     noise = np.sqrt(np.square(np.diff(columns, axis=0)).mean(0) / 2)
     gain = (count + 2) * math.log(rows) / (rows * count)
@@ -367,14 +387,14 @@ def _runs(columns: Array) -> Index:
 def _has_memory(steps: Array, least: float = 0.15) -> bool:
     """Whether a column is more than a level and white noise, whose steps correlate by -1/2."""
     correlation = (steps[1:] * steps[:-1]).sum(0) / (np.square(steps).sum(0) + 1e-12)
-    restless = (steps != 0).mean(0) > 0.1
+    restless = (steps != 0).mean(0) > RESTLESS
     least = max(CHANCE_ERRORS * math.sqrt(0.5 / max(len(steps), 1)), least)
     return bool((restless & (correlation > least - 0.5)).any())
 
 
 def _related_within(scores: Array, side: Index, run: Index) -> bool:
     """Whether columns of two sides are correlated within the runs too."""
-    left = scores - pd.DataFrame(scores).groupby(run).transform("mean").to_numpy()
+    left = within_groups(scores, run)
     left /= np.linalg.norm(left, axis=0) + 1e-6
     across = (left.T @ left)[side[:, None] != side]
     return bool(

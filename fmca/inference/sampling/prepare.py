@@ -16,7 +16,6 @@ from fmca.inference.sampling.clustering import (
     some_columns,
 )
 from fmca.inference.sampling.copies import copy_sets, row_keys
-from fmca.inference.sampling.folds import BLOCKS
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.arrays import Index
 from fmca.tables.columns import Columns
@@ -169,18 +168,14 @@ def _as_rows(
 def _as_it_came(sample: Sample, pairs: Pairs) -> Sample:
     """The rows as a series or in groups, if their order or their repeats show that they are."""
     columns = diagnoses.named(*(side.rows(sample.source) for side in (pairs.x, pairs.u)))
-    reading, group = "joined", diagnoses.joins(columns)
-    if group is None:
-        x, u = (some_columns(side.rows) for side in (sample.x, sample.u))
-        side, z = (
-            np.repeat([0, 1], [x.shape[1], u.shape[1]]),
-            None if sample.z is None else sample.z.rows,
-        )
-        reading, group = diagnoses.arrangement(np.hstack([x, u]), side, z)
+    x, u = (some_columns(side.rows) for side in (sample.x, sample.u))
+    side = np.repeat([0, 1], [x.shape[1], u.shape[1]])
+    given = None if sample.z is None else sample.z.rows
+    reading, group = diagnoses.reading_of(
+        columns, np.hstack([x, u]), side, given, weighted=sample.weight is not None
+    )
     if reading == "series":
         diagnoses.refuse_trends(columns, pairs.z and pairs.z.rows(sample.source), timed=False)
-        if sample.weight is not None:  # A series takes no weights, so its blocks are groups.
-            group = np.arange(len(sample)) * BLOCKS // len(sample)
     if group is None:
         return replace(sample, reading=reading, serial=reading == "series")
     return replace(sample, reading=reading, group=group)[np.argsort(group, kind="stable")]
