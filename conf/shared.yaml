@@ -51,11 +51,11 @@ own:                # what network=own and the like choose: the experiment's fil
   reference_network: ${own.usual_reference_network}
 
 paper:              # what budget=paper takes from the experiment
-  steps: 1000
+  steps: 2000
   beta: 0.0
   components: 50
   epsilon: 1e-3
-  head: standard_sigmoid  # A plain sigmoid saturates behind the 5×2000 layers.
+  head: sigmoid
 
 resume: null        # a run's folder: go on with that run
 evaluate: null      # a finished run's folder: evaluate its networks again, into a new folder

@@ -2,3 +2,4 @@
 _target_: fmca.networks.paper.paper_network
 outputs: ${components}
 head: sigmoid
+start: null  # of the five layers: null or torch is torch's own, and auto is He's

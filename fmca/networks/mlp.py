@@ -6,12 +6,35 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from fmca.core.linalg import is_traced
 from fmca.errors.checks import require_choice, require_integer
 from fmca.networks.base import Network
 from fmca.networks.inputs import PrincipalComponents, Standardise
 from fmca.storage import storable
 
 ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh}
+WIDE, MIN_ROWS = 1000, 64
+
+
+class WideLinear(nn.Linear):
+    """Multiplies float32 by oneDNN where the CPU has AVX-512.
+
+    torch would take MKL, which leaves those instructions unused on AMD's processors, and is then
+    half as fast.
+    """
+
+    def forward(self, input: Tensor) -> Tensor:
+        """As ``nn.Linear``."""
+        pays = (
+            not is_traced()
+            and input.is_cpu
+            and input.dtype == torch.float32
+            and len(input) >= MIN_ROWS
+            and not torch.is_autocast_enabled("cpu")
+            and torch.backends.cpu.get_cpu_capability() == "AVX512"
+            and torch.backends.mkldnn.is_available()  # type: ignore[no-untyped-call]
+        )
+        return super().forward(input.to_mkldnn()).to_dense() if pays else super().forward(input)
 
 
 def hidden_layers(inputs: int, width: int, depth: int, activation: str) -> nn.Sequential:
@@ -21,7 +44,8 @@ def hidden_layers(inputs: int, width: int, depth: int, activation: str) -> nn.Se
     require_integer("depth", depth, 1)
     layers: list[nn.Module] = []
     for size in [inputs] + [width] * (depth - 1):
-        layers += [nn.Linear(size, width), ACTIVATIONS[activation]()]
+        linear = WideLinear if min(size, width) >= WIDE else nn.Linear
+        layers += [linear(size, width), ACTIVATIONS[activation]()]
     return nn.Sequential(*layers)
 
 

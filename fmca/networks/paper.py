@@ -29,11 +29,11 @@ def paper_network(
     outputs: int,
     head: str = "sigmoid",
     width: int | None = None,
-    start: str = "auto",
+    start: str | None = "auto",
 ) -> Network:
     """ResNet-18 for images, whose width is 64; for vectors, five layers of ``width`` or 2000."""
     if len(shape) != 3:
-        return MLP(shape, outputs, width=width or 2000, depth=5, head=head, start=start)
+        return MLP(shape, outputs, width=width or 2000, depth=5, head=head, start=start or "torch")
     if width not in (None, 64):
         raise InputError(f"ResNet-18 has a width of 64, not {width}. Drop network.width.")
     return ResNet18(shape, outputs, head)

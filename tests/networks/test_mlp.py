@@ -3,7 +3,7 @@ import torch
 
 from fmca import FMCALoss
 from fmca.modules.optimizers import Muon
-from fmca.networks.mlp import MLP, AnchoredMLP
+from fmca.networks.mlp import MLP, AnchoredMLP, WideLinear
 from fmca.storage import models
 
 CLASSES = 20
@@ -35,3 +35,14 @@ def test_anchors_are_stored_with_their_network(tmp_path, outputs):
     network = AnchoredMLP([CLASSES], outputs).calibrate(one_hot).eval()
     models.save(tmp_path / "network", {"g": network})
     assert models.load(tmp_path / "network")["g"].eval()(one_hot).equal(network(one_hot))
+
+
+def test_a_wide_layer_has_the_outputs_and_gradients_of_a_plain_one():
+    torch.manual_seed(0)
+    wide, x = WideLinear(1000, 1000), torch.randn(100, 1000, requires_grad=True)
+    found, plain = wide(x), torch.nn.functional.linear(x, wide.weight, wide.bias)
+    torch.testing.assert_close(found, plain, atol=1e-4, rtol=0)
+    gradients = (
+        torch.autograd.grad(y.sin().sum(), (x, *wide.parameters())) for y in (found, plain)
+    )
+    torch.testing.assert_close(*gradients, atol=1e-3, rtol=0)
