@@ -24,6 +24,7 @@ from fmca.estimators.lost import warn_of_lost_components
 from fmca.estimators.model import SpectralModel
 from fmca.estimators.summary import Summary, summarise
 from fmca.inference.conditional.conditioning import Conditioning, condition
+from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
 from fmca.inference.sampling.arrays import ArraySide, Side, has_spares, widened
 from fmca.inference.sampling.folds import split
@@ -193,6 +194,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         )
         self._reading = sample.reading
         sample = split(replace(sample, x=padded(sample.x), u=padded(sample.u)), rng)
+        plain = sample
         conditioned = None if sample.z is None else condition(sample, ROWS_PER_FUNCTION)
         components = max(self.n_components, MIN_SEARCHED)
         with progress_steps("fitting", self.verbose) as tried:
@@ -209,6 +211,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()
             spectrum = bracketed_spectrum(trial, refit, sample)
+        if spectrum.intervals[0, 0] > 0 and not self._as_is:
+            refuse_fine_effect(plain)
         self._coded = not (own or conditioned)
         if not self._coded and any(levels.more for e in encoders[:2] for levels in e.categorical):
             spectrum.intervals[:, 1] = 1

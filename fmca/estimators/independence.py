@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmca.errors.checks import require_integer
+from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.sampling.arrays import Side, has_spares
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from
@@ -18,6 +19,7 @@ from fmca.tables.arrays import TableLike
 from fmca.tables.pairs import paired
 
 MAX_PERMUTATIONS = 100_000
+LEVEL = 0.05  # The customary one for a p-value.
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,10 @@ def independence_test(
     parts = [sample] if half is None else [sample, half]
     draws = Draws(rng, SHUFFLES * len(parts) if permutations is None else permutations + 1)
     if sample.z is not None or sample.weight is not None:
-        return IndependenceResult(*either([partial_test(part, draws) for part in parts]))
+        verdict = either([partial_test(part, draws) for part in parts])
+        if verdict.pvalue <= LEVEL and not as_is:
+            refuse_fine_effect(sample)
+        return IndependenceResult(*verdict)
     shared = (
         [any(np.array_equal(a, b) for a in pairs.x.values) for b in pairs.u.values] if lag else []
     )

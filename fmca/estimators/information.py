@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmca.console.progress import progress_steps
+from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.information.estimate import information
 from fmca.inference.sampling.folds import split
 from fmca.inference.sampling.prepare import prepare
@@ -79,4 +80,7 @@ def mutual_information(
     if not (sample.x.width and sample.u.width):
         return InformationResult(0.0, (0.0, 0.0))
     with progress_steps("estimating", verbose) as tried:
-        return InformationResult(*information(split(sample, rng), seed, tried))
+        value, interval = information(split(sample, rng), seed, tried)
+    if interval[0] > 0 and not as_is:
+        refuse_fine_effect(sample)
+    return InformationResult(value, interval)

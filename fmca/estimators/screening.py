@@ -11,6 +11,7 @@ from scipy.stats import false_discovery_control
 from fmca.errors import InputError
 from fmca.errors.checks import nearest, require_integer
 from fmca.errors.warning import warn
+from fmca.inference.conditional.fineness import acts_finely, refuse_fine_effect
 from fmca.inference.sampling import diagnoses
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.sample import Sample
@@ -151,6 +152,9 @@ def screen(
         found = pairs.loc[(pairs.qvalue <= RATE) | (len(pairs) == 1), ["x", "u"]].to_numpy()
         agreeing = {(columns[x].name, columns[u].name) for x, u in found}
         diagnoses.refuse_trends([columns[v.place] for v in every], z, lag is not None, agreeing)
+    if z is not None and not (as_is or lag):
+        found = pairs.loc[pairs.qvalue <= RATE].sort_values("max_correlation")[["x", "u"]]
+        _refuse_fine_effects(found.to_numpy(), by_place, rows, [each.name for each in columns])
     if total != len(rows):  # Each of the rows stands for several.
         pairs["rows"] = (pairs.rows * (total / len(rows))).round().astype(int)
     order = ["max_correlation", "pvalue", "x", "u"]
@@ -158,6 +162,21 @@ def screen(
     pairs = pairs.assign(**{side: [names[i] for i in pairs[side]] for side in "xu"})
     pairs.attrs["rows_taken_as"] = rows.reading
     return pairs[COLUMNS + ["lag"] * (lag is not None)]
+
+
+def _refuse_fine_effects(
+    found: Index, variables: dict[int, Variable], rows: Sample, names: list[str]
+) -> None:
+    """For the pairs that were ``found`` to be dependent beyond z."""
+
+    def sample(x: int, u: int) -> Sample:
+        present = variables[x].present & variables[u].present
+        return replace(rows[present], x=variables[x].side(present), u=variables[u].side(present))
+
+    fine = {place for place in np.unique(found) if acts_finely(sample(place, place))}
+    for x, u in found:
+        if {x, u} <= fine:
+            refuse_fine_effect(sample(x, u), f"{names[x]} and {names[u]}")
 
 
 def _diagnosed(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fmca.errors.warning import held_warnings
 from fmca.estimators.explaining import Explanation
-from fmca.estimators.independence import independence_test, pvalue_text
+from fmca.estimators.independence import LEVEL, independence_test, pvalue_text
 from fmca.inference.sampling.diagnoses import READINGS
 from fmca.inference.sampling.prepare import MIN_ROWS
 
@@ -22,7 +22,6 @@ LISTED = 6  # More columns than this are counted by how they were read.
 EXPLAINED, LEADERS = 3, 3  # Components whose columns are named, and columns for each.
 MINOR = 0.1  # Of the first column's importance. A column with less is not named.
 FAINT = 0.2  # A column that is correlated less with a pattern is not named.
-LEVEL = 0.05  # The customary one for a p-value.
 CLEAR_EIGENVALUE = 0.05  # A lower end above this is worth a word, whatever the test says.
 
 Facts = dict[str, Any]

@@ -10,17 +10,22 @@ import pandas as pd
 from scipy.special import fdtrc
 
 import fmca
+from fmca.errors import InputError
 from fmca.tables.arrays import Array
 from scripts.benchmarks.measuring import Report, normal_scores, ratio, side_by_side
-from scripts.benchmarks.triples import ALTERNATIVES, BEYOND_REACH, NULLS, Triple, linear
+from scripts.benchmarks.triples import ALTERNATIVES, FINE, NULLS, Triple, linear
 
 FIRST_SEED = 9000  # Far from the seeds of the tests, and of the runs that tuned the method.
-DRAWS = {50: 100, 300: 150, 3000: 40}  # By the rows.
-ALLOWED = 0.07
+DRAWS = {50: 100, 300: 150, 3000: 50}  # By the rows.
+ALLOWED, REFUSED = 0.07, 0.05
 
 
 def _ours(x: Any, u: Any, z: Any) -> float:
-    return fmca.independence_test(x, u, given=z).pvalue
+    """NaN for a refusal, which is no finding."""
+    try:
+        return fmca.independence_test(x, u, given=z).pvalue
+    except InputError:
+        return np.nan
 
 
 def _encoded(side: Any) -> Array:
@@ -61,27 +66,36 @@ def level() -> Report:
     report = Report(
         "Level of the conditional test",
         "x and u both follow z, and are independent once z is known, so 5% of the draws should be "
-        "rejected at 5%. The control is the same test without `given`, on 30 draws. The method was "
-        "developed on other draws of these cases. The last case shows its limit.",
+        "rejected at 5%. A refusal is no finding, and its share is in brackets. The control is the "
+        "same test without `given`, on 30 draws. The method was developed on other draws of these "
+        f"cases. In the last {len(FINE)}, z acts finely or steeply.",
         ["how z acts", *(f"{n:,} rows, {d} draws" for n, d in DRAWS.items()), "all", "control"],
     )
-    rates, weights = {}, list(DRAWS.values())
-    for name, triple in (NULLS | BEYOND_REACH).items():
-        rates[name] = [_rejected(_ours, triple, rows, 0, draws) for rows, draws in DRAWS.items()]
+    found, refused = {}, {}
+    for name, triple in (NULLS | FINE).items():
+        parts = [_pvalues(_ours, triple, rows, 0, draws) for rows, draws in DRAWS.items()]
+        parts.append(np.concatenate(parts))
+        found[name] = [np.mean(part <= 0.05) for part in parts]
+        refused[name] = [np.isnan(part).mean() for part in parts]
         control = _rejected(lambda x, u, _: fmca.independence_test(x, u).pvalue, triple, 300, 0, 30)
-        shares = [*rates[name], np.average(rates[name], weights=weights), control]
-        report.rows.append([name, *(f"{share:.1%}" for share in shares)])
-    table = np.array([rates[name] for name in NULLS])
-    by_case, by_rows = np.average(table, axis=1, weights=weights), table.mean(0)
+        shares = zip(found[name], refused[name], strict=True)
+        cells = [f"{share:.1%}" + f" ({no:.0%})" * bool(no) for share, no in shares]
+        report.rows.append([name, *cells, f"{control:.1%}"])
+    over = [f"{name} {shares[-1]:.1%}" for name, shares in found.items() if shares[-1] > ALLOWED]
     report.target(
-        f"At most {ALLOWED:.0%} in each of the first {len(NULLS)} cases, over all its draws",
-        by_case.max() <= ALLOWED,
-        f"{by_case.mean():.1%} on average and {by_case.max():.1%} at most",
+        f"At most {ALLOWED:.0%} in each case, over all its draws",
+        not over,
+        f"{len(found) - len(over)} of {len(found)} cases" + f"; {', '.join(over)}" * bool(over),
     )
+    by_rows = np.mean(list(found.values()), axis=0)[:-1]
     report.target(
-        f"At most {ALLOWED:.0%} at each size, over those cases",
+        f"At most {ALLOWED:.0%} at each size, over the cases",
         by_rows.max() <= ALLOWED,
-        ", ".join(f"{share:.1%}" for share in by_rows),
+        ", ".join(f"{share:.1%} at {n:,} rows" for n, share in zip(DRAWS, by_rows, strict=True)),
+    )
+    most = max(refused[name][-1] for name in NULLS)
+    report.target(
+        f"Under {REFUSED:.0%} refused in each smooth case", most < REFUSED, f"{most:.1%} at most"
     )
     return report
 
@@ -107,7 +121,7 @@ def power(rows: int = 300, draws: int = 50, null_draws: int = 100) -> Report:
     found, false = [], []
     for triple, strength in ALTERNATIVES.values():
         null = pvalues(triple if triple in NULLS.values() else NULLS["linear"], 0)
-        found.append((pvalues(triple, strength) < np.quantile(null, 0.05, 1)[:, None]).mean(1))
+        found.append((pvalues(triple, strength) < np.nanquantile(null, 0.05, 1)[:, None]).mean(1))
         false.append((null <= 0.05).mean(1))
     names = [*ALTERNATIVES, "**mean**"]
     for name, *both in zip(names, *([*t, np.mean(t, 0)] for t in (found, false)), strict=True):

@@ -92,9 +92,14 @@ NULLS: dict[str, Triple] = {
     "an amount and a region": _mixed,
     "a square with little noise": _additive(lambda z: z[:, 0] ** 2, noise=0.1),
     "an exponential with little noise": _additive(lambda z: np.exp(z[:, 0]), noise=0.05),
+    "a smooth surface on 2 columns": _additive(
+        lambda z: np.sin(2 * z[:, 0]) * np.cos(z[:, 1]) + z[:, 1], 2, 0.3
+    ),
 }
-# z acts in a pattern that its functions cannot follow.
-BEYOND_REACH: dict[str, Triple] = {
+# z acts in a pattern that its functions may not follow, so a refusal is right.
+FINE: dict[str, Triple] = {
+    "a fast sine wave": _additive(lambda z: np.sin(15 * z[:, 0]), noise=0.3),
+    "a steep effect of 2 columns": _additive(lambda z: np.exp(z.sum(1) / 2**0.5), 2, 0.05),
     "a checkerboard of 2 columns": _additive(lambda z: np.sign(np.sin(2 * z).prod(1)), 2, 0.5),
 }
 # Each with a strength at which the best test is far from both 5% and 100%, at 400 rows.

@@ -58,7 +58,7 @@ class Adjustment:
     def fit(cls, side: DesignMatrix, basis: Tensor, sizes: list[int]) -> "Adjustment":
         """``basis`` is orthonormal over the side's rows, and has layers of these ``sizes``."""
         places = [place for place in range(side.scores) if _is_continuous(side.rows[:, place])]
-        whole = unexplained(_whole_values(side), basis) < STEEP
+        whole = unexplained(whole_values(side), basis) < STEEP
         values = Values.of(side, whole.tolist())
         unranked = values(side.rows)
         plain = unexplained(unranked, basis) < PLAIN_SHARE * unexplained(side.rows, basis)
@@ -123,7 +123,7 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
     room = min(room, MAX_FUNCTIONS, MAX_VALUES // len(sample))
     if steep := value_splines(fitted.z, int(room)):
         curves = principal(dense(steep(fitted.z.rows)).float(), MAX_FUNCTIONS)[0].double()
-        left = [unexplained(_whole_values(side), curves) for side in (fitted.x, fitted.u)]
+        left = [unexplained(whole_values(side), curves) for side in (fitted.x, fitted.u)]
         steep = steep if min(shares.min(initial=1) for shares in left) < STEEP else None
     context = fit_nuisance_basis(
         fitted.z, targets, of_x[0].shape[1], fitted.effective_rows, int(room), steep
@@ -159,7 +159,7 @@ def _targets(side: DesignMatrix, z: DesignMatrix) -> tuple[Tensor, Tensor]:
     return leading * len(leading) ** 0.5, (left / (left.std(0) + 1e-9)).square().clamp(max=4)
 
 
-def _whole_values(side: DesignMatrix) -> Encoded:
+def whole_values(side: DesignMatrix) -> Encoded:
     """A side's values, with none brought in."""
     return Values.of(side, [True] * side.scores)(side.rows)
 

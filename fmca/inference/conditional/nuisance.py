@@ -29,6 +29,7 @@ TAKEN, CLEAR = 0.05, 0.03  # The p-values at which a family is taken, and shows 
 NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
 ROUNDS = 3
 FIRST_BOXES = 4
+CROSSED = 4  # Up to so many columns, their products count among the smooth functions.
 INDICES = 4  # Fitted means that get splines of their own.
 
 
@@ -96,10 +97,12 @@ def fit_nuisance_basis(
         growth = _Growth(z, targets, of_x, room)
         if steep:
             growth.offer(steep, sure=True)
+        if 1 < z.scores <= CROSSED:  # Before the others, which on few rows would leave no room.
+            growth.offer(quadratic(z), sure=True)
         if z.scores:  # The boxes come before the smooth families, which would blur a step.
             means = growth.left[:, : targets.shape[1] // 2].numpy()
             growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=True)
-            for features in _smooth(z, intervals):
+            for features in curves(z, intervals):
                 growth.offer(features, sure=True)
         _grow(growth, distinct, intervals, 0)
     return NuisanceBasis(len(z.rows), growth.layers)
@@ -114,7 +117,12 @@ def value_splines(z: DesignMatrix, room: int) -> Features | None:
     return Unranked(values, Splines.even(values(z.rows), z.scores, intervals))
 
 
-def _smooth(z: DesignMatrix, intervals: int) -> list[Features]:
+def quadratic(z: DesignMatrix) -> Features:
+    """The values, their squares, and their products."""
+    return Unranked(Values.of(z), Polynomials(z.scores, z.width - z.scores, 2, 0))
+
+
+def curves(z: DesignMatrix, intervals: int) -> list[Features]:
     """Curves of each column by itself."""
     return [Cubic(z.scores), Unranked(Values.of(z), Cubic(z.scores)), Splines.of(z, intervals)]
 
@@ -124,7 +132,7 @@ def _grow(growth: "_Growth", distinct: Encoded, intervals: int, clear: float) ->
     z = growth.z
     for turn in range(ROUNDS):
         before = growth.size
-        for features in _smooth(z, intervals) if z.scores and not turn else ():
+        for features in curves(z, intervals) if z.scores and not turn else ():
             growth.offer(features)
         if growth.clearest < clear:
             break
