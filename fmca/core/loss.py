@@ -22,7 +22,7 @@ class FMCALoss(nn.Module):
     the moments are of all processes' rows, and DDP's averaged gradient is that of the whole batch.
 
     With ``beta`` above 0, one loss keeps one average, so make a loss for each pair of layers that
-    you train.
+    you train. One that is called for up to four pairs in turn raises an error in its first steps.
 
     Args:
         eps: ε, added to the diagonal of each matrix.
@@ -79,7 +79,7 @@ class FMCALoss(nn.Module):
         else:
             joint = view_moments(f_out, g_out, self.all_reduce, self.eps)
         if self.training:
-            joint = self.filter(joint)
+            joint = self.filter(joint, f_out.shape[-2])
         cost = COSTS[self.objective](joint, f_out.shape[-1], self.eps)
         return cost.to(torch.promote_types(f_out.dtype, torch.float32)).to(f_out.device)
 

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 import torch
+from scipy.special import chdtri
 from sklearn.preprocessing import PolynomialFeatures
 
 from fmca.core.decomposition import decompose
 from fmca.core.moments import Moments
 from fmca.errors import InputError
+from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.seeds import seed_from
 from fmca.inference.spectrum.importance import MOST_ROWS, importances
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from fmca.estimators.estimator import FMCA
 
 FOLLOWS = 0.75  # Of a basis's variance. If earlier bases give so much, it is a function of them.
+MOST = 0.8  # Of the evidence. A stratum that holds so much is named.
 MAX_DEGREE, MAX_TERMS = 6, 60
 
 
@@ -178,6 +181,27 @@ class Explanation:
             return float(np.clip(a @ b / (math.sqrt((a @ a) * (b @ b)) + 1e-15), -1, 1)), True
         both = Moments.of(*(torch.from_numpy(np.vstack([side, -side])) for side in sides))
         return decompose(both, components=2).spectrum[1].sqrt().item(), False
+
+    def leading_stratum(self) -> str | None:
+        """The given label, such as "ward=A", whose rows hold most of the first component."""
+        if self.z is None or self.bases[0].shape[1] < 2:
+            return None
+        pair = np.column_stack([side[:, 1] for side in self.bases])
+        sizes = self.weights * self.observations / len(self.places)
+        for part in self.parts(2):
+            if part.column.kind != LABELS:
+                continue
+            stratum, labels = pd.factorize(part.column.as_given)
+            count = np.bincount(stratum, sizes).clip(min=1e-300)
+            means = group_sums(pair * sizes[:, None], stratum) / count[:, None]
+            f, g = (pair - means[stratum]).T
+            fg, ff, gg = (np.bincount(stratum, sizes * each) for each in (f * g, f * f, g * g))
+            squares = count * fg**2 / (ff * gg + 1e-12)  # Pearson's χ² of each.
+            best = squares.argmax()
+            least = max(chdtri(1, 0.01 / len(count)), MOST * squares.sum())
+            if squares[best] > least and count[best] < count.sum() / 2:
+                return str(part._replace(name=f"{part.name}={labels[best]}").title)
+        return None
 
     def followers(self) -> list[int]:
         """The clear components that are, on both sides, polynomials of those before them."""

@@ -69,6 +69,8 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         True
     """
 
+    _as_is = False  # As the fit was told.
+
     def __init__(
         self, n_states: int = 6, soft: bool = False, random_state: Any = 0, *, lag: int = 1
     ) -> None:
@@ -102,7 +104,7 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         self._model = FMCA(self.n_states, random_state=seed, lag=0 if serial else None)
         self._model._predicts = False
         self._model.fit(now, later, runs, as_is=as_is or serial)
-        self.spectrum_, self._lag = self._model.spectrum_, self.lag
+        self.spectrum_, self._lag, self._as_is = self._model.spectrum_, self.lag, as_is
         if not as_is:
             self._refuse_numbered_states(now, later, runs)
         order = np.random.default_rng(seed).permutation(len(now))
@@ -199,6 +201,8 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             1.4
         """
         check_is_fitted(self, "transition_matrix_")
+        if not self._as_is:
+            check_alignment("call reset_index(drop=True) on both", X_now=X_now, X_next=X_next)
         now, later, _ = _transitions(X_now, X_next, self._lag, as_is=True)
         return self._model.score(now, _like(later, self._model._column_names()))
 

@@ -82,6 +82,8 @@ def summarise(model: "FMCA") -> Summary:
         facts["linear_correlation"], facts["linear_is_signed"] = rows.linear_correlation()
         facts |= {"pvalue": test.pvalue, "pvalue_floor": test.floor}
         facts["functions_of_earlier"] = [place + 1 for place in rows.followers()]
+        if test.pvalue <= LEVEL and (stratum := rows.leading_stratum()):
+            facts["mostly_where"] = stratum
         facts["loadings"] = _by_side([rows.loadings(0), rows.loadings(1)])
         can_shuffle = rows.observations >= MIN_ROWS and (model._spares or not any(model._arrays))
         facts["importance"] = _by_side(
@@ -161,9 +163,17 @@ def _own(facts: Facts) -> list[int]:
 
 def _clear_ones(facts: Facts) -> str:
     count, follow = len(_clear(facts)), facts.get("functions_of_earlier", ())
+    where = f", mostly where {printable(at)}" if (at := facts.get("mostly_where")) else ""
+    if not count and facts.get("pvalue", 1) <= LEVEL:
+        return (
+            f"The test finds a dependence{where}. It is too weak for these rows to give its size."
+        )
     if not count:
         return "No component is clear: every interval reaches down to 0."
+    if "given" in facts["columns"] and facts.get("pvalue", 0) > LEVEL:
+        return "The test finds nothing, so an interval above 0 may be a trace of what is given."
     text = f"{count} component{' is' if count == 1 else 's are'} clear, with an interval above 0."
+    text += f" The dependence shows{where[1:]}." * bool(where)
     if count > 1 and count == len(facts["spectrum"]) - 1:
         text += " That is all that were asked for, so there may be more."
     if follow:

@@ -32,7 +32,7 @@ class WideLinear(nn.Linear):
             and len(input) >= MIN_ROWS
             and not torch.is_autocast_enabled("cpu")
             and torch.backends.cpu.get_cpu_capability() == "AVX512"
-            and torch.backends.mkldnn.is_available()  # type: ignore[no-untyped-call]
+            and torch.backends.mkldnn.is_available()
         )
         return super().forward(input.to_mkldnn()).to_dense() if pays else super().forward(input)
 

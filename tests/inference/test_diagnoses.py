@@ -1,5 +1,8 @@
 """With no argument, rows get the valid method or a refusal, and ordinary tables get an answer."""
 
+import contextlib
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +17,8 @@ import fmca
 from fmca.errors import InputError
 from fmca.errors.warning import held_warnings
 from scripts.benchmarks.diagnoses import DEPENDENT_ROWS, clean_table, outcome
+from scripts.benchmarks.suite import gaussian
+from scripts.benchmarks.triples import FINE
 
 
 def screened(x, u, **options):
@@ -163,3 +168,71 @@ def test_row_numbers_are_gaps_unless_that_costs_many_windows(rng):
     assert fmca.FMCA(2, lag=5).fit(few.x, few.u).n_samples_ == 1198 - 3 * 5
     with pytest.raises(InputError, match=r"index skips.*reindex.*reset_index"):
         fmca.independence_test(picked.x, picked.u, lag=5)
+
+
+def screened_given(x, u, given):
+    return fmca.screen(pd.DataFrame({"x": x, "u": u}), given=given)
+
+
+@pytest.mark.parametrize("ask", [*QUESTIONS[:3], screened_given])
+def test_only_a_dependence_beyond_a_fine_effect_of_z_is_found(ask):
+    checkerboard = FINE["a checkerboard of 2 columns"]
+    for seed in range(3):
+        x, u, z = checkerboard(np.random.default_rng(seed), 400, 0)
+        with contextlib.suppress(InputError):
+            assert not is_found(ask(x, u, given=z))
+    x, u, z = checkerboard(np.random.default_rng(0), 400, 1.5)
+    assert is_found(ask(x, u, given=z))
+
+
+def is_found(answer):
+    if isinstance(answer, fmca.FMCA):
+        return answer.spectrum_interval_[1, 0] > 0
+    return answer.interval[0] > 0 if hasattr(answer, "interval") else np.min(answer.pvalue) < 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", FINE)
+def test_a_fine_effect_of_z_invents_no_dependence(case):
+    def ask(sides, z):
+        return fmca.independence_test(*sides, given=z)
+
+    draws = (FINE[case](np.random.default_rng(seed), 300, 0) for seed in range(30))
+    assert [outcome(ask, (x, u), z) for x, u, z in draws].count("found") <= 4
+
+
+def test_a_chain_scores_only_aligned_frames(rng):
+    path = pd.Series(rng.normal(10 * (np.cumsum(rng.random(600) < 0.1) % 2)))
+    chain = fmca.MarkovAggregation(2).fit(path)
+    assert chain.score(path[:-1], path[1:]) > 1.5
+    with pytest.raises(InputError, match="order"):
+        chain.score(path[:-1], path.shift(-1)[:-1].sample(frac=1, random_state=0))
+
+
+@pytest.mark.parametrize("pairs", [1, 2, 3])
+def test_one_average_serves_one_pair_of_layers(pairs):
+    torch.manual_seed(0)
+    loss = fmca.FMCALoss(beta=0.9)
+
+    def train():
+        for step in range(30):
+            f, noise = torch.randn(2, 256, 8)
+            loss(f, noise / 2 + f * (step % pairs == 0))
+
+    with pytest.raises(InputError, match="each pair") if pairs > 1 else contextlib.nullcontext():
+        train()
+
+
+def test_the_summary_names_the_stratum_that_holds_the_dependence():
+    cells = pd.DataFrame(itertools.product("ABCD", "mf", "yn"), columns=["ward", "sex", "taken"])
+    counts = [150, 150, 150, 150, 170, 130, 125, 175] + [150] * 8
+    model = fmca.FMCA(2).fit(cells.sex, cells.taken, given=cells.ward, counts=counts)
+    text = " ".join(str(model.summary()).split())
+    assert "mostly where ward=B" in text
+    assert "No component is clear" not in text
+
+
+def test_tied_eigenvalues_are_covered():
+    case = gaussian(0.7, 3)
+    fits = (fmca.FMCA(2).fit(*case.sample(400, np.random.default_rng(seed))) for seed in range(20))
+    assert sum(model.spectrum_interval_[1, 0] > 0.49 for model in fits) <= 1

@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -29,10 +27,17 @@ def test_clusters_keep_their_gaps(rng):
 
 
 @pytest.mark.parametrize("case", [twisted(gaussian(0.8, 3)), one_factor(25)], ids=["twist", "25"])
-def test_imperfect_bases_cover_or_warn(case, rng):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        model = FMCA().fit(*case.sample(5000, rng))
-    assert covers(model, case.spectrum).all() or "lower bound" in str(caught[0].message)
+@pytest.mark.filterwarnings("ignore:The spectrum is only a lower bound")
+def test_imperfect_bases_cover(case):
+    fits = (FMCA().fit(*case.sample(5000, np.random.default_rng(seed))) for seed in range(4))
+    assert sum(covers(model, case.spectrum).all() for model in fits) >= 3
+
+
+def test_groups_of_many_rows_give_intervals_that_say_something(rng):
+    x, noise = rng.standard_normal((2, 6000, 10))
+    model = FMCA().fit(x, x + noise / 2, groups=np.arange(30).repeat(200))
+    assert covers(model, np.array([1] + [0.8] * 9)).all()
+    assert np.ptp(model.spectrum_interval_, axis=1).max() < 0.2
 
 
 @pytest.mark.parametrize("seed", range(8))

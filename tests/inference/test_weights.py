@@ -141,3 +141,12 @@ def test_a_table_of_counts_is_noticed_by_the_screen_and_under_sampling_weights(r
     with pytest.raises(ValueError, match="table of counts"):
         fmca.independence_test(table.a, table.b, sample_weight=table.n)
     assert len(fmca.screen(table.assign(n=rng.random(16)))) == 3  # A designed experiment.
+
+
+def test_a_surveys_clusters_without_their_strata_are_refused(real):
+    people = pd.read_csv(real("tables/nhanes.csv")).dropna(subset="INDFMPIR")
+    sides, weights = (people.RIDRETH1.astype("category"), people.INDFMPIR), people.WTINT2YR
+    with pytest.raises(ValueError, match="within its strata"), pytest.warns(fmca.DataWarning):
+        fmca.independence_test(*sides, groups=people.SDMVPSU, sample_weight=weights)
+    groups = people[["SDMVSTRA", "SDMVPSU"]]
+    assert fmca.independence_test(*sides, groups=groups, sample_weight=weights).pvalue < 0.01

@@ -61,7 +61,8 @@ class Adjustment:
         whole = unexplained(whole_values(side), basis) < STEEP
         values = Values.of(side, whole.tolist())
         unranked = values(side.rows)
-        plain = unexplained(unranked, basis) < PLAIN_SHARE * unexplained(side.rows, basis)
+        share = np.where(whole, 1, PLAIN_SHARE)  # Under a steep effect, ranks are rough.
+        plain = unexplained(unranked, basis) < share * unexplained(side.rows, basis)
         rows = np.where(plain, unranked, side.rows)[:, places]
         columns = torch.from_numpy(rows).double()
         mean = basis.T @ columns

@@ -41,6 +41,7 @@ DESIGN_EFFECT = 1.15  # Up to here, a test at 5% errs in under 7% of the samples
 FEW_CLASSES, MOST_CLASSES = 5, 12  # Runs of like rows that a table sorted by its class may have.
 # Of the mean of two Dickey-Fuller statistics. Two random walks lie above it 98 times in 100.
 UNIT_ROOTS = -2.75
+JUMP_ERRORS = 4  # By which the steps between runs of one length must exceed the others.
 MOST_EXAMINED = 8  # Columns, where a diagnosis looks at the likeliest only.
 
 READINGS = {
@@ -184,7 +185,7 @@ def refuse_trends(
         scored = [
             (min(stat, -2), each)
             for (stat, each), s in zip(scored, steps, strict=True)
-            if _has_memory(s - s.mean(), 0.35)
+            if _has_memory(s - s.mean(), np.ones(len(s), bool), 0.35)
         ]
     slowest = sorted(scored, key=lambda pair: -pair[0])[: 4 * MOST_EXAMINED]
     for (first, a), (second, b) in itertools.combinations(slowest, 2):
@@ -311,9 +312,8 @@ def _arrangement(
         return "sorted", None
 
     slow = scores[:, chosen]
-    run = _runs(slow)
-    inside = np.diff(run) == 0
-    if _has_memory(np.diff(slow, axis=0)[inside]):
+    run = _even_runs(slow)
+    if _has_memory(np.diff(slow, axis=0), np.diff(run) == 0):
         return "series", None
     left = within_groups(slow, run)
     smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(slow)), 5)
@@ -372,6 +372,18 @@ def _persistent(memory: Array, side: Index) -> list[int]:
     return [place for place in dict.fromkeys(chosen) if memory[:, place].any()]
 
 
+def _even_runs(columns: Array) -> Index:
+    """Runs of one length if the columns jump at those, as subjects with so many rows each do."""
+    rows, steps = len(columns), np.square(np.diff(columns, axis=0))
+    jumps = (steps / (steps.mean(0) + 1e-12)).mean(1)
+    jumps = (jumps - jumps.mean()) / (jumps.std() + 1e-12)
+    lengths = [n for n in range(2, rows // MOST_CLASSES) if rows % n == 0]
+    scores = [jumps[n - 1 :: n].mean() * math.sqrt(rows / (n - 1)) for n in lengths]
+    if max(scores, default=0) < JUMP_ERRORS:
+        return _runs(columns)
+    return np.arange(rows) // lengths[np.argmax(scores)]
+
+
 def _runs(columns: Array) -> Index:
     """Each row's run between changes of the columns' means, by binary segmentation with BIC."""
     from sklearn.tree import DecisionTreeRegressor  # It is slow to import.
@@ -384,11 +396,14 @@ def _runs(columns: Array) -> Index:
     return np.append(0, np.cumsum(np.diff(leaf) != 0))
 
 
-def _has_memory(steps: Array, least: float = 0.15) -> bool:
+def _has_memory(steps: Array, counted: Mask, least: float = 0.15) -> bool:
     """Whether a column is more than a level and white noise, whose steps correlate by -1/2."""
-    correlation = (steps[1:] * steps[:-1]).sum(0) / (np.square(steps).sum(0) + 1e-12)
+    products, steps = (steps[1:] * steps[:-1])[counted[1:] & counted[:-1]], steps[counted]
+    if not len(products):
+        return False
+    correlation = products.mean(0) / (np.square(steps).mean(0) + 1e-12)
     restless = (steps != 0).mean(0) > RESTLESS
-    least = max(CHANCE_ERRORS * math.sqrt(0.5 / max(len(steps), 1)), least)
+    least = max(CHANCE_ERRORS * math.sqrt(0.5 / len(products)), least)
     return bool((restless & (correlation > least - 0.5)).any())
 
 

@@ -29,9 +29,9 @@ ENOUGH_GROUPS = 10
 ENOUGH_REGIMES = 10
 
 FEW_REGIMES = (
-    "the series changes so slowly that it holds too few separate regimes to conclude much: two "
-    "unrelated series as slow as these often agree by chance. Record for longer, or, if it is a "
-    "trend, take the differences of consecutive rows."
+    "the series is so slow, or so regular, that it holds too few separate regimes to conclude "
+    "much, and the intervals are wide. Record for longer, or take out a trend or a cycle: the "
+    "differences of consecutive rows remove the first, and seasonal means the second."
 )
 
 

@@ -28,10 +28,11 @@ TIED_ERRORS = 3  # Correlations that are this many standard errors apart may be 
 OWN_OVERFIT = 0.65  # Of a basis's gap between fitted and held-out rows, added to its upper end.
 EARLIER_OVERFIT = 1.2  # Of the gaps of all bases up to it, from λ₃ on.
 EARLIER_TAILS = 2.0  # Of each earlier basis's reliance on a few far rows.
-MISPLACED = (
-    0.06  # Of what is unexplained. Directions that are learnt share their error in all folds.
-)
+# Of what is unexplained. In several columns, what a flexible basis misses is the same in all folds.
+MISPLACED = 0.09
 SMALL_ALLOWANCE = 0.1  # Of a correlation. Up to here, what a basis inherits is added in full.
+# For several columns it is added on Fisher's scale, as their spectra may stay near 1 for long.
+ON_FISHERS, MOST_INHERITED = 1.5, 0.3
 ROWS_PER_UNIT = 3  # A basis with normal tails rests on a third of the rows, or more.
 MISSED_ERRORS = 4  # Residuals show missed dependence when they stand this many errors above 0.
 MISSED_MUCH = 0.05  # Of an eigenvalue. From here on the user is told.
@@ -63,13 +64,18 @@ def bracketed_spectrum(trial: Trial, refit: Decomposition, sample: Sample) -> Sp
     values = np.where(clear, held_out, np.minimum.accumulate(held_out)).clip(0, 1)
     order = np.argsort(-values, kind="stable")
     below, above = _ties(values, spread.error, clear)
-    # Among tied bases the fit picks the best mixture, which is more than the best of so many.
-    low = _lower_ends(values, spread, below**3)
+    groups = len(np.unique(sample.group)) if sample.group is not None else sample.effective_rows
+    low = _lower_ends(values, spread, below, max(sample.effective_rows / groups, 1))
+    several = max(sample.x.scores, sample.u.scores) > 1
     high = _upper_ends(held_out, fitted, spread, above)
-    if sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
-        high = _widened(high, _inherited(values, fitted - held_out, spread, sample.effective_rows))
+    inherited = _inherited(values, fitted - held_out, spread, min(sample.effective_rows, groups))
+    if several:
+        allowance = (ON_FISHERS * inherited).clip(max=MOST_INHERITED)
+        high = np.maximum(high, np.tanh(_fisher(high) + allowance))
+    elif sample.x.scores or sample.u.scores:  # The indicators of labels miss nothing.
+        high = _widened(high, inherited)
     high = np.minimum.accumulate(high) ** 2
-    if (trial.kind.adapted or trial.kind.neural) and max(sample.x.scores, sample.u.scores) > 1:
+    if several and (trial.kind.adapted or not trial.kind.name.startswith("polynomials")):
         high += MISPLACED * high * (1 - high).clip(min=0)
     # Neighbours in z would show what partial bases leave out on purpose.
     missed, much = _missed(trial, refit, sample) if sample.z is None else (0.0, False)
@@ -98,12 +104,19 @@ def _ties(values: Array, error: Array, clear: Mask) -> tuple[Index, Index]:
     return 1 + (tied & (lead > 0)).sum(1), 1 + (tied & (lead < 0)).sum(1)
 
 
-def _lower_ends(values: Array, spread: Spread, ties: Index) -> Array:
-    """On Fisher's scale, since the error of a correlation shrinks as it nears 1."""
+def _fisher(correlations: Array) -> Array:
+    """Fisher's scale, on which the error of a correlation does not shrink as it nears 1."""
+    return np.asarray(np.arctanh(correlations.clip(0, 1 - 1e-9)))
+
+
+def _lower_ends(values: Array, spread: Spread, ties: Index, worth: float) -> Array:
+    """``worth`` is how many independent rows a group holds."""
     r = values.clip(max=1 - 1e-9)
-    low = np.tanh(np.arctanh(r) - _quantile(spread, TAIL / ties) * spread.error / (1 - r**2))
+    # Among tied bases the fit picks the best mixture, which is more than the best of so many.
+    low = np.tanh(_fisher(r) - _quantile(spread, TAIL / ties**3) * spread.error / (1 - r**2))
     # When all of n units agree the error is 0, yet a share of up to -log(chance) / n may not.
-    low = np.minimum(low, r * (1 + np.log(TAIL / ties) / spread.effective_units))
+    # A group of many independent rows is less likely to disagree as a whole.
+    low = np.minimum(low, r * (1 + np.log(TAIL) / (spread.effective_units * worth**0.5)))
     low *= values > NEAR_ZERO * _quantile(spread, CLEAR) * spread.error
     return -np.sort(-low.clip(min=0))
 
