@@ -63,7 +63,6 @@ init: null          # a run's folder: start from its weights
 optimized_metric: null  # what the job returns to a search, such as Optuna's
 checkpoint_seconds: 30
 progress: true
-cuda_graphs: false  # true records a step on a GPU once, and replays it
 
 hydra:
   output_subdir: null  # The run keeps its own config.json.

@@ -12,6 +12,7 @@ def descend(
     steps: int,
     schedule: Callable[[float], float] = lambda done: 1.0,
     after_step: Callable[[int, Tensor], bool | None] = lambda step, cost: None,
+    done: int = 0,
 ) -> None:
     """Take gradient steps on a cost.
 
@@ -21,9 +22,10 @@ def descend(
         steps: how many to take, at most.
         schedule: maps the share of the steps that is done to a share of the learning rate.
         after_step: is given the step's number, from 1, and its cost. It returns True to stop.
+        done: how many of the steps have been taken before.
     """
     rates = [group["lr"] for group in optimizer.param_groups]
-    for step in range(steps):
+    for step in range(done, steps):
         for group, rate in zip(optimizer.param_groups, rates, strict=True):
             group["lr"] = rate * schedule(step / steps)
         cost = batch_cost()

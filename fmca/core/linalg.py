@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 RIDGE_POWERS = range(-14, 0, 2)  # Of ten: the ridges that are tried, as shares of the diagonal.
+SURE_RIDGE = 1e-12  # The same, where there is only one try.
 
 
 def is_traced() -> bool:
@@ -51,19 +52,11 @@ def cholesky(matrix: Tensor) -> Tensor:
 
 
 def _cholesky_without_waiting(matrix: Tensor) -> Tensor:
-    """All ridges in one batch, since asking a GPU whether a factor failed empties its queue."""
-    fixed = matrix.detach()
-    powers = torch.arange(
-        RIDGE_POWERS.start, RIDGE_POWERS.stop, RIDGE_POWERS.step, device=fixed.device
-    )
-    ridges = 10.0 ** powers.to(fixed.dtype) * fixed.diagonal().abs().max().clamp(min=1e-30)
-    ridges = torch.nn.functional.pad(ridges, (1, 0))
-    unit = torch.eye(len(fixed), dtype=fixed.dtype, device=fixed.device)
-    failed = torch.linalg.cholesky_ex(fixed + ridges[:, None, None] * unit).info
-    first = (failed != 0).cumprod(0).sum(0, keepdim=True).clamp(max=len(ridges) - 1)
-    # Once more by itself, as the failed tries would put NaN into the gradient.
+    """One try with a ridge above the rounding. To ask a GPU if it failed would empty its queue."""
+    diagonal = matrix.detach().diagonal().abs()
+    ridge = SURE_RIDGE * (diagonal + SURE_RIDGE * diagonal.max()).clamp(min=1e-30)
     factor: Tensor
-    factor, failed = torch.linalg.cholesky_ex(matrix + ridges.index_select(0, first) * unit)
+    factor, failed = torch.linalg.cholesky_ex(matrix + ridge.diag())
     return factor.masked_fill(failed != 0, torch.nan)
 
 

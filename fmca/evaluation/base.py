@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from fmca.core.decomposition import Decomposition
 from fmca.core.moments import Moments
 from fmca.data.base import Dataset, Rows, as_inputs
+from fmca.evaluation.progress import Progress
 from fmca.hardware.machine import prepare_for
 from fmca.modules.base import FMCAModule
 from fmca.modules.batches import PairDataModule
@@ -49,7 +50,7 @@ class Trained:
     Results come back on the CPU, whatever ``device`` computes them.
 
     Attributes:
-        replays: whether steps of training may be replayed as CUDA graphs.
+        progress: keeps what an evaluation trains, so that a stopped one can go on.
         images: the training rows' x as it was loaded, even if features later take its place.
     """
 
@@ -60,7 +61,7 @@ class Trained:
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
     bfloat16: bool = False
     snapshots: Sequence[Snapshot] = ()
-    replays: bool = False
+    progress: Progress = field(default_factory=Progress)
     images: Tensor = field(init=False)
 
     def __post_init__(self) -> None:

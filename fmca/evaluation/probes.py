@@ -11,14 +11,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from torch import Tensor, nn
 
-from fmca.core.descent import descend
 from fmca.data.base import Rows, as_inputs
 from fmca.errors import InputError
 from fmca.errors.checks import require_choice, require_integer, require_number
 from fmca.evaluation.base import Trained
-from fmca.hardware.machine import send
+from fmca.hardware.machine import prepare_for, send
 from fmca.modules.optimizers import SCHEDULES, adam
-from fmca.modules.replay import Replay, can_replay
 from fmca.networks.base import Calibrated, within_memory
 from fmca.references.base import present
 
@@ -145,24 +143,20 @@ class Probe:
     def _fit(
         self, trained: Trained, network: nn.Module, codes: Tensor, targets: Tensor, loss: nn.Module
     ) -> None:
-        network.to(trained.device).train()
+        prepare_for(network, trained.device).to(trained.device).train()
         rows = Rows(codes, targets).for_training(trained.device)
-
-        def cost(codes: Tensor, targets: Tensor) -> Tensor:
-            with trained.autocast():
-                outputs = network(codes)
-            value: Tensor = loss(outputs.float(), as_inputs(targets))
-            return value
-
-        step_cost = Replay(cost, network) if trained.replays and can_replay(network) else cost
 
         def batch_cost() -> Tensor:
             index = send(torch.randint(len(rows), (self.batch_size,)), rows.x.device)
             batch = rows[index].to(trained.device)
-            return step_cost(batch.x, present(batch.u))
+            with trained.autocast():
+                outputs = network(batch.x)
+            cost: Tensor = loss(outputs.float(), as_inputs(present(batch.u)))
+            return cost
 
         optimizer = adam(network.parameters(), self.lr, self.betas, self.weight_decay)
-        descend(batch_cost, optimizer, self.steps, SCHEDULES[self.schedule])
+        schedule = SCHEDULES[self.schedule]
+        trained.progress.descend(network, batch_cost, optimizer, self.steps, schedule, self)
 
 
 def _leading(images: Tensor, rank: int) -> tuple[Tensor, Callable[[Tensor], Tensor]]:

@@ -3,7 +3,6 @@
 import copy
 import math
 import os
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -34,6 +33,8 @@ from fmca.networks.backbone import Backbone
 from fmca.networks.base import NetworkFactory, ShapeError, build, width_of
 from fmca.networks.signals import by_shape
 
+UNCHECKED_STEPS = 50  # On CUDA, where reading a cost would let the queue of kernels run dry.
+
 
 class FMCAModule(LightningModule):
     """Two networks and one cost. A batch is (x, u), and may have more after them.
@@ -53,15 +54,12 @@ class FMCAModule(LightningModule):
     Attributes:
         eps: the ε at which the outputs are decomposed.
         recipe: for a module from ``fmca.build``, its configuration and its inputs' shapes.
-        replay: what stands in for ``cost`` while a GPU replays the steps.
     """
 
     settings: tuple[str, ...] = ("schedule",)  # The plain arguments, which a checkpoint keeps.
     has_dependence = True  # Whether f and g see two signals, so that a TSD means something.
     logs_epoch_cost = True  # A callback that measures ``cost`` itself turns this off.
     recipe: dict[str, Any] | None = None
-    replay: Callable[[Tensor, Tensor], Tensor] | None = None
-    _unchecked: tuple[int, Tensor] | None = None
 
     def __init__(
         self,
@@ -86,6 +84,7 @@ class FMCAModule(LightningModule):
         self.make_optimizer = optimizer or usual_adam
         self.eps: float = getattr(self.loss, "eps", 0.0)
         self._moments: dict[int, Moments] = {}  # Of this pass, for each loader.
+        self._unchecked: list[tuple[int, Tensor]] = []  # Steps, and their costs.
 
     @classmethod
     def other_parts(
@@ -144,26 +143,30 @@ class FMCAModule(LightningModule):
         prepare_for(self, self.trainer.strategy.root_device)
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
-        """The cost of one batch. A cost that is not finite stops the run before it does harm."""
-        self._check_cost()  # CUDA's is read a step late, so that its queue never runs dry.
+        """The cost of one batch. One that is not finite stops the run before it is saved."""
         x, u = self.pair(batch)
-        cost = (self.replay or self.cost)(x, u)
-        self._unchecked = self.global_step + 1, cost.detach()
-        if not cost.is_cuda:
-            self._check_cost()
+        cost = self.cost(x, u)
+        self._unchecked.append((self.global_step + 1, cost.detach()))
+        if not cost.is_cuda or len(self._unchecked) == UNCHECKED_STEPS:
+            self.check_costs()
         self.log("batch_cost", cost.detach(), batch_size=len(x))
         if self.logs_epoch_cost and not self.trainer.enable_validation:
             self.log_mean("cost", cost.detach(), len(x))
         return cost
 
-    def _check_cost(self) -> None:
-        unchecked, self._unchecked = self._unchecked, None
-        if unchecked and not math.isfinite(unchecked[1]):
+    def on_train_epoch_end(self) -> None:
+        """No step stays unchecked."""
+        self.check_costs()
+
+    def check_costs(self) -> None:
+        """Raise an error if a cost since the last check was not finite."""
+        unchecked, self._unchecked = self._unchecked, []
+        if failed := [step for step, cost in unchecked if not math.isfinite(cost)]:
             kept = " The last good checkpoint is kept." * bool(self.trainer.checkpoint_callback)
             advice = advice_on_divergence(self.trainer.optimizers[0])
             own = "Check the data for NaN. Else lower the learning rate, or raise the loss's eps."
             raise RunError(
-                f"the cost is not finite (NaN) at step {unchecked[0]}.{kept}\n"
+                f"the cost is not finite (NaN) at step {failed[0]}.{kept}\n"
                 + (advice if self.recipe else own)
             )
 
@@ -251,6 +254,7 @@ class FMCAModule(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Keep what builds the module again."""
+        self.check_costs()
         checkpoint |= recipes.describe(self)
         if noted := checkpoint.get("hyper_parameters"):  # A subclass's may hold networks, or code.
             checkpoint["hyper_parameters"] = {k: v for k, v in noted.items() if not callable(v)}

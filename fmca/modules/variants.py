@@ -153,7 +153,11 @@ class ClassModule(PairedModule):
                 f"reads {len(classes)}. Number them from 0, and give that layer as many inputs."
             )
         table = self.g(classes)
-        return self.f(x), table.index_select(0, rows)
+        # A product, as the backward pass of a lookup adds up in any order on CUDA.
+        chosen = rows[:, None] == torch.arange(len(table), device=u.device)
+        with torch.autocast(u.device.type, enabled=False):
+            lines = chosen.to(table.dtype) @ table
+        return self.f(x), lines
 
 
 class SoftModule(FMCAModule):

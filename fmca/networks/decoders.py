@@ -126,6 +126,7 @@ class VGG16Decoder(nn.Module):
                 channels = width
         self.layers = nn.Sequential(*layers, nn.Conv2d(channels, shape[0], 1), nn.Sigmoid())
         self.size = tuple(shape[1:])
+        self.to(memory_format=torch.channels_last)
 
     def forward(self, codes: Tensor) -> Tensor:
         """Images in [0, 1]."""

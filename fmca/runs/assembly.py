@@ -110,7 +110,7 @@ class Job:
             function(config["evaluation"]),
             function(config["method"]) if "method" in config else None,
             config.get("trials", 1),
-            Trainers(trainer, folder, config["progress"], config["cuda_graphs"]),
+            Trainers(trainer, folder, config["progress"]),
             _folder(config, "evaluate"),
             _folder(config, "init"),
             config["optimized_metric"],

@@ -22,7 +22,7 @@ FOR_NETWORKS = (
 )
 REQUIRED = (*PARTS, *FOR_NETWORKS, "experiment", "seed", "budget", "trainer", *SOURCES)
 # These say where and how a run is carried out, and not what it computes.
-OPERATIONAL = ("logger", "checkpoint_seconds", "progress", "optimized_metric", "cuda_graphs")
+OPERATIONAL = ("logger", "checkpoint_seconds", "progress", "optimized_metric")
 OPERATIONAL_TRAINER = (
     *("accelerator", "devices", "num_nodes", "strategy"),
     *("logger", "log_every_n_steps", "profiler", "enable_progress_bar"),

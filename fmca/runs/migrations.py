@@ -39,11 +39,12 @@ ADDED: dict[str, Config] = {
     "fmca.references.patches.ImagePatch": {"views": 2},
     "fmca.references.patches.Patches": {"views": 2},
 }
-ADDED_AT_THE_TOP = {"evaluate": None, "init": None, "optimized_metric": None, "cuda_graphs": False}
+ADDED_AT_THE_TOP = {"evaluate": None, "init": None, "optimized_metric": None}
 
 
 def config(stored: Config, version: int) -> Config:
     """The same run, as today's files would describe it."""
+    stored = {key: value for key, value in stored.items() if key != "cuda_graphs"}
     if version == FORMAT:
         return stored
     found: Config = ADDED_AT_THE_TOP | _renamed(stored)

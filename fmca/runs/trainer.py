@@ -11,7 +11,6 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, ProgressBar
 from lightning.pytorch.loggers import Logger
-from lightning.pytorch.strategies import SingleDeviceStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fmca.console.messages import show_messages
@@ -20,7 +19,6 @@ from fmca.evaluation.base import Trained
 from fmca.hardware import devices
 from fmca.hardware.gpu import asked_for, name_of
 from fmca.hardware.machine import has_bfloat16
-from fmca.modules.replay import Replay, can_replay
 from fmca.runs.callbacks.checkpoints import CheckpointFiles
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.progress import StepBar
@@ -28,9 +26,6 @@ from fmca.runs.launch import processes
 from fmca.storage.targets import Config, instantiate, nodes_of
 
 log = logging.getLogger(__name__)
-
-# With these of the trainer's keys, Python may take part in a step, so it is not replayed.
-IN_THE_STEP = ("callbacks", "plugins", "accumulate_grad_batches", "detect_anomaly")
 
 
 class Trainers:
@@ -40,14 +35,12 @@ class Trainers:
         keys: those of ``trainer``.
         folder: the run's.
         progress: whether to show it.
-        cuda_graphs: whether steps may be replayed.
     """
 
-    def __init__(self, keys: Config, folder: Path, progress: bool, cuda_graphs: bool) -> None:
+    def __init__(self, keys: Config, folder: Path, progress: bool) -> None:
         given: Config = {"devices": 1, "num_nodes": 1} | keys
         self.arguments = given
         self.folder, self.shown = folder, given.pop("enable_progress_bar", True) and progress
-        self.replays = cuda_graphs and not any(map(given.get, IN_THE_STEP))
         self.loggers: Sequence[Logger] = ()
         self.picks = asked_for(given["accelerator"]) == "auto"
         kind = devices.device_type(given["accelerator"])
@@ -98,6 +91,7 @@ class Trainers:
             "default_root_dir": self.folder,
             "max_epochs": -1,
             "enable_model_summary": False,
+            "benchmark": given["accelerator"] == "cuda" and not given.get("deterministic"),
         }
         settled: Config = {
             "callbacks": callbacks,
@@ -117,7 +111,6 @@ class Trainers:
         """Give the evaluation the trainer's device and precision. Returns them for the record."""
         device = trained.device = trainer.strategy.root_device
         trained.bfloat16 = trainer.precision == "bf16-mixed"
-        trained.replays = self.replays and device.type == "cuda"
         gpu = {"gpu": name_of(device)} if device.type == "cuda" else {}
         return {"device": device.type, "precision": trainer.precision, **gpu}
 
@@ -127,9 +120,6 @@ def fit(trainer: Trainer, trained: Trained, checkpoint: Path | None = None) -> N
     module, pairs = trained.module, trained.pairs
     pairs.endless = trainer.max_epochs == -1
     _check_monitors(trainer, trained)
-    alone = isinstance(trainer.strategy, SingleDeviceStrategy)
-    if trained.replays and alone and trainer.precision != "16-mixed" and can_replay(module):
-        module.replay = Replay(module.cost, module)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning|torch.optim.lr_scheduler")
         try:
@@ -143,8 +133,6 @@ def fit(trainer: Trainer, trained: Trained, checkpoint: Path | None = None) -> N
                 f"Lightning cannot clip a fused optimiser's gradients in {trainer.precision}. "
                 "Add optimizer.fused=false."
             ) from error
-        finally:
-            module.replay = None
 
 
 def _check_monitors(trainer: Any, trained: Trained) -> None:

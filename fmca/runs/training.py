@@ -10,11 +10,12 @@ from fmca.evaluation import curves
 from fmca.evaluation.base import Outcome, Trained
 from fmca.evaluation.frozen import reuse_frozen_features
 from fmca.evaluation.model import as_model
+from fmca.evaluation.progress import Progress
 from fmca.modules.base import OneNetworkModule
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.runs import migrations, record
 from fmca.runs.assembly import Job
-from fmca.runs.callbacks.checkpoints import Milestones, last_good_checkpoint
+from fmca.runs.callbacks.checkpoints import FOLDER, Milestones, last_good_checkpoint
 from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.snapshots import Snapshots
 from fmca.runs.launch import processes
@@ -48,6 +49,7 @@ def train(
     if not processes.is_first():
         return None
     log.info("Evaluating")
+    trained.progress = Progress(job.folder / FOLDER / "evaluation", job.checkpoint_seconds)
     outcome = job.evaluate(trained)
     outcome.arrays |= arrays
     if job.evaluated and isinstance(trained.module, OneNetworkModule):
@@ -58,6 +60,7 @@ def train(
     if outcome.warnings:
         job.provenance["warnings"] = list(outcome.warnings)
     as_model(trained, outcome).save(job.folder / RUN_MODEL)
+    trained.progress.clear()
     return outcome
 
 

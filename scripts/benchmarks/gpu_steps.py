@@ -27,14 +27,14 @@ def gpu_steps() -> Report:
         "paper's batch of 200: forward, backward and Adam. Ours is `cifar10_m` through the "
         "trainer, which also draws the batches. The plain loop has one fixed batch and the same "
         "precision; no float32 is TF32. Tuned, it is also channels-last, with fused Adam.",
-        ["precision", "plain PyTorch", "tuned", "ours", "ours, cuda_graphs=true"],
+        ["precision", "plain PyTorch", "tuned", "ours"],
     )
     for name, precision in PRECISIONS.items():
         words = ["experiment=cifar10_m", "budget=paper", f"trainer.precision={precision}"]
         with true_float32:
             check = Check(resolve(compose(*words)))
             rounds = [_round(check) for _ in range(ROUNDS)]
-        plain, _, ours, _ = columns = list(zip(*rounds, strict=True))
+        plain, _, ours = columns = list(zip(*rounds, strict=True))
         report.rows.append([name, *(f"{1000 * statistics.median(c):.1f}" for c in columns)])
         speed, text = ratio(plain, ours)
         report.target(f"At most the plain loop's time in {name}", speed >= 1, text)
@@ -43,10 +43,7 @@ def gpu_steps() -> Report:
 
 def _round(check: Check) -> list[float]:
     seconds = [_plain(check.start.bfloat16, tuned) for tuned in (False, True)]
-    for replays in (False, True):
-        check.start.replays = replays
-        seconds.append(1 / check.speed()["steps_a_second"])
-    return seconds
+    return [*seconds, 1 / check.speed()["steps_a_second"]]
 
 
 def _plain(bfloat16: bool, tuned: bool) -> float:

@@ -35,10 +35,11 @@ EXPERIMENTS = (
 LIMITS = {
     "cost_error_float32": 1e-3,
     "gradient_error_float32": 0.05,
-    "cost_error_own": 0.05,
-    "gradient_error_own": 0.9,
+    "cost_error_own": 0.01,
+    "gradient_error_own": 0.05,
     "resume_error": 0.05,
 }
+NOISE = 1.5  # In the run's own precision, so many times the CPU's error is allowed besides.
 COLUMNS = {
     "cost_error_float32": ("cost, float32", ".0e"),
     "gradient_error_float32": ("gradient, float32", ".0e"),
@@ -49,7 +50,8 @@ COLUMNS = {
     "steps_a_second": ("steps a second", ".1f"),
     "peak_memory_gb": ("GB", ".1f"),
     "steps": ("steps", ","),
-    "hours": ("hours", ".2g"),
+    "hours": ("hours to train", ".2g"),
+    "evaluation_hours": ("to evaluate", ".2g"),
 }
 
 
@@ -107,9 +109,12 @@ def _measured(config: dict[str, Any]) -> dict[str, Any]:
             found |= {"precision": experiment.precision} | experiment.against_the_cpu()
             found["resume_error"] = experiment.resume_error()
             found |= experiment.speed()
+            found["evaluation_hours"] = experiment.evaluation_hours()
     except RuntimeError as error:
         faults.append(str(error).strip().partition("\n")[0])
     for name, limit in LIMITS.items():
+        if name.endswith("_own"):
+            limit += NOISE * found.get(name.replace("_own", "_noise"), 0)
         if not found.get(name, 0) <= limit:
             faults.append(f"{name} is {found[name]:.2g}, and may be at most {limit:g}")
     return found | {"faults": faults}

@@ -4,6 +4,7 @@ import copy
 import signal
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,18 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from torch import Tensor, nn
 
+from fmca.core.descent import descend
 from fmca.data.base import Data
 from fmca.evaluation.base import Trained
+from fmca.evaluation.progress import Progress
 from fmca.hardware.gpu import wait_for
 from fmca.hardware.machine import prepare_for
-from fmca.modules.replay import EAGER_STEPS, Replay, can_replay
+from fmca.networks.base import width_of
 from fmca.runs.assembly import Job, assemble, build_dataset
 from fmca.runs.callbacks.checkpoints import Milestones, last_good_checkpoint
 from fmca.runs.launch.signals import Stopped, stopping_cleanly
 from fmca.runs.trainer import fit
-from fmca.storage.targets import Config
+from fmca.storage.targets import Config, function
 
 BATCHES = 4  # Of rows, so that the steps differ.
 STOP, END = 3, 8  # The steps at which a run is stopped, and at which it is compared.
@@ -37,11 +40,19 @@ class Check:
         self.precision = trainers.place(self.start, trainers.make(alone=True))["precision"]
 
     def against_the_cpu(self) -> dict[str, float]:
-        """The relative errors of one batch's cost and gradient, in float32 and as a run has it."""
-        cost, gradient = self._cost_and_gradient(replace(self._fresh(), device=torch.device("cpu")))
+        """The relative errors of one batch's cost and gradient, in float32 and as a run has it.
+
+        Those named "noise" are the CPU's in the run's precision: what rounding alone does.
+        """
+        cpu, device, low = torch.device("cpu"), self.start.device, self.start.bfloat16
+        cost, gradient = self._cost_and_gradient(replace(self._fresh(), device=cpu))
         errors = {}
-        for name, bfloat16 in (("float32", False), ("own", self.start.bfloat16)):
-            found = self._cost_and_gradient(self._fresh(), bfloat16)
+        for name, where, bfloat16 in (
+            ("float32", device, False),
+            ("own", device, low),
+            ("noise", cpu, low),
+        ):
+            found = self._cost_and_gradient(replace(self._fresh(), device=where), bfloat16)
             errors[f"cost_error_{name}"] = _distance(found[0], cost)
             errors[f"gradient_error_{name}"] = _distance(found[1], gradient)
         return errors
@@ -81,21 +92,31 @@ class Check:
             "hours": steps / timer.rate / 3600,
         }
 
+    def evaluation_hours(self) -> float:
+        """For the classifiers and the decoders that measure image codes."""
+        evaluation = function(self.config["evaluation"]).keywords
+        if "decoder" not in evaluation:
+            return 0.0
+        run, images = replace(self._fresh(), progress=(timed := _TimedProbe())), self.start.images
+        count = width_of(run.module.f, run.pairs.sample(2)[0])
+        codes = torch.randn(len(images), count)
+        labelled = codes, torch.arange(len(images)) % 10
+        evaluation["classifier"].accuracy(run, labelled, labelled)
+        classifiers = 2 * timed.seconds  # The second is the untrained network's.
+        evaluation["decoder"].reconstruct(run, codes, images, 1)
+        more = sum(bases < count for bases in evaluation.get("partial_bases", ()))
+        decoders = (1 + more + evaluation.get("decode_untrained", False)) * timed.seconds
+        return float(classifiers + decoders) / 3600
+
     def _fresh(self) -> Trained:
         return replace(self.start, module=copy.deepcopy(self.start.module))
 
     def _cost_and_gradient(self, run: Trained, bfloat16: bool = False) -> tuple[Tensor, Tensor]:
-        """Where a run would replay its steps, these are a replay's."""
         module, run.bfloat16 = run.module, bfloat16
         prepare_for(module, run.device).to(run.device).train()
-        replays = run.device.type == "cuda" and run.replays and can_replay(module)
-        step_cost = Replay(module.cost, module) if replays else module.cost
-        batch = next(run.pairs.batches(0, run.device))
-        for _ in range(EAGER_STEPS + 2 if replays else 1):
-            with run.autocast():
-                cost = step_cost(*batch)
-            module.zero_grad()
-            cost.backward()
+        with run.autocast():
+            cost = module.cost(*next(run.pairs.batches(0, run.device)))
+        cost.backward()
         slopes = [w.grad.cpu().flatten() for w in module.parameters() if w.grad is not None]
         return cost.detach().cpu(), torch.cat(slopes)
 
@@ -110,12 +131,30 @@ class Check:
         return _weights(run.module)
 
 
+class _TimedProbe(Progress):
+    """Takes a few of a probe's steps, and notes the ``seconds`` that all would take."""
+
+    def descend(
+        self,
+        network: nn.Module,
+        batch_cost: Callable[[], Tensor],
+        optimizer: torch.optim.Optimizer,
+        steps: int,
+        *_: Any,
+    ) -> None:  # type: ignore[override]
+        for count in (WARM_STEPS, 2 * WARM_STEPS):
+            started = time.perf_counter()
+            descend(batch_cost, optimizer, count)
+            wait_for(next(network.parameters()).device)
+        self.seconds = (time.perf_counter() - started) * steps / count
+
+
 class _Interrupt(Callback):
-    """Ctrl-C."""
+    """Not by Ctrl-C, which a job in the background ignores."""
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         if trainer.global_step == STOP:
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGTERM)
 
 
 class _Timer(Callback):

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves, tree_map_only
+from torch.utils._pytree import tree_leaves
 
 CPU = torch.device("cpu")
 # Kernels whose result the host must read, and those with no deterministic form on CUDA.
@@ -130,8 +130,6 @@ class _Kernels(TorchDispatchMode):
             result = func(*args, **(kwargs or {}))
             if self.gpu.checking and not func.is_view:
                 self._check(func.overloadpacket.__name__, args, kwargs, result)
-            if self.gpu.recording is not None and self.gpu.checking and not func.is_view:
-                self.gpu.recording.note(func, args, kwargs or {}, result)
         return result
 
     def _check(self, name, args, kwargs, result):
@@ -157,43 +155,12 @@ class _Kernels(TorchDispatchMode):
                 gpu.admit(_tagged(made))
 
 
-class _Graph:
-    """A replay runs the same kernels on the same memory, and none of the Python between them."""
-
-    def __init__(self):
-        self.kernels, self.is_fresh = [], True
-
-    def note(self, func, args, kwargs, result):
-        fixed = tree_map_only(Tensor, Tensor.detach, (args, kwargs, result))
-        self.kernels.append((func, *fixed))
-
-    def replay(self):
-        fresh, self.is_fresh = self.is_fresh, False  # Unlike CUDA's, our recording did the work.
-        with torch.no_grad(), torch._C.DisableTorchFunction(), self.gpu.unchecked():
-            for func, args, kwargs, result in () if fresh else self.kernels:
-                for place, made in zip(
-                    *map(tree_leaves, (result, func(*args, **kwargs))), strict=True
-                ):
-                    if isinstance(place, Tensor) and place.data_ptr() != made.data_ptr():
-                        place.copy_(made)
-
-
 class Pretend:
     """The device. ``waits`` counts the times that the host would have waited for it."""
 
     def __init__(self, kind):
         self.device, self.waits, self.checking = torch.device(kind, 0), 0, True
-        self.inside, self.recording = False, None
-
-    @contextlib.contextmanager
-    def record(self, graph, stream):
-        self.recording, graph.gpu, waits = graph, self, self.waits
-        try:
-            yield
-        finally:
-            self.recording = None
-        if self.waits > waits:
-            raise DeviceError("a wait while a graph is recorded")
+        self.inside = False
 
     def admit(self, tensor):
         with torch._C.DisableTorchFunction():
@@ -244,9 +211,6 @@ def machine(kind, capability=(8, 0), memory=8 * 10**9):
                 "mem_get_info": (memory, memory),
                 "reset_peak_memory_stats": None,
                 "max_memory_reserved": 10**9,
-                "Stream": mock.Mock(),
-                "current_stream": mock.Mock(),
-                "stream": contextlib.nullcontext(),
             }.items()
         } | {"torch.backends.mps.is_available": False, "torch._C._cuda_clearCublasWorkspaces": None}
     answers["torch.optim.Optimizer._accelerator_graph_capture_health_check"] = None
@@ -263,8 +227,7 @@ def machine(kind, capability=(8, 0), memory=8 * 10**9):
 def pretend(kind, **facts):
     """Inside, the machine has one GPU of this kind: "cuda" or "mps"."""
     gpu = Pretend(kind)
-    graphs = mock.patch.multiple("torch.cuda", CUDAGraph=_Graph, graph=gpu.record)
     generator = {"get_rng_state": mock.DEFAULT, "set_rng_state": mock.DEFAULT}
     generator = mock.patch.multiple(f"torch.{kind}", manual_seed=mock.DEFAULT, **generator)
-    with machine(kind, **facts), graphs, generator, _Kernels(gpu), _Python(gpu):
+    with machine(kind, **facts), generator, _Kernels(gpu), _Python(gpu):
         yield gpu

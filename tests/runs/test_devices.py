@@ -79,7 +79,7 @@ def run_on(kind, folder, overrides):
         record = run(folder, overrides)
     assert record.provenance["device"] == kind
     most = max(count for step, count in waits.items() if step > min(waits))
-    if most > 2:
+    if most > (0 if kind == "cuda" else 2):
         raise DeviceError(f"a step waits {most} times")
     return record, most
 
@@ -89,7 +89,7 @@ def check_variant(kind, folder, overrides):
     with mock.patch("fmca.modules.optimizers.has_bfloat16", return_value=kind == "cuda"):
         on_cpu = run(folder / "cpu", overrides)
     record, waits = run_on(kind, folder / kind, overrides)
-    assert waits >= 1
+    assert waits >= (kind == "mps")
     assert record.spectrum == approx(on_cpu.spectrum, abs=0.03)
     checkpoint_files(folder / "cpu")[0].unlink()  # The CPU's run goes on from its first step.
     resumed, _ = run_on(kind, folder / "cpu", overrides)

@@ -17,12 +17,10 @@ import fmca
 from fmca.errors import RunError
 from fmca.hardware.gpu import true_float32
 from fmca.modules.base import FMCAModule
-from fmca.modules.replay import Replay
 from fmca.networks.convnet import ConvNet
 from fmca.networks.shared_norm import share_batch_norms
 from fmca.references import augment
 from fmca.runs.callbacks.checkpoints import checkpoint_files
-from fmca.storage import checkpoints
 from scripts.check_device import __main__ as device_check
 from scripts.check_device import measures
 from tests.helpers import compose, run, train
@@ -33,7 +31,7 @@ pytestmark = pytest.mark.slow
 
 real_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
 REAL = pytest.param("real", marks=real_cuda)
-CUDA, ANY = ["cuda", REAL], ["cuda", "mps", REAL]
+ANY = ["cuda", "mps", REAL]
 
 
 @contextlib.contextmanager
@@ -58,59 +56,6 @@ def test_a_variant_trains_on_a_real_gpu_as_on_the_cpu(tmp_path, experiment):
         assert record.provenance["gpu"]
         assert record.spectrum == approx(on_cpu.spectrum, abs=0.05)
     assert fmca.load(tmp_path / "gpu").spectrum_ == approx(records[0].spectrum)
-
-
-@pytest.mark.parametrize("kind", CUDA)
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        "experiment=gauss",
-        "experiment=gauss objective=trace beta=0",
-        f"experiment=digits_pt {IMAGES} reference.views=3",
-        f"experiment=digits_c {IMAGES} method=cross_entropy",
-        f"experiment=digits_fc {IMAGES} network.width=32 reference_network.width=32",
-        f"experiment=digits_ae {IMAGES}",
-    ],
-)
-def test_replayed_steps_train_as_launched_ones_do(tmp_path, monkeypatch, kind, overrides):
-    recorded, record = [], Replay._record
-    monkeypatch.setattr(Replay, "_record", lambda *given: recorded.append(record(*given)))
-    monkeypatch.setattr(torch.backends.cudnn, "deterministic", True)
-    probes = "budget.classifier.steps=8 budget.decoder.steps=8" * ("digits" in overrides)
-    overrides = f"{overrides} {SMALL} {probes} trainer.max_steps=8"
-    with gpu(kind):
-        launched = run(tmp_path / "launched", overrides)
-        assert not recorded
-        replayed = run(tmp_path / "replayed", f"{overrides} cuda_graphs=true")
-    assert len(recorded) == (4 if probes else 1)  # The networks, two classifiers and a decoder.
-    assert replayed.spectrum == approx(launched.spectrum, abs=1e-3)
-    assert replayed.metrics.get("r_err", 0) == approx(launched.metrics.get("r_err", 0), rel=0.01)
-    first, second = (
-        checkpoints.read(checkpoint_files(tmp_path / name)[0])["state_dict"]
-        for name in ("launched", "replayed")
-    )
-    for name, value in first.items():
-        assert second[name].numpy() == approx(value.numpy(), abs=2e-3), name
-
-
-class Counting(nn.Linear):
-    calls = 0
-
-    def __init__(self, outputs, head):
-        super().__init__(1, outputs)
-
-    def forward(self, x):
-        Counting.calls += self.training
-        return super().forward(x)
-
-
-@pytest.mark.parametrize("kind", CUDA)
-def test_a_users_network_runs_its_python_at_every_step(tmp_path, kind):
-    Counting.calls = 0
-    network = f"network=paper network._target_={__name__}.Counting"
-    with gpu(kind):
-        run(tmp_path, f"experiment=gauss {SMALL} trainer.max_steps=9 {network}")
-    assert Counting.calls == 2 * 9
 
 
 @pytest.mark.parametrize("kind", ANY)
@@ -270,7 +215,7 @@ def check_device(monkeypatch, tmp_path, kind, *words):
     monkeypatch.setattr(measures, "SECONDS", 0.01)
     small = ["batch_size=16", "components=4", "trainer.precision=32-true", *words]
     monkeypatch.setattr(sys, "argv", ["check", "--out", str(tmp_path / "check.json"), *small])
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A worker ignores it.
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)  # As in a job that was started with &.
     try:
         with gpu(kind):
             device_check.main()
@@ -282,7 +227,13 @@ def check_device(monkeypatch, tmp_path, kind, *words):
 @pytest.mark.parametrize("kind", ["cuda", "mps"])
 def test_check_device_passes_a_sound_gpu(monkeypatch, tmp_path, capsys, kind):
     words = "network=mlp", "network.head=sigmoid", "--only", "gauss,cifar10_pt,cifar10_c"
-    for found in check_device(monkeypatch, tmp_path, kind, *words).values():
+    probes = [
+        "budget.decoder.network._target_=fmca.networks.decoders.ConvDecoder",
+        "budget.classifier.network.width=8",
+        *(f"budget.{probe}.batch_size=8" for probe in ("classifier", "decoder")),
+    ]
+    for name, found in check_device(monkeypatch, tmp_path, kind, *probes, *words).items():
+        assert (found["evaluation_hours"] > 0) == name.startswith("cifar")
         assert found["faults"] == [] and found["resume_error"] < 1e-6
         assert found["hours"] == approx(found["steps"] / found["steps_a_second"] / 3600)
     assert "Every check passed" in capsys.readouterr().out

@@ -10,6 +10,7 @@ from pytest import approx
 from fmca.errors import DamagedFileError
 from fmca.runs.callbacks.checkpoints import checkpoint_files
 from fmca.runs.folder import locked
+from fmca.runs.launch.signals import Stopped
 from fmca.runs.record import Record
 from fmca.storage import checkpoints
 from tests.helpers import ROOT, finish, posix, result_of, run, start, train, wait_for
@@ -168,3 +169,24 @@ def test_a_run_resumes_on_a_file_system_without_locks(tmp_path, monkeypatch, cod
     monkeypatch.setattr("fcntl.flock", flock)
     (tmp_path / ".lock").write_text("1\nanother-node\n", "utf-8")  # A killed job's.
     assert run(tmp_path, "budget=smoke").provenance["steps"] == 20
+
+
+def test_a_run_that_stops_in_its_evaluation_goes_on_there(tmp_path, monkeypatch):
+    overrides = (
+        "experiment=digits_c budget=smoke checkpoint_seconds=1e-9 "
+        "budget.classifier.steps=10 budget.decoder.steps=10"
+    )
+    whole, steps, step = run(tmp_path / "whole", overrides), [], torch.nn.MSELoss.forward
+
+    def decoders_step(*given):
+        steps.append(len(steps))
+        if len(steps) == 8:
+            raise Stopped(143)
+        return step(*given)
+
+    monkeypatch.setattr(torch.nn.MSELoss, "forward", decoders_step)
+    with pytest.raises(Stopped):
+        run(tmp_path / "stopped", overrides)
+    assert run(tmp_path / "stopped", overrides).metrics == whole.metrics
+    assert len(steps) == 8 + 3
+    assert not list((tmp_path / "stopped").glob("checkpoints/*/"))

@@ -110,6 +110,7 @@ class Milestones(Callback):
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: Any) -> None:
         """Weights that are not finite must not take the place of good ones."""
         checkpoint["callbacks"].pop(self.timed.state_key, None)  # It names the user's folders.
+        module.check_costs()
         if not torch.stack([weight.isfinite().all() for weight in module.parameters()]).all():
             raise RunError(
                 f"the weights are not finite (NaN) after step {trainer.global_step}. The last good "
