@@ -38,10 +38,10 @@ def plain_markdown(text: str) -> str:
     return re.sub(r"[\\`*\[&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
 
-def link_to_heading(text: str, heading: str) -> str:
-    """A Markdown link to a heading of the same page."""
+def link_to_heading(text: str, heading: str, page: str = "") -> str:
+    """A Markdown link to a heading, by default of the same page."""
     anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
-    return f"[{text}](#{anchor})"
+    return f"[{text}]({page}#{anchor})"
 
 
 def markdown(cells: Cells) -> str:

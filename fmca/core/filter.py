@@ -6,12 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from fmca.core.linalg import is_traced
-from fmca.errors import InputError
-
-ROUNDS, MOST_PAIRS = 3, 4  # The first calls are watched for so many turns of so many pairs.
-APART = 6  # Standard errors of a moment.
-
 
 class MomentFilter(nn.Module):
     """A bias-corrected moving average R̂ of the moments, through which a batch's gradient flows.
@@ -27,15 +21,12 @@ class MomentFilter(nn.Module):
         # Not buffers: .half() would round them, and .to("mps") would fail on float64.
         self.average = torch.zeros(0, 0, dtype=torch.float64)
         self.steps = torch.zeros((), dtype=torch.float64)
-        self._first: list[Tensor] | None = []
 
-    def forward(self, moments: Tensor, rows: int = 1) -> Tensor:
-        """Take in the moments of so many rows, and return the average with this batch included."""
+    def forward(self, moments: Tensor) -> Tensor:
+        """Take in one batch's moments, and return the average with this batch included."""
         if self.beta == 0:
             return moments
         batch = moments.detach().double()
-        if not is_traced() and self._first is not None:
-            self._watch(self._first, batch, rows)
         _make_room(self, len(batch), batch.device)
         # One overflow must not poison every later step. An ``if`` would wait for a GPU.
         finite = batch.trace().isfinite()
@@ -43,26 +34,6 @@ class MomentFilter(nn.Module):
         weight = (1 - self.beta) / (1 - self.beta**steps)
         self.average = torch.lerp(self.average, batch, weight).where(finite, self.average)
         return moments + (self.average - batch)
-
-    def _watch(self, first: list[Tensor], batch: Tensor, rows: int) -> None:
-        """Refuse moments that take turns, as those of several pairs of layers do."""
-        if batch.is_cuda and torch.cuda.is_current_stream_capturing():
-            return
-        first.append(batch)
-        pairs, rest = divmod(len(first), ROUNDS)
-        if pairs == MOST_PAIRS or batch.shape != first[0].shape:
-            self._first = None
-        if rest or pairs < 2 or batch.shape != first[0].shape:
-            return
-        turns = torch.stack([each.to(batch.device) for each in first]).unflatten(0, (ROUNDS, -1))
-        spread = turns.diagonal(dim1=2, dim2=3).amax((0, 1)).sqrt()
-        gap = turns.amin(0).amax(0) - turns.amax(0).amin(0)
-        if (gap > APART * math.sqrt(2 / rows) * spread.outer(spread)).any():
-            raise InputError(
-                f"this loss is called for {pairs} kinds of outputs in turn, and with beta it keeps "
-                "one average of them all. Make a loss for each pair of layers. If there is only "
-                "one pair, shuffle its rows, or give beta=0."
-            )
 
     def get_extra_state(self) -> Tensor:
         """R̂'s age and then its entries, as one tensor for ``state_dict``."""

@@ -7,7 +7,9 @@ from torch import Tensor, nn
 
 from fmca.core.costs import COSTS
 from fmca.core.filter import MomentFilter
+from fmca.core.linalg import is_traced
 from fmca.core.moments import joint_moments, view_moments
+from fmca.core.turns import Turns
 from fmca.errors import InputError
 from fmca.errors.checks import require_choice, require_number
 
@@ -52,7 +54,7 @@ class FMCALoss(nn.Module):
         require_choice("objective", objective, COSTS)
         require_number("beta", beta, 0, below=1)
         self.eps, self.objective, self.all_reduce = eps, objective, all_reduce
-        self.filter = MomentFilter(beta)
+        self.filter, self._turns = MomentFilter(beta), Turns()
 
     def forward(self, f_out: Outputs, g_out: Outputs | None = None) -> Tensor:
         """The cost of one batch: of pairs, or of several views of each row.
@@ -79,7 +81,9 @@ class FMCALoss(nn.Module):
         else:
             joint = view_moments(f_out, g_out, self.all_reduce, self.eps)
         if self.training:
-            joint = self.filter(joint, f_out.shape[-2])
+            if self.filter.beta and not is_traced():
+                self._turns.note(f_out, f_out if g_out is None else g_out, joint)
+            joint = self.filter(joint)
         cost = COSTS[self.objective](joint, f_out.shape[-1], self.eps)
         return cost.to(torch.promote_types(f_out.dtype, torch.float32)).to(f_out.device)
 

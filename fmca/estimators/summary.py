@@ -11,6 +11,7 @@ import pandas as pd
 from fmca.errors.warning import held_warnings
 from fmca.estimators.explaining import Explanation
 from fmca.estimators.independence import LEVEL, independence_test, pvalue_text
+from fmca.inference.conditional.partial import VARYING
 from fmca.inference.sampling.diagnoses import READINGS
 from fmca.inference.sampling.prepare import MIN_ROWS
 
@@ -202,6 +203,8 @@ def _leaders(facts: Facts) -> list[str]:
 
 
 def _signs(facts: Facts) -> list[str]:
+    if _own(facts) and facts["basis"] == VARYING.name:
+        return ["", "The relation changes with the given columns, and its sign may too."]
     lines = []
     for i in _own(facts)[:EXPLAINED]:
         for side, columns in facts.get("loadings", {}).items():

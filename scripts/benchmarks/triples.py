@@ -74,6 +74,11 @@ def _mixed(rng: Generator, rows: int, strength: float) -> tuple[Array, Array, pd
     return mean + a, mean + b + strength * a, z
 
 
+def _heavy(rng: Generator, rows: int, strength: float) -> tuple[Array, Array, Array]:
+    z, (a, b) = rng.lognormal(0, 2, rows), rng.standard_normal((2, rows))
+    return z + a, z + b + strength * a, z
+
+
 def _first(z: Array) -> Array:
     return z[:, 0]
 
@@ -92,6 +97,7 @@ NULLS: dict[str, Triple] = {
     "an amount and a region": _mixed,
     "a square with little noise": _additive(lambda z: z[:, 0] ** 2, noise=0.1),
     "an exponential with little noise": _additive(lambda z: np.exp(z[:, 0]), noise=0.05),
+    "linear, with a heavy tail": _heavy,
     "a smooth surface on 2 columns": _additive(
         lambda z: np.sin(2 * z[:, 0]) * np.cos(z[:, 1]) + z[:, 1], 2, 0.3
     ),

@@ -141,7 +141,7 @@ class _TimedProbe(Progress):
         optimizer: torch.optim.Optimizer,
         steps: int,
         *_: Any,
-    ) -> None:  # type: ignore[override]
+    ) -> None:
         for count in (WARM_STEPS, 2 * WARM_STEPS):
             started = time.perf_counter()
             descend(batch_cost, optimizer, count)

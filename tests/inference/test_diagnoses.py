@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -236,3 +237,41 @@ def test_tied_eigenvalues_are_covered():
     case = gaussian(0.7, 3)
     fits = (fmca.FMCA(2).fit(*case.sample(400, np.random.default_rng(seed))) for seed in range(20))
     assert sum(model.spectrum_interval_[1, 0] > 0.49 for model in fits) <= 1
+
+
+def test_two_pairs_of_layers_are_told_by_their_weights_at_any_batch():
+    x, (f, g, other) = torch.randn(8, 3), (torch.nn.Linear(3, 2) for _ in range(3))
+    loss = fmca.FMCALoss(beta=0.9)
+    for _ in range(10):  # One pair, whose sides learn in turn.
+        loss(f(x), g(x).detach()), loss(f(3 * x).detach(), g(x))
+    loss = fmca.FMCALoss(beta=0.9)
+    with pytest.raises(InputError, match="2 pairs of layers"):
+        [loss(f(x), side(x)) for side in (g, other) * 3]
+
+
+@pytest.mark.parametrize("effect", ["a heavy tail", "a pole", "a step", "a corner"])
+def test_an_extreme_effect_of_z_invents_no_dependence(effect):
+    def ask(seed):
+        rng = np.random.default_rng(seed)
+        even, noise = rng.random((500, 4)), rng.standard_normal((2, 500))
+        z, mean = {
+            "a heavy tail": (1 / even[:, 0], 1 / even[:, 0]),
+            "a pole": (even[:, 0], 1 / even[:, 0]),
+            "a step": (even, 10 * (even[:, 0] > 0.37)),
+            "a corner": (even, 4 * (even > 0.3).all(1)),
+        }[effect]
+        return outcome(partial(fmca.independence_test, given=z), *(mean + noise))
+
+    assert [ask(seed) for seed in range(10)].count("found") <= 2
+
+
+def test_counts_of_rows_that_z_singles_out_are_refused(rng):
+    z, a, b = rng.standard_normal((3, 200))
+    with pytest.raises(InputError, match="sample_weight"):
+        fmca.FMCA(2).fit(z + a, z + b, given=z, counts=rng.integers(1, 4, 200))
+
+
+def test_a_sorted_table_stays_sorted_once_columns_are_given():
+    pairs = fmca.screen(datasets.load_wine(as_frame=True).data, given=["flavanoids", "proline"])
+    assert pairs.attrs["rows_taken_as"] == "sorted"
+    assert pairs.set_index(["x", "u"]).qvalue["ash", "alcalinity_of_ash"] < 0.05

@@ -120,7 +120,7 @@ def test_the_paper_budget_has_the_papers_settings():
             components,
             200,
         )
-        assert config["network"]["head"].endswith("softmax" if "soft" in experiment else "sigmoid")
+        assert config["network"]["head"] == ("softmax" if "soft" in experiment else "sigmoid")
         assert (config["optimizer"]["lr"], config["optimizer"]["betas"]) == (1e-4, [0.5, 0.9])
 
 

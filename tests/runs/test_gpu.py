@@ -228,7 +228,7 @@ def check_device(monkeypatch, tmp_path, kind, *words):
 def test_check_device_passes_a_sound_gpu(monkeypatch, tmp_path, capsys, kind):
     words = "network=mlp", "network.head=sigmoid", "--only", "gauss,cifar10_pt,cifar10_c"
     probes = [
-        "budget.decoder.network._target_=fmca.networks.decoders.ConvDecoder",
+        "budget.vgg16._target_=fmca.networks.decoders.ConvDecoder",
         "budget.classifier.network.width=8",
         *(f"budget.{probe}.batch_size=8" for probe in ("classifier", "decoder")),
     ]

@@ -62,7 +62,8 @@ class Adjustment:
         values = Values.of(side, whole.tolist())
         unranked = values(side.rows)
         share = np.where(whole, 1, PLAIN_SHARE)  # Under a steep effect, ranks are rough.
-        plain = unexplained(unranked, basis) < share * unexplained(side.rows, basis)
+        left = [unexplained(rows, basis) * rows.var(0) for rows in (unranked, side.rows)]
+        plain = left[0] < share * left[1] * _stretch(unranked, side.rows) ** 2
         rows = np.where(plain, unranked, side.rows)[:, places]
         columns = torch.from_numpy(rows).double()
         mean = basis.T @ columns
@@ -123,9 +124,10 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
     room = math.sqrt(len(fitted) * fitted.effective_rows) / rows_per_function
     room = min(room, MAX_FUNCTIONS, MAX_VALUES // len(sample))
     if steep := value_splines(fitted.z, int(room)):
-        curves = principal(dense(steep(fitted.z.rows)).float(), MAX_FUNCTIONS)[0].double()
+        functions = torch.cat([dense(family(fitted.z.rows)) for family in steep], dim=1).float()
+        curves = principal(functions, MAX_FUNCTIONS)[0].double()
         left = [unexplained(whole_values(side), curves) for side in (fitted.x, fitted.u)]
-        steep = steep if min(shares.min(initial=1) for shares in left) < STEEP else None
+        steep = steep if min(shares.min(initial=1) for shares in left) < STEEP else []
     context = fit_nuisance_basis(
         fitted.z, targets, of_x[0].shape[1], fitted.effective_rows, int(room), steep
     )
@@ -158,6 +160,13 @@ def _targets(side: DesignMatrix, z: DesignMatrix) -> tuple[Tensor, Tensor]:
         line = principal(torch.from_numpy(z.rows), z.width)[0].double()
         left = leading - line @ (line.T @ leading)
     return leading * len(leading) ** 0.5, (left / (left.std(0) + 1e-9)).square().clamp(max=4)
+
+
+def _stretch(values: Encoded, scores: Encoded) -> Array:
+    """A value's typical change for one of its score. It compares their fits as Box and Cox do."""
+    cuts = np.linspace(0, 1, 21)
+    steps = [np.diff(np.quantile(each, cuts, axis=0), axis=0) + 1e-9 for each in (values, scores)]
+    return np.asarray(np.exp(np.log(steps[0] / steps[1]).mean(0)))
 
 
 def whole_values(side: DesignMatrix) -> Encoded:

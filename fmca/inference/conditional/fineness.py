@@ -98,8 +98,7 @@ def _smooth_surfaces(z: DesignMatrix) -> Array:
     """An orthonormal basis of each column's curves, and of the products of two columns."""
     rows, labels = len(z.rows), z.width - z.scores
     families = [*curves(z, max(round(rows**0.4 / math.sqrt(z.scores)), 2)), quadratic(z)]
-    if steep := value_splines(z, rows // 5):
-        families.append(steep)
+    families += value_splines(z, rows // 5)
     if 0 < 3 * labels * z.width < min(rows / 5, 500):
         families.append(Cubic(z.scores, crossed=True))
     functions = torch.cat([dense(family(z.rows)).float() for family in families], dim=1)

@@ -6,7 +6,7 @@ looks like dependence. So once z clearly acts in curves, the smooth families are
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,7 @@ TAKEN, CLEAR = 0.05, 0.03  # The p-values at which a family is taken, and shows 
 NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
 ROUNDS = 3
 FIRST_BOXES = 4
+STEPPED = 0.7  # Boxes alone are the better fit if they leave this share of what a line does.
 CROSSED = 4  # Up to so many columns, their products count among the smooth functions.
 INDICES = 4  # Fitted means that get splines of their own.
 
@@ -81,12 +82,12 @@ def fit_nuisance_basis(
     of_x: int,
     worth: float,
     room: int,
-    steep: Features | None = None,
+    steep: Sequence[Features] = (),
 ) -> NuisanceBasis:
     """Functions of z that explain the ``targets``, which are means and then as many spreads.
 
     Of each, the first ``of_x`` are x's and the rest u's. ``worth`` is how many independent rows
-    there are, and ``room`` limits the functions. A ``steep`` family is always taken.
+    there are, and ``room`` limits the functions. The ``steep`` families are always taken.
     """
     distinct = np.unique(z.rows, axis=0)
     intervals = max(round(worth**0.4 / math.sqrt(max(z.scores, 1))), 2)
@@ -95,26 +96,35 @@ def fit_nuisance_basis(
         growth.offer(Cells(distinct.astype(np.float64)), sure=True)
     elif steep or _grow(growth, distinct, intervals, CLEAR):
         growth = _Growth(z, targets, of_x, room)
-        if steep:
-            growth.offer(steep, sure=True)
-        if 1 < z.scores <= CROSSED:  # Before the others, which on few rows would leave no room.
-            growth.offer(quadratic(z), sure=True)
-        if z.scores:  # The boxes come before the smooth families, which would blur a step.
-            means = growth.left[:, : targets.shape[1] // 2].numpy()
-            growth.offer(Boxes.of(z.rows, means, FIRST_BOXES), sure=True)
-            for features in curves(z, intervals):
-                growth.offer(features, sure=True)
+        boxes = _first_boxes(growth)
+        families = [*steep, *([quadratic(z)] if 1 < z.scores <= CROSSED else []), *boxes]
+        for features in [*families, *curves(z, intervals)] if z.scores else ():
+            growth.offer(features, sure=True)
         _grow(growth, distinct, intervals, 0)
     return NuisanceBasis(len(z.rows), growth.layers)
 
 
-def value_splines(z: DesignMatrix, room: int) -> Features | None:
+def _first_boxes(growth: "_Growth") -> list[Features]:
+    """They are found before the smooth families, which would blur a step. Even a line blurs it."""
+    rows, count = growth.z.rows, growth.targets.shape[1] // 2
+    means, left = growth.targets[:, :count], growth.left[:, :count]
+    steps = Boxes.of(rows, means.numpy(), 2 * FIRST_BOXES)
+    inside = steps(rows)
+    missed = means - inside @ (inside.T @ means / inside.sum(0)[:, None])
+    is_stepped = len(rows) > 10 * len(steps.low) and missed.var() < STEPPED * left.var()
+    return [steps if is_stepped else Boxes.of(rows, left.numpy(), FIRST_BOXES)]
+
+
+def value_splines(z: DesignMatrix, room: int) -> list[Features]:
     """Curves of each column's values. Ranks are rough, and a steep effect would magnify that."""
     intervals = min(round(len(z.rows) ** 0.4), room // (2 * max(z.scores, 1)) - 3)
     if not (z.scores and z.origins) or intervals < 2:
-        return None
-    values = Values.of(z)
-    return Unranked(values, Splines.even(values(z.rows), z.scores, intervals))
+        return []
+    values, whole = Values.of(z), Values.of(z, [True] * z.scores)  # A line needs the far values.
+    return [
+        Unranked(whole, Polynomials(z.scores, z.width - z.scores, 1, 0)),
+        Unranked(values, Splines.even(values(z.rows), z.scores, intervals)),
+    ]
 
 
 def quadratic(z: DesignMatrix) -> Features:

@@ -31,6 +31,7 @@ from fmca.storage import storable
 from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
+VARYING = Kind("polynomials that vary with z")
 SPARE = 4  # More bases than are wanted, as some will be functions of z alone.
 MAX_PRODUCTS = 300
 SURE_ERRORS = 3
@@ -168,7 +169,7 @@ def solve_partial(
             leading = plain[i].penalty(0).argsort(stable=True)[: min(max(side.width, 3), room)]
             varying = Varying(plain[i], leading.numpy(), of_z, side.width + np.arange(z.width))
             pair = [residualised(i, varying) if place == i else plain[place] for place in (0, 1)]
-            search.try_basis(Kind("polynomials that vary with z"), [(pair[0], pair[1])])
+            search.try_basis(VARYING, [(pair[0], pair[1])])
     return max(
         [*leaders, search.best or leaders[0]], key=lambda found: _sure(found, sample)
     ), sample

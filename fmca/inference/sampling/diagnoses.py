@@ -4,6 +4,7 @@ Where the data shows what is going on, the valid method is taken. Where two read
 and give different answers, it is refused. ``as_is`` passes over all of this.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Container, Sequence
@@ -141,6 +142,18 @@ def refuse_counts(columns: Sequence[Named], holders: Sequence[str] = ()) -> None
         raise counts_error(holders)
 
 
+def refuse_singled_out(sides: Sequence[Columns], given: Columns) -> None:
+    """In a table of counts, given columns that tell the rows apart leave nothing to vary."""
+    cells = pd.DataFrame(dict(enumerate(v for each in (given, *sides) for v in each.values)))
+    cells = cells.drop_duplicates()
+    if cells.iloc[:, : len(given.typed)].duplicated(keep=False).mean() < 0.2:
+        raise InputError(
+            "the given columns tell nearly all rows of this table of counts apart, so nothing "
+            "varies once they are known. Round them into classes. If each row is one observation "
+            "with a weight, give sample_weight= (--weights) in place of the counts."
+        )
+
+
 def counts_error(holders: Sequence[str]) -> CountsError:
     """With the names of the columns that could hold the counts."""
     holder = " or ".join(holders[:3]) or "a column"
@@ -242,6 +255,10 @@ def reading_of(
     """One of ``READINGS``, and any groups. ``_arrangement`` explains the arguments."""
     if (group := _joins(columns)) is not None:
         return "joined", group
+    if given is not None:  # What is left of a sorted table may no longer look sorted.
+        with contextlib.suppress(InputError):
+            if _arrangement(scores, side, None, pairwise)[0] == "sorted":
+                return "sorted", None
     reading, group = _arrangement(scores, side, given, pairwise)
     if reading == "series" and weighted:  # A series takes no weights, so its blocks are groups.
         group = np.arange(len(scores)) * BLOCKS // len(scores)

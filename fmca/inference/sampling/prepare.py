@@ -60,6 +60,8 @@ def prepare(
             diagnoses.refuse_shared_codes(columns)
         if lag is None and not (weights and weights.counted):
             diagnoses.refuse_counts(columns)
+        if z is not None and weights and weights.counted:
+            diagnoses.refuse_singled_out((x, u), z)
         if lag is not None and (groups is None or not groups.any()):
             diagnoses.refuse_trends(columns, z, timed=True)
     encoders = Encoder.fit(x, lag or 0), Encoder.fit(u)
