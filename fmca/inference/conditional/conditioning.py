@@ -14,7 +14,13 @@ from fmca.bases.unranked import Values
 from fmca.bases.views import principal
 from fmca.errors import InputError
 from fmca.errors.warning import warn
-from fmca.inference.conditional.nuisance import NuisanceBasis, fit_nuisance_basis, value_splines
+from fmca.inference.conditional.nuisance import (
+    CROSSED,
+    NuisanceBasis,
+    fit_nuisance_basis,
+    quadratic,
+    value_splines,
+)
 from fmca.inference.sampling.clustering import group_design_effect, series_design_effect
 from fmca.inference.sampling.prepare import FEW_REGIMES, has_few_regimes
 from fmca.inference.sampling.sample import Sample
@@ -28,7 +34,7 @@ MAX_FUNCTIONS = 500  # Besides the columns themselves.
 MAX_VALUES = 100_000_000  # Rows times functions of z.
 TARGETS = 4  # Principal components of each side that the functions of z must explain.
 MAX_TIES = 0.1  # A column with this share of its rows at one value is left as it is.
-PLAIN_SHARE = 0.7  # Values stand in for ranks if z leaves no more than this as much of them.
+PLAIN_SHARE = 0.85  # Values stand in for ranks if z leaves no more than this as much of them.
 STEEP = 0.1  # Where z leaves less than this share of a column, small errors of the fit would show.
 LEAST_SPREAD = 0.25  # Of the mean spread.
 DETERMINED = 1e-6  # Of a column's variance. Where z leaves less, it leaves nothing.
@@ -61,9 +67,8 @@ class Adjustment:
         whole = unexplained(whole_values(side), basis) < STEEP
         values = Values.of(side, whole.tolist())
         unranked = values(side.rows)
-        share = np.where(whole, 1, PLAIN_SHARE)  # Under a steep effect, ranks are rough.
-        left = [unexplained(rows, basis) * rows.var(0) for rows in (unranked, side.rows)]
-        plain = left[0] < share * left[1] * _stretch(unranked, side.rows) ** 2
+        # Under a steep effect, ranks are rough.
+        plain = _left_of_values(unranked, side.rows, basis) < np.where(whole, 1, PLAIN_SHARE)
         rows = np.where(plain, unranked, side.rows)[:, places]
         columns = torch.from_numpy(rows).double()
         mean = basis.T @ columns
@@ -152,21 +157,32 @@ def condition(sample: Sample, rows_per_function: float) -> Conditioned:
 def _targets(side: DesignMatrix, z: DesignMatrix) -> tuple[Tensor, Tensor]:
     """What the functions of z must explain: a side's leading components, and their spread.
 
-    Continuous columns will be residuals, so their spread is measured about a line in z.
+    Continuous columns will be residuals, so their spread is measured about a line in z, or about
+    a quadratic surface where their values follow one far better.
     """
-    leading = principal(torch.from_numpy(side.rows), TARGETS)[0].double()
-    left = leading
+    rows, known = side.rows, torch.zeros(len(side.rows), 0, dtype=torch.float64)
     if side.scores == side.width and all(map(_is_continuous, side.rows.T)):
-        line = principal(torch.from_numpy(z.rows), z.width)[0].double()
-        left = leading - line @ (line.T @ leading)
+        known = principal(torch.from_numpy(z.rows), z.width)[0].double()
+        if 1 < z.scores <= CROSSED:
+            values = Values.of(side)(rows)
+            surface = principal(dense(quadratic(z)(z.rows)).float(), MAX_FUNCTIONS)[0].double()
+            bent = unexplained(values, surface) < PLAIN_SHARE * unexplained(values, known)
+            if (bent & (_left_of_values(values, rows, surface) < PLAIN_SHARE)).all():
+                rows, known = values, surface
+    leading = principal(torch.from_numpy(rows), TARGETS)[0].double()
+    left = leading - known @ (known.T @ leading)
     return leading * len(leading) ** 0.5, (left / (left.std(0) + 1e-9)).square().clamp(max=4)
 
 
-def _stretch(values: Encoded, scores: Encoded) -> Array:
-    """A value's typical change for one of its score. It compares their fits as Box and Cox do."""
+def _left_of_values(values: Encoded, scores: Encoded, basis: Tensor) -> Array:
+    """What a fit leaves of the values, over what it leaves of their scores.
+
+    The two scales are compared as Box and Cox do, by a value's typical change for its score's.
+    """
     cuts = np.linspace(0, 1, 21)
     steps = [np.diff(np.quantile(each, cuts, axis=0), axis=0) + 1e-9 for each in (values, scores)]
-    return np.asarray(np.exp(np.log(steps[0] / steps[1]).mean(0)))
+    left = [unexplained(each, basis) * each.var(0) + 1e-30 for each in (values, scores)]
+    return np.asarray(left[0] / left[1] / np.exp(2 * np.log(steps[0] / steps[1]).mean(0)))
 
 
 def whole_values(side: DesignMatrix) -> Encoded:
