@@ -1,4 +1,4 @@
-"""``make benchmark``: run the benchmarks, and renew their sections of docs/performance.md."""
+"""``make benchmark``: run the benchmarks, and renew their records and pages."""
 
 import argparse
 import time
@@ -50,9 +50,10 @@ BENCHMARKS = {
     "overhead": "overhead.overhead",
     "recipe": "recipe.recipe",
     "contrastive": "contrastive.against_lightly",
+    "codes": "codes.codes",
     "pretrained": "pretrained.pretrained",
 }
-RECORDS, PAGE = Path("results/benchmarks"), Path("docs/performance.md")
+RECORDS = Path("results/benchmarks")
 
 
 def main() -> None:
@@ -80,7 +81,8 @@ def main() -> None:
         records = page.read_records(RECORDS, BENCHMARKS)
         verdicts = [f"- {rounded_to_spread(verdict)}" for verdict in report.verdicts]
         print(page.section(name, records[name]), "", *verdicts, "", sep="\n", flush=True)
-        write_atomically(PAGE, page.render(records))
+        for path, text in page.render(records).items():
+            write_atomically(path, text)
 
 
 if __name__ == "__main__":

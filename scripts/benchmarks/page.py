@@ -1,12 +1,13 @@
-"""docs/performance.md, from the benchmarks' records.
+"""docs/performance.md and results/benchmarks/README.md, from the benchmarks' records.
 
-The page is for a reader who is choosing a tool. So it gives what a benchmark measured, and leaves
+They are for a reader who is choosing a tool. So they give what a benchmark measured, and leave
 out the target that `make benchmark` holds it to.
 """
 
 import json
 import re
 from collections.abc import Iterable
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,7 @@ NOTES = {
     "second_family": "On each distribution, the share that is covered or warned is {0}.",
     "level": "Over all cases, the share that is rejected is {0}.",
     "diagnoses": "Looking at the rows adds this to the time of a fit: {2}.",
-    "given_level": "Without the last case, the share that is rejected is {0}. At the three "
-    "sizes it is {1}.",
+    "given_level": "Over all cases, the share that is rejected is {1}.",
     "given_linear": "Our power is {0} of the t test's.",
     "transfer": "Our mean error is {0} for the better CMIknn.",
     "weights": "Over all surveys, {0} are rejected, and λ₂ is covered in {1}.",
@@ -45,20 +45,30 @@ NOTES = {
     "steps": "For the MLPs, our speed over plain PyTorch's is {0}. For the ResNets it is {1}.",
     "gpu_steps": "Ours is {0} as fast as the plain loop in bfloat16, and {1} in float32.",
     "overhead": "A step takes {0} as long as in the bare loop for gauss, and {1} for digits_fc.",
+    "codes": "With 10 labels a class, FMCA-PT leads the best rival by {0}, and makes {1} of the "
+    "untrained network's errors.",
     "recipe": "The estimator is {0} as fast as the networks.",
     "contrastive": "FMCA-PT's accuracy from the outputs is {0}. From the convolutions it is {1}.",
 }
 INTRODUCTION = """# Performance
 
 This page sets fmca beside other libraries, for a reader who is choosing a tool. `make benchmark`
-generates it from the records in results/benchmarks/. Times that are compared were measured side by
+generates it, and [every benchmark's method and table](../results/benchmarks/README.md), from their
+records. Times that are compared were measured side by
 side, on an idle machine, and on its CPU unless a GPU is named. A ratio is the median of its
 rounds, with their range. Our defaults were developed on other draws of most of these cases, and the
 peers' were not.
 
 The last three rows below are of the paper's method, two networks and one cost. The others are of
-our estimator, `fmca.FMCA`, and of the tests and tools that are built on it; the tables of their
-sections call those "FMCA" or "ours". Each row links to its section, which describes the peers."""
+our estimator, `fmca.FMCA`, and of the tests and tools that are built on it; the tables of the
+benchmarks call those "FMCA" or "ours". Each row links to its benchmark, which describes the
+peers."""
+DETAILS = """# Benchmarks
+
+Each section gives one benchmark's command, method and table. `make benchmark` generates this page
+from the records beside it. [The manual](../../docs/performance.md) has the summary, and says how
+times were measured. "FMCA" and "ours" are our estimator and its tools, unless a section trains
+networks."""
 
 
 def read_records(folder: Path, names: Iterable[str]) -> Records:
@@ -69,10 +79,13 @@ def read_records(folder: Path, names: Iterable[str]) -> Records:
     }
 
 
-def render(records: Records) -> str:
-    """The whole page."""
-    sections = [section(name, record) for name, record in records.items()]
-    return "\n\n".join([INTRODUCTION, _overview(records), _weaknesses(records), *sections]) + "\n"
+def render(records: Records) -> dict[Path, str]:
+    """The manual's summary, and the page of all benchmarks."""
+    pages = {
+        Path("docs/performance.md"): [INTRODUCTION, _overview(records), _weaknesses(records)],
+        Path("results/benchmarks/README.md"): [DETAILS, *starmap(section, records.items())],
+    }
+    return {path: "\n\n".join(parts) + "\n" for path, parts in pages.items()}
 
 
 def section(name: str, record: dict[str, Any]) -> str:
@@ -100,7 +113,7 @@ def _cell(record: dict[str, Any], row: str, column: str) -> str:
 
 
 def _link(record: dict[str, Any], text: str) -> str:
-    return link_to_heading(text, record["title"])
+    return link_to_heading(text, record["title"], "../results/benchmarks/README.md")
 
 
 def _overview(records: Records) -> str:
@@ -150,7 +163,7 @@ def _weaknesses(records: Records) -> str:
         return f"- **{_link(records[name], subject)}.** {text}"
 
     case, _, covered, *_ = min(records["intervals"]["rows"], key=lambda r: float(r[2].rstrip("%")))
-    board = cell("given_level", "a checkerboard of 2 columns", "3,000 rows")
+    board = cell("given_level", "a checkerboard of 2 columns", "50 rows")
     ours, truth = (cell("information", "Student 3×3, ν = 2", k) for k in ("ours", "truth"))
     text, pandas = (cell("reading", "CSV", column) for column in ("fmca", "pandas"))
     points = [
@@ -162,9 +175,9 @@ def _weaknesses(records: Records) -> str:
         ),
         point(
             "given_level",
-            "The conditional test can raise false alarms",
-            "It does so where z acts in a way that it cannot fit. For a checkerboard of two "
-            f"columns and 3,000 rows, that is {board} of the draws.",
+            "On very few rows, the conditional test can raise false alarms",
+            "It does so where the given columns act in a pattern too fine for the rows to show. "
+            f"For a checkerboard and 50 rows, that is {board.split()[0]} of the draws.",
         ),
         point(
             "given_linear",
