@@ -5,12 +5,13 @@ import shlex
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.helpers import ROOT, compose
+from tests.helpers import ROOT, compose, train
 
-PAGES = [*ROOT.glob("*.md"), ROOT / "results" / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("results/**/README.md"), *(ROOT / "docs").glob("*.md")]
 
 
 def fmca_command(arguments):
@@ -50,6 +51,22 @@ def test_examples_run_as_pasted(page, tmp_path, monkeypatch):
         assert numbers(found) == approx(numbers(expected), abs=0.03)
     for command in re.findall(r"^fmca ((?:measure|screen) [^#\n]*)", text, re.MULTILINE):
         fmca_command(command)
+
+
+@pytest.mark.slow
+def test_the_page_on_recordings_runs_from_files_to_a_table_of_folds(tmp_path, monkeypatch):
+    pytest.importorskip("mne")
+    monkeypatch.chdir(tmp_path)
+    text, names = (ROOT / "docs" / "recordings.md").read_text("utf-8"), {}
+    for kind, code in re.findall(r"```(\w+)\n(.*?)```", text.partition("## Files")[0], re.DOTALL):
+        if kind == "python":
+            exec(code, names)
+        else:
+            shorter = " trainer.max_steps=40 batch_size=64 budget.classifier.steps=20"
+            train(code.removeprefix("python train.py").strip() + shorter, cwd=tmp_path)
+    assert names["codes"].shape == (1, 128)
+    (row,) = pd.read_csv(tmp_path / "folds" / "summary.csv").itertuples()
+    assert row.runs == 5 and row.few_label_accuracy_mean > 0.75
 
 
 def test_the_map_from_the_paper_names_code_that_exists():

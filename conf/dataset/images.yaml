@@ -6,3 +6,6 @@ path: ???
 size: ${budget.picture_size}
 limit: ${budget.images}
 validation: false
+groups: null  # a table that gives each picture its group, such as its patient
+folds: null  # how many folds of whole groups there are
+fold: null   # the one that is held out, from 0

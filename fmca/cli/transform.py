@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 from fmca.cli.destinations import check_destination
 from fmca.cli.reading import read_file
 from fmca.cli.writing import SUFFIXES, render, write_table
-from fmca.data.pictures import picture_files, read_pictures
+from fmca.data.picture_files import picture_files, read_pictures
 from fmca.errors import InputError
 from fmca.estimators.loading import load
 
@@ -82,10 +81,16 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
 def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:
     files, blocks, names = picture_files(folder), [], []
     for start in range(0, len(files), 1024):
-        pictures = dict(read_pictures(files[start : start + 1024], model._image_shape()))
-        if pictures:
-            blocks.append(model.transform(torch.stack(list(pictures.values()))))
-            names += [file.relative_to(folder).as_posix() for file in pictures]
+        size, deep = model._image_shape()[1:], model.span is not None
+        read, pictures = read_pictures(files[start : start + 1024], size, skip=True)
+        if read and deep == (pictures.dtype == np.uint8):
+            raise InputError(
+                f"the model was trained on pictures of {'more than ' * deep}8 bits, and "
+                f"{read[0]} is of another depth. Convert it."
+            )
+        if read:
+            blocks.append(model.transform(pictures))
+            names += [file.relative_to(folder).as_posix() for file in read]
     if not names:
         raise InputError(f"no picture in {folder} could be read. Give JPEG, PNG or similar files.")
     frame = _named(np.concatenate(blocks))

@@ -1,5 +1,6 @@
 """The cost as a module for any training loop."""
 
+import itertools
 from collections.abc import Sequence
 
 import torch
@@ -63,9 +64,12 @@ class FMCALoss(nn.Module):
         pair of two different views of a row then counts, for about the price of one.
 
         Args:
-            f_out: the outputs of f, as (B, K); or as (views, B, K), with at least 2 views.
+            f_out: the outputs of f, as (B, K); or as (views, B, K), with at least 2 views. A
+                list holds the outputs of separate encoders, of any widths, and gives the mean of
+                their pairs' costs.
             g_out: the outputs of g for the same B pairs, as (B, L). Leave it out where one network
                 reads all the views. Where f and g both read them, give a list of views for each.
+                Beside a list of separate encoders, it is one code that each is paired with.
 
         Returns:
             A scalar to descend. It is at most 0, and 0 for uncorrelated outputs of mean 0.
@@ -75,17 +79,45 @@ class FMCALoss(nn.Module):
             >>> round(FMCALoss(0, "trace")(views[:, :, None]).item(), 4)  # A third of pairs agree.
             -0.1111
         """
+        if isinstance(f_out, list | tuple) and not isinstance(g_out, Sequence):
+            return self._of_separate_views(f_out, g_out)
         f_out, g_out = _checked(f_out, g_out)
         if f_out.ndim == 2 and g_out is not None:
             joint = joint_moments(f_out, g_out, self.all_reduce, self.eps)
         else:
             joint = view_moments(f_out, g_out, self.all_reduce, self.eps)
-        if self.training:
-            if self.filter.beta and not is_traced():
-                self._turns.note(f_out, f_out if g_out is None else g_out, joint)
-            joint = self.filter(joint)
-        cost = COSTS[self.objective](joint, f_out.shape[-1], self.eps)
-        return cost.to(torch.promote_types(f_out.dtype, torch.float32)).to(f_out.device)
+        joint = self._averaged(joint, f_out, f_out if g_out is None else g_out)
+        return _like(COSTS[self.objective](joint, f_out.shape[-1], self.eps), f_out)
+
+    def _averaged(self, joint: Tensor, f: Tensor, g: Tensor) -> Tensor:
+        if self.training and self.filter.beta and not is_traced():
+            self._turns.note(f, g, joint)
+        averaged: Tensor = self.filter(joint) if self.training else joint
+        return averaged
+
+    def _of_separate_views(self, views: Sequence[Tensor], fused: Tensor | None) -> Tensor:
+        """One matrix holds the moments of all, and each pair's cost is of its own blocks."""
+        every = [*views, *([] if fused is None else [fused])]
+        if len(every) < 2 or not all(getattr(each, "ndim", 0) == 2 for each in every):
+            raise InputError("a list must hold two or more views' outputs, each of (B, K).")
+        for each in every[1:]:
+            _check_shapes(every[0], each)
+        rest = torch.cat(every[1:], dim=1)
+        joint = self._averaged(
+            joint_moments(every[0], rest, self.all_reduce, self.eps), every[0], rest
+        )
+        ends = list(itertools.accumulate((each.shape[1] for each in every), initial=0))
+        pairs = itertools.combinations(itertools.starmap(slice, itertools.pairwise(ends)), 2)
+        costs = []
+        for a, b in pairs:
+            if fused is None or b.stop == ends[-1]:
+                blocks = [torch.cat([joint[row, a], joint[row, b]], dim=1) for row in (a, b)]
+                costs.append(COSTS[self.objective](torch.cat(blocks), a.stop - a.start, self.eps))
+        return _like(torch.stack(costs).mean(), every[0])
+
+
+def _like(cost: Tensor, outputs: Tensor) -> Tensor:
+    return cost.to(torch.promote_types(outputs.dtype, torch.float32)).to(outputs.device)
 
 
 def _checked(f: Outputs, g: Outputs | None) -> tuple[Tensor, Tensor | None]:
@@ -99,7 +131,7 @@ def _checked(f: Outputs, g: Outputs | None) -> tuple[Tensor, Tensor | None]:
         _check_shapes(f_out, g_out)
         return f_out, g_out
     if not (isinstance(f, Tensor) and (g is None or isinstance(g, Tensor))):
-        raise InputError("the outputs must be tensors. Join one network's views with torch.stack.")
+        raise InputError("the outputs must be tensors, or a list of them for f. Put a list first.")
     if g is not None and f.ndim == g.ndim == 3:
         raise InputError(
             f"the outputs have shape {tuple(f.shape)}, which may be sequences or views. To pair "

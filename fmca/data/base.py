@@ -21,7 +21,7 @@ from fmca.tables.arrays import Index
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows held as tensors. Images are uint8, (N, H, W, C).
+    """Rows held as tensors. Images are uint8 of (N, H, W, C), or floats of (N, C, H, W).
 
     Attributes:
         x: the signal.
@@ -79,6 +79,10 @@ class Data:
         validation: rows that are not trained on, to choose how long to train.
         test_groups: for each held-out row, its group or block of time, if rows belong together.
         sounds: for x and u, whether it is recordings that were padded with silence.
+        length: the usual samples of a trial, where short ones are repeated to fill the longest.
+        held_out_groups: the names of the groups that ``test`` holds.
+        held_out_series: for each row ``in_order``, its group if that is held out, and else -1.
+        span: for deep pictures, each band's least value and its range, which became 0 to 1.
     """
 
     train: Rows
@@ -90,6 +94,10 @@ class Data:
     validation: Rows | None = None
     test_groups: Index | None = None
     sounds: tuple[bool, bool] = (False, False)
+    length: int | None = None
+    held_out_groups: list[Any] | None = None
+    held_out_series: Index | None = None
+    span: Array | None = None
 
     def fingerprint(self) -> str:
         """A short hash of every value."""
@@ -104,7 +112,7 @@ class Dataset:
     """A source of data. Building one checks its settings, and reads nothing.
 
     Attributes:
-        offers: what references may ask of it: "pairs", "images", "labels", "series".
+        offers: what references may ask of it: "pairs", "images", "signals", "labels", "series".
         asked: those of them that the run's reference needs.
         encoders: for x and u, what encodes a table's columns, if it is not to be fitted here.
     """

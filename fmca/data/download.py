@@ -1,4 +1,4 @@
-"""Downloading an image set. torchvision knows its addresses and checksums, and unpacks it."""
+"""Downloading a data set. For images, torchvision has the addresses, and unpacks them."""
 
 import contextlib
 import io
@@ -27,7 +27,7 @@ class Archive(NamedTuple):
 
     name: str
     addresses: list[str]
-    md5: str | None
+    checksum: str | None
     folder: str = ""
 
 
@@ -37,7 +37,16 @@ def make_image_set(name: str, path: Path, download: bool) -> None:
 
     require_choice("dataset.name", name, SOURCES)
     source = getattr(torchvision.datasets, SOURCES[name])
-    archives = _archives(source)
+    with archives_for(path, archives := _archives(source), download) as needed:
+        if needed:
+            buffer = io.BytesIO()
+            np.savez(buffer, allow_pickle=False, **_unpacked(source, archives, path.parent))
+            write_atomically(path, buffer.getbuffer())
+
+
+@contextlib.contextmanager
+def archives_for(path: Path, archives: list[Archive], download: bool) -> Iterator[bool]:
+    """Put them beside ``path``, for a block that makes it, unless another process has done so."""
     lacking = [each for each in archives if not (path.parent / each.name).exists()]
     if lacking and not download:
         raise InputError(
@@ -45,12 +54,9 @@ def make_image_set(name: str, path: Path, download: bool) -> None:
             "its folder; or set dataset.download=true."
         )
     with _in_turn(path):
-        if path.exists():  # Another process has made it meanwhile.
-            return
-        fetched = [_provide(archive, path) for archive in archives]
-        buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **_unpacked(source, archives, path.parent))
-        write_atomically(path, buffer.getbuffer())
+        needed = not path.exists()
+        fetched = [needed and _provide(archive, path) for archive in archives]
+        yield needed
         for archive, ours in zip(archives, fetched, strict=True):
             if ours:
                 (path.parent / archive.name).unlink()
@@ -84,7 +90,7 @@ def _in_turn(path: Path) -> Iterator[None]:
 def _provide(archive: Archive, path: Path) -> bool:
     """See that the archive is beside ``path``. Returns whether it was fetched just now."""
     place = path.parent / archive.name
-    if is_intact(place, archive.md5):
+    if is_intact(place, archive.checksum):
         return False
     if place.exists():  # CIFAR's holds pickles, so none but the published one may be opened.
         raise InputError(
@@ -93,7 +99,7 @@ def _provide(archive: Archive, path: Path) -> bool:
         )
     log.info("Downloading %s", archive.addresses[0])
     try:
-        fetch(archive.addresses, place, archive.md5)
+        fetch(archive.addresses, place, archive.checksum)
     except FetchError as error:
         raise InputError(
             f"{path.stem} is not in the data folder, and its download failed ({error}).\n"

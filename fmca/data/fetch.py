@@ -22,16 +22,17 @@ class FetchError(Exception):
     """The file did not arrive. The message is the last cause."""
 
 
-def is_intact(path: Path, md5: str | None) -> bool:
-    """Whether the file is there, with this checksum if one is known."""
-    if md5 is None or not path.is_file():
+def is_intact(path: Path, checksum: str | None) -> bool:
+    """Whether the file is there, with this MD5 or SHA-256 if one is known."""
+    if checksum is None or not path.is_file():
         return path.is_file()
+    kind = "md5" if len(checksum) == 32 else "sha256"
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False))
-    return digest.hexdigest() == md5
+        digest = hashlib.file_digest(file, lambda: hashlib.new(kind, usedforsecurity=False))
+    return digest.hexdigest() == checksum
 
 
-def fetch(addresses: Sequence[str], path: Path, md5: str | None) -> None:
+def fetch(addresses: Sequence[str], path: Path, checksum: str | None) -> None:
     """Fetch a file from any of its mirrors. What has arrived is kept, and a later call goes on."""
     partial = path.with_name(f"{path.name}.partial")
     partial.touch()
@@ -39,7 +40,7 @@ def fetch(addresses: Sequence[str], path: Path, md5: str | None) -> None:
     for address in itertools.cycle(addresses):
         try:
             _go_on(address, partial)
-            if is_intact(partial, md5):
+            if is_intact(partial, checksum):
                 partial.replace(path)
                 return
             partial.write_bytes(b"")

@@ -1,6 +1,7 @@
 """The standard image sets."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ class ImageSet(Dataset):
         if self.validation:
             cut = len(train) - max(len(train) // 10, 1)
             train, test = train[:cut], train[cut:]
-        return Data(train[: self.limit], test[: self.limit], data.counts)
+        return replace(data, train=train[: self.limit], test=test[: self.limit])
 
 
 class Digits(ImageSet):
@@ -91,7 +92,15 @@ def _read_split(path: Path, split: str) -> Rows:
             images, labels = arrays[f"{split}_images"], arrays[f"{split}_labels"].reshape(-1)
         if images.dtype != np.uint8 or images.ndim not in (3, 4) or len(images) != len(labels):
             raise ValueError("the images must be uint8, N×H×W×C, with one label each")
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        EOFError,
+        TypeError,
+        MemoryError,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(
             f"{path} is damaged or is not an image set ({error}).\n"
             "Delete it to download it again; docs/data.md gives its layout."

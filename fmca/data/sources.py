@@ -1,128 +1,215 @@
-"""One side of a user's paired data: an array, a table, or a folder of pictures or of sounds."""
+"""One side of a user's data, whatever it is: an array, a table, recordings or pictures."""
 
-import warnings
-import zipfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.io import wavfile
 
-from fmca.data.pictures import MAX_BYTES, files_in, picture_files, read_pictures
+from fmca.data import formats
+from fmca.data.formats import Recording, naming_damage
+from fmca.data.paths import files_at, listed, split_path
+from fmca.data.picture_files import picture_suffixes, read_pictures
+from fmca.data.recordings import PIECE, Signal, gathered, spooled
 from fmca.errors import InputError
-from fmca.networks.conform import as_samples
-from fmca.tables.files.reading import Form
-from fmca.tables.files.selection import read_selection
+from fmca.networks.axes import require_time_last, without_spare_axis
+from fmca.tables.arrays import Index
+from fmca.tables.files.header import NoHeaderError
+from fmca.tables.files.names import Choice, parts_of, select
+from fmca.tables.files.reading import Form, Request, read_table
+
+log = logging.getLogger(__name__)
+
+TABLES = {".csv", ".tsv", ".txt", ".dat", ".parquet", ".feather", ".xlsx"}
+SILENT = {".eeg", ".vmrk", ".fdt", ".json", ".md"}  # What lies beside recordings, and is none.
 
 
 @dataclass(frozen=True)
 class Source:
-    """What a path holds. One of ``array``, ``frame`` and ``sounds`` is set.
+    """What a path holds. One of ``array``, ``frame`` and ``recordings`` is set.
 
     Attributes:
         name: for messages.
-        array: rows along its first axis. That of a .npy file stays on the disk.
-        sounds: each as (channels, time).
-        files: those of a folder, in the order of the rows.
+        array: rows along its first axis. A large one stays on the disk.
+        recordings: each as (channels, time).
+        files: for each row or recording of a folder, its file's path in that folder.
     """
 
     name: str
     array: NDArray[Any] | None = None
     frame: pd.DataFrame | None = None
-    sounds: Sequence[NDArray[np.float32]] | None = None
-    files: Sequence[Path] = ()
+    recordings: Sequence[Signal] | None = None
+    files: Sequence[str] = ()
 
+    def __len__(self) -> int:
+        held = next(part for part in (self.array, self.frame, self.recordings) if part is not None)
+        return len(held)
 
-def split_path(text: object) -> tuple[Path, str | None]:
-    """The file or the folder, and the key of ``FILE.npz:KEY``."""
-    file, colon, key = str(text).partition(".npz:")
-    return Path(f"{file}.npz" if colon else file).expanduser(), key if colon else None
-
-
-def read_source(text: object, size: int) -> Source:
-    """Open one side. Pictures are cropped to squares of this ``size``."""
-    path, key = split_path(text)
-    if path.is_dir():
-        sounds = files_in(path, {".wav"})
-        return _sounds(path, sounds) if sounds else _pictures(path, size)
-    if not path.is_file():
-        raise InputError(f"there is no file or folder {path}. Check the path.")
-    if path.suffix.lower() == ".wav":
-        return _sounds(path, [path])
-    if path.suffix.lower() in (".npy", ".npz"):
-        return Source(str(text), array=_array(path, key))
-    table = read_selection(path, ["*"], Form())
-    if table.dropped:
-        raise InputError(
-            f"{table.dropped:,} rows of {path} have a missing value, and rows pair by their place. "
-            "Fill them, or take them out of both sides."
+    def __getitem__(self, rows: Index) -> "Source":
+        """Only these rows, of a folder or of a table."""
+        return Source(
+            self.name,
+            None if self.array is None else self.array[rows],
+            None if self.frame is None else self.frame.iloc[rows],
+            None if self.recordings is None else [self.recordings[row] for row in rows],
+            [self.files[row] for row in rows if self.files],
         )
-    return Source(str(path), frame=table.frame)
 
 
-def _array(path: Path, key: str | None) -> NDArray[Any]:
+@dataclass(frozen=True)
+class Reader:
+    """How a data set's sides are read.
+
+    Attributes:
+        size: the side to which pictures are cropped.
+        continuous: whether a side is recordings that will be cut into windows.
+        channels_last: whether trials are (trials, time, channels); None refuses any that may be.
+        others: paths that are no part of a folder that they lie in, such as its labels.
+    """
+
+    size: int = 32
+    continuous: bool = False
+    channels_last: bool | None = None
+    others: Collection[Path] = ()
+    said: set[str] = field(default_factory=set, init=False)
+
+    def __call__(self, text: object, columns: Choice | None = None) -> Source:
+        """Open one side, with those of its ``columns`` or channels."""
+        path, key = split_path(text)
+        folder, files = files_at(path)
+        if not files:
+            raise InputError(f"there is no file or folder {path}, or it is empty. Check the path.")
+        if path.is_file() and path.suffix.lower() not in formats.SOUNDS | formats.OF_MNE:
+            if path.suffix.lower() in formats.ARRAYS:
+                return self._array(str(text), formats.open_array(path, key), columns)
+            if not self.continuous:
+                return Source(str(path), frame=read_frame(path))
+        elif not path.is_file():
+            files = self._of_one_kind(path, files)
+        if files[0].suffix.lower() in picture_suffixes():
+            found = Source(str(path), array=read_pictures(files, [self.size] * 2)[1])
+        else:
+            opened = ((file, each) for file in files for each in self._open(file, key, columns))
+            files, recordings = gathered(opened, columns)
+            found = Source(str(path), recordings=recordings)
+        return replace(found, files=[file.relative_to(folder).as_posix() for file in files])
+
+    def _of_one_kind(self, path: Path, files: list[Path]) -> list[Path]:
+        """Those of the kind that has most. Tables come last, as they may describe the others."""
+        files = [file for file in files if file.resolve() not in self.others]
+        kinds = formats.SOUNDS, formats.OF_MNE, formats.ARRAYS, picture_suffixes(), TABLES
+        *kinds_found, tables = ([f for f in files if f.suffix.lower() in kind] for kind in kinds)
+        most = max(kinds_found, key=len)
+        if not (chosen := tables if len(tables) > 3 * len(most) else most):
+            raise InputError(f"{path} holds no recordings, arrays, pictures or tables. Check it.")
+        if rest := sorted(f.name for f in {*files} - {*chosen} if f.suffix.lower() not in SILENT):
+            log.warning("In %s, files of other kinds are left out: %s.", path, listed(rest))
+        return chosen
+
+    def _array(self, name: str, array: Any, columns: Choice | None) -> Source:
+        if not isinstance(array, np.ndarray) and array.ndim:  # That of an HDF5 file.
+            step, whole = PIECE * len(array) // max(array.size, 1) + 1, array
+            pieces = (whole[start : start + step] for start in range(0, len(whole), step))
+            array = spooled(pieces, whole.dtype).reshape(whole.shape)
+        array = self._time_last(np.asanyarray(array), name)
+        if self.continuous:
+            recordings = list(array) if array.ndim == 3 else [_recording(array, name)]
+            if columns is not None:
+                opened = ((Path(name), Recording.of(each)) for each in recordings)
+                recordings = gathered(opened, columns)[1]
+            return Source(name, recordings=recordings)
+        if columns is not None and array.ndim > 1:
+            places = select(columns, [""] * array.shape[1], Path(name))
+            shape = len(array), len(places), *array.shape[2:]
+            array = spooled((row[places] for row in array), array.dtype).reshape(shape)
+        return Source(name, array=array)
+
+    def _time_last(self, array: NDArray[Any], name: str) -> NDArray[Any]:
+        array = without_spare_axis(array)
+        if self.channels_last is None and array.dtype.kind in "biuf":
+            fix = "dataset.channels_last=true does so, and false keeps it as it is."
+            require_time_last(array, name, fix)
+        return array.swapaxes(1, 2) if self.channels_last and array.ndim == 3 else array
+
+    def _open(self, file: Path, key: str | None, columns: Choice | None) -> Iterator[Recording]:
+        suffix, spare = file.suffix.lower(), list[str]()
+        with naming_damage(file, f"{suffix[1:].upper()} file"):
+            if suffix in formats.SOUNDS:
+                opened = [formats.open_sound(file)]
+            elif suffix in formats.OF_MNE:
+                opened, spare = formats.open_by_mne(file)
+            elif suffix in formats.ARRAYS:
+                array = self._time_last(np.asanyarray(formats.open_array(file, key)), str(file))
+                each = array if array.ndim == 3 else [_recording(array, str(file))]
+                opened = list(map(Recording.of, each))
+            else:
+                frame = read_frame(file)
+                spare = clocks_in(frame, continuous=True)
+                opened = [_of_table(file, frame, spare, columns)]
+        # A clock or a trigger is a channel only for one who names it.
+        spare = [name for name in spare if name not in parts_of(columns or ())]
+        if new := [name for name in spare if name not in self.said and columns is None]:
+            log.warning("A clock or a trigger is no channel, and is left out: %s.", listed(new))
+            self.said.update(new)
+        return (_without(each, spare) for each in opened)
+
+
+def _recording(array: NDArray[Any], name: str) -> NDArray[Any]:
+    """Of a single recording's two axes, the longer is time."""
+    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or not array.size:
+        raise InputError(
+            f"{name} is {array.dtype} of shape {array.shape}, and no recording. Give numbers "
+            "alone, with a column or a row for each channel."
+        )
+    array = np.atleast_2d(array)
+    return array if array.shape[1] > len(array) else array.T
+
+
+def _of_table(
+    file: Path, frame: pd.DataFrame, clocks: list[str], columns: Choice | None
+) -> Recording:
+    names = list(frame)
+    chosen = names if columns is None else [names[i] for i in select(columns, names, file)]
+    values = frame.apply(pd.to_numeric, errors="coerce")
+    if odd := [name for name in chosen if name not in clocks and values[name].isna().any()]:
+        raise InputError(
+            f"the column {odd[0]!r} of {file} has text or missing values. Fill them, or choose "
+            "the channels with dataset.x_columns or dataset.u_columns."
+        )
+    return Recording.of(values.to_numpy(float).T, names)
+
+
+def _without(recording: Recording, spare: list[str]) -> Recording:
+    kept = [place for place, name in enumerate(recording.names) if name not in spare]
+    names = [recording.names[place] for place in kept]
+    return recording._replace(names=names, read=lambda *span: recording.read(*span)[kept])
+
+
+def read_frame(file: Path) -> pd.DataFrame:
+    """All of a table's columns, with NaN where a value is missing. It need have no header."""
+    request = Request(["*"], pairwise=True)
     try:
-        stored = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(stored, np.ndarray):
-            return stored
-        with stored:
-            if key in stored.files or (key is None and len(stored.files) == 1):
-                return np.asarray(stored[key or stored.files[0]])
-            names = ", ".join(stored.files)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path} is damaged, or holds Python objects. Save plain numbers with np.save."
-        ) from error
-    raise InputError(f"{path} holds the arrays {names}. Name one, as {path}:KEY.")
+        return read_table(file, request, Form()).frame
+    except NoHeaderError:
+        return read_table(file, request, Form(no_header=True)).frame
 
 
-def _pictures(folder: Path, size: int) -> Source:
-    files = picture_files(folder)
-    _require_room(folder, len(files) * 3 * size**2, "Lower dataset.size")
-    pictures = dict(read_pictures(files, (3, size, size), skip=False))
-    images = np.stack([picture.numpy() for picture in pictures.values()])
-    grey = (images == images[..., :1]).all()
-    return Source(str(folder), array=images[..., :1].copy() if grey else images, files=files)
+def clocks_in(frame: pd.DataFrame, continuous: bool) -> list[str]:
+    """The columns that count the rows, or in a ``continuous`` recording tell the time."""
 
+    def is_clock(column: pd.Series) -> bool:
+        if column.dtype.kind in "mM":
+            return continuous
+        steps = np.diff(column.to_numpy(float)) if column.dtype.kind in "iuf" else np.zeros(1)
+        if len(steps) < 10 or not (steps > 0).any():
+            return False
+        even = np.isclose(steps, np.median(steps), rtol=0.01, atol=0).mean() > 0.9
+        rising = (steps >= 0).all() and (steps > 0).sum() > 5
+        return bool((even and np.median(steps) > 0) or (continuous and rising))
 
-def _sounds(path: Path, files: Sequence[Path]) -> Source:
-    _require_room(path, 2 * sum(file.stat().st_size for file in files), "Save it as a .npy file")
-    rates, sounds = [], []
-    for file in files:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                warnings.filterwarnings("error", ".*(EOF|end of file)")
-                rate, values = wavfile.read(file)
-            if not len(values) or not np.isfinite(values).all():
-                raise ValueError("it has no samples, or NaN")
-        except Exception as error:  # scipy lets struct's errors and others through.
-            raise InputError(
-                f"{file} is not a readable WAV file ({error}). Replace it, or take it out of both "
-                "sides."
-            ) from error
-        rates.append(rate)
-        sounds.append(as_samples(values).reshape(len(values), -1).T)
-        if rate != rates[0]:
-            raise InputError(
-                f"{file} has {rate} samples a second, and {files[0].name} has {rates[0]}. Resample "
-                "them to one rate."
-            )
-    channels = max(map(len, sounds))
-    if odd := [
-        file for file, sound in zip(files, sounds, strict=True) if len(sound) not in (1, channels)
-    ]:
-        raise InputError(
-            f"{odd[0]} has fewer than the others' {channels} channels. Make them alike."
-        )
-    return Source(
-        str(path), sounds=[np.broadcast_to(s, (channels, s.shape[1])) for s in sounds], files=files
-    )
-
-
-def _require_room(path: Path, size: int, fix: str) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"{path} passes the limit of {MAX_BYTES // 10**9} GB in memory. {fix}.")
+    clocks = [name for name, column in frame.items() if is_clock(column)]
+    return clocks if len(clocks) < frame.shape[1] else []

@@ -1,7 +1,7 @@
 """Rows that are read only when a batch asks for them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from fmca.data.base import Rows
+from fmca.networks.axes import channels_first, has_colours_last
 from fmca.tables.arrays import Index
 
 BLOCK_VALUES = 8_000_000
@@ -24,11 +25,18 @@ class Stream(Protocol):
 
 
 class Padded:
-    """Recordings of unequal length. Silence makes each a little longer than the longest."""
+    """Recordings of unequal length. Silence makes each a little longer than the longest.
 
-    def __init__(self, sounds: Sequence[NDArray[Any]]) -> None:
-        self.sounds = sounds
-        self.shape = len(sounds[0]), max(sound.shape[1] for sound in sounds) + 2
+    With ``loops``, each is instead repeated to the longest's length.
+
+    Attributes:
+        usual: the median length.
+    """
+
+    def __init__(self, sounds: Sequence[NDArray[Any]], loops: bool = False) -> None:
+        lengths = [sound.shape[1] for sound in sounds]
+        self.sounds, self.loops, self.usual = sounds, loops, int(np.median(lengths))
+        self.shape = len(sounds[0]), max(lengths) + (0 if loops else 2)
 
     def __len__(self) -> int:
         return len(self.sounds)
@@ -36,7 +44,9 @@ class Padded:
     def __getitem__(self, rows: Index) -> NDArray[Any]:
         batch = np.zeros((len(rows), *self.shape), np.float32)
         for row, number in zip(batch, rows, strict=True):
-            row[:, : self.sounds[number].shape[1]] = self.sounds[number]
+            sound = self.sounds[number]
+            for start in range(0, row.shape[1] if self.loops else 1, sound.shape[1]):
+                row[:, start : start + sound.shape[1]] = sound[:, : row.shape[1] - start]
         return batch
 
 
@@ -65,13 +75,12 @@ class Windows:
 def read(stream: Stream, rows: Index) -> Tensor:
     """As ``Rows`` holds them: pictures as bytes with the colours last, and all else as float32."""
     values = stream[rows]
-    colours_last = values.ndim == 4 and values.shape[3] <= 4 < values.shape[1]
+    colours_last = has_colours_last(values.shape)
     if values.ndim == 4 and values.dtype == np.uint8:
         return torch.from_numpy(
             np.array(values if colours_last else np.moveaxis(values, 1, 3), order="C")
         )
-    values = np.moveaxis(values, 3, 1) if colours_last else values
-    return torch.from_numpy(np.ascontiguousarray(values, np.float32))
+    return torch.from_numpy(np.ascontiguousarray(channels_first(values), np.float32))
 
 
 def blocks_of(stream: Stream, rows: Index) -> Iterator[tuple[Index, Tensor]]:
@@ -83,26 +92,34 @@ def blocks_of(stream: Stream, rows: Index) -> Iterator[tuple[Index, Tensor]]:
 
 @dataclass(frozen=True)
 class StreamedRows(Rows):
-    """Some rows of two streams. ``x`` and ``u`` have their shapes, and no values."""
+    """Some rows of one or two streams. ``x`` and ``u`` have their shapes, and no values."""
 
     streams: Sequence[Stream] = ()
     numbers: Index = field(default_factory=lambda: np.arange(0))
 
     @classmethod
-    def of(cls, streams: Sequence[Stream], numbers: Index) -> "StreamedRows":
-        """The rows with these numbers."""
+    def of(
+        cls, streams: Sequence[Stream], numbers: Index, labels: Tensor | None = None
+    ) -> "StreamedRows":
+        """The rows with these numbers. ``labels`` are those of all the streams' rows."""
         firsts = (read(stream, np.arange(1)) for stream in streams)
-        x, u = (first.to("meta").expand(len(numbers), *first.shape[1:]) for first in firsts)
-        return cls(x, u, None, streams, numbers)
+        x, *u = (first.to("meta").expand(len(numbers), *first.shape[1:]) for first in firsts)
+        return cls(
+            x, next(iter(u), None), None if labels is None else labels[numbers], streams, numbers
+        )
 
     def __getitem__(self, index: Tensor | slice) -> Rows:
-        if isinstance(index, slice):
-            return self.of(self.streams, self.numbers[index])
-        return self._read(self.numbers[index.cpu().numpy()]).to(index.device)
+        place = index if isinstance(index, slice) else index.cpu().numpy()
+        labels = None if self.labels is None else self.labels[place]
+        some = replace(self, labels=labels, numbers=self.numbers[place])
+        if not isinstance(index, slice):
+            return some.to(index.device)
+        return replace(some, x=self.x[index], u=None if self.u is None else self.u[index])
 
     def to(self, device: torch.device) -> Rows:
         """Read them all."""
-        return self._read(self.numbers).to(device)
+        x, *u = (read(stream, self.numbers) for stream in self.streams)
+        return Rows(x, next(iter(u), None), self.labels).to(device)
 
     def for_training(self, device: torch.device) -> Rows:
         """They stay where they are."""
@@ -110,7 +127,5 @@ class StreamedRows(Rows):
 
     def tensors(self) -> Iterator[Tensor]:
         """Every value, for a fingerprint."""
-        return (block for stream in self.streams for _, block in blocks_of(stream, self.numbers))
-
-    def _read(self, numbers: Index) -> Rows:
-        return Rows(*(read(stream, numbers) for stream in self.streams))
+        yield from (block for each in self.streams for _, block in blocks_of(each, self.numbers))
+        yield from () if self.labels is None else [self.labels]

@@ -26,7 +26,7 @@ from fmca.estimators.summary import Summary, summarise
 from fmca.inference.conditional.conditioning import Conditioning, condition
 from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
-from fmca.inference.sampling.arrays import ArraySide, Side, has_spares, widened
+from fmca.inference.sampling.arrays import ArraySide, Side, channel_names, has_spares, widened
 from fmca.inference.sampling.folds import split
 from fmca.inference.sampling.new_rows import encoded, padded, placed
 from fmca.inference.sampling.prepare import prepare
@@ -102,6 +102,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     _conditioning: Conditioning | None = None  # Files from before given= have none.
     _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
+    _channels: Sequence[list[str] | None] = (None, None)  # The names of such a side's channels.
     _spares = False  # Whether the features read those sides' spare columns.
     _predicts = True  # The model of a Markov chain has no use for a readout, or for its data.
     _data: tuple[tuple[Any, Any], dict[str, Any]] | None = None  # As fit was given it. Not saved.
@@ -176,7 +177,8 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     def _fit(self, X: Any, other: Any, groups: Any, given: Any, **weights: Any) -> None:
         own = self.networks is not None
-        sides = Side.fit(X, "X", own), Side.fit(other, "U", own)
+        sides = Side.fit(X, "X", own, self._as_is), Side.fit(other, "U", own, self._as_is)
+        self._channels = [channel_names(X), channel_names(other)]
         pairs = paired(
             sides[0].table, sides[1].table, groups, self.lag, given, **weights, as_is=self._as_is
         )
@@ -513,6 +515,12 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     def _rows(self, place: int, data: Any, groups: Any = None) -> _Rows:
         if isinstance(data, _Rows):
             return data
+        if (names := self._channels[place]) and (present := channel_names(data)):
+            if lacking := [name for name in names if name not in present]:
+                raise InputError(
+                    f"the epochs lack the channel {lacking[0]!r}. Give all that were fitted."
+                )
+            data = data.get_data()[:, [present.index(name) for name in names]]
         side = Side.of(data, self._arrays[place])
         columns = as_columns(side.table, "XU"[place], gaps=self.lag is not None)
         if groups is not None:

@@ -130,7 +130,7 @@ class Explanation:
         for side, loss in enumerate(importances(shuffled, model._features, model._bases, rng)):
             encoder = model._encoders[side]
             titles = [part.title for part in self.parts(side)] if by_lag and encoder.lag else None
-            frames.append(pd.DataFrame(loss, titles or encoder.names))
+            frames.append(pd.DataFrame(loss, titles or model._channels[side] or encoder.names))
         return frames
 
     def loadings(self, side: int) -> pd.DataFrame:

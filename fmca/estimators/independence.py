@@ -98,7 +98,7 @@ def independence_test(
     if permutations is not None:
         require_integer("permutations", permutations, 1, MAX_PERMUTATIONS)
     rng = np.random.default_rng(seed_from(random_state))
-    sides = Side.fit(X, "X"), Side.fit(U, "U")
+    sides = Side.fit(X, "X", as_is=as_is), Side.fit(U, "U", as_is=as_is)
     pairs = paired(sides[0].table, sides[1].table, groups, lag, given, sample_weight, counts, as_is)
     sample, _ = prepare(pairs, lag, rng, True, [side.array for side in sides], as_is)
     if not (sample.x.width and sample.u.width):

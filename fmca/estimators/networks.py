@@ -18,13 +18,16 @@ from fmca.estimators.model import SpectralModel
 from fmca.hardware.gpu import like_weights, true_float32
 from fmca.hardware.machine import as_inputs
 from fmca.inference.sampling.arrays import UNLIKE
+from fmca.networks.axes import channels_first
 from fmca.networks.base import Network
-from fmca.networks.conform import as_samples, conform_images
+from fmca.networks.conform import as_samples, conform_images, conform_planes
 from fmca.networks.digest import BLOCK_VALUES
+from fmca.networks.traces import TraceNet
 from fmca.tables.arrays import Array
 
 # How a side's rows become its network's input.
 PICTURES = "pictures"  # Converted from any usual layout, size and colours.
+PLANES = "planes"  # Deep pictures of any size, which are scaled as the training ones were.
 SOUNDS = "sounds"  # Of any length, and padded with silence.
 NUMBERS = "numbers"  # As they are, in the network's own type.
 CODES = "codes"  # Whole numbers, such as an embedding reads.
@@ -36,7 +39,8 @@ class NetworkModel(SpectralModel):
 
     In the model of a run, pictures may be arrays or tensors, (N, H, W, C), (N, C, H, W) or
     (N, H, W), as integers to 255 or floats to 1; or a list of PIL images. Other sizes and colours
-    are converted. Sounds may be a list of arrays of unequal length.
+    are converted. Sounds may be a list of arrays of unequal length, and so may trials for a network
+    that reads any length.
 
     Attributes:
         spectrum_: the eigenvalues, descending from λ₁ = 1.
@@ -47,6 +51,7 @@ class NetworkModel(SpectralModel):
     stored_as = "RunModel"
     spectrum_interval_: Array | None = None
     warnings_: Sequence[str] = ()
+    span: Array | None = None  # Of PLANES: each band's least value, and its range.
     kinds: Sequence[str] | None = None  # Files of earlier releases have pictures or vectors.
 
     def __init__(
@@ -91,10 +96,10 @@ class NetworkModel(SpectralModel):
         return self.encoders[0]
 
     def _image_shape(self) -> list[int] | None:
-        return self.shapes[0] if self._kind(0) == PICTURES else None
+        return self.shapes[0] if self._kind(0) in (PICTURES, PLANES) else None
 
     def _reads_arrays(self) -> bool:
-        return len(self.shapes[0]) > 1 and self._kind(0) != PICTURES
+        return len(self.shapes[0]) > 1 and self._image_shape() is None
 
     def _kind(self, side: int) -> str:
         if self.kinds is None:
@@ -112,14 +117,39 @@ class NetworkModel(SpectralModel):
         shape, kind = self.shapes[side], self._kind(side)
         if self.encoders[side] is not None:
             rows = self.encoders[side].encode(rows)
-        if kind == PICTURES:
+        network, bases = self._network(side), self._bases_of(side)
+        # Which lengths a user's own network can read is not known until it is tried.
+        free = len(shape) == 2 and (
+            isinstance(network, TraceNet) or not isinstance(network, Network)
+        )
+        if kind == PLANES:
+            assert self.span is not None
+            planes = np.asarray(rows)
+            planes = planes[:, None] if planes.ndim == 3 else planes
+            planes = channels_first(planes) if planes.shape[1:2] != (shape[0],) else planes
+            rows = conform_planes(_conformed(planes, [shape[0], *planes.shape[2:]]), shape[1:])
+            rows = (rows.numpy() - self.span[0]) / self.span[1]
+        if (
+            free
+            and kind == NUMBERS
+            and isinstance(rows, list)
+            and len(set(map(np.shape, rows))) > 1
+        ):
+            blocks: Any = (as_tensor(_conformed([each], shape, free)) for each in rows)
+        elif kind == PICTURES:
             blocks = map(as_inputs, conform_images(rows, shape).split(256))
         else:
-            rows = _conformed(_padded(rows, shape) if kind == SOUNDS else rows, shape)
-            size = min(BLOCK_VALUES // math.prod(shape) + 1, 4096)
+            rows = _conformed(_padded(rows, shape) if kind == SOUNDS else rows, shape, free)
+            size = min(BLOCK_VALUES // math.prod(rows.shape[1:]) + 1, 4096)
             blocks = map(as_tensor, (rows[n : n + size] for n in range(0, len(rows), size)))
-        network, bases = self._network(side), self._bases_of(side)
-        found = torch.cat([bases(outputs_of(network, block, kind == CODES)) for block in blocks])
+        try:
+            found = torch.cat([bases(outputs_of(network, each, kind == CODES)) for each in blocks])
+        except RuntimeError as error:
+            if not free:
+                raise
+            raise InputError(
+                f"the network cannot read trials of this length. Give (n, {shape[0]}, {shape[1]})."
+            ) from error
         if len(shape) > 1 and kind != PICTURES and found.square().mean(1).median() > FAR**2:
             warn(UNLIKE.format(side="XU"[side]))
         return found
@@ -168,11 +198,12 @@ def outputs_of(network: nn.Module, inputs: Tensor, codes: bool) -> Tensor:
     return outputs.cpu()
 
 
-def _conformed(rows: Any, shape: list[int]) -> Any:
+def _conformed(rows: Any, shape: list[int], any_length: bool = False) -> Any:
     rows = rows if isinstance(rows, Tensor) else np.asarray(rows)
     if not isinstance(rows, Tensor) and rows.dtype.kind not in "biuf":
         raise InputError(f"the rows hold values of type {rows.dtype}. This model takes numbers.")
     given = list(rows.shape[1:])
+    shape = [shape[0], given[-1]] if any_length and given and given[-1] else shape
     if given == [*shape[1:], *shape[:1]] != shape and len(shape) == 3:  # The colours come last.
         rows = as_tensor(rows).movedim(3, 1)
     elif [1, *given] == shape:

@@ -74,7 +74,7 @@ class Trained:
             "data": data.fingerprint(),
             "rows": len(self.pairs.data.train),
             "counts": data.counts,
-        }
+        } | ({"held_out_groups": data.held_out_groups} if data.held_out_groups else {})
 
     def autocast(self) -> torch.autocast:
         """The precision that training used."""

@@ -18,7 +18,7 @@ from fmca.data.base import as_inputs
 from fmca.errors import InputError
 from fmca.errors.checks import require_integer, require_integers
 from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
-from fmca.evaluation.probes import Labelled, Probe, knn_accuracy, linear_accuracy, linear_r_err
+from fmca.evaluation.probes import Labelled, Probe, accuracies, linear_r_err
 from fmca.evaluation.specificity import specificity
 from fmca.modules.base import OneNetworkModule
 from fmca.references.base import present
@@ -87,7 +87,9 @@ def evaluate_codes(
 
     metrics: dict[str, float] = {}
     if train.labels is not None:
-        metrics |= _accuracies(trained, classifier, module.f, decomposition, outputs)
+        metrics |= accuracies(
+            trained, classifier, *_labelled_codes(trained, module.f, decomposition, outputs)
+        )
     metrics["s_a"], metrics["s_t"] = specificity(spectrum, codes.to(trained.device))
     if train.u is not None:  # Each image has a partner of its own: FMCA-FC's noise.
         metrics["pairing"] = _pairing(trained, module.g, decomposition, outputs)
@@ -96,7 +98,7 @@ def evaluate_codes(
     if module.has_dependence:
         metrics["tsd"] = total_dependence(spectrum).item()
     if isinstance(module, OneNetworkModule):
-        metrics[module.own_metric] = _own_score(trained, module)
+        metrics[module.own_metric] = own_score(trained, module)
     if trained.untrained is not module:
         metrics |= _controls(trained, classifier, images, decoder if decode_untrained else None)
 
@@ -110,7 +112,7 @@ def evaluate_codes(
         "reconstruction_errors": np.array([*(error for error, _ in partial), metrics["r_err"]]),
     }
     if partial_bases:  # Otherwise a record, which is made to be shared, holds no one's pictures.
-        arrays["images"] = images[:SHOWN].numpy()
+        arrays["images"] = (255 * as_inputs(images[:SHOWN])).round().byte().movedim(1, -1).numpy()
     if trained.snapshots and "accuracy" in metrics:
         arrays |= _accuracy_curve(trained, classifier, metrics["accuracy"])
     return Outcome(spectrum.tolist(), metrics, arrays, decomposition)
@@ -129,7 +131,9 @@ def _controls(
     whiten = decompose(Moments.of(outputs, outputs), components=outputs.shape[1] + 1)
     metrics: dict[str, float] = {}
     if train.labels is not None:
-        found = _accuracies(trained, classifier, untrained.f, whiten, outputs)
+        found = accuracies(
+            trained, classifier, *_labelled_codes(trained, untrained.f, whiten, outputs)
+        )
         metrics |= {f"untrained_{name}": value for name, value in found.items()}
     codes = whiten.f(outputs).float()
     metrics["untrained_s_a"], metrics["untrained_s_t"] = specificity(
@@ -145,7 +149,8 @@ def _controls(
 
 
 @torch.no_grad()
-def _own_score(trained: Trained, module: OneNetworkModule) -> float:
+def own_score(trained: Trained, module: OneNetworkModule) -> float:
+    """How well a rival's own last part does."""
     rows = getattr(trained.pairs.data, module.scored_on)
     with trained.autocast():
         scores = [
@@ -156,8 +161,10 @@ def _own_score(trained: Trained, module: OneNetworkModule) -> float:
 
 
 def _reduced(images: Tensor, side: int | None) -> Tensor:
-    if side is None or images.shape[1] <= side:
+    if side is None or images.shape[2] <= side:
         return images
+    if images.is_floating_point():
+        return functional.adaptive_avg_pool2d(images, side)
     blocks = (functional.adaptive_avg_pool2d(as_inputs(block), side) for block in images.split(100))
     return torch.cat([(255 * block).round().byte().movedim(1, -1) for block in blocks])
 
@@ -183,34 +190,17 @@ def _decomposed(trained: Trained) -> tuple[Decomposition, Tensor]:
 def _accuracy_curve(trained: Trained, classifier: Probe, last: float) -> dict[str, NDArray[Any]]:
     """The accuracy of each snapshot. One with the final weights has the ``last`` accuracy."""
     final, earlier = trained.module.state_dict(), replace(trained, module=deepcopy(trained.module))
-    accuracies = []
+    found = []
     for snapshot in trained.snapshots:
         if all(weight.equal(final[name].cpu()) for name, weight in snapshot.weights.items()):
-            accuracies.append(last)
+            found.append(last)
             continue
         earlier.module.load_state_dict(snapshot.weights, strict=False)
         codes = _labelled_codes(earlier, earlier.module.f, *_decomposed(earlier))
-        accuracies.append(classifier.accuracy(earlier, *codes))
+        found.append(classifier.accuracy(earlier, *codes))
     return {
         "snapshot_seconds": np.array([snapshot.seconds for snapshot in trained.snapshots]),
-        "snapshot_accuracies": np.array(accuracies),
-    }
-
-
-def _accuracies(
-    trained: Trained,
-    classifier: Probe,
-    network: torch.nn.Module,
-    fit: Decomposition,
-    outputs: Tensor,
-) -> dict[str, float]:
-    """Of the three probes. The two simple ones have no use for the constant basis."""
-    train, test = _labelled_codes(trained, network, fit, outputs)
-    varying = [(codes[:, 1:], labels) for codes, labels in (train, test)]
-    return {
-        "accuracy": classifier.accuracy(trained, train, test),
-        "knn_accuracy": knn_accuracy(*varying),
-        "linear_accuracy": linear_accuracy(*varying),
+        "snapshot_accuracies": np.array(found),
     }
 
 

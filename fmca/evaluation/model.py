@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from fmca.estimators.networks import NUMBERS, PICTURES, SOUNDS, NetworkModel
+from fmca.estimators.networks import NUMBERS, PICTURES, PLANES, SOUNDS, NetworkModel
 from fmca.evaluation.base import Outcome, Trained
 
 
@@ -22,8 +22,11 @@ def as_model(trained: Trained, outcome: Outcome) -> NetworkModel:
     if stored[0].ndim == 4 and not _is_unscaled(stored[0]):
         # Whole images, even where training saw patches or features of them.
         shapes, kinds[0] = [[stored[0].shape[3], *stored[0].shape[1:3]], shapes[1]], PICTURES
+    if data.span is not None:
+        shapes, kinds[0] = [list(stored[0].shape[1:]), shapes[1]], PLANES
     networks = module.f, None if module.g is module.f else module.g
     model = NetworkModel(networks, shapes, kinds, outcome.decomposition, data.encoders)
+    model.span = data.span
     model.spectrum_, model.warnings_ = np.array(outcome.spectrum), outcome.warnings
     model.spectrum_interval_ = outcome.arrays.get("spectrum_interval")
     return model

@@ -23,6 +23,7 @@ from fmca.references.base import present
 PRINCIPAL_IMAGES = 10_000
 NEIGHBOURS, TEMPERATURE = 20, 0.07  # Those of DINO (Caron and others, 2021).
 LINEAR_STEPS = 200
+FEW, DRAWS = 10, 20
 
 Labelled = tuple[Tensor, Tensor]  # Codes, and their classes.
 
@@ -46,6 +47,28 @@ def linear_accuracy(train: Labelled, test: Labelled) -> float:
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model = LogisticRegression(max_iter=LINEAR_STEPS).fit(train[0].numpy(), train[1].numpy())
     return float(model.score(test[0].numpy(), test[1].numpy()))
+
+
+def few_label_accuracy(train: Labelled, test: Labelled) -> float:
+    """``linear_accuracy`` with ``FEW`` rows of each class, over ``DRAWS`` draws of them."""
+    generator, found = torch.Generator().manual_seed(0), []
+    for _ in range(DRAWS):
+        order = torch.randperm(len(train[1]), generator=generator)
+        rows = torch.cat([order[train[1][order] == label][:FEW] for label in train[1].unique()])
+        found.append(linear_accuracy((train[0][rows], train[1][rows]), test))
+    return float(np.mean(found))
+
+
+def accuracies(
+    trained: Trained, classifier: "Probe", train: Labelled, test: Labelled
+) -> dict[str, float]:
+    """Of the three probes. The two simple ones have no use for the constant basis."""
+    varying = [(codes[:, 1:], labels) for codes, labels in (train, test)]
+    return {
+        "accuracy": classifier.accuracy(trained, train, test),
+        "knn_accuracy": knn_accuracy(*varying),
+        "linear_accuracy": linear_accuracy(*varying),
+    }
 
 
 def linear_r_err(codes: Tensor, images: Tensor) -> float:

@@ -38,7 +38,8 @@ class PatchModule(FMCAModule):
         g: two views play the same part, so the best g is f, and by default it is.
         symmetric: where g is f, each pair also counts the other way round. That halves the noise
             in the moments at no cost in the network. It is wrong where x and u differ in kind.
-        stacks: whether inputs of five axes are stacks of images, as (views, B, C, H, W).
+        stacks: the number of axes of inputs that are stacks of views, as (views, B, …), if any
+            are. True is 5, for images.
         options: as for ``FMCAModule``.
     """
 
@@ -50,11 +51,11 @@ class PatchModule(FMCAModule):
         g: nn.Module | None = None,
         *,
         symmetric: bool = True,
-        stacks: bool = False,
+        stacks: int = False,
         **options: Any,
     ) -> None:
         super().__init__(f, f if g is None else g, **options)
-        self.symmetric, self.stacks = symmetric and self.g is f, stacks
+        self.symmetric, self.stacks = symmetric and self.g is f, 5 if stacks is True else stacks
 
     @classmethod
     def other_parts(  # type: ignore[override]
@@ -67,7 +68,7 @@ class PatchModule(FMCAModule):
         **options: Any,
     ) -> dict[str, Any]:
         """g is f, unless there is a ``reference_network`` or ``shared`` is off."""
-        options = {"stacks": sample[0].ndim == 4} | options
+        options = {"stacks": sample[0].ndim + 1} | options
         if shared and reference_network is None:
             return options
         return super().other_parts(f, sample, network, reference_network, **options)
@@ -79,12 +80,12 @@ class PatchModule(FMCAModule):
 
     def outputs(self, x: Tensor, u: Tensor) -> tuple[Tensor, ...]:
         """Of the pairs, and with ``symmetric`` of the same pairs the other way round."""
-        f, g = super().outputs(*((x[0], u[-1]) if self.stacks and x.ndim == 5 else (x, u)))
+        f, g = super().outputs(*((x[0], u[-1]) if x.ndim == self.stacks else (x, u)))
         return (torch.cat([f, g]), torch.cat([g, f])) if self.symmetric else (f, g)
 
     def cost(self, x: Tensor, u: Tensor) -> Tensor:
         """For stacks it is of all pairs of patches, or of the whole image with each patch."""
-        if not (self.stacks and x.ndim == 5):
+        if x.ndim != self.stacks:
             return super().cost(x, u)
         f = self.f(x.flatten(0, 1)).unflatten(0, x.shape[:2])
         if self.g is self.f and len(x) > 1:

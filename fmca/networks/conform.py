@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 from torch import Tensor
+from torch.nn import functional
 
 from fmca.errors import InputError
 
@@ -50,6 +51,15 @@ def conform_picture(image: Image.Image, shape: Sequence[int]) -> Tensor:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
     image = ImageOps.fit(image.convert("RGB" if channels == 3 else "L"), (width, height))
     return torch.from_numpy(np.array(image).reshape(height, width, channels))
+
+
+def conform_planes(planes: NDArray[Any], size: Sequence[int]) -> Tensor:
+    """Deep pictures of (N, C, H, W), with their own values, cropped and resized."""
+    images = torch.from_numpy(np.array(planes, np.float32))
+    zoom = min(have / want for have, want in zip(images.shape[2:], size, strict=True))
+    for axis, side in enumerate((round(zoom * want) for want in size), start=2):
+        images = images.narrow(axis, (images.shape[axis] - side) // 2, side)
+    return functional.interpolate(images, tuple(size), mode="bilinear", antialias=True)
 
 
 def as_samples(sound: NDArray[Any]) -> NDArray[np.float32]:

@@ -38,7 +38,8 @@ def by_shape(
     return MLP(shape, outputs, width, depth=2, activation="silu", head=head)
 
 
-def _require_signals(shape: Sequence[int], width: int) -> None:
+def require_signals(shape: Sequence[int], width: int) -> None:
+    """Refuse to build a network of signals for anything else."""
     require_integer("width", width, 1)
     if len(shape) != 2:
         raise ShapeError("this network takes signals, as (channels, time). Choose network=auto.")
@@ -86,7 +87,7 @@ class SignalNet(Network):
     def __init__(
         self, shape: Sequence[int], outputs: int, width: int = 64, head: str = "standard"
     ) -> None:
-        _require_signals(shape, width)
+        require_signals(shape, width)
         stem = _Components(shape)
         body = _Beside(nn.Linear(stem.width, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         super().__init__(stem, body, stem.width + width, outputs, head)
@@ -138,7 +139,7 @@ class SoundNet(Network):
     def __init__(
         self, shape: Sequence[int], outputs: int, width: int = 64, head: str = "standard"
     ) -> None:
-        _require_signals(shape, width)
+        require_signals(shape, width)
 
         def layer(inputs: int, count: int, stride: int = 1) -> list[nn.Module]:
             convolve = nn.Conv1d(inputs, count, 5, stride, padding=2, bias=False)

@@ -7,25 +7,29 @@ from fmca.data.base import Data, Rows, as_inputs
 from fmca.errors import InputError
 from fmca.references.augment import Augment
 from fmca.references.base import Draw, Reference, present
+from fmca.references.perturb import Perturb
 
 
 class Label(Reference):
-    """u is the image's class, one-hot. If ``augmented``, training perturbs the images."""
+    """u is the class of an image or a trial, one-hot. If ``augmented``, training perturbs x."""
 
-    needs = frozenset({"images", "labels"})
-
-    def __init__(self, augment: Augment | None = None, augmented: bool = True) -> None:
+    def __init__(self, augment: Augment | Perturb | None = None, augmented: bool = True) -> None:
         self.augment = augment if augmented else None
+        self.needs = frozenset({"signals" if isinstance(augment, Perturb) else "images", "labels"})
         self.ignores_pixels = self.augment is None
         self.classes = 0
 
     def prepare(self, data: Data, seed: int) -> Data:
         """Count the classes."""
+        if data.train.labels is None and "signals" in self.needs:
+            raise InputError("FMCA-C needs classes. Add dataset.labels=PATH, or choose signals_pt.")
         if data.train.labels is None:
             raise InputError(
                 "reference=label needs classes, and these images have none. "
                 "Put them in one folder a class, or choose reference=patches."
             )
+        if isinstance(self.augment, Perturb):
+            self.augment.measure(data)
         self.classes = int(data.train.labels.max()) + 1
         return data
 

@@ -29,7 +29,7 @@ class Lag(Paired):
         self.lag, self.horizon = lag, horizon
 
     def prepare(self, data: Data, seed: int) -> Data:
-        """Cut the windows, and hold out the last fifth of the series."""
+        """Cut the windows, and hold out the data set's groups, or else the last fifth."""
         series, span = data.in_order, self.lag + self.horizon - 1
         assert series is not None
         age = np.arange(len(series)) if data.age is None else data.age
@@ -48,6 +48,12 @@ class Lag(Paired):
             u = np.concatenate([u, u[-1:]])  # A window is cut before each row, and so before this.
             u = g.windows(u) if g else past_windows(u, self.horizon)
         rows = Rows(torch.from_numpy(past[whole]), torch.from_numpy(u[whole + self.lag]))
+        if data.held_out_series is not None:
+            group = data.held_out_series[whole]
+            train, test = (rows[torch.from_numpy(mask)] for mask in (group < 0, group >= 0))
+            return replace(
+                data, train=train, test=test, encoders=(f, g), test_groups=group[group >= 0]
+            )
         cut = len(rows) * 4 // 5
         # The futures of the last training rows must not be those of the first held-out ones.
         train = rows[: max(cut - self.horizon + 1, 2)]

@@ -65,6 +65,7 @@ def build_dataset(config: Config) -> Dataset:
 def assemble(config: Config, data: Data | None = None, seed: int | None = None) -> Trained:
     """What ``build`` gives from the seed alone, and an untrained copy that is the control."""
     seed = config["seed"] if seed is None else seed
+    config = {key: value for key, value in config.items() if key != "method"}
     module, pairs = build(config | dict.fromkeys(SOURCES) | {"seed": seed}, data)
     return Trained(module, copy.deepcopy(module), build_dataset(config), pairs)
 

@@ -18,6 +18,7 @@ from fmca.storage.targets import Config, explained, instantiate, shipped, shippe
 BY_RUNNER = {
     "fmca.runs.methods.measure": ("method", "trials"),
     "fmca.runs.methods.aggregate": ("method",),
+    "fmca.runs.methods.fixed_features": ("method",),
     "fmca.runs.methods.train_trials": ("trials",),
 }
 OFFERED = ("budget", "paper", "own")  # Values for conf/'s files to read. A run need not use all.
@@ -112,7 +113,8 @@ def check(config: Config) -> None:
         raise InputError(
             f"this reference needs {' and '.join(sorted(missing))}, which this dataset lacks.\n"
             "Distributions, taxi and table go with reference=paired; a series with lag; image "
-            "sets with same, patches, image_patch, label or noise."
+            "sets with same, patches, image_patch, label or noise; signals with views or "
+            "classes."
         )
 
 

@@ -18,7 +18,7 @@ from fmca.runs.record import LINEAGE, Record
 
 # Runs that differ only in these have one setting.
 NO_SETTING = (
-    *("seed", "launcher", "hydra", *SOURCES, *OPERATIONAL),
+    *("seed", "dataset.fold", "launcher", "hydra", *SOURCES, *OPERATIONAL),
     *(f"trainer.{key}" for key in OPERATIONAL_TRAINER),
 )
 # Which keys get a column, in turn: only those that tell runs apart where the earlier ones do not.
@@ -32,7 +32,7 @@ TURNS: tuple[Callable[[str], bool], ...] = (
 
 @dataclass
 class Comparison:
-    """Three tables with a row for each setting, which is the runs that differ in their seed alone.
+    """Three tables with a row for each setting, whose runs differ in seed or fold alone.
 
     Attributes:
         keys: the values that tell the settings apart.
@@ -60,7 +60,17 @@ def compare(members: Sequence[Member]) -> Comparison:
     typed = _typed(shown) if known else _texts([{}] * len(done))
     labels, flat = typed.iloc[: len(done)], _texts([_flat(record) for record in records])
     draws = pd.Series(
-        [str((r.config["seed"], r.provenance.get("weights"))) for r in records], dtype=str
+        [
+            str(
+                (
+                    r.config["seed"],
+                    r.config["dataset"].get("fold") or 0,
+                    r.provenance.get("weights"),
+                )
+            )
+            for r in records
+        ],
+        dtype=str,
     )
     for turn in TURNS:
         labels = _told_apart(labels, flat.loc[:, [*map(turn, flat)]], _groups(labels))

@@ -83,7 +83,8 @@ def difference(config: Config, other: Config, but: Sequence[str] = ()) -> str | 
 
 def paths_in(node: Config) -> list[str]:
     """The keys of a node that hold a path."""
-    sides = ("x", "u", "groups") * (node.get("_target_") == "fmca.data.paired.PairedFiles")
+    own = str(node.get("_target_")).startswith(("fmca.data.paired.", "fmca.data.pictures."))
+    sides = ("x", "u", "groups", "labels") * own
     return [key for key in ("path", *SOURCES, *sides) if isinstance(node.get(key), str | int)]
 
 

@@ -13,10 +13,14 @@ from fmca.data.distributions import Distribution
 from fmca.data.taxi import Taxi
 from fmca.errors import InputError
 from fmca.evaluation.base import Outcome, Trained, total_moments
+from fmca.evaluation.probes import accuracies, few_label_accuracy
 from fmca.evaluation.regions import evaluate_regions, foresee_regions
 from fmca.evaluation.sampled import Estimate, run_trials
+from fmca.evaluation.trials import standardiser
 from fmca.modules import PairDataModule
+from fmca.modules.batches import CPU
 from fmca.networks.base import width_of
+from fmca.references.base import present
 from fmca.references.paired import Same
 from fmca.runs import search
 from fmca.runs.assembly import Job
@@ -81,3 +85,23 @@ def principal_components(job: Job) -> Outcome:
     job.provenance |= job.trainers.place(linear, job.trainers.make(alone=True))
     job.foresee(linear)
     return job.evaluate(linear)
+
+
+def fixed_features(job: Job) -> Outcome:
+    """Probe a method's features of labelled signals, as a network's codes are probed."""
+    data = job.dataset.load(job.seed)
+    if data.train.x.ndim != 3 or data.train.labels is None:
+        raise InputError("this method needs labelled signals. Choose experiment=activities_c.")
+    usual = job.assemble(data)  # For its device and its seed.
+    job.provenance |= usual.describe_data()
+    job.provenance |= job.trainers.place(usual, job.trainers.make(alone=True))
+    train, test = (
+        rows[present(rows.labels) >= 0] for rows in (data.train.to(CPU), data.test.to(CPU))
+    )
+    features = job.method(train.x, test.x, job.seed)
+    coded = standardiser(features[:1])
+    seen, unseen = (
+        (coded([f]), present(rows.labels)) for f, rows in zip(features, (train, test), strict=True)
+    )
+    metrics = accuracies(usual, job.evaluate.keywords["classifier"], seen, unseen)
+    return Outcome([], metrics | {"few_label_accuracy": few_label_accuracy(seen, unseen)})

@@ -85,9 +85,9 @@ def runnable(config: Config) -> Config:
 
 
 def checkpoint(stored: dict[str, Any], current: Config) -> dict[str, Any]:
-    """A run's checkpoint of format 1 or 2 as one of format 3. ``current`` is its run's."""
+    """A run's checkpoint as one of today's. ``current`` is its run's."""
     if stored["format"] >= 3:
-        return stored
+        return stored | {"recipe": {"config": config(stored["recipe"]["config"], FORMAT)}}
     if stored.get("recipe"):
         trained = config(stored["recipe"]["config"], 1)
     else:  # Of how it was trained, it holds only the learning rates.

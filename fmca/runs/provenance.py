@@ -12,7 +12,7 @@ from typing import Any
 import torch
 
 import fmca
-from fmca.data.sources import split_path
+from fmca.data.paths import files_at, split_path
 from fmca.hardware.machine import processor
 from fmca.runs.config import paths_in
 from fmca.storage.targets import Config
@@ -46,9 +46,11 @@ def describe_files(dataset: Config) -> str | None:
         if path.is_file():
             with path.open("rb") as file:
                 digest.update(file.read(2**20) + str(path.stat().st_size).encode())
-        for item in sorted(path.rglob("[!.]*")) if path.is_dir() else ():
+            continue
+        folder, files = (path, sorted(path.rglob("[!.]*"))) if path.is_dir() else files_at(path)
+        for item in files:
             size = item.stat().st_size if item.is_file() else 0
-            digest.update(os.fsencode(f"{item.relative_to(path).as_posix()} {size}"))
+            digest.update(os.fsencode(f"{item.relative_to(folder).as_posix()} {size}"))
     return digest.hexdigest()[:8] if paths_in(dataset) else None
 
 

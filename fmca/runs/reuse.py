@@ -9,6 +9,7 @@ from typing import Any
 import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -35,10 +36,11 @@ KEEPS = {
 
 
 def loosened(words: Sequence[str]) -> list[str]:
-    """The overrides in a form that Hydra lets through, if they are for a stored run.
+    """The overrides in a form that Hydra lets through.
 
-    Hydra sets them on the default experiment first, which may lack their keys.
+    It sets those for a stored run on the default experiment first, which may lack their keys.
     """
+    words = list(map(_quoted, words))
     keys = [key_of(word) for word in words if not word.endswith("=null")]
     source = next((key for key in keys if key in SOURCES), None)
     if source is None or (source == "init" and "experiment" in keys):
@@ -53,6 +55,22 @@ def loosened(words: Sequence[str]) -> list[str]:
         else:
             found.append(word)
     return found
+
+
+def _quoted(word: str) -> str:
+    """Hydra's grammar has no place for é, a bracket or = in a bare path or a column's name."""
+    key, _, value = word.partition("=")
+    if not re.fullmatch(rf"\+*(dataset\.\w+|hydra\.\w+\.dir|{'|'.join(SOURCES)})", key):
+        return word
+    try:
+        OverridesParser.create().parse_overrides([word])
+    except HydraException:
+        if not value.startswith(("'", '"', "{")):
+            listed = value.startswith("[") and value.endswith("]")
+            parts = (value[1:-1] if listed else value).split(",")
+            quoted = ",".join("'" + part.replace("'", "\\'") + "'" for part in parts)
+            return f"{key}=[{quoted}]" if listed else f"{key}={quoted}"
+    return word
 
 
 def source_of(config: DictConfig, words: Sequence[str]) -> tuple[str, Path] | None:

@@ -18,6 +18,7 @@ USUAL = {
     "evaluate_held_out": "score",
     "evaluate_regression": "error",
     "evaluate_taxi": "score",
+    "evaluate_trials": "accuracy",
 }
 HIGHER_IS_BETTER = r".*(accuracy|pairing|correlation|s_a|s_t)|score.*|tsd"
 
@@ -33,7 +34,7 @@ def prepare(config: DictConfig, overrides: Sequence[str], sweeper: DictConfig) -
                 "this search would choose by the test images, and the run has trained on all the "
                 "others. Train it with dataset.validation=true."
             )
-        logging.getLogger(__name__).info("A search holds out training images, and no test image.")
+        logging.getLogger(__name__).info("A search holds out training rows, and no test row.")
         config.dataset.validation = True
 
 

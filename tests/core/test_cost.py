@@ -179,7 +179,21 @@ def test_a_stack_of_views_costs_what_all_their_ordered_pairs_do(shared):
     assert torch.allclose(found, expected)
 
 
-@pytest.mark.parametrize("outputs", [torch.ones(1, 9, 2), torch.ones(9, 2), [torch.ones(9, 2)] * 2])
+@pytest.mark.parametrize("outputs", [torch.ones(1, 9, 2), torch.ones(9, 2)])
 def test_what_is_not_a_stack_of_views_is_refused(outputs):
     with pytest.raises(ValueError, match="stack"):
         FMCALoss()(outputs)
+
+
+@pytest.mark.parametrize("beta", [0, 0.5])
+def test_separate_views_cost_the_mean_of_their_pairs(beta):
+    shared = torch.randn(200, 1, dtype=torch.float64)
+    a, b, c = ((shared + torch.randn(200, width)).requires_grad_() for width in (2, 3, 5))
+    for given, pairs in (
+        ([[a, b, c]], [(a, b), (a, c), (b, c)]),
+        ([[a, b], c], [(a, c), (b, c)]),
+    ):
+        found = FMCALoss(beta=beta)(*given)
+        expected = sum(FMCALoss()(*pair) for pair in pairs) / len(pairs)
+        torch.testing.assert_close(found, expected)
+        torch.testing.assert_close(*(torch.autograd.grad(v, (a, b, c)) for v in (found, expected)))

@@ -18,6 +18,7 @@ from tests.helpers import ROOT, compose, run, train
 
 SIDES = ["dataset.x=a", "dataset.u=b"]
 OWN_DATA = {"table": ["dataset.path=a.csv", *SIDES], "paired": SIDES}
+OWN_DATA |= dict.fromkeys(("signals", "signals_pt", "signals_c"), SIDES[:1])
 
 
 def choices_of(group):

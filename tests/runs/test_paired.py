@@ -10,7 +10,6 @@ from scipy.io import wavfile
 from torch import nn
 
 import fmca
-from fmca.console.messages import show_messages
 from fmca.data.paired import PairedFiles
 from fmca.errors import InputError
 from fmca.runs.callbacks.checkpoints import checkpoint_files
@@ -177,17 +176,6 @@ def test_bad_files_are_named_before_training(tmp_path, rng):
     ):
         with pytest.raises(InputError, match=message):
             PairedFiles(tmp_path / "good.npy", tmp_path / name).load(0)
-
-
-def test_numbered_files_beside_an_array_are_warned_of(tmp_path, capsys):
-    (tmp_path / "pictures").mkdir()
-    for number in range(100):
-        Image.new("L", (8, 8), number).save(tmp_path / "pictures" / f"{number}.png")
-    np.save(tmp_path / "numbers", np.arange(100.0))
-    show_messages()
-    for other, warned in (("pictures", False), ("numbers.npy", True)):
-        PairedFiles(tmp_path / "pictures", tmp_path / other, size=8).load(0)
-        assert ("19.png comes before 2.png" in capsys.readouterr().err) == warned
 
 
 @pytest.mark.parametrize("more", ["", "reference=lag reference.lag=2"])

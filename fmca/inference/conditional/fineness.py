@@ -23,7 +23,6 @@ from fmca.inference.conditional.nuisance import curves, quadratic, value_splines
 from fmca.inference.sampling.diagnoses import AS_IS
 from fmca.inference.sampling.folds import independent_units
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.tables.arrays import Array, Index
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -31,6 +30,7 @@ EXAMINED_ROWS = 10_000
 MAX_COLUMNS = 6  # In more columns of z, no row has a close neighbour.
 SHARED, SHARED_ERRORS = 0.15, 3  # The correlation of neighbours that shows a fine effect.
 CLOSEST = 0.85  # Of n pairs of neighbours, the closest n to this power are asked to confirm.
+ROWS_PER_FUNCTION = 2.5  # Of z, as in the test.
 CONFIRMED = 0.003  # The p-value at which they do.
 
 

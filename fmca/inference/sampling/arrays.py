@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fmca.errors import InputError
 from fmca.errors.warning import warn
 from fmca.inference.sampling.sample import Sample
+from fmca.networks.axes import channels_first, require_time_last, without_spare_axis
 from fmca.networks.digest import REACH, Digest
 from fmca.storage import storable
 from fmca.tables.arrays import Array, Index, Mask
@@ -25,7 +26,6 @@ from fmca.tables.pairs import Pairs
 
 MAX_CHANNELS, MAX_SAMPLES, MAX_VALUES = 512, 100_000, 2_000_000_000
 MIN_TRIALS, MIN_SAMPLES = 10, 4
-MOST_COLOURS = 4
 TRIALS_PER_COMPONENT, COMPONENTS = 25, (8, 20)  # Of each kind of measure.
 CALIBRATION_TRIALS = 1500
 UNIT = 200  # A ratio of ranges that shows another unit, as of bytes and of values up to 1.
@@ -35,8 +35,14 @@ UNLIKE = (
 )
 
 
+def channel_names(data: Any) -> list[str] | None:
+    """Those of MNE's epochs."""
+    return list(data.ch_names) if hasattr(data, "ch_names") and hasattr(data, "drop_log") else None
+
+
 def as_array(data: Any) -> NDArray[Any] | None:
     """The data as an array if it has three axes or more, and so is no table."""
+    data = data.get_data() if channel_names(data) else data
     if isinstance(data, torch.Tensor) and data.ndim > 2:
         data = data.detach().cpu()
         return np.asarray(data.float() if data.dtype == torch.bfloat16 else data)
@@ -51,10 +57,9 @@ def as_array(data: Any) -> NDArray[Any] | None:
     return None
 
 
-def channels_first(array: NDArray[Any]) -> NDArray[Any]:
-    """Images as (images, channels, height, width). A short last axis is taken for the colours."""
-    last = array.ndim == 4 and array.shape[3] <= MOST_COLOURS < array.shape[1]
-    return np.moveaxis(array, 3, 1) if last else array
+def _laid_out(array: NDArray[Any], signals: bool | None = None) -> NDArray[Any]:
+    """As the digest reads it. A fitted one knows whether it is of ``signals``."""
+    return channels_first(array if signals is False else without_spare_axis(array))
 
 
 def check_array(array: NDArray[Any], side: str) -> None:
@@ -106,16 +111,18 @@ class ArraySide:
     whole: bool
 
     @classmethod
-    def fit(cls, array: NDArray[Any], side: str, whole: bool = False) -> "ArraySide":
+    def fit(cls, array: NDArray[Any], side: str, whole: bool, as_is: bool) -> "ArraySide":
         """It sees one side alone, so nothing of the pairing can reach a held-out fold."""
-        check_array(array, side)
+        check_array(without_spare_axis(array), side)
+        if not (whole or as_is):
+            require_time_last(without_spare_axis(array), side, "If not, give as_is=True.")
         if len(array) < MIN_TRIALS:
             raise InputError(
                 f"{side} has {len(array)} trials, too few to hold some out. Give at least "
                 f"{MIN_TRIALS}: cut a long recording into windows."
             )
-        rows = channels_first(array[:: math.ceil(len(array) / CALIBRATION_TRIALS)])
-        axes = (0, *range(2 if array.ndim == 3 else 1, array.ndim))
+        rows = _laid_out(array[:: math.ceil(len(array) / CALIBRATION_TRIALS)])
+        axes = (0, *range(2 if rows.ndim == 3 else 1, rows.ndim))
         low, high = (
             np.asarray(end(rows, axes, keepdims=True), float)[0] for end in (np.min, np.max)
         )
@@ -130,12 +137,13 @@ class ArraySide:
     @property
     def count(self) -> int:
         """The channels of a signal. An image counts as one."""
-        return self.shape[0] if len(self.shape) == 2 else 1
+        return int(self.digest.shape[0]) if len(self.digest.shape) == 2 else 1
 
     def values(self, data: Any) -> Encoded:
         """What ``table`` and ``spare`` read: the kept measures, and if ``whole`` the array too."""
         array = as_array(data)
-        same = array is not None and channels_first(array).shape[1:] == tuple(self.digest.shape)
+        signals = len(self.digest.shape) == 2
+        same = array is not None and _laid_out(array, signals).shape[1:] == tuple(self.digest.shape)
         if array is None or not same or (self.whole and list(array.shape[1:]) != self.shape):
             raise InputError(
                 f"{self.side} has shape {np.shape(data)}, and the model takes "
@@ -144,7 +152,7 @@ class ArraySide:
             )
         check_array(array, self.side)
         self._check_unit(array)
-        blocks = _blocks(channels_first(array), self.digest.block)
+        blocks = _blocks(_laid_out(array, signals), self.digest.block)
         kept = np.concatenate([self.digest.kept(self._inputs(block)).numpy() for block in blocks])
         if np.median(np.mean(np.abs(kept) == REACH, 1)) > 0.1:
             warn(UNLIKE.format(side=self.side))
@@ -200,10 +208,12 @@ class Side(NamedTuple):
     values: Encoded | None = None
 
     @classmethod
-    def fit(cls, data: Any, name: str, whole: bool = False) -> "Side":
+    def fit(cls, data: Any, name: str, whole: bool = False, as_is: bool = False) -> "Side":
         """Of the rows that a model is fitted on."""
         array = as_array(data)
-        return cls(data) if array is None else cls.of(array, ArraySide.fit(array, name, whole))
+        return (
+            cls(data) if array is None else cls.of(array, ArraySide.fit(array, name, whole, as_is))
+        )
 
     @classmethod
     def of(cls, data: Any, array: ArraySide | None) -> "Side":

@@ -171,10 +171,14 @@ def judge_as_data(row: Row, below: Sequence[Row]) -> Header:
     return Header([str(place + 1) for place in range(width)], 0, fits, False, False, merit)
 
 
+class NoHeaderError(InputError):
+    """A file starts with data."""
+
+
 def require_names(path: Path, header: Header) -> None:
     """Refuse a row of data as the header."""
     if header.is_data:
-        raise InputError(
+        raise NoHeaderError(
             f"{path} seems to have no header: its first rows all look like data. Give "
             "--no-header, and name the columns by their numbers, from 1."
         )
