@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,7 @@ class Data:
         length: the usual samples of a trial, where short ones are repeated to fill the longest.
         held_out_groups: the names of the groups that ``test`` holds.
         held_out_series: for each row ``in_order``, its group if that is held out, and else -1.
+        channels: for x and u, the names of the channels, if they have any.
         span: for deep pictures, each band's least value and its range, which became 0 to 1.
     """
 
@@ -97,6 +98,7 @@ class Data:
     length: int | None = None
     held_out_groups: list[Any] | None = None
     held_out_series: Index | None = None
+    channels: Sequence[list[str] | None] = (None, None)
     span: Array | None = None
 
     def fingerprint(self) -> str:

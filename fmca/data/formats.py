@@ -27,12 +27,14 @@ class Recording(NamedTuple):
         names: of its channels; empty for one that has none.
         read: from a first and a last sample, the values as (channels, time).
         rate: its samples a second, if the file says.
+        number: that of an epoch, which it keeps when others are dropped.
     """
 
     names: list[str]
     length: int
     read: Callable[[int, int], NDArray[Any]]
     rate: float | None = None
+    number: int | None = None
 
     @classmethod
     def of(cls, array: Any, names: list[str] | None = None) -> "Recording":
@@ -88,7 +90,8 @@ def open_by_mne(file: Path) -> tuple[list[Recording], list[str]]:
     kinds = zip(names, held.get_channel_types(), strict=True)
     triggers = [name for name, kind in kinds if kind == "stim"]
     if epochs:
-        return [Recording.of(each, names)._replace(rate=rate) for each in held.get_data()], triggers
+        trials = zip(held.get_data(), held.selection.tolist(), strict=True)
+        return [Recording.of(x, names)._replace(rate=rate, number=n) for x, n in trials], triggers
 
     def read(start: int, stop: int) -> NDArray[Any]:
         return np.asarray(held.get_data(start=start, stop=stop, verbose="error"))
@@ -126,7 +129,7 @@ def open_array(file: Path, key: str | None) -> Any:
     ) as error:
         raise InputError(
             f"{file} is damaged, is too large for the memory, or holds Python objects. Save plain "
-            "numbers with np.save."
+            "numbers with np.save, or labels after astype(str)."
         ) from error
 
 

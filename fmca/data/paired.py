@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from fmca.data.base import Data, Dataset
+from fmca.data.formats import SOUNDS
 from fmca.data.marks import groups_of, marks_of
 from fmca.data.pairing import paired_up
 from fmca.data.paths import files_at, split_path
@@ -78,8 +79,8 @@ class PairedFiles(Dataset):
 
     def load(self, seed: int) -> Data:
         """Check every value, and split the rows. What is large stays on the disk."""
-        named = [self.groups, self.labels, *(path for path, _ in self.sides)]
-        read = replace(self.reader, others={split_path(p)[0].resolve() for p in named if p})
+        named = [split_path(text) for text in (self.groups, self.labels) if text]
+        read = replace(self.reader, others=[(path.resolve(), key) for path, key in named])
         sources: Sequence[Source] = [read(*side) for side in self.sides]
         sources = paired_up(*sources) if len(sources) > 1 else sources
         if self.window:
@@ -95,9 +96,14 @@ class PairedFiles(Dataset):
         train, validation, test = split(every, self.folds, seed, self.validated)
         if windows and not every.names:  # A window next to a held-out one may resemble it.
             train = train[~(np.isin(train + 1, test) | np.isin(train - 1, test))]
-        if labels is not None and "labels" in self.asked:
+        elif windows:  # One at the border of two groups may hold samples of both.
+            border = (np.diff(every.codes) != 0) & (np.diff(windows.starts[:, 0]) == 0)
+            mixed = np.append(border, False) | np.append(False, border)
+            train, test = (rows[~mixed[rows]] for rows in (train, test))
+        if labels is not None and "labels" in self.asked and (labels < 0).any():
+            log.warning("%d trials have no label, and are left out.", (labels < 0).sum())
             train, test = (rows[labels.numpy()[rows] >= 0] for rows in (train, test))
-        padded = [isinstance(stream, Padded) for stream in (*streams, None)]
+        padded = [isinstance(each, Padded) and not each.loops for each in (*streams, None)]
         return Data(
             StreamedRows.of(streams, train, labels),
             StreamedRows.of(streams, test, labels),
@@ -105,8 +111,9 @@ class PairedFiles(Dataset):
             (encoders[0], (*encoders, None)[1]),
             validation=StreamedRows.of(streams, validation) if len(validation) else None,
             test_groups=groups and groups.codes[test],
-            sounds=(padded[0] and not self.loops, padded[1]),
-            length=streams[0].usual if padded[0] else None,
+            sounds=(padded[0], padded[1]),
+            length=getattr(streams[0], "usual", None),
+            channels=[sources[0].channels, sources[-1].channels if len(sources) > 1 else None],
             held_out_groups=every.among(test),
         )
 
@@ -128,6 +135,8 @@ class PairedFiles(Dataset):
         if self.labels is None:
             return None
         codes, classes = pd.factorize(marks_of(self.labels, source, windows), sort=True)
+        if classes.dtype.kind == "f" and (classes % 1).any():
+            raise InputError(f"{self.labels} holds quantities. Round them into a few classes.")
         if not 2 <= len(classes) <= np.sum(codes >= 0) / 2:
             raise InputError(
                 f"{self.labels} has {len(classes):,} different labels for {np.sum(codes >= 0):,} "
@@ -212,7 +221,8 @@ def _padded(source: Source, loops: bool) -> Padded:
             f"of {source.name} {np.median(lengths):,.0f}. All would be made as long. Cut it or "
             "take it out, or cut all into trials with dataset.window=SAMPLES."
         )
-    return Padded(source.recordings, loops)
+    is_sound = PurePosixPath(source.files[0]).suffix.lower() in SOUNDS
+    return Padded(source.recordings, loops or not (is_sound or np.ptp(lengths)))
 
 
 def _windows(sources: Sequence[Source], length: int) -> Any:
@@ -220,6 +230,10 @@ def _windows(sources: Sequence[Source], length: int) -> Any:
     for source, side in zip(sources, sides, strict=True):
         if not side:
             raise InputError(f"dataset.window cuts recordings, and {source.name} is none. Drop it.")
+    if len(rates := {source.rate for source in sources if source.rate}) > 1:
+        raise InputError(
+            f"the sides have {min(rates):g} and {max(rates):g} samples a second. Resample one."
+        )
     for place, (x, u) in enumerate(zip(sides[0], sides[-1], strict=False)):
         if x.shape[1] != u.shape[1] or len(sides[0]) != len(sides[-1]):
             found = (
@@ -244,7 +258,8 @@ def _check(sources: Sequence[Source], streams: Sequence[Stream]) -> None:
     if len(streams[0]) < MIN_ROWS:
         raise InputError(
             f"there are {len(streams[0])} rows or windows. Networks need at least {MIN_ROWS}: give "
-            "more, cut recordings with dataset.window=SAMPLES, or use fmca.FMCA."
+            "more, cut recordings with dataset.window=SAMPLES, or use fmca.FMCA. An array's first "
+            "axis must be its trials, where MATLAB's is often the channels."
         )
     for source, stream in zip(sources, streams, strict=True):
         for numbers, block in blocks_of(stream, np.arange(len(stream))):

@@ -65,17 +65,16 @@ def read_pictures(
                 f"{MAX_BYTES // 10**9} GB in memory. Lower dataset.size, or use fewer pictures."
             )
     deep = [file for file, picture in found.items() if picture.dtype != np.uint8]
+    plain = next((file for file, picture in found.items() if picture.dtype == np.uint8), None)
     for file in deep:
-        if len(deep) < len(found):
-            found[file] = _as_bytes(file, found[file])
+        if plain:
+            found[file] = _as_bytes(file, found[file], plain)
         elif len(found[file]) != len(found[deep[0]]):
             raise InputError(f"{file} and {deep[0].name} differ in their bands. Make them alike.")
         elif not np.isfinite(found[file]).all():
             raise InputError(f"{file} has NaN or infinite values. Fill them, or take it out.")
-    if 0 < len(deep) < len(found):
-        log.warning(
-            "%d deep pictures, such as %s, are cut to the others' 8 bits.", len(deep), deep[0]
-        )
+    if plain and deep:
+        log.warning("%d deep pictures are cut to 8 bits, as %s has no more.", len(deep), plain)
     images = np.stack(list(found.values())) if found else np.zeros((0, *size, 1), np.uint8)
     grey = images.dtype == np.uint8 and (images == images[..., :1]).all()
     return list(found), images[..., :1].copy() if grey else images
@@ -106,6 +105,9 @@ def _deep_planes(file: Path) -> NDArray[Any] | None:
         alike = [series for series in tiff.series if series.shape == first.shape]
         bands = page.samplesperpixel - sum(map(bool, page.extrasamples))  # Less any opacity.
         one_page = len(alike) == 1 and set(first.axes) <= set("YXS")
+        one_page &= (
+            bands == page.samplesperpixel or page.planarconfig == 1
+        )  # Planes are no opacity.
         if page.bitspersample <= 8 and one_page and (bands in (1, 3) or page.photometric == 5):
             return None
         pixels = [first.axes.index(axis) + 1 for axis in "YX"]
@@ -113,13 +115,13 @@ def _deep_planes(file: Path) -> NDArray[Any] | None:
     return planes.reshape(-1, *planes.shape[-2:])
 
 
-def _as_bytes(file: Path, planes: NDArray[Any]) -> NDArray[np.uint8]:
+def _as_bytes(file: Path, planes: NDArray[Any], plain: Path) -> NDArray[np.uint8]:
     """A deep picture among usual ones, if it then keeps its contrast."""
     top = next((top for top in (1, 255, 65535) if planes.max() <= top), np.inf)
     if len(planes) not in (1, 3) or not (planes.min() >= 0 and np.ptp(planes) > top / 16):
         raise InputError(
-            f"{file} has more bands or finer values than the folder's pictures of 8 bits, and "
-            "would lose them. Save all in one form."
+            f"{file} has more bands or finer values than {plain}, which has 8 bits. Save all "
+            "pictures in one form, or take the odd ones out."
         )
     scaled = np.moveaxis(planes * 255 / top, 0, 2).round().astype(np.uint8)
     return np.broadcast_to(scaled, (*scaled.shape[:2], 3))

@@ -78,7 +78,11 @@ class ImageFolder(ImageSet):
             if np.isin(parts[trained], VALIDATION).any():
                 log.info("test/ is held out, and the other folders are trained on.")
         if self.groups is not None or self.folds or not held_out.any():
-            some = np.flatnonzero(trained)  # Folds leave the user's own test pictures alone.
+            if held_out.any():
+                log.warning(
+                    "With groups or folds, the %d test pictures are not used.", held_out.sum()
+                )
+            some = np.flatnonzero(trained)
             source = Source(str(self.path), images, files=names)
             held_out = np.zeros(len(rows), bool)
             held, groups = self._held_out(

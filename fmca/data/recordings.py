@@ -1,12 +1,12 @@
 """Recordings made alike, and copied a piece at a time into one scratch file that is then mapped."""
 
 import logging
+import statistics
 import tempfile
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,11 +40,19 @@ def _write(file: IO[bytes], piece: NDArray[Any]) -> None:
         ) from error
 
 
-def gathered(
-    recordings: Iterable[tuple[Path, Recording]], columns: Choice | None
-) -> tuple[list[Path], list[Signal]]:
-    """Each with its file, and all with the chosen channels of the first, at one rate."""
-    files, shapes, rates, names = [], [], [], list[str]()
+class Gathered(NamedTuple):
+    """Recordings that are alike, each with its file; and any names, numbers and rate."""
+
+    signals: list[Signal]
+    files: list[Path]
+    channels: list[str] | None
+    numbers: list[int]
+    rate: float | None
+
+
+def gathered(recordings: Iterable[tuple[Path, Recording]], columns: Choice | None) -> Gathered:
+    """All with the chosen channels of the first, at one rate."""
+    files, shapes, rates, numbers, names = [], [], [], list[int](), list[str]()
 
     def pieces() -> Iterator[NDArray[Any]]:
         for file, recording in recordings:
@@ -60,6 +68,7 @@ def gathered(
             files.append(file)
             shapes.append((length, len(places)))
             rates.append(recording.rate)
+            numbers.extend(() if recording.number is None else [recording.number])
 
     signals = _split(spooled(pieces()), shapes)
     channels = max(map(len, signals))
@@ -69,9 +78,13 @@ def gathered(
                 f"{file} has {len(signal)} channels, and others have {channels}. Make them alike, "
                 "or choose some with dataset.x_columns or dataset.u_columns."
             )
-    if len(set(rates)) > 1:
-        signals = _resampled(signals, rates)
-    return files, [np.broadcast_to(signal, (channels, signal.shape[1])) for signal in signals]
+    if mono := sum(len(signal) < channels for signal in signals):
+        log.warning("%d files of one channel are repeated on the others' %d.", mono, channels)
+    rate = statistics.mode(filter(None, rates)) if any(rates) else None
+    signals = _resampled(signals, rates, rate) if rate and len(set(rates)) > 1 else signals
+    signals = [np.broadcast_to(signal, (channels, signal.shape[1])) for signal in signals]
+    numbers *= len(numbers) == len(files)
+    return Gathered(signals, files, names if all(names) else None, numbers, rate)
 
 
 def _split(values: Signal, shapes: Sequence[tuple[int, int]]) -> list[Signal]:
@@ -94,10 +107,10 @@ def _channels(file: Path, names: list[str], columns: Choice | None, first: list[
     return [names.index(name) for name in first]
 
 
-def _resampled(signals: list[Signal], rates: Sequence[Any]) -> list[Signal]:
+def _resampled(signals: list[Signal], rates: Sequence[Any], usual: float) -> list[Signal]:
     from scipy.signal import resample_poly
 
-    usual, count = Counter(filter(None, rates)).most_common(1)[0]
+    count = rates.count(usual)
     log.warning("%d files are resampled to the others' rate of %g.", len(rates) - count, usual)
     shapes = []
 

@@ -37,6 +37,7 @@ class Source:
         array: rows along its first axis. A large one stays on the disk.
         recordings: each as (channels, time).
         files: for each row or recording of a folder, its file's path in that folder.
+        numbers, channels, rate: of recordings whose files give them; see ``Gathered``.
     """
 
     name: str
@@ -44,6 +45,9 @@ class Source:
     frame: pd.DataFrame | None = None
     recordings: Sequence[Signal] | None = None
     files: Sequence[str] = ()
+    numbers: Sequence[int] = ()
+    channels: list[str] | None = None
+    rate: float | None = None
 
     def __len__(self) -> int:
         held = next(part for part in (self.array, self.frame, self.recordings) if part is not None)
@@ -57,6 +61,9 @@ class Source:
             None if self.frame is None else self.frame.iloc[rows],
             None if self.recordings is None else [self.recordings[row] for row in rows],
             [self.files[row] for row in rows if self.files],
+            [self.numbers[row] for row in rows if self.numbers],
+            self.channels,
+            self.rate,
         )
 
 
@@ -67,14 +74,14 @@ class Reader:
     Attributes:
         size: the side to which pictures are cropped.
         continuous: whether a side is recordings that will be cut into windows.
-        channels_last: whether trials are (trials, time, channels); None refuses any that may be.
-        others: paths that are no part of a folder that they lie in, such as its labels.
+        channels_last: whether a second axis that is the longer is time; None refuses if it may be.
+        others: the labels' and groups' paths, which are no part of a side; and their columns.
     """
 
     size: int = 32
     continuous: bool = False
     channels_last: bool | None = None
-    others: Collection[Path] = ()
+    others: Collection[tuple[Path, str | None]] = ()
     said: set[str] = field(default_factory=set, init=False)
 
     def __call__(self, text: object, columns: Choice | None = None) -> Source:
@@ -87,20 +94,28 @@ class Reader:
             if path.suffix.lower() in formats.ARRAYS:
                 return self._array(str(text), formats.open_array(path, key), columns)
             if not self.continuous:
-                return Source(str(path), frame=read_frame(path))
+                frame = read_frame(path)
+                return Source(str(path), frame=frame.drop(columns=self._marks(path, frame)))
         elif not path.is_file():
             files = self._of_one_kind(path, files)
         if files[0].suffix.lower() in picture_suffixes():
             found = Source(str(path), array=read_pictures(files, [self.size] * 2)[1])
         else:
-            opened = ((file, each) for file in files for each in self._open(file, key, columns))
-            files, recordings = gathered(opened, columns)
-            found = Source(str(path), recordings=recordings)
+            opened = (
+                (file, each) for file in files for each in self._open(file, path, key, columns)
+            )
+            signals, files, channels, numbers, rate = gathered(opened, columns)
+            found = Source(str(path), None, None, signals, (), numbers, channels, rate)
         return replace(found, files=[file.relative_to(folder).as_posix() for file in files])
+
+    def _marks(self, side: Path, frame: pd.DataFrame) -> list[str]:
+        """The columns of a side's own tables that hold its labels or groups."""
+        keys = [key for path, key in self.others if key and path == side.resolve()]
+        return [frame.columns[place] for key in keys for place in select(key, list(frame), side)]
 
     def _of_one_kind(self, path: Path, files: list[Path]) -> list[Path]:
         """Those of the kind that has most. Tables come last, as they may describe the others."""
-        files = [file for file in files if file.resolve() not in self.others]
+        files = [file for file in files if file.resolve() not in dict(self.others)]
         kinds = formats.SOUNDS, formats.OF_MNE, formats.ARRAYS, picture_suffixes(), TABLES
         *kinds_found, tables = ([f for f in files if f.suffix.lower() in kind] for kind in kinds)
         most = max(kinds_found, key=len)
@@ -120,7 +135,7 @@ class Reader:
             recordings = list(array) if array.ndim == 3 else [_recording(array, name)]
             if columns is not None:
                 opened = ((Path(name), Recording.of(each)) for each in recordings)
-                recordings = gathered(opened, columns)[1]
+                recordings = gathered(opened, columns).signals
             return Source(name, recordings=recordings)
         if columns is not None and array.ndim > 1:
             places = select(columns, [""] * array.shape[1], Path(name))
@@ -133,9 +148,12 @@ class Reader:
         if self.channels_last is None and array.dtype.kind in "biuf":
             fix = "dataset.channels_last=true does so, and false keeps it as it is."
             require_time_last(array, name, fix)
-        return array.swapaxes(1, 2) if self.channels_last and array.ndim == 3 else array
+        turned = self.channels_last and array.ndim == 3 and array.shape[1] > array.shape[2]
+        return array.swapaxes(1, 2) if turned else array
 
-    def _open(self, file: Path, key: str | None, columns: Choice | None) -> Iterator[Recording]:
+    def _open(
+        self, file: Path, side: Path, key: str | None, columns: Choice | None
+    ) -> Iterator[Recording]:
         suffix, spare = file.suffix.lower(), list[str]()
         with naming_damage(file, f"{suffix[1:].upper()} file"):
             if suffix in formats.SOUNDS:
@@ -148,6 +166,7 @@ class Reader:
                 opened = list(map(Recording.of, each))
             else:
                 frame = read_frame(file)
+                frame = frame.drop(columns=self._marks(side, frame))
                 spare = clocks_in(frame, continuous=True)
                 opened = [_of_table(file, frame, spare, columns)]
         # A clock or a trigger is a channel only for one who names it.

@@ -26,7 +26,7 @@ from fmca.estimators.summary import Summary, summarise
 from fmca.inference.conditional.conditioning import Conditioning, condition
 from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
-from fmca.inference.sampling.arrays import ArraySide, Side, channel_names, has_spares, widened
+from fmca.inference.sampling.arrays import ArraySide, Side, both_sides, has_spares, widened
 from fmca.inference.sampling.folds import split
 from fmca.inference.sampling.new_rows import encoded, padded, placed
 from fmca.inference.sampling.prepare import prepare
@@ -39,6 +39,7 @@ from fmca.inference.spectrum.orientation import oriented
 from fmca.inference.spectrum.readout import Readout
 from fmca.inference.spectrum.screened import screened
 from fmca.inference.spectrum.solve import SOLVERS, solve
+from fmca.networks.epochs import channel_names, trials_of
 from fmca.tables.arrays import Index, TableLike
 from fmca.tables.columns import Columns, as_columns, require_same_length
 from fmca.tables.design import DesignMatrix, Encoded
@@ -177,7 +178,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     def _fit(self, X: Any, other: Any, groups: Any, given: Any, **weights: Any) -> None:
         own = self.networks is not None
-        sides = Side.fit(X, "X", own, self._as_is), Side.fit(other, "U", own, self._as_is)
+        sides = both_sides(X, other, own, self._as_is)
         self._channels = [channel_names(X), channel_names(other)]
         pairs = paired(
             sides[0].table, sides[1].table, groups, self.lag, given, **weights, as_is=self._as_is
@@ -515,13 +516,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     def _rows(self, place: int, data: Any, groups: Any = None) -> _Rows:
         if isinstance(data, _Rows):
             return data
-        if (names := self._channels[place]) and (present := channel_names(data)):
-            if lacking := [name for name in names if name not in present]:
-                raise InputError(
-                    f"the epochs lack the channel {lacking[0]!r}. Give all that were fitted."
-                )
-            data = data.get_data()[:, [present.index(name) for name in names]]
-        side = Side.of(data, self._arrays[place])
+        side = Side.of(trials_of(data, self._channels[place]), self._arrays[place])
         columns = as_columns(side.table, "XU"[place], gaps=self.lag is not None)
         if groups is not None:
             columns = replace(columns, series=group_codes(groups, len(columns)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmca.errors.checks import require_integer
 from fmca.inference.conditional.fineness import refuse_fine_effect
-from fmca.inference.sampling.arrays import Side, has_spares
+from fmca.inference.sampling.arrays import both_sides, has_spares
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from
 from fmca.inference.testing.halves import focused_half
@@ -98,7 +98,7 @@ def independence_test(
     if permutations is not None:
         require_integer("permutations", permutations, 1, MAX_PERMUTATIONS)
     rng = np.random.default_rng(seed_from(random_state))
-    sides = Side.fit(X, "X", as_is=as_is), Side.fit(U, "U", as_is=as_is)
+    sides = both_sides(X, U, False, as_is)
     pairs = paired(sides[0].table, sides[1].table, groups, lag, given, sample_weight, counts, as_is)
     sample, _ = prepare(pairs, lag, rng, True, [side.array for side in sides], as_is)
     if not (sample.x.width and sample.u.width):

@@ -22,6 +22,7 @@ from fmca.networks.axes import channels_first
 from fmca.networks.base import Network
 from fmca.networks.conform import as_samples, conform_images, conform_planes
 from fmca.networks.digest import BLOCK_VALUES
+from fmca.networks.epochs import trials_of
 from fmca.networks.traces import TraceNet
 from fmca.tables.arrays import Array
 
@@ -51,6 +52,7 @@ class NetworkModel(SpectralModel):
     stored_as = "RunModel"
     spectrum_interval_: Array | None = None
     warnings_: Sequence[str] = ()
+    channels: Sequence[list[str] | None] = (None, None)  # Their names, where the files had any.
     span: Array | None = None  # Of PLANES: each band's least value, and its range.
     kinds: Sequence[str] | None = None  # Files of earlier releases have pictures or vectors.
 
@@ -75,7 +77,7 @@ class NetworkModel(SpectralModel):
         Returns:
             A copy of the network in ``eval()`` mode, followed by a linear layer. It maps a batch,
             as the network was trained on, to what ``transform`` gives. Pictures are then
-            (N, C, H, W), from 0 to 1.
+            (N, C, H, W), from 0 to 1; for deep ones, that is (values - span[0]) / span[1].
         """
         require_choice("side", side, SIDES)
         place = SIDES.index(side)
@@ -115,6 +117,7 @@ class NetworkModel(SpectralModel):
 
     def _bases(self, side: int, rows: Any) -> Tensor:
         shape, kind = self.shapes[side], self._kind(side)
+        rows = trials_of(rows, self.channels[side])
         if self.encoders[side] is not None:
             rows = self.encoders[side].encode(rows)
         network, bases = self._network(side), self._bases_of(side)
@@ -203,7 +206,11 @@ def _conformed(rows: Any, shape: list[int], any_length: bool = False) -> Any:
     if not isinstance(rows, Tensor) and rows.dtype.kind not in "biuf":
         raise InputError(f"the rows hold values of type {rows.dtype}. This model takes numbers.")
     given = list(rows.shape[1:])
-    shape = [shape[0], given[-1]] if any_length and given and given[-1] else shape
+    shape = (
+        [shape[0], given[-1]]
+        if any_length and given[:-1] in ([], shape[:1]) and all(given) and given
+        else shape
+    )
     if given == [*shape[1:], *shape[:1]] != shape and len(shape) == 3:  # The colours come last.
         rows = as_tensor(rows).movedim(3, 1)
     elif [1, *given] == shape:

@@ -70,11 +70,13 @@ class Trained:
     def describe_data(self) -> dict[str, Any]:
         """What a record says of the data."""
         data = self.pairs.loaded
+        named = {"held_out_groups": data.held_out_groups, "channels": data.channels[0]}
         return {
             "data": data.fingerprint(),
             "rows": len(self.pairs.data.train),
             "counts": data.counts,
-        } | ({"held_out_groups": data.held_out_groups} if data.held_out_groups else {})
+            **{key: names for key, names in named.items() if names},
+        }
 
     def autocast(self) -> torch.autocast:
         """The precision that training used."""

@@ -98,7 +98,7 @@ def evaluate_codes(
     if module.has_dependence:
         metrics["tsd"] = total_dependence(spectrum).item()
     if isinstance(module, OneNetworkModule):
-        metrics[module.own_metric] = own_score(trained, module)
+        metrics[module.own_metric] = _own_score(trained, module)
     if trained.untrained is not module:
         metrics |= _controls(trained, classifier, images, decoder if decode_untrained else None)
 
@@ -149,8 +149,7 @@ def _controls(
 
 
 @torch.no_grad()
-def own_score(trained: Trained, module: OneNetworkModule) -> float:
-    """How well a rival's own last part does."""
+def _own_score(trained: Trained, module: OneNetworkModule) -> float:
     rows = getattr(trained.pairs.data, module.scored_on)
     with trained.autocast():
         scores = [

@@ -13,7 +13,6 @@ from fmca.data.base import Rows
 from fmca.data.streams import BLOCK_VALUES
 from fmca.errors import InputError
 from fmca.evaluation.base import Outcome, Trained, foreseen_by, total_moments
-from fmca.evaluation.images import own_score
 from fmca.evaluation.probes import Probe, accuracies, few_label_accuracy
 from fmca.modules.base import OneNetworkModule
 from fmca.references.base import present
@@ -63,7 +62,9 @@ def evaluate_trials(trained: Trained, classifier: Probe) -> Outcome:
             found["few_label_accuracy"] = few_label_accuracy(seen, unseen)
         metrics |= {prefix + name: value for name, value in found.items()}
     if isinstance(module, OneNetworkModule):
-        metrics[module.own_metric] = own_score(trained, module)
+        (outputs,), labels = _outputs(trained, test)
+        one_hot = torch.nn.functional.one_hot(labels)
+        metrics[module.own_metric] = module.cpu().own_score(outputs, one_hot).item()
     else:
         metrics["tsd"] = total_dependence(fits[0].spectrum).item()
     return Outcome(fits[0].spectrum.tolist(), metrics, decomposition=fits[0])

@@ -17,7 +17,7 @@ class Label(Reference):
         self.augment = augment if augmented else None
         self.needs = frozenset({"signals" if isinstance(augment, Perturb) else "images", "labels"})
         self.ignores_pixels = self.augment is None
-        self.classes = 0
+        self.alters_x, self.classes = isinstance(self.augment, Perturb), 0
 
     def prepare(self, data: Data, seed: int) -> Data:
         """Count the classes."""
@@ -34,11 +34,13 @@ class Label(Reference):
         return data
 
     def __call__(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
-        images, one_hot = self.plain(rows, draw)
-        return (self.augment(images, draw) if self.augment else images), one_hot
+        x = as_inputs(rows.x)
+        return (self.augment(x, draw) if self.augment else x), self._one_hot(rows)
 
     def plain(self, rows: Rows, draw: Draw) -> tuple[Tensor, Tensor]:
-        """The images as they are."""
+        """Images as they are. Signals stay views, so that f has the shape of FMCA-PT's."""
+        return self(rows, draw) if self.alters_x else (as_inputs(rows.x), self._one_hot(rows))
+
+    def _one_hot(self, rows: Rows) -> Tensor:
         labels = present(rows.labels)  # torch's one_hot may wait for a GPU, to check their range.
-        one_hot = labels[:, None] == torch.arange(self.classes, device=labels.device)
-        return as_inputs(rows.x), one_hot.float()
+        return (labels[:, None] == torch.arange(self.classes, device=labels.device)).float()

@@ -16,8 +16,8 @@ from fmca.runs.callbacks.curves import Curves
 from fmca.runs.config import read
 from fmca.runs.launch import processes
 from fmca.runs.provenance import describe_files
-from fmca.runs.record import Record
-from fmca.storage.targets import first_foreign
+from fmca.runs.record import FILE, Record
+from fmca.storage.targets import Config, first_foreign
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,7 @@ def take_over(job: Job, trained: Trained, source: Record) -> dict[str, Any]:
     job.provenance |= {"init": before.get("init"), "weights": before.get("weights")}
     job.provenance["trained_data"] = before.get("trained_data", before["data"])
     job.provenance["steps"] = before.get("steps", job.trainers.arguments["max_steps"])
+    _require_same_channels(job, source)
     if job.provenance["trained_data"] != job.provenance["data"]:
         _refuse_trained_rows(job, trained, source)
         node = source.config["dataset"]
@@ -37,6 +38,30 @@ def take_over(job: Job, trained: Trained, source: Record) -> dict[str, Any]:
     job.provenance |= job.trainers.place(trained, job.trainers.make(alone=True))
     load_weights(trained, source.folder, whole=True)
     return arrays
+
+
+def _require_same_channels(job: Job, source: Record) -> None:
+    before, now = (each.provenance.get("channels") for each in (source, job))
+    if before and now and before != now and set(before) == set(now):
+        raise InputError(
+            f"{source.folder} read these channels in another order. Give "
+            f"dataset.x_columns=[{','.join(before)}]."
+        )
+
+
+def require_fit_start(job: Job, folder: Path, dataset: Config) -> None:
+    """For ``init=``. Another split of the same data has trained on the rows held out now."""
+    if not (folder / FILE).exists():
+        return
+    _require_same_channels(job, Record.read(folder))
+    before = read(folder, "init")["dataset"]
+    same_data = all(before.get(key) == dataset.get(key) for key in ("_target_", "x", "path"))
+    folds = {(node.get("folds"), node.get("fold") or 0) for node in (before, dataset)}
+    if same_data and dataset.get("folds") and len(folds) > 1:
+        raise InputError(
+            f"{folder} has trained on rows that this fold holds out. Start each fold from its own "
+            "run, with the same dataset.folds and dataset.fold."
+        )
 
 
 def _refuse_trained_rows(job: Job, trained: Trained, source: Record) -> None:

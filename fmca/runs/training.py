@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fmca.errors import InputError
 from fmca.evaluation import curves
@@ -20,7 +20,7 @@ from fmca.runs.callbacks.curves import Curves
 from fmca.runs.callbacks.snapshots import Snapshots
 from fmca.runs.launch import processes
 from fmca.runs.record import Record
-from fmca.runs.takeover import load_weights, take_over
+from fmca.runs.takeover import load_weights, require_fit_start, take_over
 from fmca.runs.trainer import fit
 from fmca.storage.models import RUN_MODEL
 
@@ -81,6 +81,7 @@ def _fit(
     job.provenance |= job.trainers.place(trained, trainer)
     checkpoint = _resume(job, trained, trainer)
     if job.init and not checkpoint:
+        require_fit_start(job, job.init, cast(Any, trained.module).recipe["config"]["dataset"])
         job.provenance["weights"] = load_weights(trained, job.init, whole=False)
         job.provenance["init"] = record.setting_of(job.init)
     else:

@@ -270,3 +270,63 @@ def test_folds_hold_out_each_group_once_whatever_the_seed(tmp_path, kind):
 @pytest.mark.parametrize("path", ["données/x.npy", "copy (1).npy", "rate=250/x.npy", "x(1)"])
 def test_any_path_is_taken_as_it_is_typed(path):
     assert compose(["experiment=signals_pt", f"dataset.x={path}"])["dataset"]["x"] == path
+
+
+def numbered(folder, pattern, subjects):
+    """Recordings whose level is their subject's number."""
+    for subject in subjects:
+        for task in ("rest", "move"):
+            file = folder / pattern.format(subject, task)
+            file.parent.mkdir(parents=True, exist_ok=True)
+            np.save(file, np.full((2, 100), subject))
+    return folder
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["sub-{0:02}/eeg/sub-{0:02}_task-{1}_eeg.npy", "sub{0}_2024-03-04_{1}.npy", "sub{0}/{1}.npy"],
+)
+def test_a_table_of_participants_is_found_in_the_files_paths(tmp_path, pattern):
+    x, order = numbered(tmp_path / "x", pattern, range(1, 13)), np.arange(12, 0, -1)
+    table = pd.DataFrame(
+        {"id": [f"sub-{n:02}" for n in order], "ill": order <= 3, "age": 13 - order}
+    )
+    table.to_csv(path := tmp_path / "participants.tsv", sep="\t", index=False)
+    data = SignalFiles(x, f"{path}:ill", groups=f"{path}:id", window=10, folds=4).load(0)
+    trials, _, labels = whole(data)
+    assert labels.bool().equal(trials[:, 0, 0] <= 3)
+    held = data.test.to(torch.device("cpu")).x.unique().int().tolist()
+    assert data.held_out_groups == [f"sub-{n:02}" for n in held]
+
+
+def test_nested_folders_pair_by_subject_and_task(tmp_path):
+    x, u = (
+        numbered(tmp_path / kind, f"sub-{{0:02}}/{kind}/sub-{{0:02}}_{{1}}_{kind}.npy", subjects)
+        for kind, subjects in (("eeg", range(1, 13)), ("emg", range(2, 14)))
+    )
+    x, u, _ = whole(PairedFiles(x, u, window=10).load(0))
+    assert len(x) == 220 and x.equal(u)
+
+
+def test_a_column_of_labels_is_no_channel(tmp_path, rng):
+    for number in range(5):
+        frame = pd.DataFrame({"a": rng.normal(size=400), "state": np.arange(400) // 100 % 2})
+        frame.assign(a=frame.a + 100 * frame.state).to_csv(tmp_path / f"{number}.csv", index=False)
+    x, _, labels = whole(
+        SignalFiles(tmp_path / "*.csv", f"{tmp_path}/*.csv:state", window=20).load(0)
+    )
+    assert x.shape[1] == 1 and labels.bool().equal(x[:, 0, 0] > 50)
+
+
+def test_epochs_that_lost_other_trials_are_aligned_in_files_and_refused_in_a_fit(tmp_path):
+    mne = pytest.importorskip("mne")
+    trials, info = np.ones((120, 3, 16)) * np.arange(120)[:, None, None], mne.create_info(3, 100)
+    sides = [
+        mne.EpochsArray(trials, info, verbose="error").drop([n], verbose="error") for n in (0, 119)
+    ]
+    with pytest.raises(InputError, match="different epochs"):
+        fmca.FMCA(2).fit(*sides)
+    for side, name in zip(sides, "ab", strict=True):
+        side.save(tmp_path / f"{name}-epo.fif", verbose="error")
+    x, u, _ = whole(PairedFiles(tmp_path / "a-epo.fif", tmp_path / "b-epo.fif").load(0))
+    assert x.shape == (118, 3, 16) and x.equal(u)

@@ -107,3 +107,14 @@ def test_the_phone_sensors_unpack_from_an_archive_within_the_archive(tmp_path, m
     data = activities.Activities(download=False).load(0)
     assert sorted(data.train.x[:, 0, 0].tolist()) == [0, 64, 128]
     assert (data.test.x[:, 3, 0].tolist(), data.test.labels.tolist()) == ([10], [5])
+
+
+@pytest.mark.slow
+def test_a_fold_goes_on_with_labels_from_its_own_run_alone(tmp_path, rng):
+    files = saved(tmp_path, x=rng.normal(size=(120, 1, 200)), labels=np.arange(120) % 2)
+    short = f"{files} {BRIEF} trainer.max_steps=2 dataset.folds=3"
+    first = run(tmp_path / "first", f"experiment=signals_pt {short} dataset.fold=0")
+    later = f"experiment=signals_c {short} init={first.folder}"
+    assert run(tmp_path / "same", f"{later} dataset.fold=0").provenance["init"]
+    with pytest.raises(ValueError, match="from its own"):
+        run(tmp_path / "other", f"{later} dataset.fold=1")

@@ -19,6 +19,7 @@ from fmca.errors.warning import warn
 from fmca.inference.sampling.sample import Sample
 from fmca.networks.axes import channels_first, require_time_last, without_spare_axis
 from fmca.networks.digest import REACH, Digest
+from fmca.networks.epochs import require_same_epochs, trials_of
 from fmca.storage import storable
 from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.design import DesignMatrix, Encoded
@@ -35,14 +36,9 @@ UNLIKE = (
 )
 
 
-def channel_names(data: Any) -> list[str] | None:
-    """Those of MNE's epochs."""
-    return list(data.ch_names) if hasattr(data, "ch_names") and hasattr(data, "drop_log") else None
-
-
 def as_array(data: Any) -> NDArray[Any] | None:
     """The data as an array if it has three axes or more, and so is no table."""
-    data = data.get_data() if channel_names(data) else data
+    data = trials_of(data)
     if isinstance(data, torch.Tensor) and data.ndim > 2:
         data = data.detach().cpu()
         return np.asarray(data.float() if data.dtype == torch.bfloat16 else data)
@@ -238,6 +234,13 @@ class Side(NamedTuple):
         return replace(
             design, rows=np.hstack([design.rows, spare]), spare=spare.shape[1], shape=shape
         )
+
+
+def both_sides(X: Any, U: Any, whole: bool, as_is: bool) -> tuple[Side, Side]:
+    """Of the rows that are fitted or tested."""
+    if not as_is:
+        require_same_epochs(X, U)
+    return Side.fit(X, "X", whole, as_is), Side.fit(U, "U", whole, as_is)
 
 
 def has_spares(sides: Sequence[Side], pairs: Pairs, lag: int | None) -> bool:
