@@ -11,6 +11,7 @@ sheet: null
 na: null  # what means missing, in place of NA and the like
 no_header: false
 header_rows: null  # how many rows lie above the data
+labels: null  # the columns whose numbers are only codes
 time: null  # the column that orders a series, and shows its gaps
 groups: null  # the column that says which rows belong together
 folds: null  # how many folds of whole groups there are

@@ -1,5 +1,6 @@
 """Checking where output will go, before the work that makes it."""
 
+import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from fmca.errors import InputError
 def check_destination(
     path: Path | None, taken: Collection[Path], suffixes: Collection[str] = ()
 ) -> None:
-    """Refuse a place that is an input or another output, is a folder, or has an unknown suffix."""
+    """Refuse an input's or another output's place, an unknown suffix, or an unwritable place."""
     if path is None:
         return
     if any(path.resolve() == other.resolve() for other in taken):
@@ -24,3 +25,11 @@ def check_destination(
         raise InputError(
             f"cannot tell the format of {path}. End it with one of {', '.join(suffixes)}."
         )
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+            trial.write(b"\0")
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror}. Choose another place."
+        ) from error

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import fmca
 from fmca.console.messages import reporting_errors, show_messages
+from fmca.errors import InputError
 
 COLUMNS = "comma-separated names or patterns, like 'fou_*'"
 FILE = "CSV, TSV, Excel, Parquet, Feather, Stata, SPSS, JSON Lines or .npy; zipped or not"
@@ -22,6 +23,9 @@ def main() -> None:
     show_messages()
     with reporting_errors():
         arguments = _parser().parse_args(_joined(sys.argv[1:]))
+        for path in (getattr(arguments, name, None) for name in ("model", "file")):
+            if path and not path.exists():  # The imports below take seconds.
+                raise InputError(f"{path} does not exist. Check the path.")
         import_module(f"fmca.cli.{arguments.command}").run(arguments)
 
 
@@ -37,18 +41,23 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     measure = commands.add_parser("measure", help="the dependence between columns of a table")
-    measure.add_argument("file", type=Path, help=FILE)
-    measure.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
-    measure.add_argument("--u", required=True, metavar="COLS", help="the other side")
-    measure.add_argument(
-        "--lag",
-        type=int,
-        metavar="N",
-        help="the rows are a series: pair u with the N rows of x before it (0: with the same row)",
+    information = commands.add_parser(
+        "information",
+        help="the mutual information in nats, or the transfer entropy",
+        epilog="For the transfer entropy from a to b: --x a --u b --given b --lag N.",
     )
+    for command in (measure, information):
+        command.add_argument("file", type=Path, help=FILE)
+        command.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
+        command.add_argument("--u", required=True, metavar="COLS", help="the other side")
+        command.add_argument(
+            "--lag",
+            type=int,
+            metavar="N",
+            help="the rows are a series: pair u with the N rows of x before it (0: with the same)",
+        )
+        command.add_argument("--seed", type=int, default=0, help="of all that is random (0)")
     measure.add_argument("--components", type=int, default=10, metavar="K", help="eigenvalues (10)")
-    measure.add_argument("--seed", type=int, default=0, help="of the folds and the test (0)")
-    measure.add_argument("--json", action="store_true", help="print one JSON object")
     measure.add_argument("--plot", type=Path, metavar="PNG", help="draw the spectrum and the bases")
     measure.add_argument("--save", type=Path, metavar="MODEL", help="keep the model")
 
@@ -64,7 +73,6 @@ def _parser() -> argparse.ArgumentParser:
     screen.add_argument("--x", default="*", metavar="COLS", help=f"{COLUMNS} (all)")
     screen.add_argument("--u", metavar="COL", help="pair each column with this one only")
     screen.add_argument("--jobs", type=int, metavar="N", help="processes; -1 is one a core (1)")
-    screen.add_argument("--json", action="store_true", help="print one JSON object")
     screen.add_argument("--plot", type=Path, metavar="PNG", help="draw the matrix of pairs")
     screen.add_argument("--out", type=Path, metavar="FILE", help=f"keep every pair, as {TABLES}")
 
@@ -75,23 +83,35 @@ def _parser() -> argparse.ArgumentParser:
         help="the rows are a series: try each lag up to N, both ways",
     )
 
-    for command in (measure, screen):
+    transform.set_defaults(labels=None)  # The model knows them.
+    for command in (measure, information, screen):
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        command.add_argument(
+            "--labels", metavar="COLS", help="columns whose numbers are only codes"
+        )
+        command.add_argument(
+            "--difference",
+            action="store_true",
+            help="take out trends: use each number's change from the row before",
+        )
         command.add_argument(
             "--given", metavar="COLS", help="measure only what remains once these columns are known"
         )
         command.add_argument("--weights", metavar="COL", help="each row's sampling weight")
         command.add_argument("--counts", metavar="COL", help="how many times each row was seen")
-    for command in (measure, transform):
+    for command in (measure, information, transform):
         command.add_argument(
             "--time",
             metavar="COL",
             help="the rows are a series: order them by this column, and find its gaps",
         )
-    for command in (measure, transform, screen):
+    for command in (measure, information, transform, screen):
         command.add_argument(
             "--groups",
-            metavar="COL",
-            help="labels rows that belong together, such as a subject's or a series'",
+            metavar="COLS",
+            help="labels rows that belong together, such as a subject's or a series'. Several "
+            "columns label them jointly, as a survey's strata and clusters do: "
+            "--groups stratum,psu",
         )
         command.add_argument(
             "--as-is",

@@ -15,7 +15,8 @@ from fmca.errors.warning import warn
 from fmca.estimators.screening import RATE, require_few_pairs, screen
 from fmca.estimators.summary import cautions, how_taken, printable
 from fmca.tables.files.reading import Request, read_table
-from fmca.tables.series import group_codes
+from fmca.tables.files.selection import with_changes
+from fmca.tables.series import group_codes, unbroken
 from fmca.tables.times import skipped_rows
 
 IN_ORDER = "Sort the rows by time, and give --groups if there are several series."
@@ -71,28 +72,33 @@ def _read(arguments: Namespace) -> tuple[pd.DataFrame, str | None, dict[str, pd.
             len(set(chosen[0]).difference(*chosen[1:])), "u" in choices, arguments.lag
         )
 
-    labels = [len(choices) - 1] * ("groups" in choices)
-    request = Request(
-        list(choices.values()), labels, None, bool(arguments.lag), check=check, pairwise=True
+    labels, serial = (
+        [len(choices) - 1] * ("groups" in choices),
+        arguments.lag or arguments.difference,
     )
+    request = Request(list(choices.values()), labels, None, bool(serial), True, check)
     table = read_table(arguments.file, request, form_of(arguments))
     chosen, frame = dict(zip(choices, table.chosen, strict=True)), table.frame
-    for key, what in (("groups", "group"), ("sample_weight", "weight"), ("counts", "count")):
-        if (lost := frame[chosen.get(key, [])].isna().any(axis=1)).any():
-            warn(f"{lost.sum():,} of the {len(frame):,} rows have no {what}, and are left out.")
-            frame = frame[~lost]
+    taken = {name for names in table.chosen[1:] for name in names}
+    chosen["x"] = [name for name in chosen["x"] if name not in taken]
+    groups = frame[chosen["groups"]].ffill().bfill() if "groups" in chosen else None
+    codes = group_codes(groups, len(frame)) if serial else None
+    skipped = None if arguments.as_is else skipped_rows(table.clocks, codes, IN_ORDER)
+    if arguments.difference:
+        measured = [key for key in ("x", "u", "given") if key in chosen]
+        series = unbroken(np.ones(len(frame), bool), codes, skipped)
+        frame, renamed = with_changes(frame, [n for key in measured for n in chosen[key]], series)
+        chosen |= {key: [renamed.get(name, name) for name in chosen[key]] for key in measured}
     if arguments.lag and not arguments.as_is:
-        codes = group_codes(frame[chosen["groups"]] if "groups" in chosen else None, len(frame))
-        kept = table.frame.index.isin(frame.index)
-        skipped = skipped_rows(
-            {name: times[kept] for name, times in table.clocks.items()}, codes, IN_ORDER
-        )
         # The dates need not be among the chosen columns, so their gaps go in the index.
         steps = pd.Series(np.ones(len(frame), int) + (0 if skipped is None else skipped))
         ticks = steps.cumsum() if codes is None else steps.groupby(codes).cumsum()
         frame = frame.set_axis(pd.to_datetime(ticks, unit="s"))
-    taken = {name for names in table.chosen[1:] for name in names}
-    names = [name for name in chosen.pop("x") if name not in taken] + chosen.get("u", [])
+    for key, what in (("groups", "group"), ("sample_weight", "weight"), ("counts", "count")):
+        if (lost := frame[chosen.get(key, [])].isna().any(axis=1)).any():
+            warn(f"{lost.sum():,} of the {len(frame):,} rows have no {what}, and are left out.")
+            frame = frame[~lost.to_numpy()]
+    names = chosen.pop("x") + chosen.get("u", [])
     target = chosen.pop("u", [None])[0]
     return frame[names], target, {key: frame[columns] for key, columns in chosen.items()}
 

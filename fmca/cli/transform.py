@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from fmca.cli.destinations import check_destination
-from fmca.cli.reading import read_file
-from fmca.cli.writing import SUFFIXES, render, write_table
+from fmca.cli.reading import form_of, read_file
+from fmca.cli.writing import SUFFIXES, render, require_room, write_table
 from fmca.data.picture_files import picture_files, read_pictures
 from fmca.errors import InputError
 from fmca.estimators.loading import load
+from fmca.tables.files.names import matches
+from fmca.tables.files.opening import open_table
+from fmca.tables.files.selection import CHANGE
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +63,14 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     names = list(dict.fromkeys(name for e in encoders for name in e.names))
     coded = list(dict.fromkeys(e.names[code.column] for e in encoders for code in e.categorical))
     others = [name for name in names if name not in coded] if names else ["*"]
-    choices = [choice for choice in (coded, others) if choice]
-    table = read_file(arguments, choices, lag, labels=[0] * bool(coded))
+    changes = _changes(others, arguments)
+    others = [name for name in others if name not in changes]
+    choices = [c for c in (coded, others, [n.removeprefix(CHANGE) for n in changes]) if c]
+    table = read_file(arguments, choices, bool(lag or changes), labels=[0] * bool(coded))
+    if arguments.out:
+        require_room(arguments.out, len(table.lines))
+    if changes:
+        table = table.differenced([len(choices) - 1])
     found = [name for chosen in table.chosen[: len(choices)] for name in chosen]
     if not names:
         marks = {name for chosen in table.chosen[len(choices) :] for name in chosen}
@@ -70,12 +79,21 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
         raise InputError(f"several columns of {arguments.file} spell one name. Rename them.")
     timeline = table.timeline
     x = table.frame[found].iloc[timeline.order]
-    x = x.set_axis(coded + others if names else range(len(found)), axis=1)
+    x = x.set_axis(coded + others + changes if names else range(len(found)), axis=1)
     bases = model.transform(x[of_x], given=x[given.names]) if given else model.transform(x)
     bases[timeline.age < lag] = np.nan  # Those windows would span a gap, or two groups.
     if table.dropped:
         log.warning("%d incomplete rows are left empty.", table.dropped)
     return _named(bases, x.index).reindex(table.lines)
+
+
+def _changes(names: list[str], arguments: Namespace) -> list[str]:
+    """The model's columns that ``--difference`` made, unless the file has them ready."""
+    if not (changes := [name for name in names if name.startswith(CHANGE)]):
+        return []
+    wanted = [*names, *(name.removeprefix(CHANGE) for name in changes)]
+    with open_table(arguments.file, wanted, form_of(arguments)) as table:
+        return [name for name in changes if not matches(name, table.names)]
 
 
 def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:

@@ -17,8 +17,15 @@ MAX_EXCEL_ROWS = 1_048_575
 CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f]"  # An Excel file cannot hold these.
 
 
+def require_room(path: Path, rows: int) -> None:
+    """Refuse a format that cannot hold so many."""
+    if path.suffix.lower() == ".xlsx" and rows > MAX_EXCEL_ROWS:
+        raise InputError(f"Excel holds {MAX_EXCEL_ROWS:,} rows. Write .csv or .parquet.")
+
+
 def write_table(path: Path, frame: pd.DataFrame) -> None:
     """In the format that the suffix names."""
+    require_room(path, len(frame))
     write_atomically(path, render(frame, path.suffix.lower()))
     log.info("Wrote %d rows to %s", len(frame), path)
 
@@ -30,8 +37,6 @@ def render(frame: pd.DataFrame, suffix: str) -> bytes:
     if suffix == ".parquet":
         frame.to_parquet(buffer, index=False)
     elif suffix == ".xlsx":
-        if len(frame) > MAX_EXCEL_ROWS:
-            raise InputError(f"Excel holds {MAX_EXCEL_ROWS:,} rows. Write .csv or .parquet.")
         with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
             _replaced(frame, texts, CONTROL, "\ufffd").to_excel(writer, index=False)
             for place in map(frame.columns.get_loc, texts):

@@ -73,20 +73,28 @@ def print_error(message: object) -> None:
     print("error: " + str(message).strip().replace("\n", "\n       "), file=sys.stderr, flush=True)
 
 
+def _flush() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+
+
 @contextlib.contextmanager
 def reporting_errors() -> Iterator[None]:
     """Exit with 2 on bad input, 1 on work that failed, 130 on Ctrl-C and 141 on a closed pipe."""
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        # With PYTHONUNBUFFERED, Python takes a write that a full disk cut short for a whole one.
+        sys.stdout = open(sys.stdout.fileno(), "w", 1, sys.stdout.encoding, closefd=False)  # noqa: SIM115
     bear_any_text()
     try:
         try:
             with data_warnings():
                 yield
         finally:
-            sys.stdout.flush()
-    except (
-        BrokenPipeError
-    ):  # The reader has gone, as in `| head`. Python would flush again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _flush()
+    except BrokenPipeError:  # The reader has gone, as in `| head`.
         sys.exit(141)
     except (InputError, RunError) as error:
         print_error(error)

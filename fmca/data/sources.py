@@ -18,9 +18,9 @@ from fmca.data.recordings import PIECE, Signal, gathered, spooled
 from fmca.errors import InputError
 from fmca.networks.axes import require_time_last, without_spare_axis
 from fmca.tables.arrays import Index
-from fmca.tables.files.header import NoHeaderError
 from fmca.tables.files.names import Choice, parts_of, select
-from fmca.tables.files.reading import Form, Request, read_table
+from fmca.tables.files.opening import Form, NoHeaderError
+from fmca.tables.files.reading import Request, read_table
 
 log = logging.getLogger(__name__)
 

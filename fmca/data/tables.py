@@ -14,7 +14,7 @@ from fmca.data.splits import Folds, Groups, split
 from fmca.errors import InputError
 from fmca.tables.encoding import Encoder
 from fmca.tables.files.names import Choice
-from fmca.tables.files.reading import Form
+from fmca.tables.files.opening import Form
 from fmca.tables.files.selection import read_selection
 from fmca.tables.review import review
 

@@ -1,23 +1,19 @@
-"""Streaming coordinates from the trip files of New York's Taxi and Limousine Commission."""
+"""Coordinates from the trip files of New York's Taxi and Limousine Commission."""
 
-import io
 import itertools
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow
-import pyarrow.parquet
 from numpy.typing import NDArray
 
 from fmca.errors import InputError
 from fmca.errors.checks import nearest
-from fmca.tables.files import layout
+from fmca.tables.cells import TEXT
 from fmca.tables.files.names import matches
-from fmca.tables.files.sources import Source
-from fmca.tables.number_text import undecorated
+from fmca.tables.files.opening import Form, open_table
+from fmca.tables.number_text import plain_numbers, undecorated
 
 # Start longitude and latitude, then end longitude and latitude: TLC from 2010, TLC in 2009, Azure.
 KNOWN_NAMES = (
@@ -28,7 +24,6 @@ KNOWN_NAMES = (
 )
 ZONE = "PULocationID"
 SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".pq"}
-BLOCK = 250_000
 WHERE = "Trips have coordinates only up to June 2016: see docs/data.md for where to get them."
 
 
@@ -49,29 +44,17 @@ def trip_files(path: Path) -> list[Path]:
 def read_trips(
     files: Sequence[Path], columns: Sequence[str] | None
 ) -> Iterator[NDArray[np.float64]]:
-    """Blocks of (trips, 4), with NaN for what is no number. Every header is checked first."""
+    """Each file's (trips, 4), with NaN for what is no number. Every header is checked first."""
     choices: list[tuple[str, ...]] = [tuple(columns)] if columns else list(KNOWN_NAMES)
-    file = files[0]
-    try:
-        streams = []
-        for file in files:
-            streams.append(_open(file, choices))
-        for file, stream in zip(files, streams, strict=True):  # noqa: B007
-            yield from map(_numbers, stream)
-    except (pd.errors.ParserError, pyarrow.ArrowException, EOFError, zlib.error) as error:
-        raise InputError(f"{file} is damaged or cut short ({error}). Fetch it again.") from error
-
-
-def _open(path: Path, choices: list[tuple[str, ...]]) -> Iterator[pd.DataFrame]:
-    source = Source.at(path)
-    if source.kind == "Parquet":
-        with source.whole() as file:
-            names = pyarrow.parquet.read_schema(file).names
-        return _parquet_blocks(source, [names[place] for place in _places(path, names, choices)])
-    if source.kind != "text":
-        raise InputError(f"{path} is a file of the kind {source.kind}. Save it as CSV or Parquet.")
-    found = layout.sniff(source, [*itertools.chain(*choices), ZONE])
-    return _text_blocks(source, found, _places(path, found.header.names, choices))
+    wanted = [*itertools.chain(*choices), ZONE]
+    for file in files[1:]:
+        with open_table(file, wanted, Form()) as table:
+            _places(file, table.names, choices)
+    for file in files:
+        # Some months have more cells in a few rows than in their header.
+        with open_table(file, wanted, Form(), ragged=True) as table:
+            cells = table.read(_places(file, table.names, choices))
+        yield np.stack([_numbers(column) for _, column in cells.items()], axis=1)
 
 
 def _places(path: Path, names: list[str], choices: list[tuple[str, ...]]) -> list[int]:
@@ -88,39 +71,9 @@ def _places(path: Path, names: list[str], choices: list[tuple[str, ...]]) -> lis
     )
 
 
-def _parquet_blocks(source: Source, names: list[str]) -> Iterator[pd.DataFrame]:
-    with source.whole() as stream, pyarrow.parquet.ParquetFile(stream) as file:
-        for batch in file.iter_batches(BLOCK, columns=names):
-            yield batch.to_pandas(ignore_metadata=True)[names]
-
-
-def _text_blocks(source: Source, found: layout.Layout, places: list[int]) -> Iterator[pd.DataFrame]:
-    with source.open() as file:
-        text = io.TextIOWrapper(file, found.encoding, "replace")
-        for _ in range(found.start):
-            text.readline()
-        blocks = pd.read_csv(
-            text,
-            sep=found.separator,
-            skipinitialspace=found.separator != "\t",
-            header=None,
-            names=range(len(found.header.names)),
-            usecols=places,
-            index_col=False,  # Some months have more cells in their rows than in their header.
-            chunksize=BLOCK,
-            low_memory=False,
-        )
-        for block in blocks:
-            yield block.iloc[:, [sorted(places).index(place) for place in places]]
-
-
-def _numbers(block: pd.DataFrame) -> NDArray[np.float64]:
-    def parse(column: pd.Series) -> pd.Series:
-        if column.dtype.kind in "iuf":
-            return column
-        text = undecorated(column.astype("string[pyarrow]").fillna("")).str.replace(",", ".")
-        return pd.to_numeric(text, errors="coerce")
-
-    return np.stack(
-        [parse(block.iloc[:, i]).to_numpy(float, na_value=np.nan) for i in range(4)], axis=1
-    )
+def _numbers(column: pd.Series) -> NDArray[np.float64]:
+    if column.dtype.kind not in "iuf":
+        text = column.astype(TEXT).replace("", None)
+        if (column := plain_numbers(text)) is None:
+            column = pd.to_numeric(undecorated(text).str.replace(",", "."), errors="coerce")
+    return np.asarray(column.to_numpy(float, na_value=np.nan))

@@ -24,10 +24,12 @@ class InformationResult:
             that of the nearest neighbours, if they clearly show more. It errs low.
         interval: the lower end allows for chance. The upper end also allows for what more rows
             would let the critic learn, but not for a dependence that neither has found.
+        rows_taken_as: how the rows were found to depend on each other, if they were examined.
     """
 
     value: float
     interval: tuple[float, float]
+    rows_taken_as: str | None = None
 
 
 def mutual_information(
@@ -83,4 +85,4 @@ def mutual_information(
         value, interval = information(split(sample, rng), seed, tried)
     if interval[0] > 0 and not as_is:
         refuse_fine_effect(sample)
-    return InformationResult(value, interval)
+    return InformationResult(value, interval, sample.reading)

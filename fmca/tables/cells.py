@@ -19,6 +19,7 @@ from fmca.tables.number_text import (
     with_mark,
     without_placeholders,
 )
+from fmca.tables.threads import each_column
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +29,14 @@ FEW_LABELS = 20  # Up to this many distinct values may be codes, even if most lo
 
 def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     """Type each column of stripped text. NA is "no value", and the index holds line numbers."""
-    plain = {name: plain_numbers(cells[name]) for name in cells}
-    dates = {name: date_text.in_one_form(cells[name]) for name in cells if plain[name] is None}
-    typed = {name: found for name, found in (plain | dates).items() if found is not None}
-    typed |= {name: found for name in dates if (found := _words(cells[name])) is not None}
+    found = each_column(_as_written_by_programs, cells)
+    typed = {name: column for name, column in found.items() if column is not None}
     cleaned = {name: undecorated(cells[name]) for name in cells if name not in typed}
     marks = {name: _marks(text) for name, text in cleaned.items()}
     if decimal is None and [","] in marks.values():
         decimal = ","
     if decimal == ",":  # Then 1.234 in another column is a whole number.
-        cleaned |= {name: undecorated(cells[name]) for name in cells if plain[name] is not None}
+        cleaned |= {name: undecorated(cells[name]) for name in typed if typed[name].dtype == float}
         marks |= {name: _marks(text) for name, text in cleaned.items() if name not in marks}
     doubted = [".", ","] in marks.values() and decimal is None
     if doubted and any(shows_a_decimal_point(cells[name]) for name in cells):
@@ -48,6 +47,11 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
         else:
             typed[name] = _times_or_labels(cells[name], text)
     return pd.DataFrame({name: typed[name] for name in cells}, cells.index)
+
+
+def _as_written_by_programs(cells: pd.Series) -> pd.Series | None:
+    found = (read(cells) for read in (plain_numbers, date_text.in_one_form, _words))
+    return next((column for column in found if column is not None), None)
 
 
 def _words(cells: pd.Series) -> pd.Series | None:
@@ -79,8 +83,10 @@ def quantities(labels: Any) -> pd.Series | None:
 
 
 def is_quantity(cells: pd.Series) -> pd.Series:
-    """Which cells are written as a number or a time, or hold no value."""
-    return fits(undecorated(cells), ANY_NUMBER) | date_text.is_time(cells.fillna("").str.lower())
+    """Which cells are written as a number or a time."""
+    times = date_text.is_time(cells.str.lower())
+    rest = ~times & cells.str.contains(r"\d")
+    return times.mask(rest, fits(undecorated(cells[rest]), ANY_NUMBER)).astype(bool)
 
 
 def _numbers(
@@ -127,8 +133,9 @@ def _cell(cells: pd.Series, line: int) -> str:
 def _odd(cells: pd.Series, line: int, kind: str) -> InputError:
     return InputError(
         f"{_cell(cells, line)} is not a {kind} like the rest of the column. Correct the cell; or, "
-        f"if it means that the value is missing, give --na {cells[line][:80]!r}. If another "
-        "table starts there, save that as a file of its own."
+        f"if it means that the value is missing, give --na {cells[line][:80]!r}. If the "
+        "column holds codes, give --labels. If another table starts there, save that as a "
+        "file of its own."
     )
 
 

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec
 
+import numpy as np
 import pandas as pd
 
 More = ParamSpec("More")
@@ -14,11 +15,9 @@ SAMPLE = 200  # Cells.
 
 def spread(cells: pd.Series) -> pd.Series:
     """A sample of the cells, from first to last."""
-    if len(cells) <= SAMPLE:
-        return cells
-    places = range(0, len(cells), len(cells) // SAMPLE + 1)
-    # One by one, as Arrow would first join all the column's blocks.
-    return pd.Series([cells.array[place] for place in places], cells.index[places], cells.dtype)
+    chosen = np.zeros(len(cells), bool)
+    chosen[:: len(cells) // SAMPLE + 1] = True  # For a slice, Arrow would join the column's blocks.
+    return cells[chosen]
 
 
 def once_each(function: OnCells[More]) -> OnCells[More]:

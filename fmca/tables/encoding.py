@@ -13,11 +13,12 @@ from fmca.errors import InputError
 from fmca.errors.warning import warn
 from fmca.storage import storable
 from fmca.tables.arrays import Array, Index
-from fmca.tables.column import numbers_of
+from fmca.tables.column import DATE, numbers_of
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.levels import MAX_RARE, Levels
 from fmca.tables.series import Timeline
+from fmca.tables.times import DAY
 
 MAX_KNOTS = 20_000  # Past this many distinct values, ranks are interpolated between quantiles.
 
@@ -147,7 +148,15 @@ class Encoder:
         columns = as_columns(data, self.side).matching(self.count, self.names)
         scores = np.empty((len(columns), len(self.numeric)), np.float32)
         for place, code in enumerate(self.numeric):
-            shift = float(columns.typed[code.column].origin - code.origin)
+            column = columns.typed[code.column]
+            if column.kind == DATE and abs(code.values).max() < DAY < abs(column.values).max(
+                initial=0
+            ):
+                raise InputError(
+                    f"{columns.describe(code.column)} holds dates, and was plain numbers when the "
+                    "model was fitted. Fit it again, or give those numbers."
+                )
+            shift = float(column.origin - code.origin)
             scores[:, place] = code(_quantity(columns, code.column) + shift)
         parts = [scores]
         for levels in self.categorical:

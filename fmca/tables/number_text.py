@@ -5,10 +5,12 @@ import pandas as pd
 
 from fmca.tables.distinct import all_fit, fits, once_each, spread
 
+UNCALCULATED = "=formula"  # Stands for a cell of a workbook whose formula has no value.
 # Beside numbers and dates these mean "no value". Beside words they may be labels.
 NO_NUMBER = {
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "#n/a", "<na>", "\\n", "nat", "none"),
     *("missing", "-", "--", "–", "—", "?", ".", "inf", "+inf", "-inf", "infinity", "-infinity"),
+    UNCALCULATED,
 }
 SPREADSHEET_ERROR = r"#(?:div/0!|value!|ref!|num!|name\?|null!)"
 CURRENCY = "[$€£¥₹%'’\u200b]|^(?:usd|eur|gbp)|(?:usd|eur|gbp)$"

@@ -11,6 +11,7 @@ DAY = 86_400
 GAP = 1.5  # Usual steps. Months, and days on which the clocks change, vary by less.
 REGULAR = 0.75  # The share of usual steps from which the others count as gaps without being asked.
 SINGLE = 1.9  # Times the lower quartile of the steps. Those below it skip no row.
+PAUSE = 0.9  # Seconds, from which a device that sends its samples in bursts has lost some.
 WORKDAYS, MIN_WORKDAYS = 5, 10  # In a week, and in the data.
 
 
@@ -25,6 +26,9 @@ def steps_of(times: Array, groups: Index) -> Array:
     sizes = np.abs(steps[np.nan_to_num(steps) != 0])
     if not len(sizes):
         return steps
+    if _comes_in_bursts(times, steps):
+        rate = len(steps) / np.nansum(np.abs(steps))
+        return np.select([steps > PAUSE, steps >= 0], [2 + np.rint(steps * rate), 1], steps)
     short = np.quantile(sizes, 0.25, method="lower")
     usual = max(short, np.median(sizes[sizes < SINGLE * short]))
     if abs(usual / DAY - 1) < 0.1 and len(times) >= MIN_WORKDAYS and np.abs(times).max() < 1e12:
@@ -38,6 +42,18 @@ def steps_of(times: Array, groups: Index) -> Array:
     excess = np.where(steps > 0, steps - 1, 0)
     made_up = np.convolve(excess, np.ones(3))[1:-1] <= GAP - 1
     return np.where((steps > GAP) & made_up, 1, steps)
+
+
+def _comes_in_bursts(times: Array, steps: Array) -> bool:
+    """Whether a device's samples were stamped as they arrived, now more and now fewer at once.
+
+    Several series that share a clock have as many rows at each time.
+    """
+    if not (steps == 0).any() or not 1e9 < times[0] < 1e10:  # Seconds since 1970.
+        return False
+    sizes = np.diff(np.flatnonzero(steps != 0))
+    uneven = len(sizes) > 10 and np.bincount(sizes).max() < 0.9 * len(sizes)
+    return bool(uneven and np.mean(np.abs(steps[steps != 0]) < PAUSE) > 0.9)
 
 
 def skipped_rows(clocks: Mapping[str, Array], groups: Index | None, fix: str) -> Index | None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fmca.tables.arrays import Array
-from fmca.tables.files.reading import Form
+from fmca.tables.files.opening import Form
 from fmca.tables.files.selection import read_selection
 from scripts.benchmarks.measuring import Report
 
@@ -124,8 +124,8 @@ def reading() -> Report:
             path,
         )
     report.target(
-        "Each CSV case takes at most 3 times as long as in pandas",
-        max(slower) <= 3,
+        "Each CSV case takes at most twice as long as in pandas",
+        max(slower) <= 2,
         f"{min(slower):.1f} to {max(slower):.1f}",
     )
     report.target(

@@ -216,7 +216,7 @@ def test_a_single_column_series_with_decimal_commas(command, tmp_path):
     [
         (CLEAN, ["--x", "Grösze"], "no column 'Grösze'. The nearest: 'Größe'"),
         (CLEAN.replace(str(SIZE[3]), "12 kg"), [], "line 5, column 'Größe': '12 kg'"),
-        (CLEAN.replace("red", "red,blue", 1), [], "has 4 cells, and the header has 3"),
+        (CLEAN.replace("red", "red,blue", 1), [], "line 3 of bad.csv has more cells"),
         ("Größe;kind;y_1\n" + "1,234;a;5\n999;b;7\n" * 9, [], "--decimal"),
         ("Größe,kind,y_1\n" + "01/02/2024,a,5\n03/04/2024,b,7\n" * 9, [], "YYYY-MM-DD"),
         ("Größe,kind,y_1,y_1\n1,a,2,3\n", [], "two columns named 'y_1'"),
@@ -287,3 +287,34 @@ def test_train_cuts_no_window_across_a_gap(command, tmp_path):
     data = TableSet("gaps.csv", "y_1", "y_1").load(0)
     windows = Lag(3).prepare(data, 0)
     assert len(windows.train) + len(windows.test) == 12 * (9 - 3)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [["measure", *COLUMNS, "--save"], ["measure", *COLUMNS, "--plot"], ["screen", "--plot"]],
+)
+def test_an_output_that_cannot_be_written_is_refused_before_the_work(command, monkeypatch, asked):
+    def refuse(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)  # Rights do not bind an administrator.
+    monkeypatch.setattr(sources.Source, "at", pytest.fail)
+    assert "cannot be written" in command(asked[0], "clean.csv", *asked[1:], "new/a.png", status=2)
+
+
+@posix
+@pytest.mark.slow
+def test_output_that_a_full_disk_cuts_short_is_an_error(command, tmp_path):
+    command("measure", "clean.csv", *COLUMNS, "--save", "model")
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
+    with (tmp_path / "bases.csv").open("wb") as file:
+        asked = [sys.executable, "-u", "-B", "-c", limit + MAIN, "transform", "model", "clean.csv"]
+        done = subprocess.run(asked, stdout=file, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1) and "disk" in done.stderr
+
+
+def test_a_missing_file_is_named_before_anything_slow_is_imported():
+    report = "import atexit, sys; atexit.register(lambda: print('pandas' in sys.modules)); "
+    asked = [sys.executable, "-c", report + MAIN, "screen", "missing.csv"]
+    done = subprocess.run(asked, capture_output=True, text=True, cwd=ROOT)
+    assert (done.returncode, done.stdout) == (2, "False\n") and "does not exist" in done.stderr

@@ -93,3 +93,49 @@ def test_an_empty_cell_costs_only_its_own_pairs(command, frame, tmp_path, name):
     (tmp_path / "data.csv").write_text(holed.to_csv(index=False) + notes, "utf-8")
     pairs = json.loads(command("screen", name, "--u", "kind", "--json"))["pairs"]
     assert {p["x"]: p["rows"] for p in pairs} == dict.fromkeys(frame, 400) | {"x": 300}
+
+
+def test_information_gives_pythons_value_and_the_transfer_entropy(command):
+    x, noise = np.random.default_rng(0).standard_normal((2, 400)).round(4)
+    frame = pd.DataFrame({"x": x, "u": (np.roll(x, 2) + noise).round(4)})
+    frame.to_csv("data.csv", index=False)
+    asked = "information", "data.csv", "--x", "x", "--u", "u"
+    found = json.loads(command(*asked, "--lag", 2, "--given", "u", "--json"))
+    expected = fmca.mutual_information(frame.x, frame.u, lag=2, given=frame.u)
+    assert (found["value"], found["quantity"]) == (approx(expected.value), "transfer entropy")
+    assert found["interval"][0] < np.log(2) / 2 < found["interval"][1]
+    assert "no evidence of dependence" in command(*asked)
+
+
+def test_labels_keeps_codes_from_being_read_as_numbers(command, rng):
+    codes = rng.choice([*map(str, range(100, 130)), "E11"], 600)
+    pd.DataFrame({"code": codes, "u": rng.normal(size=600)}).to_csv("data.csv", index=False)
+    asked = "measure", "data.csv", "--x", "code", "--u", "u"
+    assert "--labels" in command(*asked, status=2)
+    assert "code (31 labels)" in command(*asked, "--labels", "code", "--save", "model")
+    assert (
+        pd.read_csv(io.StringIO(command("transform", "model", "data.csv"))).basis_2.count() == 600
+    )
+    (pair,) = json.loads(command("screen", "data.csv", "--labels", "code", "--json"))["pairs"]
+    assert pair["linear_correlation"] is None
+
+
+def test_difference_takes_trends_out_within_each_series_and_transform_follows(command, rng):
+    steps = rng.standard_normal((600, 2)) @ [[1, 0.8], [0, 0.6]]
+    frame = pd.DataFrame(steps.cumsum(0), columns=["x", "u"]).assign(
+        day=pd.date_range("2020", periods=600)
+    )
+    frame.drop(300).to_csv("data.csv", index=False)
+    asked = "data.csv", "--x", "x", "--u", "u", "--json"
+    assert "--difference" in command("measure", *asked, status=2)
+    found = json.loads(command("measure", *asked, "--difference", "--save", "model"))
+    changes = frame[["x", "u"]].diff().drop([0, 300, 301])
+    assert (found["rows"], found["rows_dropped"]) == (597, 0)
+    assert found["linear_correlation"] == approx(changes.x.corr(changes.u))
+    (pair,) = json.loads(command("screen", *asked, "--difference"))["pairs"]
+    assert (pair["x"], pair["rows"]) == ("change in x", 597)
+    bases = pd.read_csv(io.StringIO(command("transform", "model", "data.csv")))
+    assert bases.index[bases.basis_2.isna()].tolist() == [0, 300]
+    assert bases.dropna().to_numpy() == approx(
+        fmca.load("model").transform(changes.x.to_numpy()), abs=1e-5
+    )

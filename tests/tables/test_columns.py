@@ -11,7 +11,9 @@ from pytest import approx
 
 import fmca
 from fmca import FMCA, DataWarning
+from fmca.errors import InputError
 from fmca.tables.columns import as_columns
+from fmca.tables.encoding import Encoder
 
 RNG = np.random.default_rng(0)
 COUNT = RNG.permutation(300)
@@ -221,3 +223,9 @@ def test_wide_integers_and_early_dates():
         assert (
             as_columns(data, "X").values[0].tolist() == np.array(days, "M8[s]").astype(int).tolist()
         )
+
+
+def test_dates_are_refused_where_the_fit_had_counts_of_months():
+    encoder = Encoder.fit(as_columns(np.arange(480, 540), "X"))
+    with pytest.raises(InputError, match="holds dates, and was plain numbers"):
+        encoder.encode(pd.date_range("2000", periods=60, freq="MS"))

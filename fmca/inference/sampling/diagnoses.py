@@ -210,8 +210,8 @@ def refuse_trends(
                 continue
             raise InputError(
                 f"{a.name} and {b.name} drift without returning to a level, and two such series "
-                "often agree by chance. Give the differences of consecutive rows, as np.diff or "
-                f"DataFrame.diff takes them. To measure the rows as they are, give {AS_IS}."
+                "often agree by chance. Give the differences of consecutive rows, as --difference "
+                f"or DataFrame.diff takes them. To measure the rows as they are, give {AS_IS}."
             )
 
 

@@ -1,1 +1,1 @@
-"""Reading a table file, one way: bytes, rows, cells, typed columns."""
+"""Reading a table file, one way: a library gives a grid or a frame, in which the table is found."""

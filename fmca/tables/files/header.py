@@ -4,11 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from fmca.errors import InputError
 from fmca.tables.files.names import canonical, matches
 
 Row = Sequence[str]
@@ -16,7 +14,8 @@ Row = Sequence[str]
 BODY_ROWS = 30  # Under a header, to judge it by.
 MOST_NAMES = 30  # Of those wanted, to look for.
 MOST_LINES = 50  # Of each sort that may be the header.
-COMMENT = re.compile(r"\s*(?:#+|%+|//+|!|;+(?= ))\s*")
+MARKS = "#", "%", "//", "!", ";", "```"  # What may start a comment.
+COMMENT = re.compile(r"\s*(?:#+!?|%+|//+|!|;+(?= )|```)\s*")
 WORD = re.compile(r"[^\d\s.,:/+\-eE]|^[eE]")
 NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 DIGITS, LETTERS = re.compile(r"\d"), re.compile(r"[^\W\d_]")
@@ -61,9 +60,9 @@ def is_comment(row: Row, width: int) -> bool:
     if row[0].strip().upper().startswith(("#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME")):
         return False
     spaced = not rest or mark[0].endswith(" ")
-    if len(row) == width or width_of(row) == width:
+    if width_of(row) == width or (width_of(row) > 1 and rest[:1].isdigit()):
         return "#" in mark[0] and spaced and not rest[:1].isdigit()
-    return spaced or len(row) == 1 or width_of(row) > width
+    return spaced or (width_of(row) == 1 and not rest[:1].isdigit()) or width_of(row) > width
 
 
 def likely_lines(lines: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -104,14 +103,14 @@ def _mentioning(lines: Sequence[str], wanted: Sequence[str]) -> list[int]:
 
 
 def spellings(row: Row) -> list[list[str]]:
-    """The names as they stand, and without a comment mark or a title like "columns:"."""
+    """The names as they stand, and without a comment mark or a title like "columns:" or FIELDS."""
     names = [cell.strip() for cell in row[: width_of(row)]]
     if not names or not (mark := COMMENT.match(names[0])):
         return [names]
     first = names[0][mark.end() :]
     bare = [first, *names[1:]] if first else names[1:]
-    title, colon, rest = bare[0].partition(":") if bare else ("", "", "")
-    untitled = [[*filter(None, [rest.strip()]), *bare[1:]]] if title and colon else []
+    title = re.match(r"[^:]+:\s*|FIELDS\b\s*", bare[0]) if bare else None
+    untitled = [[*filter(None, [bare[0][title.end() :]]), *bare[1:]]] if title else []
     return [names, bare, *untitled]
 
 
@@ -160,7 +159,7 @@ def _words(row: Row) -> int:
     return sum(bool(WORD.search(cell)) for cell in row)
 
 
-def judge_as_data(row: Row, below: Sequence[Row]) -> Header:
+def judge_as_data(row: Row, below: Sequence[Row], line: int) -> Header:
     """Read a row as the first of a table that has no header, and number the columns from 1."""
     body = [cells for cells in below if width_of(cells) and not is_comment(cells, len(row))]
     width = max(width_of(cells) for cells in [row, *body[:BODY_ROWS]] if len(cells) == len(row))
@@ -168,20 +167,8 @@ def judge_as_data(row: Row, below: Sequence[Row]) -> Header:
     fits = sum(fitting) > MOST * len(fitting) and all(fitting[:1]) and width > 0
     numeric = any(DIGITS.search(cell) and not WORD.search(cell) for cell in row)
     merit = (not is_comment(row, width), fits, min(width, 2), numeric)
-    return Header([str(place + 1) for place in range(width)], 0, fits, False, False, merit)
-
-
-class NoHeaderError(InputError):
-    """A file starts with data."""
-
-
-def require_names(path: Path, header: Header) -> None:
-    """Refuse a row of data as the header."""
-    if header.is_data:
-        raise NoHeaderError(
-            f"{path} seems to have no header: its first rows all look like data. Give "
-            "--no-header, and name the columns by their numbers, from 1."
-        )
+    names = [str(place + 1) for place in range(width)]
+    return Header(names, 0, fits, False, False, merit, skipped=line - 1)
 
 
 def _has_row_names(width: int, body: Sequence[Row]) -> bool:

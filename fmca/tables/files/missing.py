@@ -13,6 +13,7 @@ from fmca.errors.warning import warn
 from fmca.tables.arrays import Mask
 from fmca.tables.cells import is_quantity
 from fmca.tables.distinct import SAMPLE
+from fmca.tables.threads import each_column
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ def blanks(cells: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
         spelt = short.filter(compute.is_in(compute.utf8_lower(short), wanted))
         return np.asarray(compute.is_in(text, spelt)) if len(spelt) else np.zeros(len(text), bool)
 
-    return pd.DataFrame({name: among(cells[name]) for name in cells}, cells.index)
+    return pd.DataFrame(each_column(among, cells), cells.index)
 
 
 def without_codes(frame: pd.DataFrame, na: Sequence[str] | None) -> pd.DataFrame:
@@ -59,25 +60,11 @@ def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str
         usual = own.isin(_forms(column.iloc[known[:: len(known) // SAMPLE + 1]]))
         usual = usual if usual.all() else own.isin(_forms(column.iloc[known]).unique())
         lost[name][incomplete] = ~usual.to_numpy(bool) | blank[name].to_numpy()[incomplete]
-    return pd.DataFrame({name: blanked(cells[name], lost[name]) for name in cells}, cells.index)
+    return cells.mask(pd.DataFrame(lost, cells.index)) if incomplete.any() else cells
 
 
 def _forms(cells: pd.Series) -> pd.Series:
     return cells.str.replace(r"\d+", "0", regex=True)
-
-
-def blanked(cells: pd.Series, lost: Mask) -> pd.Series:
-    """Text with NA in these places."""
-    if not lost.any():
-        return cells
-    blocks, start = [], 0
-    for block in pyarrow.chunked_array(pyarrow.array(cells)).chunks:  # The text is not copied.
-        known = ~lost[start : (start := start + len(block))] & np.asarray(block.is_valid())
-        bits = pyarrow.array(np.append(np.zeros(block.offset, bool), known)).buffers()[1]
-        buffers = [bits, *block.buffers()[1:]]
-        blocks.append(pyarrow.Array.from_buffers(block.type, len(block), buffers, -1, block.offset))
-    text = pyarrow.chunked_array(blocks)
-    return pd.Series(pd.arrays.ArrowStringArray(text), cells.index, name=cells.name)
 
 
 def without_footnotes(cells: pd.DataFrame) -> pd.DataFrame:

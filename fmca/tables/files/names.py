@@ -48,6 +48,16 @@ def parts_of(choice: Choice) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
+def numbered(names: Sequence[str], unnamed: str = "{}") -> list[str]:
+    """A distinct name for each column: "Other (2)" for a repeated one, and 3 for none."""
+    seen: Counter[str] = Counter()
+    own = []
+    for number, name in enumerate(names, start=1):
+        seen[name] += 1
+        own.append(name + f" ({seen[name]})" * (seen[name] > 1) if name else unnamed.format(number))
+    return own
+
+
 def select(choice: Choice, names: list[str], path: Path, pairwise: bool = False) -> list[int]:
     """The chosen places. A name with a comma in it is found whole before a list is split."""
     if isinstance(choice, str):
@@ -60,19 +70,19 @@ def select(choice: Choice, names: list[str], path: Path, pairwise: bool = False)
             pieces = pieces[size:]
         choice = parts
     places: list[int] = []
-    counts = Counter(names)
     for pattern in parts_of(choice):
-        if not (found := matches(pattern, names)):
+        if not (found := matches(pattern, names) or matches(pattern, numbered(names, ""))):
             shown = nearest(pattern, (name[:80] for name in names[:5000] if name))
             raise InputError(
                 f"{path} has no column {pattern!r}. The nearest: {shown}.{_unnamed(names)}"
+                + " If it is there in another script, give --encoding." * (not pattern.isascii())
             )
-        for place in found:
-            if names[place] and counts[names[place]] > 1:
-                raise InputError(
-                    f"{path} has two columns named {names[place]!r}. Rename one; or if the row "
-                    "under the names tells them apart, give --header-rows."
-                )
+        if len(found) > 1 and len({names[place] for place in found}) == 1 and pattern != "*":
+            raise InputError(
+                f"{path} has two columns named {names[found[0]]!r}. Give the second as "
+                f"{numbered(names)[found[1]]!r}, or rename one. If the row under the names tells "
+                "them apart, give --header-rows."
+            )
         places += found
     if not places:
         raise InputError(

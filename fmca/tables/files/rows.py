@@ -1,203 +1,183 @@
-"""Which of a table's rows are its data, and their chosen cells."""
+"""Which rows of a grid are its table's data."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum, auto
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow
+from numpy.typing import NDArray
 
 from fmca.errors import InputError
 from fmca.errors.warning import warn
-from fmca.tables.arrays import Index
-from fmca.tables.files.blocks import SPACE, STRING, Cells
-from fmca.tables.files.ends import first_heading, without_spacing, without_totals
-from fmca.tables.files.header import DIGITS, WORD, is_comment, width_of
+from fmca.tables.arrays import Mask
+from fmca.tables.cells import TEXT
+from fmca.tables.files.header import DIGITS, MARKS, WORD, is_comment, width_of
 from fmca.tables.files.heading import Heading
-from fmca.tables.number_text import NO_NUMBER
+from fmca.tables.files.sources import require_values
+from fmca.tables.files.text import BLANK, Grid
 
 log = logging.getLogger(__name__)
 
-MAX_VALUES = 100_000_000  # Rows times chosen columns.
-MAX_EMPTY = 2_000_000  # Rows in a run. Excel may pad a sheet to a million.
-BLOCK_VALUES = 200_000
-UNKNOWN = "\x1f"  # Fills a row that counts as incomplete. It is stripped like a space.
-MARKS, BLANKS = "#%/!;", " \t\x1a\0"  # What may start a comment, and what an empty cell may hold.
-
-NumberedRows = Iterator[tuple[int, list[str]]]
+TOTALS = ["total", "totals", "sum", "grand total", "all", "mean", "average"]
+# These count only beside one of the totals, as Max and SD may be a name and a state.
+STATISTICS = ["count", "n", "min", "max", "median", "sd", "std", "se", "25%", "50%", "75%"]
+LAST_ROWS = 20
+RARE = 0.1  # The share of a column's rows whose labels occur once, up to which labels repeat.
 
 
-@dataclass
-class Collector:
-    """Gathers the chosen cells as text.
+class Kind(IntEnum):
+    """What a row is, by itself. Up to ``LONE``, it may part two tables."""
 
-    It leaves out comments, repeats of the header, rows of totals, and any later table. A row
-    of empty cells is left out too, but in a ``series`` or a single column, where it is a missing
-    value.
+    BLANK = auto()  # It has not even separators.
+    EMPTY = auto()
+    LONE = auto()  # One cell is filled, as in a title.
+    DATA = auto()
+    COMMENT = auto()
+    NAMES = auto()  # The header again, or the title above it.
+    UNDER = auto()  # One of the rows under the header.
+    WORDS = auto()  # It has names where the table has quantities.
+    REORDERED = auto()  # The header's names, in another order.
+    LONG = auto()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Finds the data among the rows under a heading.
+
+    Attributes:
+        absent: the texts that mean "no value", in lower case.
+        series: whether a row of empty cells is a missing one, as it always is in a lone column.
+        ragged: whether cells past the last name are passed over, as notes beside a sheet's table.
+        spaced: whether spaces separate the cells, so that a short row does not say what it lacks.
     """
 
     path: Path
     heading: Heading
-    places: list[int]
+    absent: Collection[str]
     series: bool
-    missing: frozenset[str]  # Texts in lower case.
-    _blocks: list[list[pyarrow.Array]] = field(default_factory=list)
-    _lines: list[Index] = field(default_factory=list)  # Of each block.
-    _rows: dict[int, list[str]] = field(default_factory=dict)
-    _pending: list[int] = field(default_factory=list)  # Empty rows since the last filled one.
-    _resumed: dict[int, int] = field(default_factory=dict)  # Each line after a break: its start.
-    _other: tuple[int, list[str]] | None = None  # Where another table starts, and its names.
-    _repeats: list[int] = field(default_factory=list)
-    _break: int = 0  # The line from which on no row has looked like data.
-    _last: int = 0
-    _count: int = 0
-    _empty: int = 0
-    _comments: int = 0
+    ragged: bool
+    spaced: bool
 
-    def __post_init__(self) -> None:
-        self.width, names = len(self.heading.names), self.heading.rows[0]
-        worded = any(map(WORD.search, names))
-        self._headings = [row[: width_of(row)] for row in self.heading.rows if worded]
-        self._sorted = sorted(self._headings[0]) if worded else None
-        self._absent = self.missing | NO_NUMBER
-        self._kept = self.places + [0] * (0 not in self.places)
-        self._named = max(width_of(names) - 1, 0)  # The last column that has a name.
-        needed = {self._named, self.width - 1, *self._kept, *self.heading.measured}
-        self.needed = sorted(needed)  # The columns that ``take`` looks at.
-
-    def collect(self, rows: NumberedRows) -> pd.DataFrame:
-        """The cells by line number, with the columns in the order of ``places``."""
-        for line, row in rows:
-            if line > self.heading.end and not self._add(line, row):
-                break
-        if self.width == 1:
-            self._add_empty()
-        self._flush()
-        parts = ([block[i] for block in self._blocks] for i in range(len(self._kept)))
-        columns = (pd.arrays.ArrowStringArray(pyarrow.chunked_array(p, STRING)) for p in parts)
-        lines = np.concatenate([np.zeros(0, int), *self._lines])
-        frame = pd.DataFrame(dict(enumerate(columns)), lines, copy=False)
-        chosen = list(range(len(self.places)))
-        if line := first_heading(frame[chosen], list(self._resumed)) or 0:
-            self._other = self._resumed[line], frame.loc[line, chosen].tolist()
-        if self._other:
-            end, names = self._other
-            warn(
-                f"the file holds another table or notes from line {end} on, under "
-                f"{', '.join(filter(None, names))[:40]!r}. Only the table above that is read. To "
-                "use the rest, save it as a file of its own."
-            )
-            frame = frame[frame.index < end]
-        if self._empty:
-            log.info("%d empty rows are left out.", self._empty)
-        if self._comments:
-            log.info("%d comment lines among the rows are left out.", self._comments)
-        # In a lone column of words, the name may be one of the labels.
-        if self._repeats and (self.width > 1 or frame[0].str.contains(r"\d").mean() > 0.5):
-            log.info("%d rows repeat the header, and are left out.", len(self._repeats))
-            frame = frame.drop(self._repeats, errors="ignore")
-        frame = without_totals(frame[chosen], frame[self._kept.index(0)])
-        return without_spacing(frame) if self.width == 1 else frame
-
-    def take(self, line: int, table: pyarrow.Table) -> bool:
-        """Add a block of the ``needed`` columns and any spare ones, if all its rows are plain data.
-
-        It must refuse every block with a row that ``_add`` would do more with than keep.
-        """
-        if line <= self.heading.end or self._break or self._pending or self._in_repeat:
-            return False
-        cells = {int(name): Cells.trimmed(table[name]) for name in table.column_names}
-        filled = np.sum([column.first > SPACE for column in cells.values()], 0)
-        words = (text for place in self.heading.measured for text in cells[place].worded())
-        if (
-            filled.min() == 0
-            or filled[-1] == 1 < self.width  # A title, perhaps.
-            or cells[0].starting(MARKS).any()
-            or any(cells[place].first.any() for place in cells if place >= self.width)
-            or cells[self._named].has([*(self._sorted or ()), *self.heading.title])
-            or any(_is_word(text) and text.lower() not in NO_NUMBER for text in words)
-        ):
-            return False
-        self._flush()
-        self._keep(np.arange(line, line + len(table)), [cells[p].text for p in self._kept])
-        self._last = line + len(table) - 1
-        return True
-
-    def _add(self, line: int, row: list[str]) -> bool:
-        """False at the start of another table."""
-        width = self.width
-        if not any(cell.strip(BLANKS) for cell in row):
-            self._pending += [line] * bool(row or width == 1)
-            self._break = self._break or line * bool(self._last and width > 1)
-            if len(self._pending) > MAX_EMPTY or line - self._last > 2 * MAX_EMPTY:
-                raise InputError(
-                    f"{self.path} has over {MAX_EMPTY:,} empty rows together. Cut them."
-                )
-            return True
-        if is_comment(row, width):
-            self._comments += 1
-            return True
-        cells = [cell.strip() for cell in row]
-        del cells[width_of(row) :]
-        filled = len(cells) - cells.count("")
-        cells[:1] = [cell.strip("\ufeff") for cell in cells[:1]]
-        repeat = cells in self._headings[: None if self._in_repeat else 1]
-        repeat = repeat or (bool(self._last) and filled > 0 and cells == self.heading.title)
-        reordered = not repeat and width > 1 and sorted(cells) == self._sorted
-        if reordered or (self._break and filled > 1 - repeat and (repeat or self._is_wordy(cells))):
-            self._other = self._break or line, cells
-            return False
-        cells = cells[: width if repeat else None]
-        if len(cells) > width:
+    def cells(self, grids: Iterable[Grid], places: Sequence[int]) -> pd.DataFrame:
+        """These columns by line number, less comments, headers, totals and any later table."""
+        cells, kinds = self._gathered(grids, places)
+        lone = len(self.heading.names) == 1
+        if count := (comments := kinds == Kind.COMMENT).sum():
+            log.info("%d comment lines among the rows are left out.", count)
+            kinds = kinds[~comments]
+        kinds = self._first_table(kinds, cells.iloc[:, 1:])
+        if (kinds == Kind.LONG).any():
             raise InputError(
-                f"line {line} of {self.path} has {len(row)} cells, and the header has {width}. Put "
-                "quotes around cells that contain the separator, or name every column. If another "
-                "table starts there, save it as a file of its own."
+                f"line {(kinds == Kind.LONG).idxmax()} of {self.path} has more cells than the "
+                f"header's {len(self.heading.names)}. Put quotes around cells that contain the "
+                "separator, or name every column. If another table starts there, save it as a "
+                "file of its own."
             )
-        title = filled == 1 < width and not repeat and "".join(cells)[:1].isalpha()
-        if self._break and not title and self._absent.isdisjoint(map(str.lower, cells)):
-            self._resumed[line] = self._break
-        self._break = (self._break or line) if title and self._last else 0
-        self._add_empty()
-        self._last = line
-        self._repeats += [line] * repeat
-        cells += [""] * (width - len(cells))
-        self._rows[line] = [cells[place] for place in self._kept]
-        if len(self._rows) * len(self.places) > BLOCK_VALUES:
-            self._flush()
-        return True
+        repeats, filled = kinds.to_numpy() == Kind.NAMES, kinds.to_numpy() > Kind.EMPTY
+        for _ in self.heading.rows[1:]:
+            repeats[1:] |= repeats[:-1] & (kinds.to_numpy()[1:] == Kind.UNDER)
+        # In a lone column of words, the name may be one of the labels.
+        if repeats.any() and (not lone or cells[-1].str.contains(r"\d").mean() > 0.5):
+            log.info("%d rows repeat the header, and are left out.", repeats.sum())
+            filled &= ~repeats
+        empty = kinds.to_numpy() <= Kind.EMPTY
+        if lone:
+            # Empty lines only at the ends, or after every value, are spacing.
+            empty &= np.unique(np.diff(np.flatnonzero(~empty))).tolist() not in ([1], [2], [])
+        elif empty.any():
+            empty &= np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
+            empty &= kinds.to_numpy() == Kind.EMPTY
+            if empty.any() and not self.series:
+                log.info("%d empty rows are left out.", empty.sum())
+        cells = cells.reindex(kinds.index[filled | (empty & (lone or self.series))], fill_value="")
+        return _without_totals(cells.iloc[:, 1:], cells[-1])
 
-    @property
-    def _in_repeat(self) -> bool:
-        """Whether the last row was the header's again, which its other rows may follow."""
-        return self._repeats[-1:] == [self._last]
+    def _gathered(
+        self, grids: Iterable[Grid], places: Sequence[int]
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        """The filled rows' first cell, as column -1, and their chosen ones; and each row's kind."""
+        wanted, count, characters = dict(enumerate([0, *places], start=-1)), 0, 0
+        blocks = [pd.DataFrame(columns=list(wanted), index=np.zeros(0, int), dtype=TEXT)]
+        kinds = [pd.Series(index=np.zeros(0, int), dtype=np.int8)]
+        for grid in grids:
+            filled = grid.where(lambda cells: cells != "")
+            found, skipped = self._kinds(grid, filled), (grid.lines <= self.heading.end).sum()
+            block = pd.DataFrame({key: grid.column(p) for key, p in wanted.items()}, copy=False)
+            if self.spaced and (short := ~filled[width_of(self.heading.names) - 1]).any():
+                block = block.mask(pd.Series(short, grid.lines), "", axis=0)
+            kept = (found > Kind.EMPTY)[skipped:]
+            blocks.append(block.iloc[skipped:] if kept.all() else block.iloc[skipped:][kept])
+            kinds.append(pd.Series(found, grid.lines).iloc[skipped:])
+            count += len(blocks[-1]) * len(places)
+            characters += blocks[-1].iloc[:, 1:].memory_usage(index=False).sum()
+            require_values(self.path, max(count, grid.lines[-1]), characters)
+            if (found == Kind.REORDERED).any():
+                break
+        return pd.concat(blocks[1:] or blocks), pd.concat(kinds[1:] or kinds)
 
-    def _is_wordy(self, cells: list[str]) -> bool:
-        """Whether a row has names, and nothing else, where the table has quantities."""
-        measured = (cells[place] for place in self.heading.measured if place < len(cells))
-        values = [cell for cell in measured if cell.lower() not in self._absent]
-        return len(set(values)) == len(values) > 0 and all(map(_is_word, values))
+    def _kinds(self, grid: Grid, filled: Mask) -> NDArray[np.int8]:
+        """Only the few rows that may be something else than data are looked at one by one."""
+        width, first = len(self.heading.names), grid.column(0)
+        count = filled[: width if self.ragged else None].sum(0, np.int32)
+        kinds = np.full(len(count), Kind.DATA, np.int8)
+        kinds[count <= (width > 1)] = Kind.LONE
+        kinds[count == 0] = Kind.EMPTY
+        kinds[(first == BLANK).to_numpy(bool)] = Kind.BLANK
+        odd = filled[width:].any(0) & (not self.ragged)
+        odd |= first.str.startswith((*MARKS, "\ufeff")).to_numpy(bool)
+        named = width_of(self.heading.rows[0]) - 1
+        if any(map(WORD.search, self.heading.rows[0])):
+            odd |= grid.column(named).isin({*self.heading.rows[0]} - {""}).to_numpy(bool)
+            for row in [self.heading.title, *self.heading.rows[1:]]:
+                if last := width_of(row[:width]):
+                    odd |= (grid.column(last - 1) == row[last - 1]).to_numpy(bool)
+        parted = np.append(True, kinds[:-1] <= Kind.LONE) | np.roll(odd, 1)
+        for place in self.heading.measured:
+            odd |= parted & (grid.column(place) >= "A").to_numpy(bool)
+        odd &= kinds > Kind.EMPTY
+        rows = zip(grid.rows(odd), kinds[odd], strict=True)
+        kinds[odd] = [self._kind(row[: width if self.ragged else None]) or own for row, own in rows]
+        return kinds
 
-    def _add_empty(self) -> None:
-        if self.width == 1 or (self.series and self._last):
-            self._rows |= {line: [""] * len(self.places) for line in self._pending}
-        elif self._last:
-            self._empty += len(self._pending)
-        self._pending = []
+    def _kind(self, row: list[str]) -> Kind | None:
+        heading, width = self.heading, len(self.heading.names)
+        cells = [row[0].strip("\ufeff"), *row[1 : width_of(row)]]
+        names, *under = (each[: width_of(each)] for each in heading.rows)
+        if any(map(WORD.search, names)):
+            if cells in (names, heading.title[: len(row)]):
+                return Kind.NAMES
+            if width > 1 and sorted(cells) == sorted(names):
+                return Kind.REORDERED
+        if is_comment(cells, width):
+            return Kind.COMMENT
+        if cells in under:
+            return Kind.UNDER
+        values = [row[place] for place in heading.measured if row[place].lower() not in self.absent]
+        if len(set(values)) == len(values) > 0 and all(map(_is_word, values)):
+            return Kind.WORDS if sum(map(bool, cells)) > 1 else None
+        return Kind.LONG if len(cells) > width else None
 
-    def _flush(self) -> None:
-        if self._rows:
-            columns = zip(*self._rows.values(), strict=True)
-            self._keep(np.array(list(self._rows)), [pyarrow.array(c, STRING) for c in columns])
-        self._rows = {}
-
-    def _keep(self, lines: Index, columns: list[pyarrow.Array]) -> None:
-        self._count += len(lines) * len(self.places)
-        require_values(self.path, self._count)
-        self._lines.append(lines)
-        self._blocks.append(columns)
+    def _first_table(self, kinds: pd.Series, cells: pd.DataFrame) -> pd.Series:
+        """Up to where the names come in another order, or a heading follows an empty row."""
+        found, parting = kinds.to_numpy(), kinds.to_numpy() <= Kind.LONE
+        starts = found == Kind.REORDERED
+        if parting.any() and len(self.heading.names) > 1:
+            parted = np.append(False, (parting & np.maximum.accumulate(~parting))[:-1]) & ~parting
+            starts |= parted & np.isin(found, [Kind.NAMES, Kind.WORDS])
+            starts |= kinds.index.isin(_headings(cells, kinds.index[parted], self.absent))
+        if not starts.any():
+            return kinds
+        end = np.flatnonzero(np.append(True, ~parting[: starts.argmax()]))[-1]
+        names = ", ".join(filter(None, cells.loc[kinds.index[starts.argmax()]]))
+        warn(
+            f"the file holds another table or notes from line {kinds.index[end]} on, under "
+            f"{names[:40]!r}. Only the table above that is read. To use the rest, save it as a "
+            "file of its own."
+        )
+        return kinds.iloc[:end]
 
 
 def _is_word(cell: str) -> bool:
@@ -205,10 +185,38 @@ def _is_word(cell: str) -> bool:
     return cell[:1].isalpha() and len(DIGITS.findall(cell)) < 2
 
 
-def require_values(path: Path, count: int) -> None:
-    """Refuse a table with too many chosen values."""
-    if count > MAX_VALUES:
-        raise InputError(
-            f"the chosen columns of {path} pass the limit of {MAX_VALUES:,} values. "
-            "Choose fewer columns, or keep fewer rows."
-        )
+def _headings(cells: pd.DataFrame, lines: pd.Index, absent: Collection[str]) -> pd.Index:
+    """Those of these lines whose every cell is the only one, in columns of repeated labels."""
+    for _, column in cells.items():
+        text = column[lines].str.lower()
+        lines = lines[(text.str.contains(r"^\D") & ~text.isin(absent)).to_numpy(bool)]
+        if len(lines):
+            lone = ~column.duplicated(keep=False)
+            lines = lines[lone[lines].to_numpy() & (lone.mean() < RARE)]
+    return lines if cells.shape[1] > 1 else lines[:0]
+
+
+def _without_totals(cells: pd.DataFrame, first: pd.Series) -> pd.DataFrame:
+    """Without a first row of totals, or last ones and the notes among them.
+
+    ``first`` is the file's first column. A word that it has elsewhere too is a label.
+    """
+    tail, head = (_bare(part) for part in (first.tail(LAST_ROWS), first.head(1)))
+    last = cells.tail(LAST_ROWS)
+    notes = (last.eq("") | last.eq(first.tail(LAST_ROWS), axis=0)).all(axis=1) & (
+        tail.str.len() > 3
+    )
+    closing = (tail.isin(TOTALS + STATISTICS) | (notes & (cells.shape[1] > 1))).to_numpy(bool)
+    run = tail[np.minimum.accumulate(closing[::-1])[::-1]]
+    run = run[run.isin(TOTALS + STATISTICS).cummax().astype(bool)]
+    for lines in (run, head):
+        count = lines.isin(TOTALS).sum()
+        if count and lines.is_unique and _bare(first).isin(TOTALS).sum() == count:
+            what = "Line %d holds" if len(lines) == 1 else "From line %d on are"
+            log.info(f"{what} totals, which are left out.", lines.index[0])
+            return cells.drop(lines.index)
+    return cells
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    return cells.str.strip(" :").str.lower()

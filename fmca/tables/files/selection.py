@@ -13,12 +13,14 @@ from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.column import LABELS, NUMBER, TIME, Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.files.names import Choice
-from fmca.tables.files.reading import Form, Request, Table, read_table
+from fmca.tables.files.opening import Form
+from fmca.tables.files.reading import Request, Table, read_table
 from fmca.tables.series import Timeline, group_codes, unbroken
 from fmca.tables.times import DAY, GAP, skipped_rows, steps_of
 
 log = logging.getLogger(__name__)
 
+CHANGE = "change in "  # Before the name of a column whose differences are taken.
 IN_ORDER = "Give --time with that column, and --groups if there are several series."
 
 # Dates that are written as one whole number, by how many digits it has.
@@ -42,6 +44,7 @@ class Selection:
         lines: the line numbers of all rows of data, complete or not.
         groups: the number of each row's group, if there are groups.
         series: the number of each row's unbroken series.
+        dropped: how many rows are incomplete.
     """
 
     frame: pd.DataFrame
@@ -49,11 +52,7 @@ class Selection:
     lines: pd.Index
     groups: Index | None
     series: Index
-
-    @property
-    def dropped(self) -> int:
-        """How many rows are incomplete."""
-        return len(self.lines) - len(self.frame)
+    dropped: int
 
     @property
     def gaps(self) -> int:
@@ -69,6 +68,33 @@ class Selection:
     def side(self, choice: int, name: str) -> Columns:
         """The columns of one choice."""
         return replace(as_columns(self.frame[self.chosen[choice]], name), series=self.series)
+
+    def differenced(self, choices: Sequence[int]) -> "Selection":
+        """With the changes of these choices' numbers, and without the first row of each series."""
+        names = [name for choice in choices for name in self.chosen[choice]]
+        frame, renamed = with_changes(self.frame, names, self.series)
+        chosen = [
+            [renamed.get(name, name) if place in choices else name for name in each]
+            for place, each in enumerate(self.chosen)
+        ]
+        later = pd.Series(self.series).duplicated().to_numpy()
+        groups = None if self.groups is None else self.groups[later]
+        return Selection(frame[later], chosen, self.lines, groups, self.series[later], self.dropped)
+
+
+def with_changes(
+    frame: pd.DataFrame, names: Sequence[str], series: Index
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With these numbers' changes from the row before in their series, and the new names."""
+    numbers = frame[list(dict.fromkeys(names))].select_dtypes("number", exclude="timedelta")
+    if numbers.columns.empty:
+        raise InputError("--difference needs columns of numbers, and these hold none. Drop it.")
+    renamed = {name: CHANGE + name for name in numbers}
+    # Rounding leaves the steps of 0.1, 0.2, 0.3 unequal, by an amount that grows with the level.
+    changes = numbers.astype(float).groupby(series).diff()
+    digits = 12 - np.ceil(np.log10(numbers.abs().max().clip(lower=1e-280).fillna(1))).astype(int)
+    changes = changes.round(digits.clip(lower=0)).rename(columns=renamed)
+    return frame.drop(columns=changes.columns, errors="ignore").join(changes), renamed
 
 
 def read_selection(
@@ -116,7 +142,8 @@ def read_selection(
     )
     series = (unbroken(complete, codes, skipped) + gaps)[complete]
     kept = codes[complete] if groups else None
-    return Selection(_whole(frame[complete]), table.chosen, table.frame.index, kept, series)
+    lines, dropped = table.frame.index, len(table.frame) - len(series)
+    return Selection(_whole(frame[complete]), table.chosen, lines, kept, series, dropped)
 
 
 def _complete(table: Table) -> Mask:
@@ -148,7 +175,7 @@ def _by_time(columns: pd.DataFrame, groups: Index, distinct: bool) -> tuple[Inde
         raise InputError(
             f"lines {first} and {second} have the same time, so they cannot be one series. Give "
             "--groups if there are several series, --time DATE,CLOCK if the time is in two "
-            "columns, or remove one."
+            "columns, or no --time if the rows are in order and the clock is coarse."
         )
     return order, np.cumsum(np.append(False, steps > GAP))
 

@@ -1,118 +1,176 @@
-"""Formats that store typed columns: Parquet, Feather, Stata, SPSS and NumPy's."""
+"""Formats that store columns: Parquet, Feather, JSON Lines, Stata, SPSS and NumPy's."""
 
 import functools
+import io
+import json
 import re
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor
-from dataclasses import dataclass
-from typing import IO, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow
 
 from fmca.errors import InputError
+from fmca.tables.cells import TEXT
 from fmca.tables.codes import suspect_codes
-from fmca.tables.files.rows import require_values
-from fmca.tables.files.sources import Source
+from fmca.tables.files.sources import Source, require_values
+from fmca.tables.files.text import BLOCK, Text, decoded
 
 NO_ANSWER = (
     r"(?i)refus|missing|(n.?t|not) (know|applicable|asked|stated|answered)|no answer|unknown"
 )
 IDLE_SECONDS = 30  # After which ReadStat's process ends.
+# Stata counts these periods from January 1960.
+MONTHS = {"m": 1, "q": 3, "h": 6}
 
 
 @dataclass(frozen=True)
-class Stored:
-    """What a file states of itself, before a row is read.
+class Opened:
+    """A table whose names are known, before its rows are read.
 
     Attributes:
         names: of its columns.
-        rows: how many it has.
-        dated: the columns that hold dates.
-        read: gives the columns of these names.
+        read: gives the columns at these places by line number, as text or as they were stored.
+        dated: the places of the columns that hold dates.
         labels: for a column of codes, what each stands for.
         nested: the columns that hold lists.
     """
 
     names: list[str]
-    rows: int
-    dated: list[str]
-    read: Callable[[list[str]], pd.DataFrame]
-    labels: dict[str, dict[Any, str]]
+    read: Callable[[list[int]], pd.DataFrame]
+    dated: Sequence[int] = ()
+    labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     nested: Sequence[str] = ()
 
 
-def open_stored(source: Source, stream: IO[bytes], encoding: str | None) -> Stored:
+def open_stored(source: Source, encoding: str | None) -> Opened:
     """Each library is imported only for a file of its own."""
+    if source.kind == "JSON":
+        return _of_json(source, encoding)
     if source.kind == "npy":
-        return _of_numpy(source, stream)
+        return _of_numpy(source)
     if source.kind in ("Stata", "SPSS"):
-        return _of_statistics(source, stream, encoding)
-    if source.kind == "Parquet":
-        from pyarrow import parquet
-
-        file = parquet.ParquetFile(stream)
-        return _of_arrow(source, file.schema_arrow, file.metadata.num_rows, file.read)
-    from pyarrow import dataset
-
-    part = dataset.IpcFileFormat().make_fragment(stream)
-
-    def read(names: list[str]) -> pyarrow.Table:
-        return part.to_table(columns=names, use_threads=False)
-
-    return _of_arrow(source, part.physical_schema, part.count_rows(use_threads=False), read)
+        return _of_statistics(source, encoding)
+    return _of_arrow(source)
 
 
-def _of_arrow(
-    source: Source, schema: pyarrow.Schema, rows: int, read: Callable[[list[str]], pyarrow.Table]
-) -> Stored:
-    types = pyarrow.types
+def _opened(
+    source: Source,
+    names: list[str],
+    rows: int,
+    read: Callable[[list[str]], pd.DataFrame],
+    **more: Any,
+) -> Opened:
+    def by_place(places: list[int]) -> pd.DataFrame:
+        require_values(source.path, rows * len(places))
+        chosen = [names[place] for place in places]
+        frame = read(chosen)[chosen]
+        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+    return Opened(names, by_place, **more)
+
+
+def _of_arrow(source: Source) -> Opened:
+    from pyarrow import dataset, feather, ipc, parquet
+
+    whole, types = source.whole(), pyarrow.types
+    file = pyarrow.BufferReader(whole.getbuffer()) if isinstance(whole, io.BytesIO) else None
+    file = file or pyarrow.OSFile(str(whole))
+    if source.kind == "Parquet":  # Each distinct label is held once, until its length is known.
+        labels = [each.name for each in parquet.read_schema(file) if "string" in str(each.type)]
+        part = dataset.ParquetFileFormat(dictionary_columns=labels).make_fragment(file)
+    elif source.kind == "Feather":
+        part = dataset.IpcFileFormat().make_fragment(file)
+    else:
+        old = source.kind == "Feather 1"
+        part = dataset.dataset(
+            feather.read_table(file) if old else ipc.open_stream(file).read_all()
+        )
+    schema = getattr(part, "physical_schema", None) or part.schema
     nested = [each.name for each in schema if types.is_nested(each.type)]
 
-    def frame(names: list[str]) -> pd.DataFrame:
-        for name in names:
-            if name in nested:
-                raise InputError(
-                    f"column {name!r} of {source.path} holds lists. Give one value a cell."
-                )
-        table = read(names)
+    def read(names: list[str]) -> pd.DataFrame:
+        if lists := [name for name in names if name in nested]:
+            raise InputError(f"{lists[0]!r} of {source.path} holds lists. Give one value a cell.")
+        table = part.to_table(columns=names, use_threads=False)
         table.validate(full=True)
-        return table.to_pandas(ignore_metadata=True, date_as_object=False)
+        frame = table.to_pandas(ignore_metadata=True, date_as_object=False)
+        coded = (column.cat for _, column in frame.select_dtypes("category").items())
+        length = sum(
+            c.categories.astype(str).str.len().to_numpy()[c.codes[c.codes >= 0]].sum()
+            for c in coded
+        )
+        require_values(source.path, frame.size, length)
+        return frame
 
-    dated = [
-        each.name for each in schema if types.is_date(each.type) or types.is_timestamp(each.type)
-    ]
-    return Stored(schema.names, rows, dated, frame, {}, nested)
+    dated = [i for i, t in enumerate(schema.types) if types.is_date(t) or types.is_timestamp(t)]
+    rows = part.count_rows(use_threads=False)
+    return _opened(source, schema.names, rows, read, dated=dated, nested=nested)
 
 
-def _of_statistics(source: Source, stream: IO[bytes], encoding: str | None) -> Stored:
+def _of_json(source: Source, encoding: str | None) -> Opened:
+    """Numbers stay text, and are typed as those of any other file."""
+    decoder, blocks = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str), []
+    with decoded(source, encoding, []) as stream:
+        for block in iter(functools.partial(Text(source.path, stream).read, BLOCK), ""):
+            lines = re.findall(r"(?m)^\ufeff?\s*([^#/`\s\ufeff].*)", block)
+            try:
+                blocks.append(pd.json_normalize(list(map(decoder.decode, lines))).astype(TEXT))
+            except (ValueError, TypeError, AttributeError, RecursionError) as error:
+                raise _not_lines(source) from error
+            require_values(source.path, sum(block.size for block in blocks) // 10)
+    frame = pd.concat(blocks)
+    if len(frame) < 2:
+        raise _not_lines(source)
+    return _opened(source, list(frame), len(frame), frame.__getitem__)
+
+
+def _not_lines(source: Source) -> InputError:
+    return InputError(
+        f"not every line of {source.path} is one row as a JSON object. If the last is cut short, "
+        "remove it. Or save it as JSON Lines: in pandas, to_json(orient='records', lines=True)."
+    )
+
+
+def _of_statistics(source: Source, encoding: str | None) -> Opened:
     """The library blanks the values that the file declares as missing."""
     import pyreadstat
 
     reader = pyreadstat.read_dta if source.kind == "Stata" else pyreadstat.read_sav
+    file = source.whole()
 
-    def read(**options: Any) -> Any:
-        stream.seek(0)
-        file = source.path.resolve() if source.is_plain else stream
+    def read(**options: Any) -> tuple[pd.DataFrame, Any]:
+        options |= {"encoding": encoding, "dates_as_pandas_datetime": True}
         try:
-            return _worker().submit(reader, file, encoding=encoding, **options).result()
+            frame, about = _worker().submit(reader, file, **options).result()
         except BrokenExecutor as error:
             _worker.cache_clear()
             raise ValueError("its reader crashed") from error
+        for name in frame.select_dtypes("number"):
+            if unit := re.match(r"%-?t([mqhw])", about.original_variable_types[name] or ""):
+                frame[name] = _periods(frame[name], unit[1])
+        return frame.infer_objects(), about
 
-    first, about = read(row_limit=1, dates_as_pandas_datetime=True)
-    size = stream.seek(0, 2)
+    first, about = read(row_limit=1)
+    # The library makes room for as many rows as a file claims, or if it is silent, as it has.
+    size = len(file.getbuffer()) if isinstance(file, io.BytesIO) else file.stat().st_size
+    rows = max(read(metadataonly=True)[1].number_rows or 0, 0) or size
+    dated = [place for place, dtype in enumerate(first.dtypes) if dtype.kind == "M"]
+    known = {"dated": dated, "labels": about.variable_value_labels}
+    return _opened(source, about.column_names, rows, lambda n: read(usecols=n)[0], **known)
 
-    def frame(names: list[str]) -> pd.DataFrame:
-        # The library makes room for as many rows as a file claims, or if it is silent, as it has.
-        require_values(source.path, (rows or size) * len(names))
-        return read(usecols=names, dates_as_pandas_datetime=True)[0].infer_objects()
 
-    rows = max(read(metadataonly=True)[1].number_rows or 0, 0)
-    dated = [name for name in first if first[name].dtype.kind == "M"]
-    return Stored(about.column_names, rows, dated, frame, about.variable_value_labels)
+def _periods(counts: pd.Series, unit: str) -> pd.Series:
+    """The first day of each. Stata's years have 52 weeks."""
+    months, days = (
+        (counts // 52 * 12, counts % 52 * 7) if unit == "w" else (counts * MONTHS[unit], 0)
+    )
+    first = pd.to_datetime({"year": 1960 + months // 12, "month": months % 12 + 1, "day": 1})
+    return first + pd.to_timedelta(days, "D")
 
 
 @functools.cache
@@ -125,13 +183,11 @@ def _worker() -> Executor:
     return worker
 
 
-def _of_numpy(source: Source, stream: IO[bytes]) -> Stored:
+def _of_numpy(source: Source) -> Opened:
     """An array's columns are named 1, 2 and so on, unless it has fields."""
+    file = source.whole()
     try:
-        if source.is_plain:
-            array = np.load(source.path, "r", allow_pickle=False)
-        else:
-            array = np.load(stream, allow_pickle=False)
+        array = np.load(file, "r" if source.is_plain else None, allow_pickle=False)
     except ValueError as error:
         raise InputError(
             f"{source.path} is damaged, or holds Python objects, which are not loaded as they "
@@ -159,10 +215,11 @@ def _of_numpy(source: Source, stream: IO[bytes]) -> Stored:
             values.tobytes().decode(f"utf-32-{sys.byteorder[0]}e")
         return values
 
-    dated = [name for name in fields if array.dtype[name].kind == "M"]
-    return Stored(
-        names, len(array), dated, lambda chosen: pd.DataFrame({n: column(n) for n in chosen}), {}
-    )
+    def read(chosen: list[str]) -> pd.DataFrame:
+        return pd.DataFrame({name: column(name) for name in chosen})
+
+    dated = [place for place, name in enumerate(fields) if array.dtype[name].kind == "M"]
+    return _opened(source, names, len(array), read, dated=dated)
 
 
 def with_labels(codes: pd.Series, labels: dict[Any, str], as_is: bool = False) -> pd.Series:

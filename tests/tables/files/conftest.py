@@ -1,6 +1,6 @@
 import pytest
 
-from fmca.tables.files.reading import Form
+from fmca.tables.files.opening import Form
 from fmca.tables.files.selection import read_selection
 
 

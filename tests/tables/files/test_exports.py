@@ -216,3 +216,31 @@ def test_time_as_it_is_recorded_has_its_true_gaps_only(read, name):
     for lost in ([], [30, 100, 101, 202]):
         found = read(frame.drop(lost).to_csv(), options={"time": "t", "windows": True})
         assert found.gaps == 3 * bool(lost)
+
+
+def test_notes_beside_a_sheets_table_are_no_part_of_it(read):
+    notes = pd.Series([f"note {letter}" for letter in "abcdefghijkl"], range(12))
+    rows = [[*FRAME, None, None], *FRAME.assign(gap=None, notes=notes).to_numpy().tolist()]
+    assert read(as_excel(rows), ["*"]).frame.to_numpy() == approx(FRAME.to_numpy())
+
+
+def test_plumeds_fields(read):
+    text = "#! FIELDS x u noise\n#! SET min_u -pi\n#! SET max_u pi\n" + BODY.replace(",", " ")
+    for choices in (["*"], list(FRAME)):
+        frame = read(text + text, choices).frame
+        assert list(frame) == list(FRAME) and frame.u.tolist() == FRAME.u.tolist() * 2
+
+
+def test_openbcis_repeated_names_and_time_stamps(read, rng):
+    stamps = 1.6e9 + 0.016 * np.repeat(np.arange(30), rng.integers(2, 7, 30))[:60]
+    stamps[np.searchsorted(stamps, stamps[40]) :] += 5
+    frame = FRAME.assign(t=stamps, day=pd.to_datetime(stamps, unit="s").round("ms"))
+    names = "x, Other, Other, Timestamp, Timestamp (Formatted)\n"
+    text = "%OpenBCI Raw EEG Data\n%Sample Rate = 250 Hz\n" + names
+    text += frame.to_csv(index=False, header=False).replace(",", ", ")
+    assert list(read(text, ["*"]).frame)[:3] == ["x", "Other", "Other (2)"]
+    for time in (None, "Timestamp", "Timestamp (Formatted)"):
+        found = read(text, ["x", "Other (2)"], {"time": time, "windows": True})
+        assert (found.frame["Other (2)"].tolist(), found.gaps) == (FRAME.noise.tolist(), 1)
+    with pytest.raises(InputError, match=r"two columns named 'Other'.*'Other \(2\)'"):
+        read(text, ["x", "Other"])

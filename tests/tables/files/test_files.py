@@ -11,7 +11,7 @@ from pytest import approx
 
 from fmca import DataWarning
 from fmca.errors import InputError
-from fmca.tables.files import reading, sources
+from fmca.tables.files import sources
 from fmca.tables.files import text as text_files
 
 RNG = np.random.default_rng(0)
@@ -59,6 +59,8 @@ SAVED = {
     "settings": "".join(f"gain {i},{i}\n" for i in range(700)) + "\n" + CSV,
     "prose": 'The x and u of "a survey\n' * 300 + CSV + "\nSource: an agency\n",
     "comments within": CSV.replace("\n", "\n# a, b, c\n", 3),
+    "spaces": CSV.replace(",", " "),
+    "fenced": f"```csv\n{CSV}```\n",
     "units": "x,u,noise\nm/s,°C,V\n" + BODY,
     "aligned": FRAME.to_string(index=False),
     "zip": zipped(**{"a/t.csv": CSV, "__MACOSX/a/._t.csv": "x", "notes.txt": "about"}),
@@ -74,6 +76,8 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_a_file_gives_the_clean_columns(name, read):
     assert read(SAVED[name]).frame.to_numpy() == approx(FRAME[["x", "u"]].to_numpy())
+    if name != "settings":  # Without a name, those could be the table.
+        assert read(SAVED[name], ["*"]).frame.to_numpy()[:, -3:] == approx(FRAME.to_numpy())
 
 
 DIGITS = pd.DataFrame(RNG.integers(10, size=(100, 3)))
@@ -170,8 +174,8 @@ def test_na_may_be_a_byte_that_is_no_character(read):
         (zipped(), "holds 0 tables"),
         (zipped(a=CSV)[:-30], "damaged"),
         (gzip.compress(CSV.encode())[:-30], "damaged"),
-        (zipped(mimetype="ods", content=""), "OpenDocument"),
-        ("x,u" + "," * 10**7, "more than 10,000,000 characters"),
+        (zipped(mimetype="ods", content=""), "damaged"),
+        ("x,u" + "," * 10**7, "over 10,000,000 characters"),
         ("x,u\n1,\n2,\n,\n3,\n", "'u' is the emptiest"),
     ],
     ids=range(11),
@@ -185,7 +189,7 @@ def test_what_cannot_be_read_is_named(content, message, read):
     "pack", [lambda b: zipped(t=b), gzip.compress, bz2.compress, lzma.compress]
 )
 def test_the_limits_hold_for_what_is_unpacked(pack, read, monkeypatch):
-    for module in (reading, text_files):
+    for module in (sources, text_files):
         monkeypatch.setattr(module, "MAX_TEXT_BYTES", 50_000)
     monkeypatch.setattr(sources, "MAX_HELD_BYTES", 1000)
     for content in ((CSV + BODY * 100).encode(), FRAME.to_parquet()):
@@ -223,6 +227,12 @@ def test_long_identifiers_stay_apart_as_groups(read):
 )
 def test_a_missing_row_starts_a_new_series(content, ages, read):
     assert read(content, ["x"], {"windows": True}).timeline.age.tolist() == ages
+
+
+@pytest.mark.parametrize("line", ["", "  "])
+def test_a_blank_line_is_no_gap_and_no_heading(line, read):
+    found = read(CSV.replace("\n", f"\n{line}\n", 3), options={"windows": True})
+    assert (len(found.frame), found.gaps, found.dropped) == (60, 0, 0)
 
 
 @pytest.mark.parametrize(

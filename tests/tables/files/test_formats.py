@@ -7,14 +7,19 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow
 import pytest
 from pandas.io.stata import StataMissingValue
+from pyarrow import feather
 
 from fmca.errors import InputError
 from fmca.tables.columns import as_columns
-from fmca.tables.files import rows
+from fmca.tables.files import sources
+from fmca.tables.files.opening import Form
+from fmca.tables.files.reading import Request, read_table
 from tests.tables.files.dialects import STORED, npy, sav
-from tests.tables.files.test_files import FRAME, zipped
+from tests.tables.files.test_files import FRAME, excel, zipped
 from tests.tables.files.test_properties import typed
 
 TABLE = FRAME.assign(kind=["é", "b", "c"] * 20, day=pd.date_range("2020", periods=60), n=range(60))
@@ -29,7 +34,7 @@ def test_each_gives_the_clean_columns(read, name, pack):
 
 @pytest.mark.parametrize("name", STORED)
 def test_the_limit_on_values_holds_for_each(read, name, monkeypatch):
-    monkeypatch.setattr(rows, "MAX_VALUES", 119)
+    monkeypatch.setattr(sources, "MAX_VALUES", 119)
     with pytest.raises(InputError, match="pass the limit"):
         read(STORED[name](TABLE))
 
@@ -103,3 +108,49 @@ def test_a_file_that_crashes_its_reader_is_refused_and_the_next_is_read(read, mo
         read(sav(TABLE))
     monkeypatch.undo()
     assert len(read(sav(TABLE)).frame) == 60
+
+
+@pytest.mark.filterwarnings("ignore:Feather V1")
+def test_old_feather_an_arrow_stream_and_polars_categories(read):
+    table = pyarrow.Table.from_pandas(TABLE.astype({"kind": "category"}))
+    feather.write_feather(table, old := io.BytesIO(), version=1)
+    with pyarrow.ipc.new_stream(stream := io.BytesIO(), table.schema) as writer:
+        writer.write(table)
+    polars.from_pandas(TABLE).cast({"kind": polars.Categorical}).write_ipc(own := io.BytesIO())
+    for saved in (old, stream, own):
+        assert typed(read(saved.getvalue(), ["*"]).side(0, "X")) == typed(as_columns(TABLE, "X"))
+
+
+@pytest.mark.parametrize(
+    ("unit", "step"), [("tm", "MS"), ("tq", "QS"), ("th", "6MS"), ("tw", "YS")]
+)
+def test_statas_periods_are_dates(read, unit, step):
+    dates = pd.date_range("2000-01-01", periods=60, freq=step)
+    frame = FRAME.assign(x=dates.where(FRAME.index != 5))
+    frame.to_stata(saved := io.BytesIO(), convert_dates={"x": unit}, write_index=False)
+    assert read(saved.getvalue()).frame.x.tolist() == dates.delete(5).tolist()
+
+
+def test_very_long_labels_are_refused_before_they_fill_the_memory(read, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_LONG_TEXT", 10**5)
+    frame = FRAME.assign(x=[letter * 10_000 for letter in "abc"] * 20)
+    for content in (frame.to_parquet(), gzip.compress(frame.to_csv().encode())):
+        with pytest.raises(InputError, match=r"characters on average.*Shorten"):
+            read(content)
+        assert len(read(content, ["u", "noise"]).frame) == 60
+
+
+def test_a_formula_that_was_never_calculated_is_named_where_it_is_needed(read):
+    content = excel(FRAME.assign(u=[f"=A{row}*2" for row in range(2, 62)]))
+    with pytest.raises(InputError, match=r"line 2 .* formula that was never calculated"):
+        read(content)
+    assert len(read(content, ["x", "noise"]).frame) == 60
+    total = pd.DataFrame([["Total", "=SUM(B2:B61)", "=SUM(C2:C61)"]], columns=FRAME.columns)
+    assert read(excel(pd.concat([FRAME, total]))).frame.u.tolist() == FRAME.u.tolist()
+
+
+def test_a_files_suffix_does_not_say_how_it_is_packed(tmp_path):
+    FRAME.to_csv(tmp_path / "plain.csv.gz", compression=None)
+    FRAME.to_csv(tmp_path / "packed.csv", compression="gzip")
+    for file in tmp_path.iterdir():
+        assert read_table(file, Request(["u"]), Form()).frame.u.tolist() == FRAME.u.tolist()

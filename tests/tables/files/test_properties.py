@@ -9,8 +9,8 @@ from fmca.errors.warning import held_warnings
 from fmca.tables.columns import as_columns
 from fmca.tables.date_text import in_one_form, readings
 from fmca.tables.files import text
-from fmca.tables.files.reading import Form, Request, read_table
-from fmca.tables.files.rows import Collector
+from fmca.tables.files.opening import Form
+from fmca.tables.files.reading import Request, read_table
 from fmca.tables.files.selection import read_selection
 from tests.tables.files.dialects import STORED, damaged, pick, random_table, saved, text_of
 from tests.tables.test_columns import CONTAINERS
@@ -65,8 +65,8 @@ ODD_CELLS = [
 ]
 
 
-def check_both_paths(seed, path, monkeypatch, caplog):
-    """Of a file with odd lines and cells, in blocks of a few lines. Counts the quick blocks."""
+def check_blocks(seed, path, monkeypatch, caplog):
+    """Of a file with odd lines and cells."""
     rng = np.random.default_rng(seed)
     frame, _ = random_table(rng)
     lines = text_of(frame, rng).splitlines(keepends=True)
@@ -78,28 +78,28 @@ def check_both_paths(seed, path, monkeypatch, caplog):
         cells[rng.integers(len(cells))] = pick(rng, *ODD_CELLS)
         odd = pick(rng, mark.join(cells), mark.join(cells), pick(rng, *ODD_LINES).format(**parts))
         lines[place] = odd + "\n"
+    lines[-31:-31] = lines[-32:-31] * 600  # Past the rows by which the header is judged.
+    monkeypatch.setattr(text, "HEAD", len("".join(lines[:-60])))
     path.write_bytes("".join(lines).encode())
     request = Request([pick(rng, list(frame), list(frame)[-1:])], series=pick(rng, False, True))
-    taken, take = [], Collector.take
 
-    def outcome(quick):
+    def outcome(size):
         with monkeypatch.context() as patch, held_warnings() as warned, caplog.at_level("INFO"):
             caplog.clear()
-            patch.setattr(text, "SMALLEST_BLOCK", 60)
-            patch.setattr(text, "LARGEST_BLOCK", 300)
-            patch.setattr(Collector, "take", lambda *a: quick and take(*a) and not taken.append(1))
+            patch.setattr(text, "BLOCK", size)
+            patch.setattr(text, "BLOCK_PER_COLUMN", 0)
             try:
                 found = read_table(path, request, Form()).frame.to_csv()
             except InputError as error:
-                found = str(error)
+                return str(error)
             return found, list(map(str, warned)), caplog.messages
 
-    assert outcome(True) == outcome(False)
-    return len(taken)
+    assert outcome(500) == outcome(10**7)
 
 
-def test_the_quick_and_the_careful_path_agree(tmp_path, monkeypatch, caplog):
-    assert sum(check_both_paths(n, tmp_path / "t", monkeypatch, caplog) for n in range(40)) > 100
+def test_a_file_is_read_alike_whole_and_in_blocks(tmp_path, monkeypatch, caplog):
+    for seed in range(40):
+        check_blocks(seed, tmp_path / "t", monkeypatch, caplog)
 
 
 @pytest.mark.parametrize(
