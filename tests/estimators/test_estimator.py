@@ -328,3 +328,9 @@ def test_one_linear_link_among_several_columns_is_found_in_full(seed):
     u[:, 0] = (0.886 / 6) ** 0.5 * x.sum(1) + 0.114**0.5 * u[:, 0]
     along = np.corrcoef(x.sum(1), u[:, 0])[0, 1] ** 2
     assert FMCA().fit(x, u @ rng.standard_normal((3, 3))).spectrum_[1] > along - 0.02
+
+
+def test_a_small_samples_furthest_rows_are_no_perfect_dependence():
+    for seed in range(12):
+        x, noise = np.random.default_rng(seed).normal(size=(2, 40))
+        assert fmca.FMCA(3).fit(x, x + noise).spectrum_[1] < 0.9  # The truth is 0.5.

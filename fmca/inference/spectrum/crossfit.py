@@ -22,6 +22,7 @@ FeaturePair = tuple[Features, Features]
 GRAM_BLOCK = 48
 ROWS_PER_BASIS = 8  # Later bases than the rows can bear count as 0.
 MIN_EFFECTIVE_ROWS = 30  # A slow series still needs a basis that fits it.
+SMALL_SAMPLE, FEW_ROWS = 120, 6
 SCORE_CEILING = 0.995  # Scales λ in a score, or one eigenvalue near 1 would outweigh all others.
 CHANCE_ERRORS = 2  # A correlation within this many standard errors of 0 adds nothing to a score.
 
@@ -134,6 +135,9 @@ class CrossFit:
         leak, rows = self.sample.leak, folds[-1].stop
         held_out = (pooled(held_sums.sum(0), rows) - leak * fitted) / (1 - leak)
         held_out[max(count // ROWS_PER_BASIS, 1) :] = 0
+        counted = held_out
+        if count <= SMALL_SAMPLE and self.sample.x.scores and not self.sample.counted:
+            counted = held_out * ~self._rests_on_few(pairs[0][0], fits[0].f)
         return Trial(
             self.kind,
             pairs,
@@ -143,8 +147,20 @@ class CrossFit:
             held_sums,
             held_out,
             fitted,
-            score_of(held_out, effective_size(self.sample) * rows / count),
+            score_of(counted, effective_size(self.sample) * rows / count),
         )
+
+    def _rests_on_few(self, features: Features, bases: Bases) -> Tensor:
+        """Which bases are all but the indicator of a few rows, the constant aside.
+
+        In a small sample the same few rows often lie furthest out on both sides. Their indicator
+        then has a correlation of 1, held out or not, and must not win the search.
+        """
+        values = features(self.sample.x.rows)
+        values = values if isinstance(values, Tensor) else torch.from_numpy(values.toarray())
+        squares = bases(values)[:, 1:].square()
+        few = min(FEW_ROWS, len(squares) / 5)  # A normal basis rests on a third of the rows.
+        return squares.sum(0).square() < few * squares.square().sum(0)
 
 
 def first_fold(trial: Trial, sample: Sample) -> tuple[float, float]:
