@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> None:
     quantity = "conditional " * ("given" in sides) + "mutual information"
     if lag and "given" in sides and set(table.chosen[1]) <= set(table.chosen[2]):
         quantity = "transfer entropy"
-    rows, gaps = len(table.frame), 0 if lag is None else table.gaps
+    rows, gaps = len(table.frame), table.gaps * (lag is not None or arguments.difference)
     if arguments.json:
         facts = {"quantity": quantity, "rows": rows, "rows_dropped": table.dropped, "lag": lag}
         print(json.dumps(vars(found) | facts | {"gaps": gaps, "warnings": texts}))

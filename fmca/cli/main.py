@@ -35,6 +35,14 @@ def _joined(arguments: list[str]) -> list[str]:
     return [f"--na={next(rest, '')}" if argument == "--na" else argument for argument in rest]
 
 
+class _Joined(argparse.Action):
+    """An option that is given twice lists both values."""
+
+    def __call__(self, _: object, found: argparse.Namespace, value: object, *__: object) -> None:
+        before = getattr(found, self.dest)
+        setattr(found, self.dest, value if before is self.default else f"{before},{value}")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="fmca", description="Measure dependence as a spectrum.")
     parser.add_argument("--version", action="version", version=f"fmca {fmca.__version__}")
@@ -48,8 +56,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     for command in (measure, information):
         command.add_argument("file", type=Path, help=FILE)
-        command.add_argument("--x", required=True, metavar="COLS", help=COLUMNS)
-        command.add_argument("--u", required=True, metavar="COLS", help="the other side")
+        command.add_argument("--x", action=_Joined, required=True, metavar="COLS", help=COLUMNS)
+        command.add_argument(
+            "--u", action=_Joined, required=True, metavar="COLS", help="the other side"
+        )
         command.add_argument(
             "--lag",
             type=int,
@@ -70,8 +80,10 @@ def _parser() -> argparse.ArgumentParser:
 
     screen = commands.add_parser("screen", help="find the dependent pairs among a table's columns")
     screen.add_argument("file", type=Path, help=FILE)
-    screen.add_argument("--x", default="*", metavar="COLS", help=f"{COLUMNS} (all)")
-    screen.add_argument("--u", metavar="COL", help="pair each column with this one only")
+    screen.add_argument("--x", action=_Joined, default="*", metavar="COLS", help=f"{COLUMNS} (all)")
+    screen.add_argument(
+        "--u", action=_Joined, metavar="COL", help="pair each column with this one only"
+    )
     screen.add_argument("--jobs", type=int, metavar="N", help="processes; -1 is one a core (1)")
     screen.add_argument("--plot", type=Path, metavar="PNG", help="draw the matrix of pairs")
     screen.add_argument("--out", type=Path, metavar="FILE", help=f"keep every pair, as {TABLES}")
@@ -87,7 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in (measure, information, screen):
         command.add_argument("--json", action="store_true", help="print one JSON object")
         command.add_argument(
-            "--labels", metavar="COLS", help="columns whose numbers are only codes"
+            "--labels", action=_Joined, metavar="COLS", help="columns whose numbers are only codes"
         )
         command.add_argument(
             "--difference",
@@ -95,7 +107,10 @@ def _parser() -> argparse.ArgumentParser:
             help="take out trends: use each number's change from the row before",
         )
         command.add_argument(
-            "--given", metavar="COLS", help="measure only what remains once these columns are known"
+            "--given",
+            action=_Joined,
+            metavar="COLS",
+            help="measure only what remains once these columns are known",
         )
         command.add_argument("--weights", metavar="COL", help="each row's sampling weight")
         command.add_argument("--counts", metavar="COL", help="how many times each row was seen")
@@ -108,6 +123,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in (measure, information, transform, screen):
         command.add_argument(
             "--groups",
+            action=_Joined,
             metavar="COLS",
             help="labels rows that belong together, such as a subject's or a series'. Several "
             "columns label them jointly, as a survey's strata and clusters do: "
@@ -122,7 +138,7 @@ def _parser() -> argparse.ArgumentParser:
         form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
         form.add_argument(
             "--na",
-            action="append",
+            action=_Joined,
             metavar="VALUES",
             help="comma-separated texts or numbers that mean missing, in place of NA, NaN and NULL",
         )

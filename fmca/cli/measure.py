@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> None:
         for text in summary.facts["warnings"]:
             warn(text)
     summary.facts.update(rows=len(x), rows_dropped=table.dropped, warnings=cautions)
-    summary.facts.update(gaps=0 if lag is None else table.gaps)
+    summary.facts.update(gaps=table.gaps * (lag is not None or arguments.difference))
     if "counts" in more:
         summary.facts["observations"] = model.n_samples_
     try:

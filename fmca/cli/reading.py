@@ -14,11 +14,12 @@ from fmca.tables.column import Column
 from fmca.tables.files.names import Choice
 from fmca.tables.files.opening import Form
 from fmca.tables.files.reading import Request, read_table
-from fmca.tables.files.selection import Selection, read_selection
+from fmca.tables.files.selection import CHANGE, Selection, read_selection
 
 log = logging.getLogger(__name__)
 
 WEIGHTS = {"sample_weight": "weights", "counts": "counts"}  # Each argument, and its option.
+ORDERS = {"time": " over time", "groups": " within groups"}
 
 
 def read_file(
@@ -32,9 +33,13 @@ def read_file(
 
 def form_of(arguments: Namespace) -> Form:
     """What the user has said of how the file was saved."""
-    na = None if arguments.na is None else ",".join(arguments.na)
-    said = arguments.decimal, arguments.encoding, arguments.sheet, na, arguments.no_header
+    said = arguments.decimal, arguments.encoding, arguments.sheet, arguments.na, arguments.no_header
     return Form(*said, arguments.header_rows, arguments.as_is, arguments.labels)
+
+
+def change_of(arguments: Namespace) -> str:
+    """How a column's differences are named. A saved model then says what it needs of a new file."""
+    return CHANGE + "".join(words for key, words in ORDERS.items() if getattr(arguments, key))
 
 
 @contextlib.contextmanager
@@ -51,7 +56,7 @@ def sides_of(arguments: Namespace) -> Iterator[tuple[Selection, dict[str, Any], 
     measured, chosen = 2 + ("given" in choices), table.chosen
     _check_overlap(chosen[:measured], lag)
     if arguments.difference:
-        table = table.differenced(range(measured))
+        table = table.differenced(range(measured), change_of(arguments))
     try:
         yield table, {key: table.side(place, key) for place, key in enumerate(choices)}, lag
     except CountsError:

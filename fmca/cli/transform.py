@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fmca.cli.destinations import check_destination
-from fmca.cli.reading import form_of, read_file
+from fmca.cli.reading import ORDERS, form_of, read_file
 from fmca.cli.writing import SUFFIXES, render, require_room, write_table
 from fmca.data.picture_files import picture_files, read_pictures
 from fmca.errors import InputError
@@ -21,6 +22,8 @@ from fmca.tables.files.opening import open_table
 from fmca.tables.files.selection import CHANGE
 
 log = logging.getLogger(__name__)
+
+CHANGED = re.compile(CHANGE.format("(.+?)") + "".join(f"({words})?" for words in ORDERS.values()))
 
 
 def run(arguments: Namespace) -> None:
@@ -65,7 +68,7 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     others = [name for name in names if name not in coded] if names else ["*"]
     changes = _changes(others, arguments)
     others = [name for name in others if name not in changes]
-    choices = [c for c in (coded, others, [n.removeprefix(CHANGE) for n in changes]) if c]
+    choices = [c for c in (coded, others, list(changes.values())) if c]
     table = read_file(arguments, choices, bool(lag or changes), labels=[0] * bool(coded))
     if arguments.out:
         require_room(arguments.out, len(table.lines))
@@ -79,7 +82,7 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
         raise InputError(f"several columns of {arguments.file} spell one name. Rename them.")
     timeline = table.timeline
     x = table.frame[found].iloc[timeline.order]
-    x = x.set_axis(coded + others + changes if names else range(len(found)), axis=1)
+    x = x.set_axis([*coded, *others, *changes] if names else range(len(found)), axis=1)
     bases = model.transform(x[of_x], given=x[given.names]) if given else model.transform(x)
     bases[timeline.age < lag] = np.nan  # Those windows would span a gap, or two groups.
     if table.dropped:
@@ -87,13 +90,16 @@ def _of_table(model: Any, arguments: Namespace) -> pd.DataFrame:
     return _named(bases, x.index).reindex(table.lines)
 
 
-def _changes(names: list[str], arguments: Namespace) -> list[str]:
-    """The model's columns that ``--difference`` made, unless the file has them ready."""
-    if not (changes := [name for name in names if name.startswith(CHANGE)]):
-        return []
-    wanted = [*names, *(name.removeprefix(CHANGE) for name in changes)]
-    with open_table(arguments.file, wanted, form_of(arguments)) as table:
-        return [name for name in changes if not matches(name, table.names)]
+def _changes(names: list[str], arguments: Namespace) -> dict[str, str]:
+    """The model's columns from ``--difference`` that the file lacks, and what each came from."""
+    if not (found := [match for name in names if (match := CHANGED.fullmatch(name))]):
+        return {}
+    with open_table(arguments.file, [*names, *(m[1] for m in found)], form_of(arguments)) as table:
+        found = [match for match in found if not matches(match[0], table.names)]
+    for key, words in zip(ORDERS, found[0].groups()[1:], strict=True) if found else ():
+        if words and not getattr(arguments, key):
+            raise InputError(f"the model reads the {found[0][0]}. Give --{key}, as in its fit.")
+    return {match[0]: match[1] for match in found}
 
 
 def _of_pictures(model: Any, folder: Path) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from fmca.tables import date_text
 from fmca.tables.distinct import all_fit, fits, once_each, spread
 from fmca.tables.number_text import (
     ANY_NUMBER,
+    may_group_thousands,
     normalized,
     number_pattern,
     plain_numbers,
@@ -33,6 +34,9 @@ def parse_columns(cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     typed = {name: column for name, column in found.items() if column is not None}
     cleaned = {name: undecorated(cells[name]) for name in cells if name not in typed}
     marks = {name: _marks(text) for name, text in cleaned.items()}
+    for name in (name for name in typed if typed[name].dtype == float and decimal is None):
+        if [","] not in marks.values() and may_group_thousands(cells[name]):
+            cleaned[name], marks[name] = cells[name], [".", ","]
     if decimal is None and [","] in marks.values():
         decimal = ","
     if decimal == ",":  # Then 1.234 in another column is a whole number.

@@ -41,6 +41,14 @@ def shows_a_decimal_point(cells: pd.Series) -> bool:
     return bool(cells.str.fullmatch(r"[+-]?(?:[\d,]*\.(?:\d{1,2}|\d{4,})|0\.\d+)").any())
 
 
+def may_group_thousands(cells: pd.Series) -> bool:
+    """Whether numbers are as 1.080 beside 739: no program writes both with a decimal point."""
+    some = spread(cells).dropna()
+    if not some.str.endswith("0").any() or not all_fit(cells, r"[+-]?[1-9]\d{0,2}(?:\.\d{3})?|0"):
+        return False
+    return bool(cells.str.contains(r"\.\d\d0").any() and cells.str.fullmatch(r"-?\d{2,3}").any())
+
+
 def normalized(cells: pd.Series, form: str) -> pd.Series:
     """In a normal form of Unicode, which changes no ASCII text and is slow to take."""
     return cells if all_fit(cells, r"[\x00-\x7f]*") else cells.str.normalize(form)

@@ -139,3 +139,14 @@ def test_difference_takes_trends_out_within_each_series_and_transform_follows(co
     assert bases.dropna().to_numpy() == approx(
         fmca.load("model").transform(changes.x.to_numpy()), abs=1e-5
     )
+
+
+def test_a_model_of_changes_within_groups_asks_for_them_and_options_add_up(command, rng):
+    frame = pd.DataFrame(rng.normal(size=(300, 3)), columns=["x", "y", "u"])
+    frame.assign(who=np.arange(300) % 15).to_csv("data.csv", index=False)
+    asked = "--x", "x", "--x", "y", "--u", "u", "--groups", "who", "--difference", "--json"
+    found = json.loads(command("measure", "data.csv", *asked, "--save", "model"))
+    assert list(found["columns"]["x"]) == [f"change in {n} within groups" for n in "xy"]
+    assert "Give --groups" in command("transform", "model", "data.csv", status=2)
+    bases = pd.read_csv(io.StringIO(command("transform", "model", "data.csv", "--groups", "who")))
+    assert bases.basis_1.isna().tolist() == [True] * 15 + [False] * 285

@@ -1,14 +1,16 @@
 """The sheet of a workbook that has the table, as delimited text."""
 
+import csv
 import io
 import logging
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
-import pandas as pd
+from python_calamine import CalamineSheet, load_workbook
 
 from fmca.errors import InputError
 from fmca.errors.checks import nearest
@@ -28,15 +30,17 @@ NO_VALUE = rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v>0?</v>)?</
 def sheet_text(source: Source, name: str | None, find: Callable[[str], Layout | None]) -> str:
     """The named sheet, or the one in which ``find`` sees the likeliest table."""
     file = source.whole()
-    with reporting_damage(source.path), pd.ExcelFile(file, engine="calamine") as book:
-        titles = book.sheet_names
+    file = io.BytesIO(file.read_bytes()) if isinstance(file, Path) else file  # Not by its suffix.
+    with reporting_damage(source.path):
+        book = load_workbook(file)
+        titles, merges = book.sheet_names, b"opendocument" not in file.getbuffer()[:100].tobytes()
         if name is not None and name not in titles:
             raise InputError(
                 f"{source.path} has no sheet {name!r}. The nearest: {nearest(name, titles)}."
             )
         texts = {
             title: _text(
-                pd.read_excel(book, title, header=None, dtype=str, na_filter=False), file, number
+                book.get_sheet_by_name(title, load_merged_cells=merges), _uncalculated(file, number)
             )
             for number, title in enumerate(titles, start=1)
             if name in (None, title)
@@ -55,18 +59,32 @@ def sheet_text(source: Source, name: str | None, find: Callable[[str], Layout | 
     return texts[best[0]] if best else ""
 
 
-def _text(sheet: pd.DataFrame, file: Path | io.BytesIO, number: int) -> str:
-    for column, row in _uncalculated(file, number):
-        if row >= len(sheet) or column >= sheet.shape[1]:
-            size = max(row + 1, len(sheet)), max(column + 1, sheet.shape[1])
-            sheet = sheet.reindex(index=range(size[0]), columns=range(size[1])).astype(object)
-        sheet.iat[row, column] = UNCALCULATED
-    one_line = sheet.replace(r"[\r\n]+", " ", regex=True)
-    return str(one_line.to_csv(sep="\t", header=False, index=False, lineterminator="\n"))
+def _text(sheet: CalamineSheet, formulas: list[tuple[int, int]]) -> str:
+    cells = dict.fromkeys(formulas, UNCALCULATED)
+    rows = [list(map(_spelt, row)) for row in sheet.to_python(skip_empty_area=False)]
+    # A column's merged cells label all of their rows. A single one is part of the header.
+    tall = [(c, top, end) for (top, c), (end, _) in sheet.merged_cell_ranges or () if top < end]
+    counts = Counter(column for column, top, _ in tall if rows[top:] and rows[top][column:])
+    for column, top, end in tall:
+        if counts[column] > 1 and rows[top:]:
+            cells |= {
+                (column, row): rows[top][column] for row in range(top, min(end + 1, len(rows)))
+            }
+    for (column, row), cell in cells.items():
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = cell
+    csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
-def _uncalculated(file: Path | io.BytesIO, number: int) -> list[tuple[int, int]]:
-    """The places of a sheet's formulas that no spreadsheet has opened yet, from the last."""
+def _spelt(cell: object) -> str:
+    text = str(cell)
+    return text.removesuffix(".0") if isinstance(cell, float) else " ".join(text.splitlines())
+
+
+def _uncalculated(file: io.BytesIO, number: int) -> list[tuple[int, int]]:
+    """The places of a sheet's formulas that no spreadsheet has opened yet."""
     if not zipfile.is_zipfile(file):
         return []
     from openpyxl.utils import column_index_from_string
@@ -78,7 +96,7 @@ def _uncalculated(file: Path | io.BytesIO, number: int) -> list[tuple[int, int]]
         ):
             return []
         found = re.findall(NO_VALUE, archive.read(sheet))
-    return [(column_index_from_string(c.decode()) - 1, int(row) - 1) for c, row in found[::-1]]
+    return [(column_index_from_string(c.decode()) - 1, int(row) - 1) for c, row in found]
 
 
 def _merit(layout: Layout, layouts: Sequence[Layout]) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from fmca.tables.files import missing
 from fmca.tables.files.names import Choice, numbered, parts_of, select
 from fmca.tables.files.opening import Form, open_table
 from fmca.tables.files.stored import with_labels
+from fmca.tables.files.totals import without_sums
 
 MAX_CLOCKS = 3  # Columns of dates that are read to check a series' order.
 
@@ -77,12 +78,14 @@ def read_table(path: Path, request: Request, form: Form) -> Table:
         cells = table.read(read).set_axis([names[place] for place in read], axis=1)
     if request.pairwise and all(dtype == TEXT for dtype in cells.dtypes):
         cells = missing.without_footnotes(cells.fillna(""))
-    clocks = _clocks(cells[[names[place] for place in dated]])
+    dates = cells[[names[place] for place in dated]]
     cells = missing.without_codes(cells.iloc[:, : len(kept)], form.codes)
     for name in cells.columns.intersection(list(table.labels)):
         cells[name] = with_labels(cells[name], table.labels[name], form.as_is)
     labels = [names[place] for place in coded if place in kept]
     frame, blanks = _typed(cells, chosen, labels, request, form)
+    frame = without_sums(frame)
+    clocks = _clocks(dates.loc[frame.index]) if dated else {}
     return Table(frame.astype(dict.fromkeys(labels, "category")), chosen, blanks, clocks)
 
 
@@ -123,7 +126,7 @@ def _as_text(column: pd.Series) -> pd.Series:
 def _clocks(cells: pd.DataFrame) -> dict[str, Array]:
     clocks = {}
     for name, column in cells.items():
-        dated = column.dtype.kind == "M"
+        dated = column.dtype != TEXT
         quick = column if dated else date_text.in_one_form(column.mask(column == ""))
         found = date_text.readings(column.str.lower()) if quick is None else [quick]
         for place, times in enumerate(found):

@@ -18,13 +18,10 @@ from fmca.tables.files.header import DIGITS, MARKS, WORD, is_comment, width_of
 from fmca.tables.files.heading import Heading
 from fmca.tables.files.sources import require_values
 from fmca.tables.files.text import BLANK, Grid
+from fmca.tables.files.totals import without_totals
 
 log = logging.getLogger(__name__)
 
-TOTALS = ["total", "totals", "sum", "grand total", "all", "mean", "average"]
-# These count only beside one of the totals, as Max and SD may be a name and a state.
-STATISTICS = ["count", "n", "min", "max", "median", "sd", "std", "se", "25%", "50%", "75%"]
-LAST_ROWS = 20
 RARE = 0.1  # The share of a column's rows whose labels occur once, up to which labels repeat.
 
 
@@ -39,7 +36,7 @@ class Kind(IntEnum):
     NAMES = auto()  # The header again, or the title above it.
     UNDER = auto()  # One of the rows under the header.
     WORDS = auto()  # It has names where the table has quantities.
-    REORDERED = auto()  # The header's names, in another order.
+    REORDERED = auto()  # The header's names in another order, or a comment that declares others.
     LONG = auto()
 
 
@@ -93,7 +90,7 @@ class Rows:
             if empty.any() and not self.series:
                 log.info("%d empty rows are left out.", empty.sum())
         cells = cells.reindex(kinds.index[filled | (empty & (lone or self.series))], fill_value="")
-        return _without_totals(cells.iloc[:, 1:], cells[-1])
+        return without_totals(cells.iloc[:, 1:], cells[-1])
 
     def _gathered(
         self, grids: Iterable[Grid], places: Sequence[int]
@@ -152,7 +149,8 @@ class Rows:
             if width > 1 and sorted(cells) == sorted(names):
                 return Kind.REORDERED
         if is_comment(cells, width):
-            return Kind.COMMENT
+            fields = cells[cells.index("FIELDS") + 1 :] if "FIELDS" in cells[:2] else names
+            return Kind.COMMENT if fields == names else Kind.REORDERED
         if cells in under:
             return Kind.UNDER
         values = [row[place] for place in heading.measured if row[place].lower() not in self.absent]
@@ -194,29 +192,3 @@ def _headings(cells: pd.DataFrame, lines: pd.Index, absent: Collection[str]) -> 
             lone = ~column.duplicated(keep=False)
             lines = lines[lone[lines].to_numpy() & (lone.mean() < RARE)]
     return lines if cells.shape[1] > 1 else lines[:0]
-
-
-def _without_totals(cells: pd.DataFrame, first: pd.Series) -> pd.DataFrame:
-    """Without a first row of totals, or last ones and the notes among them.
-
-    ``first`` is the file's first column. A word that it has elsewhere too is a label.
-    """
-    tail, head = (_bare(part) for part in (first.tail(LAST_ROWS), first.head(1)))
-    last = cells.tail(LAST_ROWS)
-    notes = (last.eq("") | last.eq(first.tail(LAST_ROWS), axis=0)).all(axis=1) & (
-        tail.str.len() > 3
-    )
-    closing = (tail.isin(TOTALS + STATISTICS) | (notes & (cells.shape[1] > 1))).to_numpy(bool)
-    run = tail[np.minimum.accumulate(closing[::-1])[::-1]]
-    run = run[run.isin(TOTALS + STATISTICS).cummax().astype(bool)]
-    for lines in (run, head):
-        count = lines.isin(TOTALS).sum()
-        if count and lines.is_unique and _bare(first).isin(TOTALS).sum() == count:
-            what = "Line %d holds" if len(lines) == 1 else "From line %d on are"
-            log.info(f"{what} totals, which are left out.", lines.index[0])
-            return cells.drop(lines.index)
-    return cells
-
-
-def _bare(cells: pd.Series) -> pd.Series:
-    return cells.str.strip(" :").str.lower()

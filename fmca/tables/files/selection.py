@@ -20,7 +20,7 @@ from fmca.tables.times import DAY, GAP, skipped_rows, steps_of
 
 log = logging.getLogger(__name__)
 
-CHANGE = "change in "  # Before the name of a column whose differences are taken.
+CHANGE = "change in {}"  # The name of a column's differences.
 IN_ORDER = "Give --time with that column, and --groups if there are several series."
 
 # Dates that are written as one whole number, by how many digits it has.
@@ -69,10 +69,10 @@ class Selection:
         """The columns of one choice."""
         return replace(as_columns(self.frame[self.chosen[choice]], name), series=self.series)
 
-    def differenced(self, choices: Sequence[int]) -> "Selection":
+    def differenced(self, choices: Sequence[int], form: str = CHANGE) -> "Selection":
         """With the changes of these choices' numbers, and without the first row of each series."""
         names = [name for choice in choices for name in self.chosen[choice]]
-        frame, renamed = with_changes(self.frame, names, self.series)
+        frame, renamed = with_changes(self.frame, names, self.series, form)
         chosen = [
             [renamed.get(name, name) if place in choices else name for name in each]
             for place, each in enumerate(self.chosen)
@@ -83,13 +83,13 @@ class Selection:
 
 
 def with_changes(
-    frame: pd.DataFrame, names: Sequence[str], series: Index
+    frame: pd.DataFrame, names: Sequence[str], series: Index, form: str = CHANGE
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """With these numbers' changes from the row before in their series, and the new names."""
     numbers = frame[list(dict.fromkeys(names))].select_dtypes("number", exclude="timedelta")
     if numbers.columns.empty:
         raise InputError("--difference needs columns of numbers, and these hold none. Drop it.")
-    renamed = {name: CHANGE + name for name in numbers}
+    renamed = {name: form.format(name) for name in numbers}
     # Rounding leaves the steps of 0.1, 0.2, 0.3 unequal, by an amount that grows with the level.
     changes = numbers.astype(float).groupby(series).diff()
     digits = 12 - np.ceil(np.log10(numbers.abs().max().clip(lower=1e-280).fillna(1))).astype(int)

@@ -107,7 +107,7 @@ def _of_arrow(source: Source) -> Opened:
         require_values(source.path, frame.size, length)
         return frame
 
-    dated = [i for i, t in enumerate(schema.types) if types.is_date(t) or types.is_timestamp(t)]
+    dated = [i for i, t in enumerate(schema.types) if re.match(r"date|timestamp|.*period", str(t))]
     rows = part.count_rows(use_threads=False)
     return _opened(source, schema.names, rows, read, dated=dated, nested=nested)
 

@@ -119,7 +119,8 @@ class Text:
 
     def _parsed(self, block: str, layout: Layout) -> Grid | int:
         """Or else the number of the row, from 0, whose quote swallows others."""
-        width, mark = layout.width + 1, layout.separator
+        mark = layout.separator
+        width = layout.width + 1 + 2 * (mark == " ")  # For the words before a comment's names.
         block = mark.join(map(str, range(width))) + "\n" + block
         try:
             frame = pd.read_csv(

@@ -11,6 +11,7 @@ from pytest import approx
 import fmca
 from fmca import DataWarning
 from fmca.errors import InputError
+from fmca.tables.files.totals import without_sums
 from tests.cli.conftest import command  # noqa: F401
 from tests.tables.files.test_files import BODY, CSV, FRAME, excel
 
@@ -244,3 +245,48 @@ def test_openbcis_repeated_names_and_time_stamps(read, rng):
         assert (found.frame["Other (2)"].tolist(), found.gaps) == (FRAME.noise.tolist(), 1)
     with pytest.raises(InputError, match=r"two columns named 'Other'.*'Other \(2\)'"):
         read(text, ["x", "Other"])
+
+
+@pytest.mark.parametrize("label", ["", "Gesamt", "All sites"])
+def test_sums_are_left_out_whatever_their_label(read, label):
+    frame = FRAME.abs().round(2)
+    parts = [frame[start : start + 20] for start in (0, 20, 40)]
+
+    def lines(part):
+        return part.to_csv(header=False), part.sum().round(2).to_frame(label).T.to_csv(header=False)
+
+    body, total = lines(frame)
+    subtotals = "".join("".join(lines(part)) for part in parts)
+    for text in (body + total + "Source: a census, 2020\n", total + body, subtotals + total):
+        assert read("row,x,u,noise\n" + text).frame.x.tolist() == frame.x.tolist()
+
+
+def test_small_counts_are_not_taken_for_sums(rng):
+    for _ in range(300):
+        counts = rng.poisson(rng.uniform(0.2, 3), (rng.integers(10, 80), rng.integers(1, 4)))
+        frame = pd.DataFrame(counts - rng.integers(2), dtype=float)
+        assert len(without_sums(frame)) == len(frame)
+
+
+def test_cells_merged_down_a_column_label_each_row(read):
+    levels = pd.MultiIndex.from_product([list("abc"), range(20)], names=["who", "trial"])
+    FRAME.set_axis(levels).to_excel(saved := io.BytesIO())
+    assert read(saved.getvalue(), ["who", "x"]).frame.who.tolist() == [who for who, _ in levels]
+
+
+def test_other_fields_start_another_table(read):
+    text = "#! FIELDS x u noise\n" + BODY.replace(",", " ")
+    with pytest.warns(DataWarning, match="another table"):
+        assert len(read(text + text.replace("noise", "bias")).frame) == 60
+
+
+def test_points_that_may_group_thousands_are_refused(read):
+    text = "x;u\n" + "1.069;1.080\n1.060;870\n739;518\n" * 5
+    with pytest.raises(InputError, match="--decimal"):
+        read(text)
+    assert [read(text, decimal=mark).frame.x.iloc[0] for mark in ".,"] == [1.069, 1069]
+
+
+def test_stored_periods_show_a_series_gaps(read):
+    frame = FRAME.assign(month=pd.period_range("2000", periods=60, freq="M")).drop([9, 30])
+    assert read(frame.to_parquet(), options={"windows": True}).gaps == 2
