@@ -115,7 +115,7 @@ def _typed(
             missing.check_lost_labels(text[name], blank[name])
     typed |= dict(stored.items())
     frame = pd.DataFrame({name: typed[name] for name in cells}, cells.index, copy=False)
-    return missing.without_codes(frame, form.codes), pd.concat([blank.sum(), stored.isna().sum()])
+    return missing.without_codes(frame, form.codes), blank.join(stored.isna()).sum()
 
 
 def _as_text(column: pd.Series) -> pd.Series:
