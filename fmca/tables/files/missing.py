@@ -60,7 +60,22 @@ def without_notes(cells: pd.DataFrame, blank: pd.DataFrame, kept: Collection[str
         usual = own.isin(_forms(column.iloc[known[:: len(known) // SAMPLE + 1]]))
         usual = usual if usual.all() else own.isin(_forms(column.iloc[known]).unique())
         lost[name][incomplete] = ~usual.to_numpy(bool) | blank[name].to_numpy()[incomplete]
-    return cells.mask(pd.DataFrame(lost, cells.index)) if incomplete.any() else cells
+    kept_cells = {name: _blanked(cells[name], lost[name]) for name in cells}
+    return pd.DataFrame(kept_cells, cells.index, copy=False)
+
+
+def _blanked(cells: pd.Series, lost: Mask) -> pd.Series:
+    """As ``mask``, for text with no NA, but the text is not copied."""
+    blocks, start = [], 0
+    for block in pyarrow.chunked_array(pyarrow.array(cells)).chunks if lost.any() else ():
+        known = np.append(
+            np.zeros(block.offset, bool), ~lost[start : (start := start + len(block))]
+        )
+        buffers = [pyarrow.array(known).buffers()[1], *block.buffers()[1:]]
+        blocks.append(pyarrow.Array.from_buffers(block.type, len(block), buffers, -1, block.offset))
+    if not blocks:
+        return cells
+    return pd.Series(pd.arrays.ArrowStringArray(pyarrow.chunked_array(blocks)), cells.index)
 
 
 def _forms(cells: pd.Series) -> pd.Series:

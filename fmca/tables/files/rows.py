@@ -101,7 +101,7 @@ class Rows:
         kinds = [pd.Series(index=np.zeros(0, int), dtype=np.int8)]
         for grid in grids:
             filled = grid.where(lambda cells: cells != "")
-            found, skipped = self._kinds(grid, filled), (grid.lines <= self.heading.end).sum()
+            found, skipped = self._kinds(grid, filled), max(self.heading.end + 1 - grid.lines[0], 0)
             block = pd.DataFrame({key: grid.column(p) for key, p in wanted.items()}, copy=False)
             if self.spaced and (short := ~filled[width_of(self.heading.names) - 1]).any():
                 block = block.mask(pd.Series(short, grid.lines), "", axis=0)

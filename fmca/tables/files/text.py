@@ -16,7 +16,7 @@ import pyarrow
 from pyarrow import compute
 
 from fmca.errors import InputError
-from fmca.tables.arrays import Index, Mask
+from fmca.tables.arrays import Mask
 from fmca.tables.files.layout import Layout
 from fmca.tables.files.names import canonical
 from fmca.tables.files.sources import (
@@ -36,7 +36,7 @@ WHOLE_CHARACTERS = re.compile(rb"(?s)(?:(?:....)*...[\0-/])?")  # In any of thos
 SAMPLE = 50_000  # Bytes.
 HEAD, MAX_LINE, MAX_COMMENTS = 300_000, 10**7, 5 * 10**7  # Characters.
 COMMENTS, KEPT_COMMENTS = re.compile(r"(?:#.*\n)*+"), 5000
-BLOCK, BLOCK_PER_COLUMN = 4 * 10**6, 20_000  # Characters.
+BLOCK, BLOCK_PER_COLUMN = 8 * 10**6, 20_000  # Characters.
 CELL_LINES = 1000  # After so many, a lone quote is taken for a stray one.
 BLANK = "\x1a"  # Stands for a line that has not even separators.
 
@@ -46,7 +46,7 @@ class Grid:
     """A block of rows: their stripped cells, one column after another, and their line numbers."""
 
     cells: pd.Series
-    lines: Index
+    lines: pd.RangeIndex
 
     def column(self, place: int) -> pd.Series:
         """By line number."""
@@ -142,7 +142,7 @@ class Text:
         chunks = (pyarrow.chunked_array(pyarrow.array(c)).chunks for _, c in frame.items())
         cells = pyarrow.chunked_array(itertools.chain(*chunks), pyarrow.large_string())
         strip = compute.ascii_trim_whitespace if block.isascii() else compute.utf8_trim_whitespace
-        grid = Grid(pd.Series(pd.arrays.ArrowStringArray(strip(cells))), np.arange(len(frame)))
+        grid = Grid(pd.Series(pd.arrays.ArrowStringArray(strip(cells))), pd.RangeIndex(len(frame)))
         if '"' in block and block.count("\n") > len(frame) + 1:
             long = grid.where(lambda cells: cells.str.contains("\n", regex=False)).max(0)
             rows = zip(grid.lines[long], grid.rows(long), strict=True)

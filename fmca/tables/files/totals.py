@@ -45,14 +45,14 @@ def _bare(cells: pd.Series) -> pd.Series:
 
 def without_sums(frame: pd.DataFrame) -> pd.DataFrame:
     """Without subtotals and a grand total, which are known by their numbers alone."""
-    values = frame.select_dtypes(float).iloc[:, :SUMMED_COLUMNS].to_numpy(float, na_value=0)
+    values = frame.select_dtypes(float).iloc[:, :SUMMED_COLUMNS].fillna(0).to_numpy()
     if len(values) < 10 or not values.size:
         return frame
     found = [-1]
     while found[-1] + 1 < len(values) and (count := _summed(values[found[-1] + 1 :][:SUMMED_ROWS])):
         found.append(found[-1] + 1 + count)
     found = found[1:] * (len(found) > 2)  # One alone may be chance.
-    rest = np.delete(np.arange(len(values)), found)
+    rest = pd.RangeIndex(len(values)).delete(found)
     sizes = np.abs(values := values[rest] if found else values)
     top, largest = sizes.argmax(0), sizes.max(0)
     whole = np.isclose(2 * values[top, range(len(top))], values.sum(0), ROUNDING, 0)
