@@ -45,8 +45,8 @@ NOTES = {
     "steps": "For the MLPs, our speed over plain PyTorch's is {0}. For the ResNets it is {1}.",
     "gpu_steps": "Ours is {0} as fast as the plain loop in bfloat16, and {1} in float32.",
     "overhead": "A step takes {0} as long as in the bare loop for gauss, and {1} for digits_fc.",
-    "codes": "With 10 labels a class, FMCA-PT leads the best rival by {0}, and makes {1} of the "
-    "untrained network's errors.",
+    "codes": "With 10 labels a class, FMCA-PT's accuracy less the best rival's is {0}. It makes "
+    "{1} of the untrained network's errors.",
     "recipe": "The estimator is {0} as fast as the networks.",
     "contrastive": "FMCA-PT's accuracy from the outputs is {0}. From the convolutions it is {1}.",
 }
@@ -209,6 +209,11 @@ def _weaknesses(records: Records) -> str:
             "contrastive",
             "SimCLR learns better image codes without labels",
             "It does so with the same network and steps as FMCA-PT.",
+        ),
+        point(
+            "codes",
+            "On signals, FMCA-PT's codes are no better than SimCLR's",
+            "With all labels at hand, MiniRocket's are better than both.",
         ),
     ]
     return "## Where fmca is weak\n\n" + "\n".join(points)
