@@ -27,8 +27,8 @@ def test_subjects_invent_no_spectrum():
     assert sum(model.spectrum_interval_[1, 0] > 0 for model in fits) <= 2
 
 
-def test_subjects_without_groups_are_recognised(rng):
-    assert independence_test(*subjects(rng)[:2]).pvalue > 0.05
+def test_subjects_without_groups_are_recognised():
+    assert holds_its_level(pvalues(lambda rng: (*subjects(rng)[:2], {}), 40))
 
 
 def test_dependence_between_groups_and_within_them_is_found(rng):

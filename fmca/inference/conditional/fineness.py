@@ -68,7 +68,7 @@ def acts_finely(sample: Sample) -> bool:
     leaning = (smooth[first] * smooth[second]).sum(1).mean() / (1 - smooth.shape[1] / len(smooth))
 
     def is_shared(x: Array, u: Array) -> bool:
-        x, u = _ranked(_left(x, smooth)), _ranked(_left(u, smooth))
+        x, u = _ranked_residuals(x, smooth), _ranked_residuals(u, smooth)
         own = x.T @ u / len(x)
         across = (x[first].T @ u[second] + x[second].T @ u[first]) / (2 * len(first))
         chance = SHARED_ERRORS * np.sqrt((1 + own**2) / (2 * len(first)))
@@ -132,6 +132,9 @@ def _left(columns: Array, basis: Array) -> Array:
     return np.asarray(centred - basis @ (basis.T @ centred))
 
 
-def _ranked(columns: Array) -> Array:
-    scores = ndtri(rankdata(columns, axis=0) / (len(columns) + 1))
+def _ranked_residuals(columns: Array, basis: Array) -> Array:
+    """A column of two values is not ranked, as the slightest slope in z would order its ties."""
+    left = _left(columns, basis)
+    two = ((columns == columns.min(0)) | (columns == columns.max(0))).all(0)
+    scores = np.where(two, left, ndtri(rankdata(left, axis=0) / (len(left) + 1)))
     return np.asarray(scores / (scores.std(0) + 1e-9))
