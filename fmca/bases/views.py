@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 from torch import Tensor
 
-from fmca.core.linalg import cholesky
+from fmca.core.linalg import add_ridge, gram_schmidt
 from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -121,5 +121,5 @@ def principal(features: Tensor, count: int) -> tuple[Tensor, Tensor]:
 def _orthonormal(features: Tensor) -> Tensor:
     """Gram-Schmidt in order. A feature that adds nothing new all but vanishes."""
     centred = features - features.mean(0)
-    gram = (centred.T @ centred).double() + 1e-4 * len(centred) * torch.eye(centred.shape[1])
-    return centred @ cholesky(gram).inverse().T.float()
+    gram = add_ridge((centred.T @ centred).double(), 1e-4 * len(centred))
+    return centred @ gram_schmidt(gram).float()

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from fmca.core.linalg import add_ridge, cholesky, to_double, whiten
+from fmca.core.linalg import add_ridge, cholesky, gram_schmidt, to_double, whiten
 from fmca.core.moments import Moments
 
 # Variance below this share of an output's mean square is rounding, not signal.
@@ -19,6 +19,11 @@ class Bases:
 
     weight: Tensor
     bias: Tensor
+
+    @classmethod
+    def with_constant(cls, weight: Tensor, mean: Tensor) -> "Bases":
+        """The constant, and then these combinations of the outputs less their ``mean``."""
+        return cls(pad(weight, (1, 0)), pad(-mean @ weight, (1, 0), value=1.0))
 
     def __call__(self, outputs: Tensor) -> Tensor:
         outputs = to_double(outputs)
@@ -80,8 +85,8 @@ def decompose(
     spectrum = pad(singular.square().clamp(max=1), (0, wanted - len(singular))) * alive
     return Decomposition(
         pad(spectrum, (1, 0), value=1.0),
-        _with_constant(weight_f, moments.f / moments.count),
-        _with_constant(weight_g, moments.g / moments.count),
+        Bases.with_constant(weight_f, moments.f / moments.count),
+        Bases.with_constant(weight_g, moments.g / moments.count),
     )
 
 
@@ -114,11 +119,6 @@ def _unwhiten(factor: Tensor, vectors: Tensor) -> Tensor:
 
 def _orthonormalise(weight: Tensor, covariance: Tensor, floor: Tensor, count: int) -> Tensor:
     """Gram-Schmidt under the data's distribution, as a ridge leaves the bases short of it."""
-    factor = cholesky(weight.T @ (covariance @ weight + floor[:, None] * weight))
-    weight = torch.linalg.solve_triangular(factor.T, weight, upper=True, left=False)
+    weight = weight @ gram_schmidt(weight.T @ (covariance @ weight + floor[:, None] * weight))
     alive = (weight * (covariance @ weight)).sum(0) > 0.5
     return pad(weight * alive, (0, count - weight.shape[1]))
-
-
-def _with_constant(weight: Tensor, mean: Tensor) -> Bases:
-    return Bases(pad(weight, (1, 0)), pad(-mean @ weight, (1, 0), value=1.0))

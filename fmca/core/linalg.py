@@ -30,7 +30,7 @@ def add_ridge(matrix: Tensor, ridge: float | Tensor) -> Tensor:
     if isinstance(ridge, Tensor) and ridge.ndim == 2:
         return matrix + ridge
     result = matrix.clone()
-    result.diagonal().add_(ridge)
+    result.diagonal(0, -2, -1).add_(ridge)
     return result
 
 
@@ -58,6 +58,19 @@ def _cholesky_without_waiting(matrix: Tensor) -> Tensor:
     factor: Tensor
     factor, failed = torch.linalg.cholesky_ex(matrix + ridge.diag())
     return factor.masked_fill(failed != 0, torch.nan)
+
+
+def gram_schmidt(moments: Tensor) -> Tensor:
+    """The triangular weights that make features orthonormal in their order.
+
+    ``moments`` are the features' second moments, or a stack of such matrices.
+    """
+    upper, failed = torch.linalg.cholesky_ex(moments, upper=True)
+    for place in map(tuple, failed.nonzero().tolist()):
+        upper[place] = cholesky(moments[place]).T
+    eye = torch.eye(moments.shape[-1], dtype=moments.dtype, device=moments.device)
+    weights: Tensor = torch.linalg.solve_triangular(upper, eye, upper=True)
+    return weights
 
 
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:

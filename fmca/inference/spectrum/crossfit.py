@@ -12,7 +12,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features, block_rows
 from fmca.core.decomposition import Bases, Decomposition, decompose
-from fmca.core.linalg import add_ridge, cholesky
+from fmca.core.linalg import add_ridge, gram_schmidt
 from fmca.core.moments import Moments
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.arrays import Array
@@ -125,7 +125,8 @@ class CrossFit:
         shares = torch.tensor([rest.count / count for rest in rests], dtype=seen.dtype)
         # Gram-Schmidt is done again on all rows, so that no dependence is counted twice. It looks
         # at one side at a time, so the held-out pairing stays unseen.
-        mixing = _whitening((seen * shares[:, None, None, None] + unseen / count)[:, :2])
+        whole = seen * shares[:, None, None, None] + unseen / count
+        mixing = gram_schmidt(add_ridge(whole[:, :2], 1e-9))
         fits = [
             Decomposition(fit.spectrum, _mixed(fit.f, f), _mixed(fit.g, g))
             for fit, (f, g) in zip(fits, mixing, strict=True)
@@ -192,16 +193,6 @@ def score_of(correlations: Tensor, rows: float) -> float:
     """
     terms = -torch.log1p(-correlations.clamp(0, 1).square() * SCORE_CEILING)
     return (terms - CHANCE_ERRORS**2 / rows).clamp(min=0).sum().item()
-
-
-def _whitening(moments: Tensor) -> Tensor:
-    """For a stack of second moments, the triangular matrices that make each the identity."""
-    eye = torch.eye(moments.shape[-1], dtype=moments.dtype)
-    upper, failed = torch.linalg.cholesky_ex(moments + 1e-9 * eye, upper=True)
-    for place in map(tuple, failed.nonzero().tolist()):
-        upper[place] = cholesky(add_ridge(moments[place], 1e-9)).T
-    inverse: Tensor = torch.linalg.solve_triangular(upper, eye, upper=True)
-    return inverse
 
 
 def _mixed(bases: Bases, matrix: Tensor) -> Bases:

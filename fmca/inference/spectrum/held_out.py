@@ -3,11 +3,10 @@
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from fmca.bases.base import Raw
 from fmca.core.decomposition import Bases, Decomposition, held_out_spectrum
-from fmca.core.linalg import cholesky
+from fmca.core.linalg import add_ridge, gram_schmidt
 from fmca.core.moments import Moments
 from fmca.inference.sampling.clustering import group_design_effect
 from fmca.inference.sampling.folds import split
@@ -71,10 +70,9 @@ def _orthonormalising(bases: Tensor) -> Bases:
     looks at one side at a time, so the pairing stays unseen, and it does little on few rows.
     """
     mean, spread = bases[:, 1:].mean(0), bases[:, 1:].std(0) + 1e-9
-    standard, unit = (bases[:, 1:] - mean) / spread, torch.eye(len(mean), dtype=bases.dtype)
-    factor = cholesky((standard.T @ standard + len(mean) * unit) / (len(bases) + len(mean)))
-    weight = torch.linalg.solve_triangular(factor.T, unit, upper=True) / spread[:, None]
-    return Bases(pad(weight, (1, 0)), pad(-mean @ weight, (1, 0), value=1.0))
+    standard = (bases[:, 1:] - mean) / spread
+    moments = add_ridge(standard.T @ standard, len(mean)) / (len(bases) + len(mean))
+    return Bases.with_constant(gram_schmidt(moments) / spread[:, None], mean)
 
 
 def _after(first: Bases, second: Bases) -> Bases:
