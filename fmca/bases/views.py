@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 from torch import Tensor
 
-from fmca.core.linalg import add_ridge, gram_schmidt
+from fmca.core.linalg import add_ridge, gram_schmidt, principal_axes
 from fmca.tables.arrays import Index
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -111,11 +111,11 @@ def _nested(features: Tensor, lengths: list[int]) -> Views:
 def principal(features: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The leading principal components, at unit length, and their variances."""
     features = features - features.mean(0)
-    variances, axes = torch.linalg.eigh((features.T @ features).double())
+    variances, axes = principal_axes(features, torch.float64)
     variances = variances.clamp(min=1e-30)
-    kept = (variances > 1e-5 * variances[-1]).nonzero()[:, 0].flip(0)[:count]
-    scaled: Tensor = axes[:, kept] / variances[kept].sqrt()
-    return features @ scaled.float(), variances[kept].float()
+    kept = min(int((variances > 1e-5 * variances[0]).sum()), count)
+    scaled = axes[:, :kept] / (len(features) * variances[:kept]).sqrt()
+    return features @ scaled.float(), variances[:kept].float()
 
 
 def _orthonormal(features: Tensor) -> Tensor:

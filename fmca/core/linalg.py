@@ -73,6 +73,19 @@ def gram_schmidt(moments: Tensor) -> Tensor:
     return weights
 
 
+def principal_axes(centred: Tensor, dtype: torch.dtype | None = None) -> tuple[Tensor, Tensor]:
+    """The variances of the rows' principal components, descending, and their axes as columns.
+
+    The covariance is formed in the rows' type, and decomposed in ``dtype`` if that is given.
+    """
+    rows, columns = centred.shape
+    if 4 * rows < columns:  # The covariance of 32×32 colour images takes seconds to decompose.
+        _, lengths, across = torch.linalg.svd(centred.to(dtype=dtype), full_matrices=False)
+        return lengths.square() / rows, across.T
+    variances, axes = torch.linalg.eigh((centred.T @ centred).to(dtype=dtype) / rows)
+    return variances.flip(0).clamp(min=0), axes.flip(1)
+
+
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:
     """L_F⁻¹ P L_G⁻ᵀ, which has the singular values of R_F^(-1/2) P R_G^(-1/2)."""
     half = torch.linalg.solve_triangular(factor_f, cross, upper=False)

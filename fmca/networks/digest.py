@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from fmca.core.linalg import principal_axes
 from fmca.networks.base import Calibrated
 from fmca.networks.measures import (
     COUPLING,
@@ -96,19 +97,18 @@ class Digest(Calibrated):
         kinds = torch.tensor([kind for *_, kind in self.layouts])
         kinds = kinds.repeat_interleave(torch.tensor(self.sizes))
         least = min(max(CHANCE_LENGTH / math.sqrt(len(kept)), 0.5), 1)
+        centred = (kept - kept.mean(0)) * weight
         self.axes.zero_()
         self.lengths.zero_()
         for kind in kinds.unique().tolist():
             own = (kinds == kind).nonzero()[:, 0]
-            rows = (kept[:, own] - kept[:, own].mean(0)) * weight[own] / math.sqrt(len(kept))
-            _, lengths, axes = torch.linalg.svd(rows.double(), full_matrices=False)
+            variances, axes = principal_axes(centred[:, own].double())
+            lengths = variances.sqrt()
             beyond_noise = max(int((lengths > least).sum()), int(lengths[0] > 0))
             count, first = min(beyond_noise, self.components), kind * self.components
             self.lengths[first : first + count] = lengths[:count]
-            axes = axes[:count] * axes[:count].sum(1, keepdim=True).sign()
-            self.axes[own, first : first + count] = (axes.T / lengths[:count]).float() * weight[
-                own, None
-            ]
+            axes = axes[:, :count] * axes[:, :count].sum(0).sign() / lengths[:count]
+            self.axes[own, first : first + count] = axes.float() * weight[own, None]
 
     def kept(self, inputs: Tensor) -> Tensor:
         """The kept measures, standardised."""

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from fmca.core.linalg import principal_axes
 from fmca.hardware.machine import laid_out
 from fmca.networks.base import Calibrated
 
@@ -90,13 +91,7 @@ def whitening_axes(centred: Tensor, count: int, floor: float) -> Tensor:
     Centred rows span fewer dimensions than there are rows, and any further axes are zero. Scaled
     up, they would swamp every new input with components that training never saw.
     """
-    rows, columns = centred.shape
-    if 4 * rows < columns:  # The covariance of 32×32 colour images takes seconds to decompose.
-        _, lengths, across = torch.linalg.svd(centred, full_matrices=False)
-        variances, axes = lengths.square() / rows, across.T
-    else:
-        variances, axes = torch.linalg.eigh(centred.T @ centred / rows)
-        variances, axes = variances.flip(0).clamp(min=0), axes.flip(1)
-    kept = min(count, rows - 1)
+    variances, axes = principal_axes(centred)
+    kept = min(count, len(centred) - 1)
     scaled = axes[:, :kept] * torch.rsqrt(variances[:kept] + floor * variances[0] + 1e-12)
     return functional.pad(scaled, (0, count - scaled.shape[1]))

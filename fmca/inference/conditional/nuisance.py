@@ -21,6 +21,7 @@ from fmca.bases.polynomials import Polynomials
 from fmca.bases.projected import Projected
 from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
+from fmca.core.linalg import principal_axes
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -268,9 +269,10 @@ def _evaluated(features: Features, index: Tensor | None, z: Encoded, basis: Tens
 
 
 def _orthonormalising(functions: Tensor, floor: Tensor) -> Tensor:
-    variances, axes = torch.linalg.eigh(functions.T @ functions)
-    scaled: Tensor = axes[:, variances > floor] / variances[variances > floor].sqrt()
-    return scaled
+    """The weights of their principal components, at unit length, down to this sum of squares."""
+    variances, axes = principal_axes(functions)
+    squares = len(functions) * variances
+    return axes[:, squares > floor] / squares[squares > floor].sqrt()
 
 
 def _together(functions: Tensor, left: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ from fmca.bases.kernel import Kernel
 from fmca.bases.projected import Projected, cubic_terms, project
 from fmca.bases.splines import SCORE_GRID, Splines
 from fmca.core.decomposition import Bases
+from fmca.core.linalg import principal_axes
 from fmca.tables.design import DesignMatrix, Encoded
 
 MAX_COLUMNS = 300
@@ -90,9 +91,8 @@ def _directions(own: Fitted, weights: Tensor) -> NDArray[np.float32]:
     """The principal directions of the bases' gradients, scaled by how much they matter."""
     side = own.side
     slopes = own.slopes(side.rows[:: max(len(side.rows) // 300, 1)], own.features, 0.05)[1]
-    slopes = (slopes * weights.sqrt()).flatten(1)
-    energy, axes = (part.flip(-1) for part in torch.linalg.eigh(slopes @ slopes.T))
-    share = (energy / energy[0].clamp(min=1e-300)).clamp(min=0)
+    energy, axes = principal_axes((slopes * weights.sqrt()).flatten(1).T)
+    share = energy / energy[0].clamp(min=1e-300)
     # Bases on a few directions follow no more than those: any others come from the bends.
     most = (
         own.features.directions.shape[1] if isinstance(own.features, Projected) else MAX_DIRECTIONS

@@ -15,6 +15,7 @@ from torch import Tensor
 from fmca.bases.base import Features, Wrapper
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.projected import Projected
+from fmca.core.linalg import principal_axes
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.adapt import MAX_COLUMNS
 from fmca.inference.spectrum.crossfit import (
@@ -127,10 +128,8 @@ def spanned(sample: Sample) -> tuple[Sample, list[Encoded | None]]:
 def _directions(side: DesignMatrix) -> Encoded | None:
     if not side.scores or side.width <= len(side.rows):
         return None
-    _, lengths, axes = torch.linalg.svd(torch.from_numpy(side.rows), full_matrices=False)
-    return np.asarray(
-        axes.T * len(side.rows) ** 0.5 / lengths[0]
-    )  # The first has a score's spread.
+    variances, axes = principal_axes(torch.from_numpy(side.rows))
+    return np.asarray(axes[:, : len(side.rows)] / variances[0].sqrt())  # As wide as a score.
 
 
 def of_the_columns(trial: Trial, directions: list[Encoded | None]) -> Trial:
