@@ -16,6 +16,7 @@ from fmca.core.moments import Moments
 from fmca.errors import InputError
 from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.sampling.regression import residuals
 from fmca.inference.sampling.seeds import seed_from
 from fmca.inference.spectrum.importance import MOST_ROWS, importances
 from fmca.tables.arrays import Array, Index
@@ -175,7 +176,7 @@ class Explanation:
         sides = [self._standard(np.column_stack(side)) for side in (f, g)]
         if self.z is not None:
             known = self._standard(np.column_stack([values for _, values in self._variables(2)]))
-            sides = [side - known @ np.linalg.lstsq(known, side)[0] for side in sides]
+            sides = [residuals(side, known) for side in sides]
         if len(f) == len(g) == 1:
             a, b = (side[:, 0] for side in sides)
             return float(np.clip(a @ b / (math.sqrt((a @ a) * (b @ b)) + 1e-15), -1, 1)), True
@@ -220,8 +221,7 @@ def _follows(basis: Array, earlier: Array, degree: int) -> bool:
     terms = PolynomialFeatures(degree).fit_transform(earlier)
     if len(np.unique(earlier.round(1), axis=0)) <= 2 * terms.shape[1]:
         return False
-    left = basis - terms @ np.linalg.lstsq(terms, basis)[0]
-    return bool(left.var() <= (1 - FOLLOWS) * basis.var())
+    return bool(residuals(basis, terms).var() <= (1 - FOLLOWS) * basis.var())
 
 
 def _scaled(column: Column) -> Array:

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from fmca.estimators.explaining import Explanation, Part
 from fmca.estimators.summary import LEADERS, MINOR
+from fmca.inference.sampling.regression import residuals
 from fmca.plots.measurement import Measurement, Side, draw_measurement
 from fmca.plots.variables import Variable
 from fmca.tables.arrays import Index
@@ -38,8 +39,8 @@ def picture_of(rows: Explanation) -> Figure:
     spectrum, interval = model.spectrum_, model.spectrum_interval_
     found = Measurement(spectrum, interval, rows.clear, own, sides[0], sides[1], strata, shown)
     if rows.z is not None:  # The functions of z follow a side's own columns.
-        known = rows.rows[0][shown, model._encoders[0].width :].astype(float)
-        found = found._replace(less_given=lambda v: v - known @ np.linalg.lstsq(known, v)[0])
+        known = rows.rows[0][shown, model._encoders[0].width :]
+        found = found._replace(less_given=lambda values: residuals(values, known))
     return draw_measurement(found)
 
 

@@ -23,6 +23,7 @@ from fmca.inference.conditional.nuisance import (
 )
 from fmca.inference.sampling.clustering import group_design_effect, series_design_effect
 from fmca.inference.sampling.prepare import FEW_REGIMES, has_few_regimes
+from fmca.inference.sampling.regression import orthogonal_part
 from fmca.inference.sampling.sample import Sample
 from fmca.storage import storable
 from fmca.tables.arrays import Array, Mask
@@ -170,7 +171,7 @@ def _targets(side: DesignMatrix, z: DesignMatrix) -> tuple[Tensor, Tensor]:
             if (bent & (_left_of_values(values, rows, surface) < PLAIN_SHARE)).all():
                 rows, known = values, surface
     leading = principal(torch.from_numpy(rows), TARGETS)[0].double()
-    left = leading - known @ (known.T @ leading)
+    left = orthogonal_part(leading, known)
     return leading * len(leading) ** 0.5, (left / (left.std(0) + 1e-9)).square().clamp(max=4)
 
 
@@ -197,19 +198,17 @@ def with_given(side: Encoded, z: Encoded, basis: Tensor) -> Encoded:
 
 def unexplained(rows: NDArray[Any], basis: Tensor) -> Array:
     """The share of each column's variance that an orthonormal basis leaves."""
-    columns = torch.from_numpy(rows).double()
-    left = (columns - basis @ (basis.T @ columns)).numpy()
+    left = orthogonal_part(torch.from_numpy(rows).double(), basis).numpy()
     return np.asarray(left.var(0) / (rows.var(0, dtype=float) + 1e-12))
 
 
 def _with_design_effect(sample: Sample, basis: Tensor) -> Sample:
     """How far rows depend on each other is judged on what z leaves, as z may be a trend."""
     order = sample.in_given_order()
-    length = basis[:, 0].square().sum()  # Above 1 where the basis was fitted on fewer rows.
+    basis = basis / basis[:, 0].norm()  # It is longer where it was fitted on fewer rows.
     left = []
     for side in (sample.x, sample.u):
-        rows = torch.from_numpy(side.rows).double()
-        residuals = (rows - basis @ (basis.T @ rows) / length).float().numpy()
+        residuals = orthogonal_part(torch.from_numpy(side.rows).double(), basis).float().numpy()
         left.append(DesignMatrix(residuals[order] * (residuals.var(0) > DETERMINED), side.scores))
     if sample.serial:
         sample = replace(sample, design_effect=series_design_effect(left[0].rows, left[1].rows))

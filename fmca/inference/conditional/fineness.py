@@ -22,6 +22,7 @@ from fmca.inference.conditional.conditioning import STEEP, TARGETS, condition, w
 from fmca.inference.conditional.nuisance import curves, quadratic, value_splines
 from fmca.inference.sampling.diagnoses import AS_IS
 from fmca.inference.sampling.folds import independent_units
+from fmca.inference.sampling.regression import orthogonal_part
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.arrays import Array, Index
 from fmca.tables.design import DesignMatrix, Encoded
@@ -128,8 +129,7 @@ def _leading(rows: Encoded) -> Array:
 
 
 def _left(columns: Array, basis: Array) -> Array:
-    centred = columns - columns.mean(0)
-    return np.asarray(centred - basis @ (basis.T @ centred))
+    return orthogonal_part(columns - columns.mean(0), basis)
 
 
 def _ranked_residuals(columns: Array, basis: Array) -> Array:

@@ -22,6 +22,7 @@ from fmca.bases.projected import Projected
 from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
 from fmca.core.linalg import principal_axes
+from fmca.inference.sampling.regression import orthogonal_part
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
 
@@ -226,7 +227,7 @@ class _Growth:
             added = new @ own
             self.layers.append(Layer(features, own, shared @ own, index))
             self.basis = torch.cat([self.basis, added], dim=1)
-            self.left = self.left - added @ (added.T @ self.left)
+            self.left = orthogonal_part(self.left, added)
 
     def add_index_splines(self, intervals: int) -> None:
         """Splines of the fitted means, for a curve of some combination of the columns."""

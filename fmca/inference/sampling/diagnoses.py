@@ -27,6 +27,7 @@ from fmca.inference.sampling.clustering import (
 )
 from fmca.inference.sampling.copies import MIN_DISTINCT, copies_among
 from fmca.inference.sampling.folds import BLOCKS
+from fmca.inference.sampling.regression import residuals
 from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.codes import SMALL_CODES, suspect_codes
 from fmca.tables.column import LABELS, NUMBER, Column, numbers_of
@@ -222,7 +223,7 @@ def _dickey_fuller(values: Array, known: Sequence[Array]) -> float:
     if len(table) < 20 or not np.ptp(table[:, 0]):
         return -math.inf
     table = (table - table.mean(0)) / (table.std(0) + 1e-300)
-    level = table[:, 0] - table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
+    level = residuals(table[:, 0], table[:, 1:])
     steps, lags = np.diff(level), int(len(level) ** (1 / 3) / 2)
     if not 1e-12 < steps.var() < level.var() or _is_clock(np.diff(table[:, 0])):
         return -math.inf
@@ -312,7 +313,7 @@ def _arrangement(
     scores -= scores.mean(0)
     if given is not None:
         known = given[:DIAGNOSED_ROWS] - given[:DIAGNOSED_ROWS].mean(0, dtype=float)
-        left = scores - known @ np.linalg.lstsq(known.T @ known, known.T @ scores)[0]
+        left = residuals(scores, known)
         scores = left * (left.var(0) > 1e-6 * scores.var(0))
     memory = persistence(scores)
     if not (chosen := _persistent(memory, side)):
@@ -334,7 +335,7 @@ def _arrangement(
         return "series", None
     left = within_groups(slow, run)
     smooth = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(slow)), 5)
-    curve = smooth @ np.linalg.lstsq(smooth, slow)[0]
+    curve = slow - residuals(slow, smooth)
     count = (run[-1] + 1) * rows / len(slow)
     if count > FEW_CLASSES and (curve.var(0) > 0.9 * (slow - left).var(0)).all():
         return "sorted", None

@@ -7,11 +7,11 @@ have like residuals, x says more, and their covariance is the part of the eigenv
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from fmca.bases.trees import tree_of
 from fmca.core.decomposition import Decomposition
+from fmca.inference.sampling.regression import residuals
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair
 from fmca.inference.spectrum.spread import bases_on
@@ -46,12 +46,7 @@ def missed_dependence(pair: FeaturePair, fit: Decomposition, sample: Sample) -> 
 
 def _alike(points: NDArray[Any], own: Array, other: Array, asking: Mask, weight: Array) -> Array:
     """For each asking row, its residual times the mean residual of its neighbours."""
-    # In torch, as NumPy's threads would go on spinning beside torch's.
-    f, g = torch.from_numpy(own), torch.from_numpy(other)
-    weighted = f.T * torch.from_numpy(weight)
-    residual = (
-        g - f @ torch.linalg.lstsq(weighted @ f, weighted @ g, driver="gelsd").solution
-    ).numpy()
+    residual = residuals(other, own, weight)
     points = points + 1e-4 * np.random.default_rng(0).random(points.shape)  # Breaks ties.
     ranks = range(1, min(NEIGHBOURS, int(np.sum(~asking))) + 1)
     near = tree_of(points[~asking], balanced=False).query(points[asking], ranks)[1]

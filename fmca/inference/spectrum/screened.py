@@ -15,6 +15,7 @@ from torch import Tensor
 from fmca.bases.base import Features, Wrapper
 from fmca.bases.polynomials import Polynomials
 from fmca.core.decomposition import Bases
+from fmca.inference.sampling.regression import orthogonal_part
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
 from fmca.inference.spectrum.search import Search
@@ -108,7 +109,7 @@ def passing(columns: Tensor, targets: Tensor, known: Tensor, chance: float) -> I
     The best one that fails comes last, so that there is always one.
     """
     span = torch.linalg.qr(torch.nn.functional.pad(known, (1, 0), value=1.0)).Q
-    left, right = (side - span @ (span.T @ side) for side in (columns, targets))
+    left, right = (orthogonal_part(side, span) for side in (columns, targets))
     left, right = (side / (side.norm(dim=0) + 1e-3) for side in (left, right))
     strongest = (left.T @ right).abs().amax(1)
     count = min(int((strongest > chance).sum()), len(left) // ROWS_PER_COLUMN, MOST_COLUMNS)

@@ -20,12 +20,13 @@ from fmca.inference.conditional.conditioning import condition
 from fmca.inference.sampling.clustering import autocorrelation, bartlett
 from fmca.inference.sampling.folds import FOLDS, independent_units
 from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.sampling.regression import residuals
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import pooled
 from fmca.inference.testing.halves import focused_half
 from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.inference.testing.shuffles import LEVEL
-from fmca.inference.testing.variables import Variable, residuals
+from fmca.inference.testing.variables import Variable
 from fmca.tables.arrays import Array, Index
 
 UNITS = 100  # Bundles of rows, of whole groups, or of time.

@@ -18,6 +18,7 @@ from fmca.bases.views import MAX_FEATURES, Views, coarse, joined, strengths, vie
 from fmca.errors import InputError
 from fmca.inference.conditional.conditioning import NUISANCE_ROWS, condition
 from fmca.inference.sampling.folds import independent_units
+from fmca.inference.sampling.regression import orthogonal_part
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.shuffles import (
     HOPELESS,
@@ -100,8 +101,7 @@ def _view_pairs(
     functions, root = basis.float(), torch.from_numpy(sample.weights).sqrt().float()[:, None]
 
     def residualised(views: Views) -> Views:
-        left = root * views.features
-        left -= functions @ (functions.T @ left)
+        left = orthogonal_part(root * views.features, functions)
         lengths = left.norm(dim=0)
         return replace(views, features=left * (lengths > 1e-2) / lengths.clamp(min=1e-2))
 

@@ -10,6 +10,7 @@ from fmca.errors import InputError
 from fmca.errors.warning import held_warnings, warn
 from fmca.inference.conditional.conditioning import condition
 from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.sampling.regression import residuals
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.tables.arrays import Array, Index, Mask
@@ -84,12 +85,6 @@ class Variable:
         features = np.zeros((len(present), own.shape[1]))
         features[present] = residuals(own, basis, table.weights[present]) * np.sqrt(len(own))
         return features, basis.shape[1]
-
-
-def residuals(values: Array, known: Array, weights: Array) -> Array:
-    """What weighted least squares on the ``known`` columns leaves."""
-    weighted = known.T * weights
-    return np.asarray(values - known @ np.linalg.lstsq(weighted @ known, weighted @ values)[0])
 
 
 def variables_of(table: Columns, as_is: bool = False) -> list[Variable]:
