@@ -145,7 +145,7 @@ def screen(
     if not as_is:
         rows = _diagnosed([columns[v.place] for v in every], every, rows, kept)
     series = series if lag is not None else None
-    pairs = pd.DataFrame(screened(variables, aim, rows, kept, series, lag or 0, n_jobs, verbose))
+    pairs = screened(variables, aim, rows, kept, series, lag or 0, n_jobs, verbose)
     tested = pairs.pvalue.dropna()
     pairs["qvalue"] = pd.Series(false_discovery_control(tested), tested.index, dtype=float)
     if not as_is and (rows.reading == "series" or (rows.serial and rows.group is None)):

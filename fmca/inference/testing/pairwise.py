@@ -1,99 +1,82 @@
-"""The dependence of one column on another, quickly enough for thousands of pairs.
+"""The dependence of one column on another, quickly enough for thousands of pairs."""
 
-As in the independence test, each side has bases from coarse to fine, and each pairing of them, a
-view, gives a sum of eigenvalues. A screen needs p-values far smaller than shuffles can resolve, so
-here that sum is compared with a χ² distribution, which is corrected for rare values and groups.
-"""
-
-import math
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtri
+from torch import Tensor
 
 from fmca.bases.unranked import Values
-from fmca.bases.views import MAX_LABELS, views_of
+from fmca.bases.views import views_of
+from fmca.errors import InputError
+from fmca.errors.warning import held_warnings
 from fmca.inference.conditional.conditioning import condition
 from fmca.inference.sampling.clustering import autocorrelation, bartlett
 from fmca.inference.sampling.folds import FOLDS, independent_units
 from fmca.inference.sampling.prepare import MIN_ROWS
-from fmca.inference.sampling.regression import residuals
+from fmca.inference.sampling.regression import correlations, residuals
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import pooled
 from fmca.inference.testing.halves import focused_half
+from fmca.inference.testing.pair_moments import Folds, PairMoments, Stack, orthonormal
+from fmca.inference.testing.pair_tests import PairViews, by_signs
 from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.inference.testing.shuffles import LEVEL
 from fmca.inference.testing.variables import Variable
-from fmca.tables.arrays import Array, Index
+from fmca.tables.arrays import Array, Index, Mask
+from fmca.tables.design import DesignMatrix
 
 UNITS = 100  # Bundles of rows, of whole groups, or of time.
-SIZES = np.array([1, 2, 4, 8, 14, 24, 1000])
-SHARES = 1 / np.arange(1, len(SIZES) + 1) ** 1.5  # Of the level. Coarse views get most.
-ROWS_PER_PRODUCT = 3  # A view with more products of bases than the rows can bear is not used.
-OVERFIT = 0.015  # The share of a correlation that finer bases may cost.
-ROUGHNESS = 0.5  # In rows: the ridge that each basis has more than the one before it.
-RIDGE, NEW = 1e-9, 1e-5  # A feature counts if it has this much variance beyond those before it.
+STACKED = 400  # Bases in one stack, which holds columns of like width.
+WIDTHS = 3, 12, 24
 
 
-class Finding(NamedTuple):
-    """What is known of one pair of columns. A pair with too few rows has only NaN."""
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """A column's bases, each row times the root of its weight. They are 0 where it has a gap.
 
-    x: int
-    u: int
-    max_correlation: float
-    linear_correlation: float
-    pvalue: float
-    rows: int
-    lag: int = 0
+    Attributes:
+        bases: the constant, and then the independence test's, from coarse to fine.
+        present: which rows have a value.
+        functions: how many functions of z have been taken out.
+        memory: in a series, the autocorrelation at each lag.
+    """
 
-
-@dataclass(frozen=True)
-class _Bases:
-    """Features that are centred and orthonormal on some rows, with their higher moments."""
-
-    values: Array
-    skewness: Array
-    kurtosis: Array
+    bases: Tensor
+    present: Mask
+    functions: int = 0
+    memory: Array | float = 1.0
 
     @classmethod
-    def of(cls, features: Array, weight: Array | None) -> "_Bases":
-        """Gram-Schmidt in order, which leaves out what adds nothing on these rows.
+    def of(cls, side: DesignMatrix, present: Mask, table: Sample) -> "_Column":
+        """The ``side`` has the rows of the ``table`` that are present."""
+        weights, known = table.weights[present], None
+        if table.z is not None:
+            try:
+                with held_warnings():
+                    adjusted = condition(replace(table[present], x=side, u=side), ROWS_PER_FUNCTION)
+            except InputError:  # The column has too few rows for so many given ones.
+                return cls(torch.zeros(len(table), 1), present)
+            side, known = adjusted.sample.x, adjusted.basis
+        own = views_of(side, np.random.default_rng(0)).features.double()
+        own = own if known is None else residuals(own, known, weights)
+        own = torch.nn.functional.pad(own, (1, 0), value=len(own) ** -0.5)
+        own = orthonormal(own.mul_(torch.from_numpy(weights).sqrt()[:, None]))
+        places = torch.from_numpy(np.flatnonzero(present))
+        bases = torch.zeros(len(table), own.shape[1]).index_copy_(0, places, own)
+        memory = autocorrelation(bases[:, 1:3].numpy()).max(1, initial=0) if table.serial else 1.0
+        return cls(bases, present, 0 if known is None else known.shape[1], memory)
 
-        Each row is multiplied by the root of its weight, so that sums of products are weighted.
-        """
-        centred = features - np.average(features, 0, weight)
-        centred = centred if weight is None else centred * np.sqrt(weight / weight.mean())[:, None]
-        gram = centred.T @ centred / len(centred)
-        kept = np.linalg.cholesky(gram + RIDGE * np.eye(len(gram))).diagonal() ** 2 > NEW
-        mixing = np.zeros((len(gram), kept.sum()))
-        if kept.any():
-            lower = np.linalg.cholesky(gram[np.ix_(kept, kept)] + RIDGE * np.eye(kept.sum()))
-            # Not SciPy's triangular solver: its threads and NumPy's would wait for each other.
-            mixing[kept] = np.linalg.inv(lower).T
-        values = centred @ mixing
-        squares = np.square(values)
-        third, fourth = (np.einsum("ij,ij->j", squares, v) / len(values) for v in (values, squares))
-        return cls(values, third, fourth - 3)
+    def on(self, rows: Mask) -> "_Column":
+        return replace(self, bases=orthonormal(self.bases[rows]), present=rows[rows])
 
-
-class _Column:
-    """A variable with its features, and its bases on all the rows that it has."""
-
-    def __init__(self, variable: Variable, table: Sample) -> None:
-        self.variable, self.present, self.table = variable, variable.present, table
-        self.features, self.functions = variable.features(table)
-        self.own = self._bases(np.flatnonzero(self.present))
-        self.memory = autocorrelation(self.features[:, :2]).max(1) if table.serial else np.ones(1)
-
-    def on(self, rows: Index) -> _Bases:
-        return self.own if len(rows) == len(self.own.values) else self._bases(rows)
-
-    def _bases(self, rows: Index) -> _Bases:
-        weight = self.table.weight
-        return _Bases.of(self.features[rows], None if weight is None else weight[rows])
+    def earlier(self, lag: int, age: Index) -> "_Column":
+        known = age >= lag
+        bases = self.bases.roll(lag, 0) * torch.from_numpy(known)[:, None]
+        return replace(self, bases=bases, present=np.roll(self.present, lag) & known)
 
 
 def findings(
@@ -103,163 +86,171 @@ def findings(
     age: Index,
     lag: int,
     every: bool,
-) -> list[Finding]:
+) -> pd.DataFrame:
     """Each of ``left`` against ``every`` one of ``right``, or against those that come after it.
 
     The ``table`` has no sides, and says how the rows belong together. Independent ones are in a
     random order. In a series, ``age`` counts the rows before each, and every ``lag`` up to this one
-    is tried. The lags share the level (Bonferroni).
+    is tried. The lags share the level (Bonferroni). A pair with too few rows has only NaN.
     """
-    others = {variable.place: _Column(variable, table) for variable in right}
-    found = []
-    for variable in left:
-        x = others.get(variable.place) or _Column(variable, table)
-        for u in (u for place, u in others.items() if every or place > variable.place):
-            ways = [(x, u, back) for back in range(lag + 1)]
-            ways += [] if every else [(u, x, back) for back in range(1, lag + 1)]
-            tried = [_finding(*way, age) for way in ways]
-            least = np.fmin.reduce([each.pvalue for each in tried])
-            clear = [each for each in tried if not each.pvalue > max(least, LEVEL / len(ways))]
-            best = max(clear, key=lambda each: np.nan_to_num(each.max_correlation, nan=-1))
-            found.append(best._replace(pvalue=np.minimum(least * len(ways), 1.0)))
-    return found
+    variables = {variable.place: variable for variable in (*left, *right)}
+    columns = {n: _Column.of(v.side(v.present), v.present, table) for n, v in variables.items()}
+    xs, us = ({v.place: columns[v.place] for v in side} for side in (left, right))
+    parts = [_findings(xs, us, variables, table, 0)]
+    ways = [(xs, us)] if every or xs.keys() == us.keys() else [(xs, us), (us, xs)]
+    for back, (early, late) in itertools.product(range(1, lag + 1), ways):
+        shifted = {place: column.earlier(back, age) for place, column in early.items()}
+        parts.append(_findings(shifted, late, variables, table, back))
+    found = pd.concat(parts, ignore_index=True)
+    if not lag:
+        return found
+    pair = np.minimum(found.x, found.u) * (max(variables) + 1) + np.maximum(found.x, found.u)
+    tries, least = 1 + lag * (1 if every else 2), found.pvalue.groupby(pair).transform("min")
+    clear = found.assign(pair=pair, pvalue=np.minimum(least * tries, 1))[
+        ~(found.pvalue > np.maximum(least, LEVEL / tries))
+    ]
+    strongest = clear.sort_values("max_correlation", ascending=False, kind="stable")
+    return strongest.drop_duplicates("pair").drop(columns="pair")
 
 
-def _finding(x: _Column, u: _Column, lag: int, age: Index) -> Finding:
-    """Of u against x, ``lag`` rows before it."""
-    rows = np.flatnonzero(np.roll(x.present, lag) & u.present & (age >= lag))
-    places, table = (x.variable.place, u.variable.place), x.table
-    if len(rows) < MIN_ROWS:
-        return Finding(*places, math.nan, math.nan, math.nan, len(rows))
-    table = replace(table, design_effect=bartlett(x.memory * u.memory)) if table.serial else table
-    table = table if len(rows) == len(table) else table[rows]
-    functions = max(x.functions, u.functions)
-    correlation, pvalue = _measured(x.on(rows - lag), u.on(rows), table, functions)
-    if any(
-        side.variable.labels and side.variable.codes[side.present].max() >= MAX_LABELS
-        for side in (x, u)
-    ):
-        sides = x.variable.side(rows - lag), u.variable.side(rows)
-        if (half := focused_half(replace(table, x=sides[0], u=sides[1]))) is not None:
-            more = _measured(*_bases_of(half), half, functions)
-            correlation, pvalue = max(correlation, more[0]), min(2 * min(pvalue, more[1]), 1.0)
-    linear = _linear(x.variable[rows - lag], u.variable[rows], table)
-    # Given z, a line in z leaves its curves in both sides, so that correlation proves nothing.
-    if table.z is None and linear**2 * len(rows) / table.design_effect > chdtri(1, LEVEL):
-        correlation = max(correlation, abs(linear))  # A line needs no rows to choose it.
-    return Finding(*places, correlation, linear, pvalue, len(rows), lag)
-
-
-def _bases_of(half: Sample) -> tuple[_Bases, _Bases]:
-    f, g = (
-        views_of(side, np.random.default_rng(0)).features.double().numpy()
-        for side in (half.x, half.u)
+def _findings(
+    xs: dict[int, _Column],
+    us: dict[int, _Column],
+    variables: dict[int, Variable],
+    table: Sample,
+    lag: int,
+) -> pd.DataFrame:
+    """Of each of ``us`` against each of ``xs``, which are ``lag`` rows before them."""
+    found = pd.DataFrame(
+        [row for block in _blocks(xs, us, table, lag) for row in block],
+        columns=["x", "u", "rows", "max_correlation", "pvalue", "design_effect"],
     )
-    if half.z is not None:
-        known = condition(half, ROWS_PER_FUNCTION).basis.numpy()
-        f, g = (residuals(side, known, half.weights) for side in (f, g))
-    return _Bases.of(f * len(f) ** 0.5, half.weight), _Bases.of(g * len(g) ** 0.5, half.weight)
+    places = list(zip(found.x, found.u, strict=True))
+    for row, (x, u) in enumerate(places):
+        if (variables[x].is_many_labels or variables[u].is_many_labels) and (
+            len(rows := np.flatnonzero(xs[x].present & us[u].present)) >= MIN_ROWS
+        ):
+            both = replace(table[rows], x=variables[x].side(rows - lag), u=variables[u].side(rows))
+            if (half := focused_half(both)) is not None:
+                whole = np.ones(len(half), bool)
+                more = _alone(*(_Column.of(side, whole, half) for side in (half.x, half.u)), half)
+                found.loc[row, "max_correlation"] = max(found.max_correlation[row], more[1])
+                found.loc[row, "pvalue"] = min(2 * min(found.pvalue[row], more[2]), 1.0)
+    linear = _linear(xs, us, variables, table, lag)
+    found["linear_correlation"] = line = np.array([linear[pair] for pair in places], float)
+    # A line needs no rows to choose it. Given z, it leaves curves of z in both sides.
+    sure = (line**2 * found.rows / found.pop("design_effect") > chdtri(1, LEVEL)) & (not table.z)
+    found["max_correlation"] = np.fmax(found.max_correlation, np.abs(line).clip(max=sure))
+    found.loc[found.rows < MIN_ROWS, ["max_correlation", "linear_correlation", "pvalue"]] = np.nan
+    return found.assign(lag=lag)
 
 
-def _measured(f: _Bases, g: _Bases, table: Sample, functions: int) -> tuple[float, float]:
-    """The held-out correlation and the p-value. So many ``functions`` of z have been taken out."""
-    if not (f.values.size and g.values.size):
-        return 0.0, 1.0
+def _blocks(
+    xs: dict[int, _Column], us: dict[int, _Column], table: Sample, lag: int
+) -> Iterator[list[tuple[float, ...]]]:
+    """For each two stacks, the places of their pairs with what ``_measured`` gives."""
+    once, folds = not lag and xs.keys() == us.keys(), _folds(table)
+    left = list(_stacks(xs, folds))
+    right = left if once else list(_stacks(us, folds))
+    for number, (of_x, x) in enumerate(left):
+        for of_u, u in right[number if once else 0 :]:
+            first, second = np.nonzero((np.less if x is u else np.not_equal).outer(of_x, of_u))
+            places = np.array([of_x[first], of_u[second]])
+            if places.size:
+                pairs = [(xs[a], us[b]) for a, b in places.T]
+                found = _measured(PairMoments.of(x, u, first, second), pairs, table)
+                yield list(zip(*(np.sort(places, 0) if once else places), *found, strict=True))
+
+
+def _stacks(columns: dict[int, _Column], folds: Folds) -> Iterator[tuple[Index, Stack]]:
+    places, widths = np.array([(n, c.bases.shape[1]) for n, c in columns.items()]).T
+    kinds = np.searchsorted(WIDTHS, widths - 1)
+    for kind in np.unique(kinds):
+        alike = places[kinds == kind]
+        count = -(-len(alike) * max(widths[kinds == kind].max(), WIDTHS[1]) // STACKED)
+        for part in np.array_split(alike, count):
+            bases, present = ([getattr(columns[n], k) for n in part] for k in ("bases", "present"))
+            yield part, Stack(bases, present, folds)
+
+
+def _folds(table: Sample) -> Folds:
+    if table.group is None:
+        return [
+            slice(*ends) for ends in itertools.pairwise(np.arange(FOLDS + 1) * len(table) // FOLDS)
+        ]
+    unit = independent_units(table, FOLDS)
+    return [np.flatnonzero(unit == fold) for fold in range(unit.max() + 1)]
+
+
+def _alone(x: _Column, u: _Column, table: Sample) -> Array:
+    """``_measured`` of one pair, on its own rows."""
+    rows, first = x.present & u.present, np.zeros(1, np.intp)
+    x, u, table = x.on(rows), u.on(rows), table[rows]
+    stacks = (Stack([side.bases], [side.present], _folds(table)) for side in (x, u))
+    return np.ravel(
+        _measured(PairMoments.of(next(stacks), next(stacks), first, first), [(x, u)], table)
+    )
+
+
+def _measured(
+    moments: PairMoments, pairs: list[tuple[_Column, _Column]], table: Sample
+) -> tuple[Index, Array, Array, Array]:
+    """Each pair's rows, held-out correlation, p-value and design effect."""
+    views, rows = PairViews(moments), moments.rows.sum(1).long().numpy()
+    effect = np.array([bartlett(x.memory * u.memory) if table.serial else 1.0 for x, u in pairs])
+    # Residuals hold fewer independent rows, and rows that stand for several observations hold more.
+    functions = np.array([max(x.functions, u.functions) for x, u in pairs])
+    efficiency = (1 - functions / rows.clip(min=1)) / np.square(table.noises / table.weights).mean()
+    by_view = np.where(views.shares > 0, views.pvalues(efficiency), 1) / views.shares.clip(
+        min=1e-300
+    )
+    correlation, pvalue = views.held_out(), by_view.min(1).clip(max=1)
     plain = table.group is None and table.weight is None and table.z is None and not table.serial
-    # Where each unit starts. Plain rows need only be told apart into folds.
-    starts, share = np.arange(FOLDS) * len(table) // FOLDS, table.noises / table.weights
-    if not plain:
-        order = np.argsort(unit := independent_units(table, UNITS), kind="stable")
-        starts, share = np.flatnonzero(np.diff(unit[order], prepend=-1)), share[order]
-        f, g = (replace(side, values=side.values[order]) for side in (f, g))
-    parts = zip(np.split(f.values, starts[1:]), np.split(g.values, starts[1:]), strict=True)
-    products = np.stack([a.T @ b for a, b in parts])
-    views, shares = _views(f.values.shape[1], g.values.shape[1], len(table))
-    # Residuals hold fewer rows' worth, and rows that stand for several observations hold more.
-    worth = (1 - functions / len(table)) / np.square(share).mean()
-    pvalues = chdtrc(views.prod(1), _sums(products.sum(0), f, g, views, worth))
-    if not plain:
-        pvalues = np.maximum(pvalues, [_by_signs(products[:, :a, :b], worth) for a, b in views])
-    return _held_out(f, g, products, starts, views), min(float((pvalues / shares).min()), 1.0)
+    for n in np.flatnonzero((rows >= MIN_ROWS) & (~moments.even | ((pvalue < 1) & (not plain)))):
+        if not moments.even[n]:
+            _, correlation[n], pvalue[n], _ = _alone(*pairs[n], table)
+            continue
+        weights = moments.f.weights[n], moments.g.weights[n]
+        products = _by_unit(pairs[n], weights, replace(table, z=None, design_effect=effect[n]))
+        pvalue[n] = 1  # A view counts as far as the signs of its units bear it out.
+        for view in np.argsort(by_view[n]):
+            if by_view[n, view] < pvalue[n]:
+                a, b = views.sizes[n, view]
+                signs = by_signs(products[:, :a, :b], efficiency[n]) / views.shares[n, view]
+                pvalue[n] = min(pvalue[n], max(by_view[n, view], signs))
+    return rows, correlation, pvalue, effect
 
 
-def _views(of_x: int, of_u: int, rows: int) -> tuple[Index, Array]:
-    """Each view's two sizes, and its share of the level (Bonferroni)."""
-    first, second = (np.unique(SIZES.clip(max=width)) for width in (of_x, of_u))
-    views = np.stack(np.broadcast_arrays(first[:, None], second), axis=-1).reshape(-1, 2)
-    shares = np.outer(SHARES[: len(first)], SHARES[: len(second)]).ravel()
-    borne = views.prod(1) * ROWS_PER_PRODUCT <= rows
-    return views[borne], shares[borne] / shares[borne].sum()
+def _by_unit(pair: Sequence[_Column], weights: Sequence[Tensor], table: Sample) -> Array:
+    """The products of a pair's bases in each independent unit of its rows."""
+    rows = np.flatnonzero(pair[0].present & pair[1].present)
+    unit = independent_units(table[rows], UNITS)
+    order, ends = (
+        torch.from_numpy(rows[np.argsort(unit, kind="stable")]),
+        np.bincount(unit).cumsum(),
+    )
+    f, g = (np.split(side.bases.index_select(0, order).numpy(), ends[:-1]) for side in pair)
+    products = torch.from_numpy(np.stack([a.T @ b for a, b in zip(f, g, strict=True)])).double()
+    of_f, of_g = (w[: side.bases.shape[1]] for w, side in zip(weights, pair, strict=True))
+    return (of_f.T @ products @ of_g).numpy()
 
 
-def _sums(cross: Array, f: _Bases, g: _Bases, views: Index, worth: float = 1) -> Array:
-    """For each view, the sum of its products' squared standard scores, lowered for rare values.
+def _linear(
+    xs: dict[int, _Column],
+    us: dict[int, _Column],
+    variables: dict[int, Variable],
+    table: Sample,
+    lag: int,
+) -> dict[tuple[int, int], float]:
+    """Pearson's correlation of each pair; with a z, the partial one."""
 
-    Two rare values meet as often as a Poisson count says, whose tail is far heavier than a normal
-    one. So a product counts as the deviance of the Poisson count that is as skewed and peaked.
-    """
-    rows = worth * len(f.values)
-    peaked = np.maximum(np.outer(f.skewness, g.skewness) ** 2, np.outer(f.kurtosis, g.kurtosis) - 6)
-    step = np.sqrt(peaked / rows).clip(min=1e-4)
-    excess = np.abs(cross) * (math.sqrt(rows - 1) / len(f.values)) * step
-    deviances = 2 * ((1 + excess) * np.log1p(excess) - excess) / step**2
-    return np.asarray(deviances.cumsum(-2).cumsum(-1)[..., *(views - 1).T])
+    def values(place: int, column: _Column, back: int) -> Array:
+        own = variables[place].values
+        return np.where(column.present, np.nan if own is None else np.roll(own, back), np.nan)
 
-
-def _by_signs(products: Array, worth: float) -> float:
-    """The p-value of a view if each unit's products might as well have the other sign.
-
-    It is that of the χ² distribution with the same three moments. Centring the bases has tied the
-    units together a little, for which the sum is scaled down.
-    """
-    flat = products.reshape(len(products), -1)
-    inner = flat @ flat.T
-    excess = inner.sum() * (1 - 1 / len(inner)) * worth - inner.trace()
-    if excess <= 0:
-        return 1.0
-    np.fill_diagonal(inner, 0)
-    variance, third = 2 * np.square(inner).sum(), 8 * (inner @ inner * inner).sum()
-    freedom = 8 / max(third / variance**1.5, 1e-3) ** 2
-    return float(chdtrc(freedom, freedom + excess * math.sqrt(2 * freedom / variance)))
-
-
-def _held_out(f: _Bases, g: _Bases, products: Array, starts: Index, views: Index) -> float:
-    """The correlation of the leading pair of bases, each fold's being chosen on the others.
-
-    They come from the clearest view, made as much finer as its strength can pay for. Bases that are
-    orthonormal already let this reuse the test's products, which ``CrossFit`` would form anew.
-    """
-    folds, rows = np.unique(np.arange(FOLDS) * len(products) // FOLDS), len(f.values)
-    others = products.sum(0) - np.add.reduceat(products, folds)
-    excess = _sums(others / (1 - 1 / FOLDS) ** 0.5, f, g, views) - views.prod(1)
-    best = (excess / views.prod(1) ** 0.5).argmax(1)
-    strength = (excess[range(len(folds)), best] / (rows * (1 - 1 / FOLDS))).clip(0, 1)
-    finest = (OVERFIT * rows * strength / (1.1 - strength)).astype(int)
-    ends, sums = [*starts[folds[1:]], rows], np.zeros(3)
-    for cross, size, start, end in zip(
-        others, np.maximum(views[best], finest[:, None]), starts[folds], ends, strict=True
-    ):
-        held = f.values[start:end, : size[0]], g.values[start:end, : size[1]]
-        of_f, of_g = (_whitening(side, rows) for side in held)
-        left, _, right = np.linalg.svd(of_f @ cross[: size[0], : size[1]] @ of_g.T, False)
-        a, b = held[0] @ (left[:, 0] @ of_f), held[1] @ (right[0] @ of_g)
-        a, b = (side * math.sqrt(rows - len(side)) for side in (a, b))
-        sums += a @ a, b @ b, a @ b
-    return float(pooled(torch.from_numpy(sums), rows).clamp(0, 1)) if len(folds) > 1 else 0.0
-
-
-def _whitening(held: Array, rows: int) -> Array:
-    """For the rows that are not ``held`` out. Of equally good bases, it prefers the coarser."""
-    ridge = ROUGHNESS * np.arange(1, held.shape[1] + 1)
-    return np.linalg.inv(np.linalg.cholesky(np.diag(rows + ridge) - held.T @ held))
-
-
-def _linear(x: Variable, u: Variable, table: Sample) -> float:
-    """Pearson's correlation; with a z, the partial one."""
-    if x.values is None or u.values is None:
-        return math.nan
-    known = np.ones((len(table), 1))
-    if table.z is not None:
-        known = np.hstack([known, Values.of(table.z)(table.z.rows)])
-    a, b = residuals(np.stack([x.values, u.values], 1), known, table.weights).T * table.weights**0.5
-    return float(np.clip(a @ b / (math.sqrt(a @ a) * math.sqrt(b @ b) + 1e-300), -1, 1))
+    x, u = (
+        np.stack([values(*c, back) for c in side.items()], 1) for side, back in ((xs, lag), (us, 0))
+    )
+    known = None if table.z is None else Values.of(table.z)(table.z.rows)
+    found = correlations(x, u, table.weights, known)
+    return dict(zip(itertools.product(xs, us), found.ravel(), strict=True))

@@ -2,19 +2,20 @@
 
 import joblib
 import numpy as np
+import pandas as pd
 from pandas.util import hash_array
 
 from fmca.console.progress import progress_bar
 from fmca.inference.sampling.copies import MIN_REPEATED, copies_among
 from fmca.inference.sampling.prepare import check_groups, warn_of_copies
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.pairwise import Finding, findings
+from fmca.inference.testing.pairwise import findings
 from fmca.inference.testing.partial_tests import require_groups
 from fmca.inference.testing.variables import Variable
 from fmca.tables.arrays import Index
 from fmca.tables.series import Timeline
 
-TILE, TILE_VALUES = 13, 2_000_000  # The columns whose bases a task holds, and their values.
+TILE, TILE_VALUES = 64, 4_000_000  # The columns whose bases a task holds, and their values.
 TELLING = 20  # The columns with most values, which are enough to tell copies from ties.
 
 
@@ -27,7 +28,7 @@ def screened(
     lag: int,
     n_jobs: int | None,
     verbose: bool,
-) -> list[Finding]:
+) -> pd.DataFrame:
     """Every pair of the variables, or each of them against the target.
 
     The ``table`` has no sides. It has the groups, the weights and z, and says if it is a series.
@@ -48,13 +49,13 @@ def screened(
         tasks = [(tile, other) for place, tile in enumerate(tiles) for other in tiles[place:]]
     shared = table, timeline.age[: len(rows)], lag, target is not None
     calls = (joblib.delayed(findings)(*task, *shared) for task in tasks)
-    found: list[Finding] = []
+    found = []
     options = {"desc": "screening", "unit": " pairs", "delay": 1, "leave": False}
     with progress_bar(total=pairs, disable=not verbose, **options) as bar:
         for part in _parallel(n_jobs)(calls):
-            found += part
+            found.append(part)
             bar.update(len(part))
-    return found
+    return pd.concat([part for part in found if len(part)], ignore_index=True)
 
 
 def _parallel(n_jobs: int | None) -> joblib.Parallel:

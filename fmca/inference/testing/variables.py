@@ -2,17 +2,14 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fmca.bases.views import MAX_LABELS, views_of
+from fmca.bases.views import MAX_LABELS
 from fmca.errors import InputError
-from fmca.errors.warning import held_warnings, warn
-from fmca.inference.conditional.conditioning import condition
+from fmca.errors.warning import warn
 from fmca.inference.sampling.prepare import MIN_ROWS
-from fmca.inference.sampling.regression import residuals
-from fmca.inference.sampling.sample import Sample
-from fmca.inference.testing.partial_tests import ROWS_PER_FUNCTION
 from fmca.tables.arrays import Array, Index, Mask
 from fmca.tables.column import LABELS
 from fmca.tables.columns import Columns
@@ -43,7 +40,12 @@ class Variable:
         values = None if self.values is None else self.values[rows]
         return replace(self, codes=self.codes[rows], values=values)
 
-    @property
+    @cached_property
+    def is_many_labels(self) -> bool:
+        """Whether it has more labels than the views can tell apart."""
+        return self.labels and bool(np.nanmax(self.codes) >= MAX_LABELS)
+
+    @cached_property
     def present(self) -> Mask:
         """Which rows have a value."""
         return ~np.isnan(self.codes)
@@ -67,24 +69,6 @@ class Variable:
         indicators = (codes == np.arange(min(count, MAX_LABELS))).astype(np.float32)
         rarer = np.maximum(codes - MAX_LABELS, -1) if count > MAX_LABELS else None
         return DesignMatrix(indicators, 0, codes=rarer)
-
-    def features(self, table: Sample) -> tuple[Array, int]:
-        """The independence test's bases, from coarse to fine, and 0 where a value is missing.
-
-        If the ``table`` has a z, they are freed of it, and the number of its functions comes too.
-        """
-        side, basis = self.side(present := self.present), np.zeros((present.sum(), 0))
-        if table.z is not None:
-            try:
-                with held_warnings():
-                    adjusted = condition(replace(table[present], x=side, u=side), ROWS_PER_FUNCTION)
-            except InputError:  # The column has too few rows for so many given ones.
-                return np.zeros((len(present), 1)), 0
-            side, basis = adjusted.sample.x, adjusted.basis.numpy()
-        own = views_of(side, np.random.default_rng(0)).features.numpy().astype(float)
-        features = np.zeros((len(present), own.shape[1]))
-        features[present] = residuals(own, basis, table.weights[present]) * np.sqrt(len(own))
-        return features, basis.shape[1]
 
 
 def variables_of(table: Columns, as_is: bool = False) -> list[Variable]:
