@@ -16,7 +16,7 @@ from fmca.core.moments import Moments
 from fmca.errors import InputError
 from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.prepare import MIN_ROWS
-from fmca.inference.sampling.regression import residuals
+from fmca.inference.sampling.regression import correlations, residuals
 from fmca.inference.sampling.seeds import seed_from
 from fmca.inference.spectrum.importance import MOST_ROWS, importances
 from fmca.tables.arrays import Array, Index
@@ -153,7 +153,7 @@ class Explanation:
                     yield part._replace(name=f"{part.name}={label}").title, 1.0 * (found == code)
             else:
                 labels = part.column.kind == LABELS  # A column that the model does not use.
-                yield part.title, np.zeros(len(self.places)) if labels else _scaled(part.column)
+                yield part.title, np.zeros(len(self.places)) if labels else part.column.scaled()
 
     def _standard(self, columns: Array) -> Array:
         """Columns whose products are weighted correlations."""
@@ -168,18 +168,19 @@ class Explanation:
         With z it is the partial one, of what a linear fit on z's quantities and labels leaves.
         """
         f, g = (
-            [_scaled(part.column) for part in self.parts(side) if part.column.kind != LABELS]
+            [part.column.scaled() for part in self.parts(side) if part.column.kind != LABELS]
             for side in range(2)
         )
         if not (f and g):
             return None, False
-        sides = [self._standard(np.column_stack(side)) for side in (f, g)]
+        sides, known = [np.column_stack(side) for side in (f, g)], None
         if self.z is not None:
-            known = self._standard(np.column_stack([values for _, values in self._variables(2)]))
-            sides = [residuals(side, known) for side in sides]
+            known = np.column_stack([values for _, values in self._variables(2)])
         if len(f) == len(g) == 1:
-            a, b = (side[:, 0] for side in sides)
-            return float(np.clip(a @ b / (math.sqrt((a @ a) * (b @ b)) + 1e-15), -1, 1)), True
+            return float(correlations(sides[0], sides[1], self.weights, known)[0, 0]), True
+        sides = [self._standard(side) for side in sides]
+        if known is not None:
+            sides = [residuals(side, self._standard(known)) for side in sides]
         both = Moments.of(*(torch.from_numpy(np.vstack([side, -side])) for side in sides))
         return decompose(both, components=2).spectrum[1].sqrt().item(), False
 
@@ -222,12 +223,6 @@ def _follows(basis: Array, earlier: Array, degree: int) -> bool:
     if len(np.unique(earlier.round(1), axis=0)) <= 2 * terms.shape[1]:
         return False
     return bool(residuals(basis, terms).var() <= (1 - FOLLOWS) * basis.var())
-
-
-def _scaled(column: Column) -> Array:
-    """A quantity, within -1 to 1."""
-    centred = column.values / 2 - np.median(column.values / 2)
-    return np.asarray(centred / (np.abs(centred).max() + 1e-300))
 
 
 def readable(columns: Columns) -> list[str]:

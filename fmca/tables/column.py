@@ -84,6 +84,11 @@ class Column:
             return np.array(whole, dtype=object)
         return self.values if self.text is None else self.text
 
+    def scaled(self) -> Array:
+        """A quantity about its median and within -1 to 1, so that no square overflows."""
+        centred = self.values / 2 - np.median(self.values / 2)
+        return np.asarray(centred / (np.abs(centred).max() or 1))
+
 
 def numbers_of(labels: Any) -> Array:
     """The number that each label stands for, such as 1 for "01" or True; NaN if it is none."""

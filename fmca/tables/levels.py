@@ -36,7 +36,8 @@ class Levels:
 
     @classmethod
     def of(cls, column: int, data: NDArray[Any]) -> "Levels":
-        counts = pd.Series(data).astype(str).value_counts(sort=False).sort_index()
+        codes, labels = _distinct(data)
+        counts = pd.Series(np.bincount(codes, minlength=len(labels)), labels).sort_index()
         common = counts[counts > 1].nlargest(MAX_LEVELS).index
         others = counts.drop(common)
         rare = _checksums(others.index[:MAX_RARE])
@@ -56,7 +57,7 @@ class Levels:
         A label that is no level as it stands may be one in another case or type: 3.0 finds "03",
         1 finds True, and a date finds its text.
         """
-        codes, labels = pd.factorize(pd.Series(data).astype(str))
+        codes, labels = _distinct(data)
         places = pd.Index(self.levels, dtype=object).get_indexer(labels)
         for key in (_spellings, numbers_of):
             if len(lost := np.flatnonzero(places < 0)) and self.levels:
@@ -66,8 +67,15 @@ class Levels:
 
     def unseen(self, data: NDArray[Any]) -> Mask:
         """Which of these labels, none of which has a level, the fit never saw."""
-        codes, labels = pd.factorize(pd.Series(data).astype(str))
+        codes, labels = _distinct(data)
         return np.asarray(~np.isin(_checksums(labels), self.rare)[codes])
+
+
+def _distinct(data: NDArray[Any]) -> tuple[Index, pd.Index]:
+    """Each row's place among the distinct labels, as text, in which 1 and True differ."""
+    plain = pd.api.types.infer_dtype(data, skipna=False) in ("string", "boolean", "integer")
+    codes, labels = pd.factorize(data if plain else pd.Series(data).astype(str))
+    return codes, pd.Index(list(map(str, labels)), dtype=object)
 
 
 def _spellings(labels: Any) -> list[str]:

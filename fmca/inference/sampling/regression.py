@@ -45,15 +45,13 @@ def correlations(x: Array, u: Array, weights: Array, known: NDArray[Any] | None 
         of_bb = left[: x.shape[1]] @ b.square()
         spread = (of_aa - of_a**2 / count).clamp(min=0) * (of_bb - of_b**2 / count).clamp(min=0)
         found = (of_ab - of_a * of_b / count) / (spread.sqrt() + 1e-13 * (of_aa * of_bb).sqrt())
-        return found.nan_to_num().masked_fill(count == 0, np.nan).clamp(-1, 1).numpy()
+        return np.asarray(found.nan_to_num().masked_fill(count == 0, np.nan).clamp(-1, 1))
     result, known = np.full((x.shape[1], u.shape[1]), np.nan), np.c_[np.ones(len(x)), known]
     for first, second in itertools.product(_alike(has_x.numpy()), _alike(has_u.numpy())):
         if (rows := (has_x[:, first[0]] & has_u[:, second[0]]).numpy()).any():
-            both = residuals(
-                np.c_[x[rows][:, first], u[rows][:, second]], known[rows], weights[rows]
-            )
-            a, b = np.split(both, [len(first)], 1)
-            result[np.ix_(first, second)] = correlations(a, b, weights[rows])
+            both = np.c_[x[:, first], u[:, second]][rows]
+            parts = np.split(residuals(both, known[rows], weights[rows]), [len(first)], 1)
+            result[np.ix_(first, second)] = correlations(parts[0], parts[1], weights[rows])
     return result
 
 

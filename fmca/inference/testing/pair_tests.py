@@ -6,6 +6,7 @@ here that sum is compared with a χ² distribution, which is corrected for rare 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -54,10 +55,11 @@ class PairViews:
         return self.moments.cross.shape[2:]
 
     def pvalues(self, efficiency: Array) -> Array:
-        """Of each view. ``efficiency`` is how many independent rows each row counts as."""
+        """Of each view, over its share. Each row counts as ``efficiency`` independent ones."""
         whole = self.moments.cross.sum(1, keepdim=True)
         deviances = self._deviances(whole, self.rows * torch.from_numpy(efficiency))[:, 0]
-        return np.asarray(chdtrc(self.freedom, deviances))
+        pvalues = np.where(self.shares > 0, chdtrc(self.freedom, deviances), 1)
+        return np.asarray(pvalues / self.shares.clip(min=1e-300))
 
     def _deviances(self, cross: Tensor, rows: Tensor) -> Array:
         """For each view, the sum of its products' squared standard scores, lowered for rare values.
@@ -91,7 +93,7 @@ class PairViews:
         # Most pairs need few bases, so the folds are solved in batches of like size.
         sums, batch = torch.zeros(3, *held.shape).double(), SIZES.searchsorted(sizes.max(2)) // 3
         for number in np.unique(batch):
-            at = np.nonzero(batch == number)
+            at: Any = np.nonzero(batch == number)
             a, b = (_whitening(half, at, sizes[at][:, n], rows) for n, half in enumerate((f, g)))
             left, right = _leading(a.mT @ others[*at, : a.shape[1], : b.shape[1]] @ b)
             a, b = a @ left, b @ right
@@ -101,7 +103,7 @@ class PairViews:
         return pooled((sums * share).sum(2), 1).clamp(0, 1).numpy()
 
 
-def _whitening(half: Half, at: tuple[Index, ...], sizes: Index, rows: Tensor) -> Tensor:
+def _whitening(half: Half, at: Any, sizes: Index, rows: Tensor) -> Tensor:
     """Of so many bases, on the rows outside a fold. Of equally good ones it prefers the coarser."""
     most = max(int(sizes.max()), 1)
     ridge = ROUGHNESS * torch.arange(1, most + 1) / rows[at[0]]

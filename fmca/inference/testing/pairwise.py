@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ class _Column:
     bases: Tensor
     present: Mask
     functions: int = 0
-    memory: Array | float = 1.0
+    memory: Any = 1.0
 
     @classmethod
     def of(cls, side: DesignMatrix, present: Mask, table: Sample) -> "_Column":
@@ -71,7 +72,9 @@ class _Column:
         return cls(bases, present, 0 if known is None else known.shape[1], memory)
 
     def on(self, rows: Mask) -> "_Column":
-        return replace(self, bases=orthonormal(self.bases[rows]), present=rows[rows])
+        return replace(
+            self, bases=orthonormal(self.bases[torch.from_numpy(rows)]), present=rows[rows]
+        )
 
     def earlier(self, lag: int, age: Index) -> "_Column":
         known = age >= lag
@@ -133,7 +136,8 @@ def _findings(
             both = replace(table[rows], x=variables[x].side(rows - lag), u=variables[u].side(rows))
             if (half := focused_half(both)) is not None:
                 whole = np.ones(len(half), bool)
-                more = _alone(*(_Column.of(side, whole, half) for side in (half.x, half.u)), half)
+                f, g = (_Column.of(side, whole, half) for side in (half.x, half.u))
+                more = _alone(f, g, half)
                 found.loc[row, "max_correlation"] = max(found.max_correlation[row], more[1])
                 found.loc[row, "pvalue"] = min(2 * min(found.pvalue[row], more[2]), 1.0)
     linear = _linear(xs, us, variables, table, lag)
@@ -175,9 +179,8 @@ def _stacks(columns: dict[int, _Column], folds: Folds) -> Iterator[tuple[Index, 
 
 def _folds(table: Sample) -> Folds:
     if table.group is None:
-        return [
-            slice(*ends) for ends in itertools.pairwise(np.arange(FOLDS + 1) * len(table) // FOLDS)
-        ]
+        ends = np.arange(FOLDS + 1) * len(table) // FOLDS
+        return list(itertools.starmap(slice, itertools.pairwise(ends)))
     unit = independent_units(table, FOLDS)
     return [np.flatnonzero(unit == fold) for fold in range(unit.max() + 1)]
 
@@ -186,10 +189,8 @@ def _alone(x: _Column, u: _Column, table: Sample) -> Array:
     """``_measured`` of one pair, on its own rows."""
     rows, first = x.present & u.present, np.zeros(1, np.intp)
     x, u, table = x.on(rows), u.on(rows), table[rows]
-    stacks = (Stack([side.bases], [side.present], _folds(table)) for side in (x, u))
-    return np.ravel(
-        _measured(PairMoments.of(next(stacks), next(stacks), first, first), [(x, u)], table)
-    )
+    f, g = (Stack([side.bases], [side.present], _folds(table)) for side in (x, u))
+    return np.ravel(_measured(PairMoments.of(f, g, first, first), [(x, u)], table))
 
 
 def _measured(
@@ -201,9 +202,7 @@ def _measured(
     # Residuals hold fewer independent rows, and rows that stand for several observations hold more.
     functions = np.array([max(x.functions, u.functions) for x, u in pairs])
     efficiency = (1 - functions / rows.clip(min=1)) / np.square(table.noises / table.weights).mean()
-    by_view = np.where(views.shares > 0, views.pvalues(efficiency), 1) / views.shares.clip(
-        min=1e-300
-    )
+    by_view = views.pvalues(efficiency)
     correlation, pvalue = views.held_out(), by_view.min(1).clip(max=1)
     plain = table.group is None and table.weight is None and table.z is None and not table.serial
     for n in np.flatnonzero((rows >= MIN_ROWS) & (~moments.even | ((pvalue < 1) & (not plain)))):
@@ -225,10 +224,8 @@ def _by_unit(pair: Sequence[_Column], weights: Sequence[Tensor], table: Sample) 
     """The products of a pair's bases in each independent unit of its rows."""
     rows = np.flatnonzero(pair[0].present & pair[1].present)
     unit = independent_units(table[rows], UNITS)
-    order, ends = (
-        torch.from_numpy(rows[np.argsort(unit, kind="stable")]),
-        np.bincount(unit).cumsum(),
-    )
+    order = torch.from_numpy(rows[np.argsort(unit, kind="stable")])
+    ends = np.bincount(unit).cumsum()
     f, g = (np.split(side.bases.index_select(0, order).numpy(), ends[:-1]) for side in pair)
     products = torch.from_numpy(np.stack([a.T @ b for a, b in zip(f, g, strict=True)])).double()
     of_f, of_g = (w[: side.bases.shape[1]] for w, side in zip(weights, pair, strict=True))
@@ -248,9 +245,8 @@ def _linear(
         own = variables[place].values
         return np.where(column.present, np.nan if own is None else np.roll(own, back), np.nan)
 
-    x, u = (
-        np.stack([values(*c, back) for c in side.items()], 1) for side, back in ((xs, lag), (us, 0))
-    )
+    x = np.stack([values(*each, lag) for each in xs.items()], 1)
+    u = np.stack([values(*each, 0) for each in us.items()], 1)
     known = None if table.z is None else Values.of(table.z)(table.z.rows)
     found = correlations(x, u, table.weights, known)
     return dict(zip(itertools.product(xs, us), found.ravel(), strict=True))

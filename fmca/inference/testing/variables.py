@@ -101,8 +101,8 @@ def _variable(table: Columns, place: int, as_is: bool) -> Variable | str:
     review(encoder, alone, as_is)
     if column.kind != LABELS:
         codes[present] = encoder.numeric[0](column.values)
-        values[present] = column.values / 2 - np.median(column.values / 2)
-        return Variable(place, codes, False, values / np.abs(values).max())
+        values[present] = column.scaled()
+        return Variable(place, codes, False, values)
     values[present] = places = encoder.categorical[0].every(column.values) + 1
     codes[present] = np.argsort(-np.bincount(places), kind="stable").argsort()[places]
     return Variable(place, codes, True, None if np.nanmax(codes) > 1 else values / values.max())
