@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from fmca.bases.trees import tree_of
+from fmca.bases.trees import tree_of, workers
 from fmca.errors.warning import ignoring
 
 POINTS_PER_CELL = 40
@@ -63,4 +63,4 @@ def nearest_centre(centres: NDArray[np.float64], points: NDArray[Any]) -> NDArra
         blocks = (points[start : start + BLOCK] for start in range(0, len(points) or 1, BLOCK))
         nearness = (torch.addmm(-half, torch.tensor(b, dtype=axes.dtype), axes) for b in blocks)
         return np.concatenate([block.numpy().argmax(1) for block in nearness])
-    return np.asarray(tree_of(centres).query(points, workers=-1 if len(points) > 10_000 else 1)[1])
+    return np.asarray(tree_of(centres).query(points, workers=workers(points))[1])

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fmca.bases.base import Features, sparse_rows, with_indicators
 from fmca.bases.kmeans import kmeans_centres
-from fmca.bases.trees import tree_of
+from fmca.bases.trees import tree_of, workers
 from fmca.storage import storable
 from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix, Encoded
@@ -36,9 +36,8 @@ class PartitionOfUnity(Features):
         return cls(kmeans_centres(side.rows, count))
 
     def _neighbours(self, points: NDArray[Any]) -> tuple[Array, NDArray[np.intp]]:
-        count = min(self.overlap + 1, len(self.centres))
-        workers = -1 if len(points) > 10_000 else 1
-        distance, index = tree_of(self.centres).query(points, range(1, count + 1), workers=workers)
+        ranks = range(1, min(self.overlap + 1, len(self.centres)) + 1)
+        distance, index = tree_of(self.centres).query(points, ranks, workers=workers(points))
         weights = (1 - distance / (distance[:, -1:] + 1e-12) + 1e-6) ** 3
         return weights / weights.sum(1, keepdims=True), index
 

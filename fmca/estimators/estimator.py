@@ -31,6 +31,7 @@ from fmca.inference.sampling.folds import split
 from fmca.inference.sampling.new_rows import encoded, padded, placed
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from, stored_seed
+from fmca.inference.spectrum.chains import LONG, solve_chain
 from fmca.inference.spectrum.importance import Shuffled
 from fmca.inference.spectrum.intervals import LOWER_BOUND, bracketed_spectrum
 from fmca.inference.spectrum.labels import with_every_label
@@ -202,7 +203,9 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         components = max(self.n_components, MIN_SEARCHED)
         with progress_steps("fitting", self.verbose) as tried:
             settings = components, self.solver, self.networks, seed, tried
-            if conditioned is None:
+            if quick := None if self._predicts else solve_chain(sample, self.n_components, tried):
+                trial, self._readout = quick, None
+            elif conditioned is None:
                 wide = widened(sample, *sides) if spares else sample
                 trial = solve(wide if own else sample, *settings, tables=not spares)
                 trial, sample = screened(trial, wide, tried) if spares and not own else trial, wide
@@ -213,7 +216,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             else:
                 trial, sample = solve_partial(conditioned, *settings)
             refit = trial.refit()
-            spectrum = bracketed_spectrum(trial, refit, sample)
+            spectrum = bracketed_spectrum(trial, refit, sample.thinned(LONG) if quick else sample)
         if spectrum.intervals[0, 0] > 0 and not self._as_is:
             refuse_fine_effect(plain)
         self._coded = not (own or conditioned)

@@ -34,7 +34,7 @@ from fmca.tables.trajectories import require_rows, transitions
 CLUSTERED_ROWS = 100_000
 BLOCK = 200_000
 SQUARINGS = 30  # A billion steps: longer than any data, and too short for 1e-12 to count.
-POINTS = 20_000  # Of each side, for k-means.
+POINTS = 8000  # Of each side, for k-means.
 
 
 class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
@@ -107,12 +107,13 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
         self.spectrum_, self._lag, self._as_is = self._model.spectrum_, self.lag, as_is
         if not as_is:
             self._refuse_numbered_states(now, later, runs)
-        order = np.random.default_rng(seed).permutation(len(now))
-        some, *blocks = np.split(order, range(CLUSTERED_ROWS, len(now), BLOCK))
-        bases, next_bases = self._bases(now.rows(some)), self._bases(later.rows(some))
+        order = (rng := np.random.default_rng(seed)).permutation(len(now))
+        some, others = np.sort(order[:CLUSTERED_ROWS]), np.sort(order[CLUSTERED_ROWS:])
+        bases, next_bases = self._both(now.rows(some), later.rows(some))
         # A state that is only ever entered occurs among the later points alone.
-        points = torch.cat([side[:POINTS] for side in (bases, next_bases)])
-        if len(points.round(decimals=6).unique(dim=0)) < self.n_states:
+        chosen = torch.from_numpy(rng.permutation(len(some))[:POINTS])
+        points = torch.cat([bases[chosen], next_bases[chosen]])
+        if len(pd.DataFrame(points.numpy().round(6)).drop_duplicates()) < self.n_states:
             raise InputError(
                 f"the data has fewer than {self.n_states} distinct points. Lower n_states."
             )
@@ -121,8 +122,9 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
             self._weight = soft_states(self._weight, bases, next_bases, seed)
         self._weight = self._weight[:, self._memberships(bases).sum(0).argsort(descending=True)]
         same, across = np.zeros((2, self.n_states, self.n_states))
-        others = ([self._bases(side.rows(block)) for side in (now, later)] for block in blocks)
-        for both in itertools.chain([[bases, next_bases]], others):
+        blocks = (others[start : start + BLOCK] for start in range(0, len(others), BLOCK))
+        rest = (self._both(now.rows(block), later.rows(block)) for block in blocks)
+        for both in itertools.chain([(bases, next_bases)], rest):
             p, q = map(self._memberships, both)
             same, across = same + (p.T @ p).numpy(), across + (p.T @ q).numpy()
         # Regressing next on now gives plain counts for hard states, and undoes soft ones' overlap.
@@ -242,6 +244,16 @@ class MarkovAggregation(BaseEstimator):  # type: ignore[misc]
                 "If they number clusters, make them a category: pd.Categorical(X). If they are "
                 "quantities, give as_is=True."
             )
+
+    def _both(self, now: Columns, later: Columns) -> tuple[Tensor, Tensor]:
+        """The bases of both ends. In a trajectory, most transitions end where another starts."""
+        bases = self._bases(now)
+        ends = zip(later.typed, now.typed, strict=True)
+        new = np.any([end.as_given != np.roll(c.as_given, -self.lag) for end, c in ends], axis=0)
+        next_bases = bases.roll(-self.lag, 0)
+        if new.any():
+            next_bases[new] = self._bases(later.rows(new))
+        return bases, next_bases
 
     def _bases(self, points: Columns) -> Tensor:
         """f̂ and ĝ of the same points, the second without its constant."""

@@ -7,13 +7,24 @@ from fmca.bases.polynomials import Polynomials
 from fmca.bases.projected import Projected
 from fmca.bases.unranked import Unranked, Values
 from fmca.core.decomposition import Bases
-from fmca.inference.spectrum.crossfit import ROWS_PER_BASIS, CrossFit, EachFold, Kind
+from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.crossfit import ROWS_PER_BASIS, CrossFit, EachFold, Kind, Trial
 from fmca.inference.spectrum.ladders import MAX_UNRANKED_SCORES
 from fmca.inference.spectrum.search import CLEAR_FINDING, Search
 from fmca.tables.design import DesignMatrix
 
 KIND = Kind("polynomials along lines", adapted=True)
 MAX_LINES = 4
+
+
+def linear_fit(sample: Sample, lines: int) -> Trial:
+    """Linear CCA of the standardised values, with hardly any penalty."""
+    f, g = (
+        Unranked(Values.of(side), Polynomials(side.scores, side.width - side.scores, 1, 0))
+        for side in (sample.x, sample.u)
+    )
+    top = Polynomials.levels - 1
+    return CrossFit(KIND, [(f, g)], sample, lines + 1).at((top, top))
 
 
 def try_lines(search: Search) -> None:
@@ -24,17 +35,14 @@ def try_lines(search: Search) -> None:
         for side in sides
     ):
         return
-    f, g = (
-        Unranked(Values.of(side), Polynomials(side.scores, side.width - side.scores, 1, 0))
-        for side in sides
-    )
-    top = Polynomials.levels - 1
-    linear = CrossFit(KIND, [(f, g)], sample, MAX_LINES + 1).at((top, top))
+    linear = linear_fit(sample, MAX_LINES)
+    f, g = linear.pairs[0]
     clear = int((linear.held_out.clamp(min=0).square() > CLEAR_FINDING * search.margin).sum())
     if not clear or linear.held_out[0] <= search.result().held_out.max():
         return
 
-    def along(side: DesignMatrix, line: Unranked, bases: Bases) -> Features:
+    def along(side: DesignMatrix, line: Features, bases: Bases) -> Features:
+        assert isinstance(line, Unranked)
         if not side.scores:
             return line.inner
         weights = bases.weight[:, 1 : 1 + clear].float().numpy()
