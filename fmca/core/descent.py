@@ -1,14 +1,42 @@
 """The one small training loop, for all that trains outside Lightning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
+import torch
 from torch import Tensor
 from torch.optim import Optimizer
+from torch.optim.adamw import adamw
+
+
+class AdamW:
+    """torch's own steps, without its class, whose first use imports the compiler for a second."""
+
+    def __init__(
+        self, parameters: Iterable[Tensor], rate: float, decay: float, beta2: float = 0.999
+    ) -> None:
+        self.parameters, self.param_groups = list(parameters), [{"lr": rate}]
+        self.options = {"beta1": 0.9, "beta2": beta2, "weight_decay": decay, "eps": 1e-8}
+        self.state = {
+            p: (torch.zeros_like(p), torch.zeros_like(p), torch.zeros((), device=p.device))
+            for p in self.parameters
+        }
+
+    def zero_grad(self) -> None:
+        for parameter in self.parameters:
+            parameter.grad = None
+
+    @torch.no_grad()
+    def step(self) -> None:
+        used = ((p, p.grad, *self.state[p]) for p in self.parameters if p.grad is not None)
+        *tensors, counts = map(list, zip(*used, strict=True))
+        options: dict[str, Any] = self.options | self.param_groups[0]
+        adamw(*tensors, [], counts, fused=True, amsgrad=False, maximize=False, **options)
 
 
 def descend(
     batch_cost: Callable[[], Tensor],
-    optimizer: Optimizer,
+    optimizer: Optimizer | AdamW,
     steps: int,
     schedule: Callable[[float], float] = lambda done: 1.0,
     after_step: Callable[[int, Tensor], bool | None] = lambda step, cost: None,

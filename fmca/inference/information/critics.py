@@ -116,13 +116,14 @@ class Gaussian:
 
 def closeness(f: Tensor, g: Tensor, offset: Tensor) -> Tensor:
     """u's offset less half the squared distance of the points, but for a term in x alone."""
-    return torch.addmm(offset - g.square().sum(1) / 2, f, g.T)
+    add = torch.addmm if f.ndim == 2 else torch.baddbmm
+    return add((offset - g.square().sum(-1) / 2).unsqueeze(-2), f, g.mT)
 
 
 def bound_terms(scores: Tensor, weight: Array | None = None) -> Tensor:
     """For each row, how far its own u stands out among all. Their mean is the bound."""
     if weight is None:
-        return scores.log_softmax(1).diagonal() + math.log(len(scores))
+        return scores.log_softmax(-1).diagonal(0, -2, -1) + math.log(scores.shape[-1])
     shares = torch.from_numpy(weight / weight.sum()).float()
     return len(shares) * shares * (scores.diagonal() - (scores + shares.log()).logsumexp(1))
 

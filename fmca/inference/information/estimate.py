@@ -23,7 +23,7 @@ from fmca.inference.information.critics import (
     Ratio,
     terms_on,
 )
-from fmca.inference.information.learned_critic import train_critic
+from fmca.inference.information.learned_critic import train_critics
 from fmca.inference.information.neighbours import neighbour_terms
 from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.folds import independent_units
@@ -118,10 +118,10 @@ def _bound(sample: Sample, seed: int, tried: Tried) -> Bound:
     if len(sample) >= MIN_NEURAL_ROWS:
         # Bases of several columns fit their own rows too well for a network to build on them.
         start = curved if max(sample.x.scores, sample.u.scores) <= 1 else linear
-        if learned := _learned(start, terms, sample, seed, tried):
-            rival = _held_out(learned, sample)
-            if rival.mean() > terms.mean() + margin:
-                best, terms = learned, rival
+        tried("networks")
+        rival = _held_out(learned := train_critics(start, sample, seed), sample)
+        if rival.mean() > terms.mean() + margin:
+            best, terms = learned, rival
     value = float(terms.mean())
     overfit = float(_held_out([*best[1:], best[0]], sample).mean()) - value
     batch_size_bias = value - _in_halves(best, sample)
@@ -172,23 +172,6 @@ def _best(kinds: Sequence[Chosen], sample: Sample, margin: float) -> Chosen:
     values = np.array([_held_out(critics, sample, CHOICE_BLOCK).mean() for critics in kinds])
     values[0] += margin
     return kinds[int(np.nanargmax(values))]
-
-
-def _learned(
-    starts: Sequence[Gaussian],
-    to_beat: Array,
-    sample: Sample,
-    seed: int,
-    tried: Tried,
-) -> Critics:
-    """No critics at all if the first is behind on its fold."""
-    critics: list[Critic] = []
-    for fold, (start, rows) in enumerate(zip(starts, sample.folds(), strict=True)):
-        tried(f"networks, fold {fold + 1} of {len(starts)}")
-        critics.append(train_critic(start, sample.without(fold), seed + fold))
-        if not fold and terms_on(critics[0], sample[rows]).mean() <= to_beat[rows].mean():
-            return []
-    return critics
 
 
 def _held_out(critics: Critics, sample: Sample, size: int = BLOCK) -> Array:

@@ -1,81 +1,117 @@
-"""A critic of two small networks, which start from a Gaussian critic and bend it."""
+"""Critics of two small networks, which start from a Gaussian critic and bend it.
+
+Each fold has its own. They are so small that a step's bookkeeping costs more than its arithmetic,
+so their layers are stacked, and all take their steps together.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
-from fmca.core.descent import descend
-from fmca.inference.information.critics import BLOCK, Gaussian, bound_terms, closeness
-from fmca.inference.sampling.generators import DrawingFrom
+from fmca.core.descent import AdamW, descend
+from fmca.inference.information.critics import BLOCK, Gaussian, blocks, bound_terms, closeness
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
-from fmca.networks.mlp import hidden_layers
 
-WIDTH, EXTRA = 64, 8  # Hidden units, and the dimensions that are added to the Gaussian critic's.
-RATE, CHECK_EVERY = 5e-3, 25
+EXTRA = 8  # Dimensions that are added to the Gaussian critic's.
+# Hidden units, rows in a batch, the learning rate, and the checks that may pass without progress.
+RECIPE = 64, BATCH, 5e-3, 5
+LEAN_RECIPE = 32, BATCH // 2, 1e-2, 4  # For few rows, of one column a side.
+FEW_ROWS = 4000
+CHECK_EVERY = 25
 PROGRESS = 0.002  # Nats.
 INPUT_REACH = 5  # A basis for a rare value is cut off here.
 
-Inputs = list[Tensor]  # Each side's inputs, and then the Gaussian critic's points.
+Inputs = Sequence[Tensor]  # Each side's inputs, and then the Gaussian critic's points.
 
 
-class LearnedCritic(nn.Module):
-    """Each network reads its side's columns, their length, and the Gaussian critic's bases."""
+class _Networks(nn.Module):
+    """For each fold and side, a network with two hidden layers."""
 
-    def __init__(self, start: Gaussian, rows: Sample) -> None:
+    def __init__(self, folds: int, inputs: Inputs, width: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.start = start
-        x, u, points, *_ = self.inputs(rows[:2])
-        self.networks = nn.ModuleList(
-            nn.Sequential(
-                hidden_layers(side.shape[1], WIDTH, 2, "silu"),
-                nn.Linear(WIDTH, points.shape[1] + 1),
-            )
-            for side in (x, u)
+        self.layers = nn.ParameterList(
+            (2 * torch.rand(folds, rows, after, generator=generator) - 1) / math.sqrt(before)
+            for side in inputs[:2]
+            for before, after in pairwise([side.shape[-1], width, width, inputs[2].shape[-1] + 1])
+            for rows in (before, 1)  # The weights, and the bias.
         )
 
-    def inputs(self, rows: Sample) -> Inputs:
-        """All that does not change in training."""
-        sides = []
-        for side, bases in zip((rows.x, rows.u), self.start.bases(rows), strict=True):
-            columns = torch.from_numpy(side.rows[:, : side.width - side.spare])
-            count = max(side.scores, 1)
-            # Heavy tails and twists act through the length. Its cube root is nearly normal.
-            length = (columns[:, : side.scores].square().sum(1, keepdim=True) / count) ** (1 / 3)
-            length = (length - 1) * math.sqrt(4.5 * count) * (side.scores > 1)
-            sides.append(torch.cat([columns, length, bases], 1).clamp(-INPUT_REACH, INPUT_REACH))
-        f, g, offset = self.start.points(rows)
-        return [*sides, *(nn.functional.pad(p, (0, EXTRA)) for p in (f, g)), offset]
-
-    def scores(self, inputs: Inputs) -> Tensor:
-        """As for any critic."""
-        x, u, f, g, offset = inputs
-        of_x, of_u = self.networks[0](x), self.networks[1](u)
-        return closeness(f + of_x[:, 1:], g + of_u[:, 1:], offset + of_u[:, 0])
-
-    def forward(self, rows: Sample) -> Tensor:
-        return self.scores(self.inputs(rows))
+    def forward(self, inputs: Inputs, fold: int | None = None) -> Tensor:
+        """The scores of a stack of batches, one for each fold; or of one fold's batch."""
+        *sides, f, g, offset = inputs
+        layers = iter(self.layers if fold is None else [each[fold] for each in self.layers])
+        add = torch.baddbmm if fold is None else torch.addmm
+        for side in range(2):
+            for depth in range(3):
+                weight, bias = next(layers), next(layers)
+                rows = nn.functional.silu(sides[side]) if depth else sides[side]
+                sides[side] = add(bias, rows, weight)
+        of_x, of_u = sides
+        return closeness(f + of_x[..., 1:], g + of_u[..., 1:], offset[..., 0] + of_u[..., 0])
 
 
-def train_critic(start: Gaussian, rows: Sample, seed: int) -> LearnedCritic:
-    """Train on most of the rows, and keep the averaged weights that do best on the rest."""
-    generator = torch.Generator().manual_seed(seed)
+@dataclass(frozen=True)
+class LearnedCritic:
+    """One fold's. Each network reads its side's columns, their length, and the start's bases."""
+
+    start: Gaussian
+    networks: _Networks
+    fold: int
+
+    def __call__(self, rows: Sample) -> Tensor:
+        scores: Tensor = self.networks(_inputs(self.start, rows), self.fold)
+        return scores
+
+
+def _inputs(start: Gaussian, rows: Sample) -> Inputs:
+    sides = []
+    for side, bases in zip((rows.x, rows.u), start.bases(rows), strict=True):
+        columns = torch.from_numpy(side.rows[:, : side.width - side.spare])
+        count = max(side.scores, 1)
+        # Heavy tails and twists act through the length. Its cube root is nearly normal.
+        length = (columns[:, : side.scores].square().sum(1, keepdim=True) / count) ** (1 / 3)
+        length = (length - 1) * math.sqrt(4.5 * count) * (side.scores > 1)
+        sides.append(torch.cat([columns, length, bases], 1).clamp(-INPUT_REACH, INPUT_REACH))
+    f, g, offset = start.points(rows)
+    return [*sides, *(nn.functional.pad(p, (0, EXTRA)) for p in (f, g)), offset[:, None]]
+
+
+def train_critics(starts: Sequence[Gaussian], sample: Sample, seed: int) -> list[LearnedCritic]:
+    """Each is trained without its fold. The held-out rows choose one step at which all stop."""
+    lean = len(sample) <= FEW_ROWS and max(sample.x.width, sample.u.width) == 1
+    width, size, rate, patience = LEAN_RECIPE if lean else RECIPE
+    generator, count = torch.Generator().manual_seed(seed), len(starts)
     with torch.inference_mode(False), torch.enable_grad():
-        with DrawingFrom(generator):
-            critic = LearnedCritic(start, rows).float()
-        inputs, cut = critic.inputs(rows), len(rows) - min(len(rows) // 8, BLOCK // 2)
-        check, batches = [values[cut:] for values in inputs], draws(rows[:cut], BATCH, generator)
+        every = [_inputs(start, sample) for start in starts]
+        widths = [part.shape[1] for part in every[0]]
+        table = torch.cat([torch.cat(list(parts), 1) for parts in every])
+        networks = _Networks(count, every[0], width, generator).float()
+        others = [torch.from_numpy(sample.fold != k).nonzero()[:, 0] for k in range(count)]
+        size = min(size, *map(len, others))
+        batches = [draws(sample.without(k), size, generator) for k in range(count)]
+        checks = [f.start + next(blocks(f.stop - f.start, BLOCK // 2)) for f in sample.folds()]
+        weights = [sample[rows].weight for rows in checks]
+
+        def parts(rows: Tensor) -> Inputs:
+            return table.index_select(0, rows.flatten()).unflatten(0, rows.shape).split(widths, -1)
+
+        held = [parts(torch.from_numpy(rows + k * len(sample))) for k, rows in enumerate(checks)]
 
         def batch_cost() -> Tensor:
-            index = next(batches)
-            return -bound_terms(critic.scores([v.index_select(0, index) for v in inputs])).mean()
+            rows = [others[k][next(batches[k])] + k * len(sample) for k in range(count)]
+            return -count * bound_terms(networks(parts(torch.stack(rows)))).mean()
 
-        def score(average: LearnedCritic) -> float:
-            return bound_terms(average.scores(check), rows[cut:].weight).mean().item()
+        def score(average: _Networks) -> float:
+            scores = map(average, held, range(count))
+            return torch.cat(list(map(bound_terms, scores, weights))).mean().item()
 
-        stopping = EarlyStopping(critic, score, CHECK_EVERY, PROGRESS)
-        adam = torch.optim.AdamW(critic.parameters(), RATE, weight_decay=WEIGHT_DECAY, fused=True)
+        stopping = EarlyStopping(networks, score, CHECK_EVERY, PROGRESS, patience)
+        adam = AdamW(networks.parameters(), rate, WEIGHT_DECAY)
         descend(batch_cost, adam, MAX_STEPS, after_step=lambda step, _: stopping(step))
-        critic.load_state_dict(stopping.kept)
-    return critic
+        networks.load_state_dict(stopping.kept)
+    return [LearnedCritic(start, networks, fold) for fold, start in enumerate(starts)]

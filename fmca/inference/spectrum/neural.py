@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import batch_norm
 
 from fmca.bases.base import Features
 from fmca.core.decomposition import decompose, held_out_spectrum
-from fmca.core.descent import descend
+from fmca.core.descent import AdamW, descend
 from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.errors import InputError
@@ -25,14 +26,14 @@ from fmca.inference.sampling.generators import (
     borrowing_the_global_generator,
 )
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.small_networks import SmallPair, small_network
 from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
 from fmca.networks.digest import BLOCK_VALUES
+from fmca.networks.mlp import MLP
 from fmca.storage import storable
 from fmca.tables.design import Encoded
 
 EPS, BETA = 1e-2, 0.8
-ADAM_BETAS = 0.9, 0.99
+RATE = 3e-3
 MANY_ROWS = 100_000  # From here on, batches are four times as large.
 MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit it memorise.
 # Large first steps find a pattern that hides among many columns far more often than small ones.
@@ -80,7 +81,9 @@ def train_pair(
     with dropout, torch.inference_mode(False), torch.enable_grad():
         sides = sample.x, sample.u
         with DrawingFrom(generator):
-            f, g = copy.deepcopy(networks) or (small_network(side.width, outputs) for side in sides)
+            f, g = copy.deepcopy(networks) or (
+                _small_network(side.width, outputs) for side in sides
+            )
         pair = _Both([f, g]).cpu().eval()
         x, u = (
             _as_input(sample.x.rows, f, sample.x.shape),
@@ -92,9 +95,9 @@ def train_pair(
         contest = _Contest(moved, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
         chosen = draws(sample[:cut], BATCH if cut < MANY_ROWS else 4 * BATCH, generator)
         batches = ([send(s.index_select(0, rows), device) for s in (x, u)] for rows in chosen)
-        train = _train_small if networks is None else _train
+        width = 0 if networks else _hidden_width(max(side.width for side in sides))
         with true_float32, borrowing_its_generator(device, seed + 1):
-            train(moved.train(), batches, contest)
+            _train(moved.train(), batches, contest, width)
         pair.eval().load_state_dict(contest.stopping.kept)
     return (
         None
@@ -144,31 +147,33 @@ class _Contest:
         return step >= 2 * TRIAL_STEPS and (tired or self.rival is not None)
 
 
-def _train_small(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stops: _Contest) -> None:
-    small = SmallPair(pair, EPS, BETA)
-    rate = BOLD_RATE / small.width
-    for step in range(1, MAX_STEPS + 1):
-        small.measure(next(batches))
-        small.descend(rate * min(BOLD_STEPS / step, 1), ADAM_BETAS, WEIGHT_DECAY)
-        if stops(step):
-            return
+def _small_network(inputs: int, outputs: int) -> MLP:
+    return MLP([inputs], outputs, _hidden_width(inputs), 2, "silu")
 
 
-def _train(pair: nn.ModuleList, batches: Iterator[list[Tensor]], stops: _Contest) -> None:
-    """A user's networks may be deep, or unnormalised, so their learning rate is lower."""
+def _hidden_width(inputs: int) -> int:
+    return 64 if inputs < 40 else 128
+
+
+def _train(pair: _Both, batches: Iterator[list[Tensor]], stops: _Contest, width: int) -> None:
+    """Our own networks have this ``width``, and a user's have 0.
+
+    Those may be deep, or unnormalised, so their learning rate is lower.
+    """
     loss = FMCALoss(eps=EPS, beta=BETA, all_reduce=False)
 
     def batch_cost() -> Tensor:
-        cost: Tensor = loss(*pair(*next(batches)))
+        outputs = pair(*next(batches))
+        if width:
+            outputs = [batch_norm(side, None, None, training=True) for side in outputs]
+        cost: Tensor = loss(*outputs)
         return cost
 
-    def after_step(step: int, cost: Tensor) -> bool:
-        return not cost.isfinite() or stops(step)
+    def schedule(done: float) -> float:
+        return min(BOLD_STEPS / (done * MAX_STEPS + 1), 1) if width else 1
 
-    adam = torch.optim.AdamW(
-        pair.parameters(), 3e-3, ADAM_BETAS, weight_decay=WEIGHT_DECAY, fused=True
-    )
-    descend(batch_cost, adam, MAX_STEPS, after_step=after_step)
+    adam = AdamW(pair.parameters(), BOLD_RATE / width if width else RATE, WEIGHT_DECAY, 0.99)
+    descend(batch_cost, adam, MAX_STEPS, schedule, lambda n, cost: not cost.isfinite() or stops(n))
 
 
 @torch.no_grad()

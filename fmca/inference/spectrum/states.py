@@ -10,7 +10,7 @@ from torch import Tensor
 
 from fmca.bases.kmeans import cluster_states
 from fmca.core.aggregation import soft_aggregation_cost
-from fmca.core.descent import descend
+from fmca.core.descent import AdamW, descend
 from fmca.core.loss import FMCALoss
 from fmca.core.quadrature import table_spectrum
 
@@ -47,7 +47,7 @@ def soft_states(weight: Tensor, now: Tensor, later: Tensor, seed: int) -> Tensor
 
     with torch.inference_mode(False), torch.enable_grad():
         trained = torch.nn.Parameter(SHARPNESS * weight.clone())
-        descend(batch_cost, torch.optim.Adam([trained], SOFT_RATE), SOFT_STEPS, after_step=keep)
+        descend(batch_cost, AdamW([trained], SOFT_RATE, 0), SOFT_STEPS, after_step=keep)
     return weight
 
 

@@ -39,11 +39,16 @@ class EarlyStopping(Generic[Module]):
     """
 
     def __init__(
-        self, network: Module, score: Callable[[Module], float], every: int, chance: float
+        self,
+        network: Module,
+        score: Callable[[Module], float],
+        every: int,
+        chance: float,
+        patience: int = PATIENCE,
     ) -> None:
         self.network, self.score, self.every, self.chance = network, score, every, chance
         self.average, self.best, self.stale = copy.deepcopy(network).eval(), -math.inf, 0
-        self.kept = self.average.state_dict()
+        self.kept, self.patience = self.average.state_dict(), patience
 
     @torch.no_grad()
     def __call__(self, step: int) -> bool:
@@ -60,4 +65,4 @@ class EarlyStopping(Generic[Module]):
         )
         if score > self.best:
             self.best, self.kept = score, copy.deepcopy(self.average.state_dict())
-        return not math.isfinite(score) or self.stale >= PATIENCE + step // (4 * self.every)
+        return not math.isfinite(score) or self.stale >= self.patience + step // (4 * self.every)
