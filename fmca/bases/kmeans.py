@@ -20,38 +20,30 @@ TREE_DIMENSIONS, TREE_CENTRES = 3, 150
 BASIS_REACH = 6
 
 
-def cluster_states(bases: NDArray[Any], states: int, seed: int, weights: Any = None) -> Any:
-    """A fitted ``KMeans``, the best of ten starts. With fewer rows, each is a state."""
+def k_means(points: NDArray[Any], count: int, weights: Any = None, **settings: Any) -> Any:
+    """A fitted ``KMeans``. With fewer rows than clusters, each is one."""
     from sklearn.cluster import KMeans  # It is slow to import.
 
-    model = KMeans(min(states, len(bases)), n_init=10, random_state=seed)
     with ignoring(ConvergenceWarning, "Number of distinct"):  # Repeated points are usual here.
-        return model.fit(bases, sample_weight=weights)
+        return KMeans(min(count, len(points)), **settings).fit(points, sample_weight=weights)
 
 
-def kmeans_centres(points: NDArray[Any], count: int) -> NDArray[np.float64]:
-    """Lloyd's rounds on an even part of the points. Few distinct points are their own centres."""
-    points = points[:: max(len(points) // (POINTS_PER_CELL * count), 1)].astype(np.float64)
+def cluster_states(bases: NDArray[Any], states: int, seed: int, weights: Any = None) -> Any:
+    """The best ``k_means`` of ten starts."""
+    return k_means(bases, states, weights, n_init=10, random_state=seed)
+
+
+def even_start(points: NDArray[Any], count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """An even part of the points, and at most ``count`` distinct ones among those."""
+    points = points[:: max(len(points) // (POINTS_PER_CELL * count), 1)]
     distinct = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
-    if len(distinct) <= count:
-        return distinct
-    return lloyd(points, distinct[:: len(distinct) // count][:count])
+    return points, distinct[:: max(len(distinct) // count, 1)][:count]
 
 
-def lloyd(points: NDArray[np.float64], start: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Move each centre to the mean of its cell, a few times.
-
-    scikit-learn's ``KMeans`` takes the same steps, but measures the distance to every centre. In
-    two dimensions it took 1.8 s against 0.26 s for 2,048 cells, and 44 s against 1.3 s for the
-    10,000 of a taxi grid.
-    """
-    centres, count = start.copy(), len(start)
-    for _ in range(ROUNDS):
-        cells = nearest_centre(centres, points)
-        sizes = np.bincount(cells, minlength=count)
-        sums = np.stack([np.bincount(cells, column, count) for column in points.T], axis=1)
-        centres[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
-    return centres
+def centres_from(points: NDArray[Any], start: NDArray[Any]) -> NDArray[np.float64]:
+    """Where a few rounds of k-means move these centres."""
+    model = k_means(points, len(start), init=start, n_init=1, max_iter=ROUNDS, tol=0)
+    return np.asarray(model.cluster_centers_, np.float64)
 
 
 def nearest_centre(centres: NDArray[np.float64], points: NDArray[Any]) -> NDArray[np.intp]:

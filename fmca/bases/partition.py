@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from fmca.bases.base import Features, sparse_rows, with_indicators
-from fmca.bases.kmeans import kmeans_centres
+from fmca.bases.kmeans import centres_from, even_start
 from fmca.bases.trees import tree_of, workers
 from fmca.storage import storable
 from fmca.tables.arrays import Array
@@ -33,7 +33,7 @@ class PartitionOfUnity(Features):
 
     @classmethod
     def of(cls, side: DesignMatrix, count: int) -> "PartitionOfUnity":
-        return cls(kmeans_centres(side.rows, count))
+        return cls(centres_from(*even_start(side.rows, count)))
 
     def _neighbours(self, points: NDArray[Any]) -> tuple[Array, NDArray[np.intp]]:
         ranks = range(1, min(self.overlap + 1, len(self.centres)) + 1)

@@ -5,9 +5,10 @@ from pytest import approx
 from sklearn.metrics import adjusted_rand_score
 
 from fmca.baselines.grids import grid_nystrom, nmf, ssc
+from fmca.bases.kmeans import centres_from
 from fmca.data.base import Rows
 from fmca.data.taxi import Taxi
-from fmca.evaluation.grid import Grid, grid_errors
+from fmca.evaluation.grid import Grid, _centres, grid_errors
 from fmca.evaluation.regions import clipped_scores
 
 TOWNS = np.array([[-74.0, 40.7], [-73.9, 40.7], [-73.95, 40.8]])
@@ -50,3 +51,9 @@ def test_the_joint_error_of_ssc_on_its_own_grid_is_the_rest_of_the_singular_valu
     errors = grid_errors(ssc(Taxi(), train, 0, cells=20), Taxi(), train, [20])["joint_errors_20"]
     rest = [np.linalg.norm(singular[rank:]) / np.linalg.norm(singular) for rank in (1, 2, 4)]
     assert errors[:3] == approx(rest, abs=1e-3)
+
+
+def test_the_cells_are_those_of_scikit_learns_k_means(rng):
+    points = rng.normal(size=(8000, 2))
+    for count in (10, 200):
+        assert _centres(points, points[:count]) == approx(centres_from(points, points[:count]))

@@ -3,9 +3,7 @@ import scipy.sparse
 from pytest import approx
 from scipy.interpolate import BSpline
 from scipy.special import ndtri
-from sklearn.cluster import KMeans
 
-from fmca.bases.kmeans import ROUNDS, lloyd
 from fmca.bases.polynomials import Polynomials
 from fmca.bases.splines import Splines, _cubic
 from fmca.tables.design import DesignMatrix
@@ -31,10 +29,3 @@ def test_each_columns_splines_sum_to_one_also_beyond_the_fitted_range(rng):
         features = Splines.of(side, intervals)(3 * side.rows)
         dense = features.toarray() if scipy.sparse.issparse(features) else features.numpy()
         assert dense.reshape(500, 2, -1).sum(2) == approx(1)
-
-
-def test_cells_are_those_of_scikit_learns_k_means(rng):
-    points = rng.normal(size=(8000, 2))
-    for count in (10, 200):
-        theirs = KMeans(count, init=points[:count], n_init=1, max_iter=ROUNDS, tol=0).fit(points)
-        assert lloyd(points, points[:count]) == approx(theirs.cluster_centers_)

@@ -19,7 +19,6 @@ from fmca.tables.arrays import Array
 
 FeaturePair = tuple[Features, Features]
 
-GRAM_BLOCK = 48
 ROWS_PER_BASIS = 8  # Later bases than the rows can bear count as 0.
 MIN_EFFECTIVE_ROWS = 30  # A slow series still needs a basis that fits it.
 SMALL_SAMPLE, FEW_ROWS = 120, 6
@@ -238,7 +237,7 @@ def moments_of(pair: FeaturePair, rows: Sample) -> Moments:
 def _moments(f: Any, g: Any, weight: Array | None) -> Moments:
     def product(a: Any, b: Any) -> Tensor:
         if isinstance(a, Tensor) and isinstance(b, Tensor):
-            return _gram(a) if a is b else a.T @ b
+            return a.T @ b
         a, b = (side.numpy() if isinstance(side, Tensor) else side for side in (a, b))
         result = a.T @ b
         return torch.from_numpy(result.toarray() if scipy.sparse.issparse(result) else result)
@@ -253,15 +252,3 @@ def _moments(f: Any, g: Any, weight: Array | None) -> Moments:
         f, g = (scaled(side, weight**0.5) for side in (f, g))
     of_f, of_g = (torch.as_tensor(side.sum(0)) for side in totalled)
     return Moments(count, of_f, of_g, product(f, f), product(g, g), product(f, g))
-
-
-def _gram(features: Tensor) -> Tensor:
-    """featuresᵀ features. For many features, only the blocks of one triangle are multiplied."""
-    width = features.shape[1]
-    if width < 2 * GRAM_BLOCK:
-        return features.T @ features
-    lower = features.new_zeros(width, width)
-    for start in range(0, width, GRAM_BLOCK):
-        end = start + GRAM_BLOCK
-        lower[start:, start:end] = features[:, start:].T @ features[:, start:end]
-    return lower.tril() + lower.tril(-1).T
