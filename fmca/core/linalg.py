@@ -78,11 +78,12 @@ def principal_axes(centred: Tensor, dtype: torch.dtype | None = None) -> tuple[T
 
     The covariance is formed in the rows' type, and decomposed in ``dtype`` if that is given.
     """
-    rows, columns = centred.shape
-    if 4 * rows < columns:  # The covariance of 32×32 colour images takes seconds to decompose.
-        _, lengths, across = torch.linalg.svd(centred.to(dtype=dtype), full_matrices=False)
-        return lengths.square() / rows, across.T
-    variances, axes = torch.linalg.eigh((centred.T @ centred).to(dtype=dtype) / rows)
+    (rows, columns), dtype = centred.shape, dtype or centred.dtype
+    if rows < columns:  # The rows' products with each other are the smaller matrix.
+        variances, scores = principal_axes(centred.T.double())
+        axes = torch.nn.functional.normalize(centred.T.double() @ scores, dim=0, eps=1e-300)
+        return (variances * columns / rows).to(dtype), axes.to(dtype)
+    variances, axes = torch.linalg.eigh((centred.T @ centred).to(dtype) / rows)
     return variances.flip(0).clamp(min=0), axes.flip(1)
 
 

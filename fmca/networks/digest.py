@@ -77,7 +77,8 @@ class Digest(Calibrated):
         for block in blocks:
             for total, origin, family in zip(sums, origins, self.measures(block), strict=True):
                 change = family.values - origin
-                total += torch.stack([change.sum(0), change.square().sum(0)]) / len(inputs)
+                total[0].add_(change.sum(0), alpha=1 / len(inputs))
+                total[1].add_(change.square_().sum(0), alpha=1 / len(inputs))
         chosen = []
         for (mean, square), origin, family, size in zip(
             sums, origins, families, self.sizes, strict=True
@@ -116,7 +117,7 @@ class Digest(Calibrated):
 
         def of(block: Tensor) -> Tensor:
             families = zip(self.measures(block), indices, strict=True)
-            return torch.cat([family.values.flatten(1)[:, at] for family, at in families], 1)
+            return torch.cat([family.taken(at) for family, at in families], 1)
 
         values = torch.cat([of(block) for block in inputs.split(self.block)])
         return ((values - self.mean) * self.gain).clamp(-REACH, REACH)

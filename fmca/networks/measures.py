@@ -4,6 +4,7 @@ They come in families. Within a family, the measures have one meaning and differ
 their time or their frequency.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -33,6 +34,35 @@ class Family(NamedTuple):
     kind: int
     noise: float | None = None
 
+    def taken(self, places: Tensor) -> Tensor:
+        """Some of the measures, by their places in a trial's flattened values."""
+        return self.values.flatten(1)[:, places]
+
+
+class Coupling:
+    """A family of each pair of channels' coherency in a band, in and out of phase.
+
+    The pairs are many, so they are all worked out only when their ``values`` are asked for.
+    """
+
+    kind = COUPLING
+
+    def __init__(self, band: Tensor, pairs: Tensor) -> None:
+        self.noise, self.pairs = 0.6 / band.shape[2], pairs
+        self.band = band / (torch.view_as_real(band).flatten(2).norm(dim=2, keepdim=True) + 1e-15)
+
+    @functools.cached_property
+    def values(self) -> Tensor:
+        """As (trials, pairs, 2)."""
+        every = (self.band @ self.band.mH).flatten(1)
+        return torch.view_as_real(every[:, self.pairs[0] * self.band.shape[1] + self.pairs[1]])
+
+    def taken(self, places: Tensor) -> Tensor:
+        """As for a ``Family``."""
+        first, second = (self.band.index_select(1, at) for at in self.pairs[:, places // 2])
+        coherency = torch.linalg.vecdot(second, first)
+        return coherency.real.where(places % 2 == 0, coherency.imag)
+
 
 class SignalMeasures(nn.Module):
     """The time course, the power and the coupling of (trials, channels, time), in any unit."""
@@ -61,7 +91,7 @@ class SignalMeasures(nn.Module):
             usual = torch.stack([each.mean(0) for each in spectra]).mean(0)[:, None]
             self.get_buffer(f"usual_{size}").copy_(usual + FLOOR * usual.mean() + 1e-30)
 
-    def forward(self, signals: Tensor) -> Iterator[Family]:
+    def forward(self, signals: Tensor) -> Iterator[Family | Coupling]:
         """The families, always in the same order."""
         signals = self._standard(signals)
         yield from (Family(values, COURSE) for values in _haar(signals))
@@ -122,16 +152,13 @@ def _bands(power: Tensor) -> Iterator[Family]:
         yield Family((bands + FLOOR).log().flatten(2), POWER, noise)
 
 
-def _coherencies(waves: Tensor) -> Iterator[Family]:
-    """For each pair of channels, the coherency in and out of phase: overall, and by octave."""
+def _coherencies(waves: Tensor) -> Iterator[Coupling]:
+    """Overall, and by octave."""
     count = waves.shape[2]
-    first, second = torch.triu_indices(waves.shape[1], waves.shape[1], 1, device=waves.device)
+    pairs = torch.triu_indices(waves.shape[1], waves.shape[1], 1, device=waves.device)
     octaves = [(count >> n + 1, count >> n) for n in range(count.bit_length()) if count >> n >= 8]
     for low, high in [(0, count), *octaves, *([(0, octaves[-1][0])] if octaves else [])]:
-        band = waves[..., low:high]
-        band = band / (band.norm(dim=2, keepdim=True) + 1e-15)
-        coherency = (band @ band.mH)[:, first, second]
-        yield Family(torch.view_as_real(coherency), COUPLING, 0.6 / (high - low))
+        yield Coupling(waves[..., low:high], pairs)
 
 
 class ImageMeasures(nn.Module):

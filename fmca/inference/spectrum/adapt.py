@@ -23,6 +23,7 @@ from fmca.tables.design import DesignMatrix, Encoded
 MAX_COLUMNS = 300
 MAX_DIRECTIONS = 12
 MAX_REFINED = 200  # Parameters of the directions.
+ROWS_PER_PARAMETER = 150  # More rows would move the directions little.
 MIN_DIRECTION_SHARE = 0.04  # Of the first's energy: a fifth of its slope. Less is mostly noise.
 
 
@@ -113,22 +114,23 @@ def _refined(
     free = len(directions) if directions.size <= MAX_REFINED else side.width
     if free * directions.shape[1] > MAX_REFINED:
         return directions
-    inputs = cubic_terms(side.rows, side.scores)[:, :free].double()
-    targets, precision = other.values(other.side.rows), 1 / (1 - spectrum)
+    step = max(len(side.rows) // max(ROWS_PER_PARAMETER * free * directions.shape[1], 4000), 1)
+    rows = np.ascontiguousarray(side.rows[::step])
+    inputs = cubic_terms(rows, side.scores)[:, :free].double()
+    targets = other.values(np.ascontiguousarray(other.side.rows[::step]))
+    precision = step / (1 - spectrum)
     stiffness = torch.where(torch.arange(free) < side.width, 10.0, 2000.0).repeat(
         directions.shape[1]
     )
     directions = directions.copy()
     for _ in range(2):
-        values, slopes = own.slopes(
-            project(side.rows, side.scores, directions), features.inner, 0.01
-        )
+        values, slopes = own.slopes(project(rows, side.scores, directions), features.inner, 0.01)
         pull = (slopes * (targets - values * spectrum.sqrt())) @ (precision * spectrum.sqrt())
         metric = torch.einsum("ank,bnk->abn", slopes * (precision * spectrum), slopes)
         hessian = torch.cat([torch.cat([inputs.T * m @ inputs for m in row], 1) for row in metric])
         bends = torch.from_numpy(directions[:free].T.ravel()) * (stiffness > 10)
-        step = torch.linalg.solve(
+        move = torch.linalg.solve(
             hessian + stiffness.diag(), (pull @ inputs).flatten() - stiffness * bends
         )
-        directions[:free] += step.view(-1, free).T.float().numpy()
+        directions[:free] += move.view(-1, free).T.float().numpy()
     return directions

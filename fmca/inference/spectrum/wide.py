@@ -129,7 +129,7 @@ def _directions(side: DesignMatrix) -> Encoded | None:
     if not side.scores or side.width <= len(side.rows):
         return None
     variances, axes = principal_axes(torch.from_numpy(side.rows))
-    return np.asarray(axes[:, : len(side.rows)] / variances[0].sqrt())  # As wide as a score.
+    return np.asarray(axes / variances[0].sqrt())  # As wide as a score.
 
 
 def of_the_columns(trial: Trial, directions: list[Encoded | None]) -> Trial:
