@@ -70,6 +70,15 @@ def dense(features: Any) -> Tensor:
     return features if isinstance(features, Tensor) else torch.from_numpy(features.toarray())
 
 
+def product(first: Any, second: Any) -> Tensor:
+    """firstᵀ second, of tensors or sparse matrices."""
+    if isinstance(first, Tensor) and isinstance(second, Tensor):
+        return first.T @ second
+    first, second = (side.numpy() if isinstance(side, Tensor) else side for side in (first, second))
+    result = first.T @ second
+    return torch.from_numpy(result.toarray() if scipy.sparse.issparse(result) else result)
+
+
 def block_rows(width: int) -> int:
     """How many rows of features to hold at once. The widest bases are sparse."""
     return 50_000 if width > 1000 else max(min(2_000_000 // max(width, 1), 50_000), 1)

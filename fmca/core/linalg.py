@@ -83,7 +83,12 @@ def principal_axes(centred: Tensor, dtype: torch.dtype | None = None) -> tuple[T
         variances, scores = principal_axes(centred.T.double())
         axes = torch.nn.functional.normalize(centred.T.double() @ scores, dim=0, eps=1e-300)
         return (variances * columns / rows).to(dtype), axes.to(dtype)
-    variances, axes = torch.linalg.eigh((centred.T @ centred).to(dtype) / rows)
+    return eigenpairs((centred.T @ centred).to(dtype) / rows)
+
+
+def eigenpairs(moments: Tensor) -> tuple[Tensor, Tensor]:
+    """The same from second moments."""
+    variances, axes = torch.linalg.eigh(moments)
     return variances.flip(0).clamp(min=0), axes.flip(1)
 
 

@@ -231,7 +231,8 @@ def _is_continuous(column: Encoded) -> bool:
 
 def _residuals(columns: Tensor, basis: Tensor, mean: Tensor) -> Tensor:
     """A row that the fit leans on has a smaller residual, on both sides. That is undone."""
-    return (columns - basis @ mean) / (1 - basis.square().sum(1, True)).clamp(min=0.1).sqrt()
+    leverage: Tensor = basis.norm(dim=1, keepdim=True).square()
+    return (columns - basis @ mean) / (1 - leverage).clamp(min=0.1).sqrt()
 
 
 def _standardised(columns: Tensor, basis: Tensor, mean: Tensor, spread: Tensor) -> Tensor:

@@ -5,15 +5,17 @@ explains either side. Each function costs a row's worth of power, and what is mi
 looks like dependence. So once z clearly acts in curves, the smooth families are all taken.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from fmca.bases.base import Features, dense
+from fmca.bases.base import Features, dense, product
 from fmca.bases.cells import Cells
 from fmca.bases.interactions import Boxes, Cubic, ridge
 from fmca.bases.kernel import Kernel
@@ -21,7 +23,7 @@ from fmca.bases.polynomials import Polynomials
 from fmca.bases.projected import Projected
 from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
-from fmca.core.linalg import principal_axes
+from fmca.core.linalg import eigenpairs
 from fmca.inference.sampling.regression import orthogonal_part
 from fmca.storage import storable
 from fmca.tables.design import DesignMatrix, Encoded
@@ -29,6 +31,7 @@ from fmca.tables.design import DesignMatrix, Encoded
 MAX_CANDIDATES = 1000  # Functions in one family.
 TAKEN, CLEAR = 0.05, 0.03  # The p-values at which a family is taken, and shows that z is curved.
 NEGLIGIBLE = 1e-7  # Of a family's variance: less is rounding.
+SPREAD_ROWS = 10_000
 ROUNDS = 3
 FIRST_BOXES = 4
 STEPPED = 0.7  # Boxes alone are the better fit if they leave this share of what a line does.
@@ -64,13 +67,14 @@ class NuisanceBasis:
     stored_as = "Context"
 
     def __call__(self, z: Encoded) -> Tensor:
-        basis = _constant(len(z), self.rows)
-        for layer in self.layers:
-            raw = _evaluated(layer.features, layer.index, z, basis)
-            basis = torch.cat([basis, raw @ layer.own - basis @ layer.earlier], dim=1)
+        basis = torch.empty(len(z), sum(self.sizes), dtype=torch.float64)
+        basis[:, 0] = self.rows**-0.5
+        for layer, start in zip(self.layers, itertools.accumulate(self.sizes), strict=False):
+            earlier = basis[:, :start]
+            own = product(_evaluated(layer.features, layer.index, z, earlier).T, layer.own)
+            basis[:, start : start + own.shape[1]] = own.addmm_(earlier, layer.earlier, alpha=-1)
         # No fitted row is longer than 1. A new one can be, where a function is extrapolated.
-        bounded: Tensor = basis / basis.norm(dim=1, keepdim=True).clamp(min=1)
-        return bounded
+        return basis.div_(_lengths(basis).sqrt().clamp(min=1))
 
     @property
     def sizes(self) -> list[int]:
@@ -188,7 +192,8 @@ class _Growth:
     def __init__(self, z: DesignMatrix, targets: Tensor, of_x: int, room: int) -> None:
         self.of_x = (torch.arange(targets.shape[1] // 2) < of_x).repeat(2)
         self.z, self.targets, self.left = z, targets, targets - targets.mean(0)
-        self.basis = _constant(len(targets), len(targets))
+        self.basis = torch.full((len(targets), 1), len(targets) ** -0.5, dtype=torch.float64)
+        self.leverage = _lengths(self.basis)
         self.layers: list[Layer] = []
         self.most, self.bent_at, self.clearest = 2 * len(targets), 0, 1.0
         self.offer(Polynomials(z.scores, z.width - z.scores, 1, 0), sure=True)
@@ -208,25 +213,32 @@ class _Growth:
         if self.size >= self.most:
             return
         raw = _evaluated(features, index, self.z.rows, self.basis)
-        shared = self.basis.T @ raw
-        new = raw - self.basis @ shared
-        floor = NEGLIGIBLE * raw.square().sum(0).max()
-        own = _orthonormalising(new, floor)
-        left = self.left / (1 - self.basis.square().sum(1, keepdim=True)).clamp(min=0.1).sqrt()
-        judges = slice(by - 1, None, by)
-        sides = [left[judges][:, part] for part in (self.of_x, ~self.of_x)]
-        together = _either(torch.stack([_together((new @ own)[judges], side) for side in sides]))
-        alone = _either(torch.stack([_alone(new[judges], side) for side in sides])) * raw.shape[1]
+        shared, gram = product(self.basis, raw), product(raw, raw)
+        floor, gram = NEGLIGIBLE * gram.diagonal().max(), gram - shared.T @ shared
+        own = _orthonormalising(gram, floor)
+        left = self.left / (1 - self.leverage).clamp(min=0.1).sqrt()
+        if by == 2:
+            left[::2] = 0
+        gains = product(left, raw) - left.T @ self.basis @ shared
+        # How far chance moves a gain is a mean over the rows, which some of them give well enough.
+        step = by * math.ceil(len(left) / by / SPREAD_ROWS)
+        some = slice(by - 1, None, step)
+        new, noise = dense(raw[some]) - self.basis[some] @ shared, left[some].square().T * step / by
+        together = _either(_together(gains @ own, noise @ _lengths(new @ own)), self.of_x)
+        even = left[by - 1 :: by].var(0)[:, None] * gram.diagonal().clamp(min=0) / by
+        chance = torch.maximum(noise @ new.square_(), even) + 1e-9
+        alone = _either(torch.erfc((gains.square() / chance / 2).sqrt()), self.of_x) * len(gram)
         self.clearest = min(self.clearest, float(together), float(alone.min()))
         room = self.most - self.size
         if not (own.shape[1] <= room and (sure or together < TAKEN)):
             chosen = alone.argsort()[: min(int((alone < TAKEN).sum()), room)]
-            part = _orthonormalising(new[:, chosen], floor)
-            own = torch.zeros(raw.shape[1], part.shape[1]).double().index_copy_(0, chosen, part)
+            part = _orthonormalising(gram[chosen][:, chosen], floor)
+            own = torch.zeros(len(gram), part.shape[1]).double().index_copy_(0, chosen, part)
         if own.shape[1]:
-            added = new @ own
+            added = product(raw.T, own) - self.basis @ (shared @ own)
             self.layers.append(Layer(features, own, shared @ own, index))
             self.basis = torch.cat([self.basis, added], dim=1)
+            self.leverage += _lengths(added)
             self.left = orthogonal_part(self.left, added)
 
     def add_index_splines(self, intervals: int) -> None:
@@ -254,46 +266,38 @@ class _Growth:
 
     def _promise(self, features: Features) -> float:
         """The share of the odd rows' means that a family explains, less what chance would."""
-        raw = _evaluated(features, None, self.z.rows[1::2], self.basis)
-        functions = raw @ _orthonormalising(raw, NEGLIGIBLE * raw.square().sum(0).max())
+        raw = dense(features(self.z.rows[1::2]))
+        functions = raw @ _orthonormalising(raw.T @ raw, NEGLIGIBLE * raw.square().sum(0).max())
         left = self.left[1::2, : self.left.shape[1] // 2]
         share = (functions.T @ left).square().sum() / (left.square().sum() + 1e-30)
         return float(share - functions.shape[1] / len(functions))
 
 
-def _constant(rows: int, fitted_rows: int) -> Tensor:
-    return torch.full((rows, 1), fitted_rows**-0.5, dtype=torch.float64)
+def _lengths(functions: Tensor) -> Tensor:
+    """Each row's sum of squares, as a column."""
+    lengths: Tensor = torch.linalg.vector_norm(functions, dim=1, keepdim=True).square()
+    return lengths
 
 
-def _evaluated(features: Features, index: Tensor | None, z: Encoded, basis: Tensor) -> Tensor:
-    return dense(features(z if index is None else (basis @ index).float().numpy()))
+def _evaluated(features: Features, index: Tensor | None, z: Encoded, basis: Tensor) -> Any:
+    return features(z if index is None else (basis @ index).float().numpy())
 
 
-def _orthonormalising(functions: Tensor, floor: Tensor) -> Tensor:
-    """The weights of their principal components, at unit length, down to this sum of squares."""
-    variances, axes = principal_axes(functions)
-    squares = len(functions) * variances
+def _orthonormalising(gram: Tensor, floor: Tensor) -> Tensor:
+    """The weights of principal components at unit length, down to this sum of squares."""
+    squares, axes = eigenpairs(gram)
     return axes[:, squares > floor] / squares[squares > floor].sqrt()
 
 
-def _together(functions: Tensor, left: Tensor) -> Tensor:
-    """The p-value that near-orthogonal functions explain any of these targets, by a χ² test."""
-    half = torch.tensor(max(functions.shape[1], 1) / 2)
-    gain = (functions.T @ left).square().sum(0)
-    chance = functions.square().sum(1) @ left.square() + 1e-12
-    pvalue: Tensor = torch.special.gammaincc(half, half * (gain / chance).max()) * len(gain)
-    return pvalue
+def _together(gains: Tensor, chance: Tensor) -> Tensor:
+    """For each target, the p-value that orthonormal functions explain it, by a χ² test."""
+    half = torch.tensor(max(gains.shape[1], 1) / 2)
+    pvalues: Tensor = torch.special.gammaincc(half, half * _lengths(gains) / (chance + 1e-12))
+    return pvalues
 
 
-def _alone(functions: Tensor, left: Tensor) -> Tensor:
-    """The same for each function by itself."""
-    squares = functions.square()
-    chance = torch.maximum(squares.T @ left.square(), squares.sum(0)[:, None] * left.var(0))
-    scores = ((functions.T @ left).square() / (chance + 1e-9)).amax(1)
-    return torch.erfc((scores / 2).sqrt()) * left.shape[1]
-
-
-def _either(pvalues: Tensor) -> Tensor:
-    """Fisher's combination of the two sides' p-values. What explains both matters most."""
-    product = pvalues.clamp(1e-100, 1).prod(0)
+def _either(pvalues: Tensor, of_x: Tensor) -> Tensor:
+    """Fisher's combination of each side's least p-value. What explains both matters most."""
+    sides = [pvalues[side].amin(0) * side.sum() for side in (of_x, ~of_x)]
+    product = torch.stack(sides).clamp(1e-100, 1).prod(0)
     return product * (1 - product.log())

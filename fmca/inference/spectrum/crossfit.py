@@ -6,11 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import scipy.sparse
 import torch
 from torch import Tensor
 
-from fmca.bases.base import Features, block_rows
+from fmca.bases.base import Features, block_rows, dense, product
 from fmca.core.decomposition import Bases, Decomposition, decompose
 from fmca.core.linalg import add_ridge, gram_schmidt
 from fmca.core.moments import Moments
@@ -156,9 +155,7 @@ class CrossFit:
         In a small sample the same few rows often lie furthest out on both sides. Their indicator
         then has a correlation of 1, held out or not, and must not win the search.
         """
-        values = features(self.sample.x.rows)
-        values = values if isinstance(values, Tensor) else torch.from_numpy(values.toarray())
-        squares = bases(values)[:, 1:].square()
+        squares = bases(dense(features(self.sample.x.rows)))[:, 1:].square()
         few = min(FEW_ROWS, len(squares) / 5)  # A normal basis rests on a third of the rows.
         return squares.sum(0).square() < few * squares.square().sum(0)
 
@@ -235,13 +232,6 @@ def moments_of(pair: FeaturePair, rows: Sample) -> Moments:
 
 
 def _moments(f: Any, g: Any, weight: Array | None) -> Moments:
-    def product(a: Any, b: Any) -> Tensor:
-        if isinstance(a, Tensor) and isinstance(b, Tensor):
-            return a.T @ b
-        a, b = (side.numpy() if isinstance(side, Tensor) else side for side in (a, b))
-        result = a.T @ b
-        return torch.from_numpy(result.toarray() if scipy.sparse.issparse(result) else result)
-
     def scaled(side: Any, by: Array) -> Any:
         dense = isinstance(side, Tensor)
         return side * torch.from_numpy(by)[:, None] if dense else (side * by[:, None]).tocsr()
