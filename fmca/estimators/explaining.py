@@ -110,15 +110,10 @@ class Explanation:
         )
         assert columns is not None
         columns = columns.matching(encoder.count, encoder.names)
-        order = Timeline.of(len(columns), self.sides[0].columns.series).order
-        now = np.argsort(order)[self.places]
-        return [
-            Part(name, lag, column[order[now - lag]])
-            for name, column in zip(
-                encoder.names or range(encoder.count), columns.typed, strict=True
-            )
-            for lag in range(1, encoder.lag + 1) or [0]
-        ]
+        timeline = Timeline.of(len(columns), self.sides[0].columns.series)
+        rows = {lag: timeline.earlier(lag)[self.places] for lag in range(1, encoder.lag + 1) or [0]}
+        named = zip(encoder.names or range(encoder.count), columns.typed, strict=True)
+        return [Part(name, lag, column[rows[lag]]) for name, column in named for lag in rows]
 
     def importance(self, by_lag: bool) -> list[pd.DataFrame]:
         """See ``FMCA.importance``."""

@@ -263,9 +263,7 @@ def _with_given(
     encoded = np.zeros((len(z), encoder.width), np.float32)
     encoded[known] = encoder.encode(z.rows(known))
     timeline = Timeline.of(len(z), unbroken(known, table.series) if lag else None)
-    past, places = np.empty((lag + 1, len(z)), np.intp), np.arange(len(z))
-    for back in range(lag + 1):
-        past[back, timeline.order] = timeline.order[places - np.minimum(back, timeline.age)]
+    past = np.array([timeline.earlier(back) for back in range(lag + 1)])
     known[timeline.order] &= (timeline.age >= lag) & known[past[-1, timeline.order]]
     steps = encoded[past]
     if any(own):

@@ -10,7 +10,7 @@ from fmca.errors import InputError
 from fmca.errors.checks import require_integer
 from fmca.references.base import present
 from fmca.references.paired import Paired
-from fmca.tables.encoding import past_windows
+from fmca.tables.series import past_windows
 
 HELD_BLOCKS = 10  # Of time, which the intervals take to be independent.
 

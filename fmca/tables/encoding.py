@@ -17,7 +17,7 @@ from fmca.tables.column import DATE, numbers_of
 from fmca.tables.columns import MAX_CELLS, MAX_COLUMNS, Columns, as_columns
 from fmca.tables.design import DesignMatrix, Encoded
 from fmca.tables.levels import MAX_RARE, Levels
-from fmca.tables.series import Timeline
+from fmca.tables.series import Timeline, past_windows
 from fmca.tables.times import DAY
 
 MAX_KNOTS = 20_000  # Past this many distinct values, ranks are interpolated between quantiles.
@@ -220,9 +220,3 @@ def _pattern(codes: NDArray[Any]) -> bytes:
     else:
         codes = pd.factorize(codes)[0]
     return hashlib.sha256(codes.tobytes()).digest()
-
-
-def past_windows(rows: NDArray[Any], lag: int) -> NDArray[Any]:
-    """For each row from the ``lag``-th on, the ``lag`` rows before it, newest first."""
-    count = max(len(rows) - lag, 0)
-    return np.concatenate([rows[lag - back :][:count] for back in range(1, lag + 1)], axis=1)

@@ -78,7 +78,14 @@ class Timeline:
         """The rows that have ``lag`` rows before them in their series."""
         return self.order[self.age >= lag]
 
-    def windows(self, values: NDArray[Any], lag: int) -> NDArray[Any]:
-        """For each row with a past, the ``lag`` rows before it side by side, newest first."""
-        places = np.flatnonzero(self.age >= lag)
-        return np.hstack([values[self.order[places - back]] for back in range(1, lag + 1)])
+    def earlier(self, lag: int) -> Index:
+        """For each row, the one ``lag`` rows before it, or else the first of its series."""
+        rows = np.empty_like(self.order)
+        rows[self.order] = self.order[np.arange(len(rows)) - np.minimum(lag, self.age)]
+        return rows
+
+
+def past_windows(rows: NDArray[Any], lag: int) -> NDArray[Any]:
+    """For each row from the ``lag``-th on, the ``lag`` rows before it, newest first."""
+    count = max(len(rows) - lag, 0)
+    return np.concatenate([rows[lag - back :][:count] for back in range(1, lag + 1)], axis=1)

@@ -11,7 +11,7 @@ from fmca.core.dependence import ratio_score
 from fmca.core.moments import Moments
 from fmca.data.base import data_folder
 from fmca.errors import InputError
-from fmca.tables.encoding import past_windows
+from fmca.tables.series import past_windows
 from scripts.benchmarks.measuring import Report
 
 
