@@ -13,7 +13,7 @@ from fmca.errors.checks import nearest, require_integer
 from fmca.errors.warning import warn
 from fmca.inference.conditional.fineness import acts_finely, refuse_fine_effect
 from fmca.inference.sampling import diagnoses
-from fmca.inference.sampling.prepare import MIN_ROWS
+from fmca.inference.sampling.prepare import MIN_ROWS, bare_sample
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.testing.screening import screened, without_copies
 from fmca.inference.testing.variables import Variable, variables_of
@@ -21,7 +21,6 @@ from fmca.tables.arrays import Index, TableLike
 from fmca.tables.column import LABELS, Column
 from fmca.tables.columns import Columns, as_columns
 from fmca.tables.containers import as_pandas, check_alignment
-from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
 from fmca.tables.pairs import BY_POSITION, MAX_LAG, Pairs, comparable, given_columns, with_gaps
 from fmca.tables.series import Timeline, group_codes, unbroken
@@ -225,13 +224,9 @@ def _rows(
     weights = weights_of(sample_weight, counts, len(table), lag)
     pairs = Pairs(table, table, groups, z)
     table, _, group, z, _ = pairs if weights is None else pairs.rows(weights.rows)
-    places, nothing = np.arange(len(table)), DesignMatrix(np.zeros((len(table), 0), np.float32), 0)
     if group is not None and len(np.unique(group)) == (len(group) if lag is None else 1):
         group = None
-    rows = Sample(nothing, nothing, places, 0 * places, group, lag is not None)
-    if weights is not None:
-        noise = weights.noise if group is None else weights.weight
-        rows = replace(rows, weight=weights.weight, noise=noise, counted=weights.counted)
+    rows = bare_sample(np.arange(len(table)), group, lag, weights)
     if z is not None:
         own = [has_target and _is_same(column, table.typed[-1]) for column in z.typed]
         if any(own) and not lag:

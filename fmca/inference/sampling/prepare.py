@@ -19,10 +19,12 @@ from fmca.inference.sampling.copies import copy_sets, row_keys
 from fmca.inference.sampling.sample import Sample
 from fmca.tables.arrays import Index
 from fmca.tables.columns import Columns
+from fmca.tables.design import DesignMatrix
 from fmca.tables.encoding import Encoder
 from fmca.tables.pairs import Pairs
 from fmca.tables.review import review
 from fmca.tables.series import Timeline
+from fmca.tables.weights import Weights
 
 MIN_ROWS = 10
 ENOUGH_GROUPS = 10
@@ -68,14 +70,10 @@ def prepare(
     for encoder, side, ours in zip(encoders, (x, u), derived, strict=True):
         if not ours:
             review(encoder, side, as_is)
-    sample = Sample(
-        encoders[0].side_of(encoders[0].encode(x, timeline, coded=True)),
-        encoders[1].side_of(encoders[1].encode(u, coded=True)[source]),
-        source,
-        np.zeros(len(source), np.intp),
-        None if groups is None else np.unique(groups[source], return_inverse=True)[1],
-        serial=lag is not None,
-        counted=weights is not None and weights.counted,
+    sample = replace(
+        bare_sample(source, groups, lag, weights),
+        x=encoders[0].side_of(encoders[0].encode(x, timeline, coded=True)),
+        u=encoders[1].side_of(encoders[1].encode(u, coded=True)[source]),
     )
     more: tuple[Encoder, ...] = ()
     if z is not None:
@@ -85,13 +83,23 @@ def prepare(
         sample = replace(sample, z=given if given.width else None)
     if sample.serial:
         return _as_series(sample), encoders + more
-    if weights is not None and weights.weight is not None:
-        noise = weights.noise if groups is None else weights.weight
-        sample = replace(sample, weight=weights.weight[source], noise=np.asarray(noise)[source])
     sample = _as_rows(sample, pairs, encoders, rng, copies_once, as_is)
     return replace(
         sample, design_effect=sample.design_effect * sample.weighting_effect
     ), encoders + more
+
+
+def bare_sample(
+    source: Index, groups: Index | None, lag: int | None, weights: Weights | None
+) -> Sample:
+    """How the rows at these places belong together, with no sides yet."""
+    nothing = DesignMatrix(np.zeros((len(source), 0), np.float32), 0)
+    group = None if groups is None else np.unique(groups[source], return_inverse=True)[1]
+    sample = Sample(nothing, nothing, source, 0 * source, group, serial=lag is not None)
+    if weights is None or weights.weight is None:
+        return replace(sample, counted=bool(weights and weights.counted))
+    noise = np.asarray(weights.noise if groups is None else weights.weight)[source]
+    return replace(sample, weight=weights.weight[source], noise=noise, counted=weights.counted)
 
 
 def in_time_order(x: Columns, u: Columns) -> bool:
