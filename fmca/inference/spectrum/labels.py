@@ -9,9 +9,8 @@ import numpy as np
 from fmca.bases.labels import LabelScores, label_scores, memberships
 from fmca.bases.views import principal, views_of
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import FeaturePair, Kind, Trial
-from fmca.inference.spectrum.screened import Narrowed, Screened, clear_bases
-from fmca.inference.spectrum.search import Search
+from fmca.inference.spectrum.crossfit import Kind, Trial
+from fmca.inference.spectrum.screened import More, extended
 from fmca.tables.design import DesignMatrix
 
 
@@ -23,23 +22,14 @@ def with_every_label(
     if all(side.codes is None for side in sides):
         return trial, sample
     wide = replace(sample, x=with_codes(sample.x), u=with_codes(sample.u))
-    search = Search(wide, components, tried)
-    narrowed = [
-        tuple(map(Narrowed, pair, (sample.x.width, sample.u.width))) for pair in trial.pairs
-    ]
-    search.best = replace(trial, pairs=[(f, g) for f, g in narrowed])
-    pairs: list[FeaturePair] = []
-    for fold, pair in enumerate(search.best.pairs):
-        rest, found = sample.without(fold), clear_bases(trial, fold, search.margin)
-        f, g = (
-            pair[n]
-            if own.codes is None
-            else Screened(pair[n], found[n], scored(own, other, components))
-            for n, (own, other) in enumerate(((rest.x, rest.u), (rest.u, rest.x)))
-        )
-        pairs.append((f, g))
-    search.try_basis(Kind("scores of the labels"), pairs)
-    return search.result(), wide
+
+    def more(fold: int, *_: object) -> list[More]:
+        rest = sample.without(fold)
+        pairs = (rest.x, rest.u), (rest.u, rest.x)
+        return [None if a.codes is None else scored(a, b, components) for a, b in pairs]
+
+    widths = [side.width for side in sides]
+    return extended(trial, wide, widths, more, Kind("scores of the labels"), tried), wide
 
 
 def with_codes(side: DesignMatrix) -> DesignMatrix:

@@ -5,7 +5,7 @@ fold screens on its own training rows, so its held-out rows stay unseen.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +13,12 @@ import torch
 from torch import Tensor
 
 from fmca.bases.base import Features, Wrapper
+from fmca.bases.labels import LabelScores
 from fmca.bases.polynomials import Polynomials
 from fmca.core.decomposition import Bases
 from fmca.inference.sampling.regression import orthogonal_part
 from fmca.inference.sampling.sample import Sample
-from fmca.inference.spectrum.crossfit import FeaturePair, Trial, effective_size
+from fmca.inference.spectrum.crossfit import Kind, Trial, effective_size
 from fmca.inference.spectrum.search import Search
 from fmca.storage import storable
 from fmca.tables.arrays import Index
@@ -25,6 +26,8 @@ from fmca.tables.design import DesignMatrix, Encoded
 
 ROWS_PER_COLUMN, MOST_COLUMNS = 10, 200
 SCREENED_ROWS = 5000
+
+More = Features | Index | None
 
 
 @storable
@@ -62,41 +65,69 @@ class Screened(Features):
 
 def screened(trial: Trial, wide: Sample, tried: Callable[[str], object]) -> Trial:
     """The ``trial`` of the tables, or a better one that reads spare columns of ``wide`` too."""
+    kind = replace(trial.kind, name=f"{trial.kind.name}, with screened measures")
     widths = [side.width - side.spare for side in (wide.x, wide.u)]
-    pairs = [(Narrowed(f, widths[0]), Narrowed(g, widths[1])) for f, g in trial.pairs]
+
+    def more(fold: int, pair: Sequence[Features], found: Sequence[Bases]) -> list[More]:
+        return _measures(wide.without(fold).thinned(SCREENED_ROWS), pair, found)
+
+    return extended(trial, wide, widths, more, kind, tried)
+
+
+def extended(
+    trial: Trial,
+    wide: Sample,
+    widths: Sequence[int],
+    more: Callable[[int, Sequence[Features], Sequence[Bases]], Sequence[More]],
+    kind: Kind,
+    tried: Callable[[str], object],
+) -> Trial:
+    """A ``trial`` of the first ``widths`` columns of ``wide``, or a better one with ``more``.
+
+    That is given a fold, its features and their clear bases. It says what to add to each side's
+    clear bases, or with None that the side stays as it is.
+    """
     search = Search(wide, len(trial.fitted) + 1, tried)
-    search.best = trial = replace(trial, pairs=pairs)
-    found = [_of_fold(trial, search.margin, wide, fold) for fold in range(len(pairs))]
-    if any(any_passed for _, any_passed in found):
-        kind = replace(trial.kind, name=f"{trial.kind.name}, with screened measures")
-        search.try_basis(kind, [pair for pair, _ in found])
+    pairs = [(Narrowed(f, widths[0]), Narrowed(g, widths[1])) for f, g in trial.pairs]
+    search.best = replace(trial, pairs=pairs)
+    clear = (trial.held_out > (2 * search.margin) ** 0.5).nonzero()[:, 0] + 1
+    longer, gained = [], False
+    for fold, (pair, fit) in enumerate(zip(pairs, trial.fits, strict=True)):
+        found = [Bases(bases.weight[:, clear], bases.bias[clear]) for bases in (fit.f, fit.g)]
+        added = more(fold, pair, found)
+        f, g = (
+            own if new is None else Screened(own, bases, new)
+            for own, bases, new in zip(pair, found, added, strict=True)
+        )
+        longer.append((f, g))
+        gained |= any(map(_is_news, added))
+    if gained:
+        search.try_basis(kind, longer)
     return search.result()
 
 
-def clear_bases(trial: Trial, fold: int, margin: float) -> list[Bases]:
-    """Of each side in one fold, those that are correlated beyond chance."""
-    fit, clear = trial.fits[fold], (trial.held_out > (2 * margin) ** 0.5).nonzero()[:, 0] + 1
-    return [Bases(bases.weight[:, clear], bases.bias[clear]) for bases in (fit.f, fit.g)]
+def _is_news(more: More) -> bool:
+    """A screen always gives one column that has failed it."""
+    return len(more) > 1 if isinstance(more, np.ndarray) else isinstance(more, LabelScores)
 
 
-def _of_fold(trial: Trial, margin: float, wide: Sample, fold: int) -> tuple[FeaturePair, bool]:
-    rest, found = wide.without(fold).thinned(SCREENED_ROWS), clear_bases(trial, fold, margin)
-    sides, pair = (rest.x, rest.u), trial.pairs[fold]
+def _measures(rest: Sample, pair: Sequence[Features], found: Sequence[Bases]) -> list[More]:
+    """Each side's spare columns that pass the screen, or if it is a table its polynomials."""
+    sides = rest.x, rest.u
     known = [
         f.times(s.rows, b.weight, b.bias).float()
         for f, s, b in zip(pair, sides, found, strict=True)
     ]
     tables = [None if side.spare else Polynomials.of(side, 0) for side in sides]
     columns = [_columns(*each) for each in zip(sides, tables, strict=True)]
-    features, any_passed = [], False
-    for own, other in ((0, 1), (1, 0)):
-        targets = torch.cat([known[other], columns[other]], 1)
+
+    def passed(own: int) -> Index:
+        targets = torch.cat([known[1 - own], columns[1 - own]], 1)
         pairs = columns[own].shape[1] * targets.shape[1]
         largest_by_chance = math.sqrt(2 * math.log(pairs) / effective_size(rest))
-        more = tables[own] or passing(columns[own], targets, known[own], largest_by_chance)
-        any_passed |= not callable(more) and len(more) > 1
-        features.append(Screened(pair[own], found[own], more))
-    return (features[0], features[1]), any_passed
+        return passing(columns[own], targets, known[own], largest_by_chance)
+
+    return [table or passed(own) for own, table in enumerate(tables)]
 
 
 def _columns(side: DesignMatrix, table: Polynomials | None) -> Tensor:
