@@ -17,6 +17,7 @@ class AdamW:
     ) -> None:
         self.parameters, self.param_groups = list(parameters), [{"lr": rate}]
         self.options = {"beta1": 0.9, "beta2": beta2, "weight_decay": decay, "eps": 1e-8}
+        self.options |= {"amsgrad": False, "maximize": False}
         self.state = {
             p: (torch.zeros_like(p), torch.zeros_like(p), torch.zeros((), device=p.device))
             for p in self.parameters
@@ -28,10 +29,11 @@ class AdamW:
 
     @torch.no_grad()
     def step(self) -> None:
-        used = ((p, p.grad, *self.state[p]) for p in self.parameters if p.grad is not None)
-        *tensors, counts = map(list, zip(*used, strict=True))
+        used = [p for p in self.parameters if p.grad is not None]
+        slopes: Any = [p.grad for p in used]
+        means, squares, counts = ([self.state[p][n] for p in used] for n in range(3))
         options: dict[str, Any] = self.options | self.param_groups[0]
-        adamw(*tensors, [], counts, fused=True, amsgrad=False, maximize=False, **options)
+        adamw(used, slopes, means, squares, [], counts, fused=True, **options)
 
 
 def descend(

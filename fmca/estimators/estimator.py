@@ -1,14 +1,12 @@
 """The estimator."""
 
 import logging
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import torch
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
@@ -20,19 +18,18 @@ from fmca.errors.checks import require_choice, require_integer
 from fmca.errors.warning import noted_warnings, warn
 from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.explaining import Explanation, readable
+from fmca.estimators.fitted import Fitted
 from fmca.estimators.lost import warn_of_lost_components
-from fmca.estimators.model import SpectralModel
 from fmca.estimators.summary import Summary, summarise
-from fmca.inference.conditional.conditioning import Conditioning, condition
+from fmca.inference.conditional.conditioning import condition
 from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
-from fmca.inference.sampling.arrays import ArraySide, Side, both_sides, has_spares, widened
+from fmca.inference.sampling.arrays import both_sides, has_spares, widened
 from fmca.inference.sampling.folds import split
-from fmca.inference.sampling.new_rows import encoded, padded, placed
+from fmca.inference.sampling.new_rows import padded, placed
 from fmca.inference.sampling.prepare import prepare
 from fmca.inference.sampling.seeds import seed_from, stored_seed
 from fmca.inference.spectrum.chains import LONG, solve_chain
-from fmca.inference.spectrum.importance import Shuffled
 from fmca.inference.spectrum.intervals import LOWER_BOUND, bracketed_spectrum
 from fmca.inference.spectrum.labels import with_every_label
 from fmca.inference.spectrum.neural import Learned
@@ -40,15 +37,11 @@ from fmca.inference.spectrum.orientation import oriented
 from fmca.inference.spectrum.readout import Readout
 from fmca.inference.spectrum.screened import screened
 from fmca.inference.spectrum.solve import SOLVERS, solve
-from fmca.networks.epochs import channel_names, trials_of
-from fmca.tables.arrays import Index, TableLike
-from fmca.tables.columns import Columns, as_columns, require_same_length
-from fmca.tables.design import DesignMatrix, Encoded
-from fmca.tables.encoding import Encoder
+from fmca.networks.epochs import channel_names
+from fmca.tables.arrays import TableLike
 from fmca.tables.levels import MAX_LEVELS
-from fmca.tables.pairs import given_columns, paired, with_gaps
+from fmca.tables.pairs import paired
 from fmca.tables.review import readings
-from fmca.tables.series import group_codes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,14 +52,7 @@ MAX_COMPONENTS = 200
 MIN_SEARCHED = 10  # Fewer components are a prefix of these, so they do not change the fit.
 
 
-class _Rows(NamedTuple):
-    """New rows of one side, and the typed columns of their table."""
-
-    side: Side
-    columns: Columns
-
-
-class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+class FMCA(Fitted, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """The spectrum of the dependence between X and U, measured on held-out rows.
 
     X and U are arrays, tensors, or frames of pandas, polars or Arrow. Their columns hold numbers,
@@ -102,16 +88,7 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     __metadata_request__fit = MappingProxyType({"groups": True})
     __metadata_request__score = MappingProxyType({"groups": True})
 
-    _conditioning: Conditioning | None = None  # Files from before given= have none.
-    _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
-    _channels: Sequence[list[str] | None] = (None, None)  # The names of such a side's channels.
-    _spares = False  # Whether the features read those sides' spare columns.
     _predicts = True  # The model of a Markov chain has no use for a readout, or for its data.
-    _data: tuple[tuple[Any, Any], dict[str, Any]] | None = None  # As fit was given it. Not saved.
-    _readings: Mapping[str, Mapping[str, str]] = MappingProxyType({})  # How columns were read.
-    _warnings: Sequence[str] = ()
-    _reading: str | None = None  # Of the rows, where the user has not said how they depend.
-    _coded = False  # Whether they read the codes of labels that have no indicator.
 
     def __init__(
         self,
@@ -509,90 +486,6 @@ class FMCA(SpectralModel, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         if features.shape:
             return with_bases(features.network, self._bases[place])
         return with_bases(features.network, self._bases[place], NormalScores.of(encoder))
-
-    def _f_hat(self, X: Any) -> Tensor:
-        return self._bases_of(0, self._rows(0, X))
-
-    def _g_hat(self, U: Any) -> Tensor:
-        return self._bases_of(1, self._rows(1, U))
-
-    def _rows(self, place: int, data: Any, groups: Any = None) -> _Rows:
-        if isinstance(data, _Rows):
-            return data
-        side = Side.of(trials_of(data, self._channels[place]), self._arrays[place])
-        columns = as_columns(side.table, "XU"[place], gaps=self.lag is not None)
-        if groups is not None:
-            columns = replace(columns, series=group_codes(groups, len(columns)))
-        if self.lag and not (place or self._as_is or isinstance(data, Columns)):
-            columns = with_gaps(data, columns, columns.series, self.lag)
-        return _Rows(side, columns)
-
-    def _other(self, U: Any, x: _Rows) -> _Rows:
-        u = self._rows(1, U)
-        require_same_length(len(x.columns), len(u.columns))
-        return u
-
-    def _shuffled(self, place: int, side: Side, rows: Encoded, by_lag: bool) -> Shuffled:
-        array, encoder = side.array, self._encoders[place]
-        if array is None or side.values is None:
-            return Shuffled.of_table(encoder, rows, by_lag)
-        if self._conditioning or len(rows) != len(side.values):
-            raise InputError("a signal's channels have no importance with given=, a lag or gaps.")
-
-        def encode(values: Encoded) -> Encoded:
-            table = encoder.encode(array.table(values))
-            return np.hstack([table, array.spare(values)]) if self._spares else table
-
-        channels = [np.flatnonzero(array.columns_of(n)) for n in range(array.count)]
-        return Shuffled(side.values, channels, encode)
-
-    def _given(self, given: Any, x: Columns) -> Columns | None:
-        check_is_fitted(self, "spectrum_")
-        if given is None and self._conditioning:
-            raise InputError("the model was fitted with given=. Give those columns here too.")
-        if given is not None and len(self._encoders) < 3:
-            raise InputError("the model was fitted without given=. Leave it out, or fit with it.")
-        if given is None or not self._conditioning:
-            return None
-        return replace(given_columns(given, len(x), self.lag), series=x.series)
-
-    def _bases_of(self, side: int, given: _Rows, z: Columns | None = None) -> Tensor:
-        (rows,), places = self._encode({side: given}, z)
-        bases = self._features[side].times(rows, self._bases[side].weight, self._bases[side].bias)
-        return torch.from_numpy(placed(bases.numpy(), places, len(given.columns)))
-
-    def _encoder(self) -> Encoder:
-        return self._encoders[0]
-
-    def _reads_arrays(self) -> bool:
-        return self._arrays[0] is not None
-
-    def _given_encoder(self) -> Encoder | None:
-        return self._encoders[2] if self._conditioning else None
-
-    def _encode(
-        self, sides: dict[int, _Rows], z: Columns | None
-    ) -> tuple[list[Encoded], Index | None]:
-        """What the features of each side read, and in a series the places of those rows."""
-        check_is_fitted(self, "spectrum_")
-        if self._conditioning and z is None:
-            raise InputError(
-                "a model fitted with given= has bases, but no density ratio, score or prediction. "
-                "Use transform and importance, or fit again without given."
-            )
-        every = {n: side.columns for n, side in sides.items()} | ({} if z is None else {2: z})
-        encoders = [self._encoders[side] for side in every]
-        rows, places = encoded(encoders, list(every.values()), self.lag is not None, self._coded)
-        designs = [padded(DesignMatrix(side, 0)) for side in rows[: len(sides)]]
-        if self._spares:
-            source = slice(None) if places is None else places
-            designs = [
-                s.side.widened(d, source) for s, d in zip(sides.values(), designs, strict=True)
-            ]
-        own = [design.rows for design in designs]
-        if self._conditioning:
-            own = [self._conditioning(*side, rows[-1]) for side in zip(sides, own, strict=True)]
-        return own, places
 
     def _spectrum(self) -> Tensor:
         check_is_fitted(self, "spectrum_")

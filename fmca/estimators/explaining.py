@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from sklearn.preprocessing import PolynomialFeatures
 from fmca.core.decomposition import decompose
 from fmca.core.moments import Moments
 from fmca.errors import InputError
+from fmca.estimators.fitted import Fitted
 from fmca.inference.sampling.clustering import group_sums
 from fmca.inference.sampling.prepare import MIN_ROWS
 from fmca.inference.sampling.regression import correlations, residuals
@@ -25,9 +26,6 @@ from fmca.tables.columns import Columns
 from fmca.tables.encoding import Encoder
 from fmca.tables.series import Timeline
 from fmca.tables.weights import weights_of
-
-if TYPE_CHECKING:
-    from fmca.estimators.estimator import FMCA
 
 FOLLOWS = 0.75  # Of a basis's variance. If earlier bases give so much, it is a function of them.
 MOST = 0.8  # Of the evidence. A stratum that holds so much is named.
@@ -58,7 +56,7 @@ class Explanation:
 
     def __init__(
         self,
-        model: "FMCA",
+        model: Fitted,
         X: Any,
         U: Any,
         groups: Any = None,

@@ -4,19 +4,17 @@ import html
 import textwrap
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from fmca.errors.warning import held_warnings
 from fmca.estimators.explaining import Explanation
+from fmca.estimators.fitted import Fitted
 from fmca.estimators.independence import LEVEL, independence_test, pvalue_text
 from fmca.inference.conditional.partial import VARYING
 from fmca.inference.sampling.diagnoses import READINGS
 from fmca.inference.sampling.prepare import MIN_ROWS
-
-if TYPE_CHECKING:
-    from fmca.estimators.estimator import FMCA
 
 WIDTH = 88
 LISTED = 6  # More columns than this are counted by how they were read.
@@ -56,7 +54,7 @@ class Summary:
         return f"<pre>{opening}</pre>{shown}<pre>{closing}</pre>"
 
 
-def summarise(model: "FMCA") -> Summary:
+def summarise(model: Fitted) -> Summary:
     """What the model knows itself, and if it still has its rows, what those show."""
     facts: Facts = {
         "spectrum": model.spectrum_.tolist(),

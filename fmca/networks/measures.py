@@ -60,7 +60,7 @@ class Coupling:
     def taken(self, places: Tensor) -> Tensor:
         """As for a ``Family``."""
         first, second = (self.band.index_select(1, at) for at in self.pairs[:, places // 2])
-        coherency = torch.linalg.vecdot(second, first)
+        coherency: Tensor = torch.linalg.vecdot(second, first)
         return coherency.real.where(places % 2 == 0, coherency.imag)
 
 
