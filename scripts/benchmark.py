@@ -34,6 +34,8 @@ BENCHMARKS = {
     "screen": "screen.discoveries",
     "screen_given": "screen.given_or_lagged",
     "screen_speed": "screen.speed",
+    "growth": "calls.growth",
+    "calls": "calls.calls",
     "columns": "columns.columns",
     "timescales": "timescales.timescales",
     "tables": "real_tables.real_tables",

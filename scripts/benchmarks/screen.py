@@ -5,6 +5,7 @@ import itertools
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from string import ascii_letters
 
 import numpy as np
 import pandas as pd
@@ -149,36 +150,44 @@ def given_or_lagged(draws: int = 40) -> Report:
     return report
 
 
+def _measurements(rng: np.random.Generator, rows: int, columns: int) -> pd.DataFrame:
+    """Related numbers, half of them with a few gaps, and a fifth as many labels."""
+    shared = rng.standard_normal((rows, 3)) @ rng.standard_normal((3, count := columns * 5 // 6))
+    numbers = pd.DataFrame(np.sinh(shared / 2 + rng.standard_normal((rows, count))).round(3))
+    gaps = (rng.random((rows, count)) < 0.04) & (np.arange(count) % 2 == 0)
+    labels = {
+        f"label {n}": rng.choice(list(ascii_letters[: n + 3]), rows) for n in range(count // 5)
+    }
+    return numbers.mask(gaps).add_prefix("number ").assign(**labels)
+
+
 def speed(rounds: int = 3) -> Report:
-    """Seconds, beside phik's, and as the table grows."""
+    """Seconds, beside phik's."""
     report = Report(
         "Speed of the screen",
-        "The same mixed columns, in one process. phik's time is for its coefficients alone, with "
-        "no p-values.",
-        ["columns", "rows", "seconds", "µs a pair and 1,000 rows", "phik's seconds"],
+        "In one process. The untidy columns are those of the discoveries, and every third lacks a "
+        "fifth of its values. The measurements are related numbers with a few gaps, and some "
+        "labels. phik's time is for its coefficients alone, with no p-values.",
+        ["table", "columns", "rows", "seconds", "phik's", "times as fast"],
     )
-    costs: list[float] = []
-    for columns, rows in ((50, 10_000), (100, 10_000), (50, 40_000)):
-        frame = independent(np.random.default_rng(FIRST_SEED), rows, columns)
-        works = {"ours": functools.partial(fmca.screen, frame, verbose=False)}
-        if not costs:
-            works["phik"] = functools.partial(
-                phik.phik_matrix, *_ranked(frame), njobs=1, verbose=False
-            )
+    factors = []
+    for name, kind, columns, rows in (
+        ("measurements", _measurements, 48, 5000),
+        ("measurements", _measurements, 18, 60_000),
+        ("untidy", independent, 50, 10_000),
+        ("untidy", independent, 40, 700),
+    ):
+        frame = kind(np.random.default_rng(FIRST_SEED), rows, columns)
+        works = {
+            "ours": functools.partial(fmca.screen, frame, verbose=False),
+            "phik": functools.partial(phik.phik_matrix, *_ranked(frame), njobs=1, verbose=False),
+        }
         with warnings.catch_warnings(action="ignore"):
-            times = side_by_side(works, 1 if costs else rounds)
-        seconds = float(np.median(times["ours"]))
-        costs.append(seconds * 1e9 / (columns * (columns - 1) / 2 * rows))
-        rival = f"{np.median(times['phik']):.1f}" if "phik" in times else ""
-        report.rows.append([str(columns), f"{rows:,}", f"{seconds:.1f}", f"{costs[-1]:.0f}", rival])
-        if rival:
-            factor, text = ratio(times["phik"], times["ours"])
-            report.target("50 columns by 10,000 rows in 30 s", seconds <= 30, f"{seconds:.1f} s")
-            report.target("At least as fast as phik", factor >= 1, text)
-    growth = max(costs[1:]) / costs[0]
-    report.target(
-        "Time grows no faster than pairs × rows, within a tenth",
-        growth <= 1.1,
-        f"four times the work takes at most {4 * growth:.1f} times as long",
-    )
+            times = side_by_side(works, rounds)
+        factor, text = ratio(times["phik"], times["ours"], 1)
+        factors.append(factor)
+        seconds = (f"{np.median(each):.2f}" for each in times.values())
+        report.rows.append([name, str(columns), f"{rows:,}", *seconds, text])
+    span = f"{min(factors):.1f} to {max(factors):.1f} times"
+    report.target("Four times as fast as phik", min(factors) >= 4, span)
     return report

@@ -158,3 +158,17 @@ def test_the_stationary_shares_are_the_chains_own_and_not_those_of_its_starts(rn
     chain = MarkovAggregation(2).fit(now, later)
     assert chain.stationary_[chain.predict([0, 1])] == approx([0.75, 0.25], abs=0.04)
     assert chain.stationary_ @ chain.transition_matrix_ == approx(chain.stationary_)
+
+
+def test_a_long_chain_among_noise_has_its_timescale_and_is_saved_whole(rng, tmp_path):
+    wells = np.cumsum(rng.random(30_000) < 0.05) % 2
+    path = np.c_[rng.normal(10 * wells), rng.normal(size=(30_000, 2))] @ rng.normal(size=(3, 3))
+    model = fmca.MarkovAggregation(2, lag=2).fit([path[:20_000], path[20_000:]])
+    assert model.timescales_[0] == approx(-1 / np.log(0.9), rel=0.06)
+    assert model.transition_matrix_[0, 1] == approx((1 - 0.9**2) / 2, abs=0.01)
+    model.save(tmp_path / "chain")
+    assert abs(np.corrcoef(fmca.load(tmp_path / "chain").predict(path), wells)[0, 1]) > 0.999
+
+
+def test_a_long_chain_with_no_memory_has_no_spectrum(rng):
+    assert fmca.MarkovAggregation(3).fit(rng.normal(size=(12_000, 3))).spectrum_[1] < 1e-3

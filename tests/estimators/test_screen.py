@@ -173,3 +173,19 @@ def test_given_its_own_past_a_target_is_led_by_its_cause_and_not_by_its_echo(rng
     assert found.linear_correlation == approx(0.707, abs=0.06)
     with pytest.raises(ValueError, match="target is among the given"):
         fmca.screen(table, "u", given="u")
+
+
+@pytest.mark.parametrize("gaps", ["at random", "where x is low", "at the start"])
+@pytest.mark.parametrize("more", [{}, {"groups": "group"}, {"sample_weight": "weight"}])
+def test_a_pair_with_gaps_gives_what_its_complete_rows_give(rng, gaps, more):
+    x, noise, other = rng.standard_normal((3, 2000))
+    lost = {"at random": rng.random(2000) < 0.3, "where x is low": x < 0}
+    table = pd.DataFrame({"x": x, "u": 0.3 * x**2 + noise, "other": other})
+    table = table.assign(u=table.u.mask(lost.get(gaps, table.index < 1400)))
+    helpers = {"group": np.arange(2000) // 10, "weight": rng.uniform(1, 3, 2000)}
+    table = table.assign(**{name: helpers[name] for name in more.values()})
+    whole, complete = (fmca.screen(rows, **more).iloc[0] for rows in (table, table.dropna()))
+    assert (whole.x, whole.u, whole.rows) == (complete.x, complete.u, complete.rows)
+    assert whole.linear_correlation == approx(complete.linear_correlation)
+    assert whole.max_correlation == approx(complete.max_correlation, abs=0.03)
+    assert np.log(whole.pvalue) == approx(np.log(complete.pvalue), rel=0.25)

@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from fmca.networks.inputs import whitening_axes
+from fmca.networks.measures import SignalMeasures
 
 
 @pytest.mark.parametrize(("rows", "count"), [(10, 4), (10, 30), (20, 30), (200, 30)])
@@ -15,3 +16,9 @@ def test_whitening_keeps_the_leading_axes_and_none_that_the_rows_do_not_span(row
     expected = torch.zeros(50, count, dtype=torch.float64)
     expected[:, :kept] = (directions / spreads)[:, :kept]
     assert torch.allclose(axes.abs(), expected.abs())
+
+
+def test_the_couplings_that_are_taken_are_those_of_all_pairs():
+    *_, coupling = SignalMeasures((5, 64))(torch.randn(3, 5, 64))
+    places = torch.randperm(20)[:9]
+    assert torch.allclose(coupling.taken(places), coupling.values.flatten(1)[:, places], atol=1e-6)

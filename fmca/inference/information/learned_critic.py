@@ -98,7 +98,8 @@ def train_critics(starts: Sequence[Gaussian], sample: Sample, seed: int) -> list
         weights = [sample[rows].weight for rows in checks]
 
         def parts(rows: Tensor) -> Inputs:
-            return table.index_select(0, rows.flatten()).view(*rows.shape, -1).split(widths, -1)
+            chosen = table.index_select(0, rows.flatten()).view(*rows.shape, -1)
+            return torch.split(chosen, widths, -1)
 
         held = [parts(torch.from_numpy(rows + k * len(sample))) for k, rows in enumerate(checks)]
 
