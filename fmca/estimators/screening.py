@@ -132,7 +132,10 @@ def screen(
     by_place, aim = {variable.place: variable for variable in variables}, None
     if target is not None:
         if (aim := by_place.get(len(names) - 1)) is None:
-            raise InputError(f"the target {names[-1]!r} is of no use. Give one whose values vary.")
+            raise InputError(
+                f"the target {names[-1]!r} is of no use. Give one whose values vary, and fill at "
+                f"least {MIN_ROWS} rows."
+            )
         variables.pop()
     if len(by_place) < 2:
         raise InputError(

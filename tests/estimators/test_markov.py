@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy.optimize import linear_sum_assignment
+from scipy.signal import lfilter
 from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
 import fmca
@@ -172,3 +173,10 @@ def test_a_long_chain_among_noise_has_its_timescale_and_is_saved_whole(rng, tmp_
 
 def test_a_long_chain_with_no_memory_has_no_spectrum(rng):
     assert fmca.MarkovAggregation(3).fit(rng.normal(size=(12_000, 3))).spectrum_[1] < 1e-3
+
+
+@pytest.mark.parametrize("skew", [1, 4])
+def test_a_long_tail_leaves_the_timescales_of_a_long_chain_as_they_are(rng, skew):
+    x = lfilter([(1 - 0.95**2) ** 0.5], [1, -0.95], rng.normal(size=20_000))
+    plain, skewed = (fmca.MarkovAggregation(3).fit(each) for each in (x, np.exp(skew * x)))
+    assert skewed.timescales_ == approx(plain.timescales_, rel=0.05)

@@ -189,3 +189,12 @@ def test_a_pair_with_gaps_gives_what_its_complete_rows_give(rng, gaps, more):
     assert whole.linear_correlation == approx(complete.linear_correlation)
     assert whole.max_correlation == approx(complete.max_correlation, abs=0.03)
     assert np.log(whole.pvalue) == approx(np.log(complete.pvalue), rel=0.25)
+
+
+@pytest.mark.parametrize("labels", [True, False])
+def test_given_is_taken_out_on_a_pairs_own_rows_where_those_are_unlike_the_rest(rng, labels):
+    x, u, z = rng.standard_normal((3, 1500))
+    x[825:], u[:675], x[:675], u[825:] = x[825:] + 6, u[:675] + 6, np.nan, np.nan
+    table = pd.DataFrame({"x": x, "u": u, "z": pd.cut(z, 5).astype(str) if labels else z})
+    pair = fmca.screen(table.sample(frac=1, random_state=0), given="z").iloc[0]
+    assert pair.rows == 150 and pair.pvalue > 0.01 and pair.max_correlation < 0.3

@@ -1,8 +1,8 @@
 """A short search, for a long Markov chain in a few columns of numbers.
 
 Such a chain's slow bases are flat within its states and steep between them. Sparse bases follow
-that best, so only a few of those are tried: on the values, and along the lines of linear CCA, which
-the field calls TICA.
+that best, so only a few of those are tried: on the ranks, on the values, and along the lines of
+linear CCA, which the field calls TICA.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from fmca.bases.partition import PartitionOfUnity
 from fmca.bases.projected import Projected
 from fmca.bases.splines import Splines
 from fmca.bases.unranked import Unranked, Values
+from fmca.inference.sampling.regression import correlations
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial
 from fmca.inference.spectrum.ladders import MAX_LOCAL_DIMENSIONS
@@ -28,7 +29,9 @@ LONG = 10_000  # Transitions. The search is made on so many.
 SIZE, MOST_SIZE = 144, 768  # Of a basis: in the search, and on very many rows.
 ROWS_PER_FUNCTION = 400
 MOST_STATES = 12
-MISSED, MISSED_ERRORS = 0.05, 2.5  # Residuals that show so much call for the full search.
+MISSED, MISSED_ERRORS = 0.05, 2  # Residuals that show so much call for the full search.
+OUTDONE = 0.15  # So does a timescale that another of the bases finds longer by this share.
+LIKE_RANKS = 0.8  # The correlation of each column with its normal scores.
 LEVEL = 2  # Of the penalty, in the search.
 
 Maker = Callable[[DesignMatrix, int], Features]
@@ -41,12 +44,15 @@ def solve_chain(sample: Sample, components: int, tried: Callable[[str], object])
     if not few or len(sample) < LONG:
         return None
     part = sample.thinned(LONG)
+    if not all(map(_is_like_its_ranks, (part.x, part.u))):
+        return None
     width = sample.x.width
     local, name = (PartitionOfUnity.of, "local bumps") if width > 1 else (_splines, "splines")
     # The lines are at most nine numbers, which so many rows cannot overfit. So folds share them.
     lines, plain = linear_fit(part, width).refit(), [np.eye(width)] * 2
     axes = [bases.weight[:, 1:].numpy() for bases in (lines.f, lines.g)]
     makers = {
+        "splines": partial(_on_ranks, sample),
         "cells": partial(_pair, sample, Cells.of, plain),
         f"{name} of values": partial(_pair, sample, local, plain),
         "splines along lines": partial(_pair, sample, _ranked_splines, axes),
@@ -61,14 +67,31 @@ def solve_chain(sample: Sample, components: int, tried: Callable[[str], object])
 
     trials = [fitted(name, part, make(SIZE)).at((LEVEL, LEVEL)) for name, make in makers.items()]
     best = max(trials, key=lambda trial: trial.score)
+    if any((_left(trial) < (1 - OUTDONE) * _left(best)).any() for trial in trials):
+        return None  # Each process needs another basis.
     size = min(len(sample) // ROWS_PER_FUNCTION, MOST_SIZE)
     pair = makers[best.kind.name](size) if size > 2 * SIZE else best.pairs[0]
     whole = fitted(best.kind.name, sample, pair)
     levels = {min(level, pair[0].levels - 1) for level in (LEVEL, LEVEL + 1)}
     trial = max((whole.at((level, level)) for level in levels), key=lambda trial: trial.score)
     missed, error = missed_dependence(pair, trial.refit(), sample)
-    left = 1 - trial.held_out.numpy() ** 2  # A timescale errs by the share of this that is missed.
-    return None if (missed > np.maximum(MISSED_ERRORS * error, MISSED * left)).any() else trial
+    return None if (missed > np.maximum(MISSED_ERRORS * error, MISSED * _left(trial))).any() else trial
+
+
+def _left(trial: Trial) -> Array:
+    """1 - λ. A timescale errs by the same share as this does."""
+    return 1 - trial.held_out.clamp(0, 1).sort().values.flip(0).square().numpy()
+
+
+def _is_like_its_ranks(side: DesignMatrix) -> bool:
+    """A long tail squeezes most values together, where these bases cannot tell them apart."""
+    scores = side.rows.astype(float)
+    values = Values.of(side)(side.rows).astype(float)
+    return bool(correlations(values, scores, np.ones(len(scores))).diagonal().min() > LIKE_RANKS)
+
+
+def _on_ranks(sample: Sample, size: int) -> FeaturePair:
+    return _ranked_splines(sample.x, size), _ranked_splines(sample.u, size)
 
 
 def _splines(side: DesignMatrix, size: int) -> Features:

@@ -1,7 +1,7 @@
 """The dependence of one column on another, quickly enough for thousands of pairs."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -42,44 +42,50 @@ class _Column:
     Attributes:
         bases: the constant, and then the independence test's, from coarse to fine.
         present: which rows have a value.
+        side: gives some of those rows, encoded.
         functions: how many functions of z have been taken out.
         memory: in a series, the autocorrelation at each lag.
     """
 
     bases: Tensor
     present: Mask
+    side: Callable[[Index], DesignMatrix]
     functions: int = 0
     memory: Any = 1.0
 
     @classmethod
-    def of(cls, side: DesignMatrix, present: Mask, table: Sample) -> "_Column":
-        """The ``side`` has the rows of the ``table`` that are present."""
-        weights, known = table.weights[present], None
+    def of(cls, sides: Callable[[Index], DesignMatrix], present: Mask, table: Sample) -> "_Column":
+        places = np.flatnonzero(present)
+        side, weights, known = sides(places), table.weights[places], None
+        if not np.ptp(side.rows, axis=0).any():
+            return cls(torch.zeros(len(table), 1), present, sides)
         if table.z is not None:
             try:
                 with held_warnings():
                     adjusted = condition(replace(table[present], x=side, u=side), ROWS_PER_FUNCTION)
             except InputError:  # The column has too few rows for so many given ones.
-                return cls(torch.zeros(len(table), 1), present)
+                return cls(torch.zeros(len(table), 1), present, sides)
             side, known = adjusted.sample.x, adjusted.basis
         own = views_of(side, np.random.default_rng(0)).features.double()
         own = own if known is None else residuals(own, known, weights)
         own = torch.nn.functional.pad(own, (1, 0), value=len(own) ** -0.5)
         own = orthonormal(own.mul_(torch.from_numpy(weights).sqrt()[:, None]))
-        places = torch.from_numpy(np.flatnonzero(present))
-        bases = torch.zeros(len(table), own.shape[1]).index_copy_(0, places, own)
+        bases = torch.zeros(len(table), own.shape[1]).index_copy_(0, torch.from_numpy(places), own)
         memory = autocorrelation(bases[:, 1:3].numpy()).max(1, initial=0) if table.serial else 1.0
-        return cls(bases, present, 0 if known is None else known.shape[1], memory)
+        return cls(bases, present, sides, 0 if known is None else known.shape[1], memory)
 
-    def on(self, rows: Mask) -> "_Column":
-        return replace(
-            self, bases=orthonormal(self.bases[torch.from_numpy(rows)]), present=rows[rows]
-        )
+    def on(self, rows: Index, table: Sample) -> "_Column":
+        """On the rows of this smaller ``table`` alone. What z explains may differ there."""
+        every = np.ones(len(rows), bool)
+        if table.z is not None and len(rows) < len(self.present):
+            return self.of(self.side(rows).__getitem__, every, table)
+        return replace(self, bases=orthonormal(self.bases[torch.from_numpy(rows)]), present=every)
 
     def earlier(self, lag: int, age: Index) -> "_Column":
         known = age >= lag
         bases = self.bases.roll(lag, 0) * torch.from_numpy(known)[:, None]
-        return replace(self, bases=bases, present=np.roll(self.present, lag) & known)
+        present = np.roll(self.present, lag) & known
+        return replace(self, bases=bases, present=present, side=lambda rows: self.side(rows - lag))
 
 
 def findings(
@@ -97,7 +103,7 @@ def findings(
     is tried. The lags share the level (Bonferroni). A pair with too few rows has only NaN.
     """
     variables = {variable.place: variable for variable in (*left, *right)}
-    columns = {n: _Column.of(v.side(v.present), v.present, table) for n, v in variables.items()}
+    columns = {n: _Column.of(v.side, v.present, table) for n, v in variables.items()}
     xs, us = ({v.place: columns[v.place] for v in side} for side in (left, right))
     parts = [_findings(xs, us, variables, table, 0)]
     ways = [(xs, us)] if every or xs.keys() == us.keys() else [(xs, us), (us, xs)]
@@ -133,10 +139,10 @@ def _findings(
         if (variables[x].is_many_labels or variables[u].is_many_labels) and (
             len(rows := np.flatnonzero(xs[x].present & us[u].present)) >= MIN_ROWS
         ):
-            both = replace(table[rows], x=variables[x].side(rows - lag), u=variables[u].side(rows))
+            both = replace(table[rows], x=xs[x].side(rows), u=us[u].side(rows))
             if (half := focused_half(both)) is not None:
                 whole = np.ones(len(half), bool)
-                f, g = (_Column.of(side, whole, half) for side in (half.x, half.u))
+                f, g = (_Column.of(side.__getitem__, whole, half) for side in (half.x, half.u))
                 more = _alone(f, g, half)
                 found.loc[row, "max_correlation"] = max(found.max_correlation[row], more[1])
                 found.loc[row, "pvalue"] = min(2 * min(found.pvalue[row], more[2]), 1.0)
@@ -187,8 +193,9 @@ def _folds(table: Sample) -> Folds:
 
 def _alone(x: _Column, u: _Column, table: Sample) -> Array:
     """``_measured`` of one pair, on its own rows."""
-    rows, first = x.present & u.present, np.zeros(1, np.intp)
-    x, u, table = x.on(rows), u.on(rows), table[rows]
+    rows, first = np.flatnonzero(x.present & u.present), np.zeros(1, np.intp)
+    table = table[rows]
+    x, u = x.on(rows, table), u.on(rows, table)
     f, g = (Stack([side.bases], [side.present], _folds(table)) for side in (x, u))
     return np.ravel(_measured(PairMoments.of(f, g, first, first), [(x, u)], table))
 
