@@ -75,12 +75,13 @@ def solve_chain(sample: Sample, components: int, tried: Callable[[str], object])
     levels = {min(level, pair[0].levels - 1) for level in (LEVEL, LEVEL + 1)}
     trial = max((whole.at((level, level)) for level in levels), key=lambda trial: trial.score)
     missed, error = missed_dependence(pair, trial.refit(), sample)
-    return None if (missed > np.maximum(MISSED_ERRORS * error, MISSED * _left(trial))).any() else trial
+    is_coarse = (missed > MISSED_ERRORS * error) & (missed > MISSED * _left(trial))
+    return None if is_coarse.any() else trial
 
 
 def _left(trial: Trial) -> Array:
     """1 - λ. A timescale errs by the same share as this does."""
-    return 1 - trial.held_out.clamp(0, 1).sort().values.flip(0).square().numpy()
+    return np.sort(1 - trial.held_out.numpy().clip(0, 1) ** 2)
 
 
 def _is_like_its_ranks(side: DesignMatrix) -> bool:
