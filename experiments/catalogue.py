@@ -11,62 +11,15 @@ from types import ModuleType
 from urllib.parse import quote
 
 import experiments
-from experiments.page import Page, claims_in
+from experiments.overview import opening
+from experiments.page import Page
 from experiments.results import Results
-from fmca.console.text_tables import link_to_heading, markdown
 from fmca.errors import InputError
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
 from fmca.storage.files import write_atomically
 
 MANUAL = Path(__file__).resolve().parents[1] / "docs"
-INTRODUCTION = """# Results
-
-This page says which of the paper's claims our runs bear out. `make figures` generates it from the
-records in runs/. Numbers are ours unless marked as the paper's, and nothing was run on a GPU. The
-manual has [the terms](../docs/method.md), [the commands](../docs/reproducing.md), and
-[where we depart from the paper](../docs/differences.md).
-
-"FMCA" is the paper's algorithm: two networks trained on one cost. Unless a row says "the paper's
-recipe", they are our own small networks, with our optimiser. "Our estimator" is `fmca.FMCA`, which
-is not in the paper. A figure such as 0.5 ± 0.1 is a mean and a standard deviation over seeds.
-"""
-VERDICTS = """Verdicts
-
-- **Yes** or **no**: the numbers lie on that side by more than two standard errors.
-- **Tie**: they are within two standard errors of each other, or of the threshold.
-- **Not tested at this budget**: we have too few runs or trips to tell, or the paper's networks are
-  beyond a laptop. If our own networks contradict the claim, the verdict says so.
-
-Where the paper gives words and no number, the threshold is ours, and is marked so. Where we ran
-both our networks and the paper's recipe at a smaller width, a claim gets the better verdict, with
-the other in brackets. Methods that share their samples are compared sample by sample, so a small
-but steady lead can count. The [short names](#short-names) are explained below the table.
-
-{table}
-### Short names
-
-| Name | Meaning |
-| --- | --- |
-| Basis, eigenvalue, spectrum | The bases are the most correlated pairs of functions of the two \
-signals. A pair's eigenvalue λ is its squared correlation, and the spectrum lists them all. |
-| CDR | The cross density ratio: how alike two samples are in what they say of the other signal |
-| TSD | The total statistical dependence, which sums the spectrum into one number |
-| ε | The small ridge that the cost adds to its matrices |
-| GAUSS, CHECK, SW, SPIRAL | A normal pair with correlation ρ, a checkerboard, a sine wave and a \
-spiral, which Figure 10 draws |
-| KICA, HSIC, ACE, MINE | Rival measures of dependence: two by kernels, one by alternating \
-conditional expectations, and a neural estimate of mutual information |
-| SSC, NMF, Nyström | Rivals that count on a grid: spectral state compression, nonnegative matrix \
-factorisation, and the spectrum of the grid's own table |
-| FMCA-SOFT | FMCA whose outputs are the probabilities of states |
-| C, PT, M, FC | FMCA on an image and its class, on two patches of an image, on an image and \
-itself, and on an image and fixed noise (a factorial code) |
-| AE, PCA | An autoencoder, and principal components |
-| S-A, S-T | Specificity: how well a code singles out its image, on average and for the 1,000 \
-worst images |
-| R-Err | The squared error of the images that a decoder rebuilds from their codes |
-"""
 
 
 def modules(only: Sequence[str] = ()) -> dict[str, ModuleType]:
@@ -105,7 +58,7 @@ def draw(results: Results, chosen: dict[str, ModuleType], pdf: bool) -> list[Run
         sections[module.TITLE] = f"{module.TITLE}\n\n{body}\n"
     titles = [module.TITLE for module in modules().values() if module.TITLE in sections]
     shown = {title: sections[title] for title in titles}
-    text = "\n## ".join([INTRODUCTION, *_verdicts(shown), *shown.values()])
+    text = "\n## ".join([*opening(results, shown), *shown.values()])
     write_atomically(path, _linked_to_manual(text, results.root))
     return list(dict.fromkeys(missing))
 
@@ -134,15 +87,6 @@ def _linked_to_manual(text: str, root: Path) -> str:
     except ValueError:  # On Windows, no relative path leads to another drive.
         manual = MANUAL.as_posix()
     return text.replace("](../docs/", f"]({quote(manual)}/")
-
-
-def _verdicts(sections: dict[str, str]) -> list[str]:
-    """The claims of all sections, those that were not drawn this time included, if any."""
-    rows = [("Where", "The paper's claim", "Verdict")]
-    for title, section in sections.items():
-        link = link_to_heading(title.partition(":")[0], title)
-        rows += [(link, claim, verdict) for claim, verdict in claims_in(section)]
-    return [VERDICTS.format(table=markdown(rows))] if rows[1:] else []
 
 
 def _cost(results: Results, name: str, records: list[Record]) -> str:

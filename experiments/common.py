@@ -16,16 +16,13 @@ DISTRIBUTIONS = ("gauss", "check", "sw", "spiral")
 
 SEEDS = (0, 1, 2)
 
-# The paper's networks as its appendix has them: torch's own start, and a plain sigmoid.
-PAPER_RECIPE = "budget=paper network.head=sigmoid +network.start=torch trainer.precision=32-true"
-NARROW = "++network.width=128 components=20"  # The paper has 2,000 units a layer.
+PAPERS = "FMCA, the paper's recipe"
 # Every R-Err on the page is this decoder's. At the paper's budget it is the paper's VGG-16.
 DECODER = "decoder=piecewise"
 
 # Label: (a name for folders, overrides).
 METHODS = {
     "FMCA": ("networks", "method=trials"),
-    "FMCA, the paper's recipe": ("paper_recipe", f"method=trials {PAPER_RECIPE}"),
     "untrained": ("untrained", "method=trials +runner.trained=false"),
     "our estimator": ("estimator", "method=estimator"),
     "KICA": ("kica", "method=kica"),
@@ -73,6 +70,12 @@ def experiment(name: str, seed: int = 0) -> Run:
     return seeded(Run(name, f"experiment={name}"), seed)
 
 
+def paper(name: str, seed: int = 0) -> Run:
+    """An experiment with the paper's recipe. A distribution's seed draws that trial's sample."""
+    fewer = " trainer.max_steps=20000 +runner.curve_rows=10000" * name.startswith("taxi")
+    return seeded(Run(f"paper/{name}", f"experiment={name} budget=paper{fewer}"), seed)
+
+
 def each_seed(records: Records, key: object) -> list[Record]:
     """The records whose keys are (``key``, a seed)."""
     return [records[key, seed] for seed in SEEDS if (key, seed) in records]
@@ -83,16 +86,18 @@ def values_of(records: Sequence[Record], metric: str) -> NDArray[np.float64]:
     return np.array([record.metrics.get(metric, np.nan) for record in records])
 
 
+def shared(*trials: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    """Each method's values on the samples that all of them have."""
+    return [each[: min(map(len, trials))] for each in trials]
+
+
 def sampled(label: str, distribution: str, trials: int, **dataset: float) -> Run:
     """A method on samples of 10,000 rows."""
     name, overrides = METHODS[label]
     suffix = "".join(f"_{key}{value}" for key, value in dataset.items())
     settings = "".join(f" dataset.{key}={value}" for key, value in dataset.items())
-    return Run(
-        f"{name}/{distribution}{suffix}",
-        f"experiment={distribution} {overrides} trials={trials}{settings}",
-        f"{NARROW} trainer.max_steps=2000" * (PAPER_RECIPE in overrides),
-    )
+    overrides = f"experiment={distribution} {overrides} trials={trials}{settings}"
+    return Run(f"{name}/{distribution}{suffix}", overrides)
 
 
 def on_grid(method: str, cells: int, seed: int) -> Run:

@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments.common import DISTRIBUTIONS, Records
 from experiments.page import Page
-from experiments.verdicts import Verdict
+from experiments.verdicts import every_run
 from fmca.plots.style import BLUE
 from fmca.runs.composing import compose
 from fmca.runs.config import resolve
@@ -38,7 +38,8 @@ def draw(records: Records, page: Page) -> None:
     )
     page.claim(
         "At one TSD, CHECK has two eigenvalues and SPIRAL many",
-        Verdict.YES if counts["CHECK"] == 2 < counts["SPIRAL"] else Verdict.NO,
+        verdict := every_run(counts["CHECK"] == 2 < counts["SPIRAL"]),
         evidence,
         remark="by our construction",
+        paper=verdict,
     )

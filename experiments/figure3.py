@@ -7,17 +7,17 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from experiments.common import (
-    NARROW,
-    PAPER_RECIPE,
+    PAPERS,
     SEEDS,
     SMALL_SAMPLE,
     Records,
     each_seed,
+    paper,
     seeded,
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import of_recipes, positive, together
+from experiments.verdicts import every_run, positive, together
 from fmca.data.distributions import Gauss
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
@@ -29,39 +29,36 @@ RHOS = (0.2, 0.4, 0.6, 0.75, 0.86)
 SAMPLE = "experiment=gauss dataset.samples=10000 dataset.held_out=200000"
 RECIPES: dict[object, Run] = {
     **{rho: Run(f"gauss_rho{rho}", f"{SAMPLE} dataset.rho={rho}", SMALL_SAMPLE) for rho in RHOS},
-    "paper": Run(
-        "gauss_paper_recipe",
-        f"experiment=gauss {PAPER_RECIPE} trainer.max_steps=3000 +runner.curve_rows=20000",
-        NARROW,
-    ),
+    PAPERS: paper("gauss"),
     "many": Run("gauss", "experiment=gauss"),
 }
 RUNS = {(key, seed): seeded(run, seed) for key, run in RECIPES.items() for seed in SEEDS}
-NAMES: dict[object, str] = {"paper": "the paper's recipe", RHOS[-1]: "ours", "many": "ours"}
+NAMES: dict[object, str] = {PAPERS: "the paper's recipe", RHOS[-1]: "ours", "many": "ours"}
 CLOSE, ALIKE = 0.03, 0.98  # An eigenvalue's error, and a basis's correlation with the exact one.
 SHADES = dict(zip("₂₃₄₅₆", colormaps["plasma"](np.linspace(0.25, 0.88, 5)), strict=True))
 
 
 def draw(records: Records, page: Page) -> None:
     """Seven panels, and the recipes side by side."""
-    paper, few, many = (records[key, 0] for key in NAMES)
+    papers, few, many = (records[key, 0] for key in NAMES)
     with page.figure("figure3_gaussian", 13, 6.6) as figure:
         top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
         spectra, *bases = top.subplots(1, 3)
         stairs, flat, cdr, error = bottom.subplots(1, 4)
         _spectra(spectra, records)
         for axes, number in zip(bases, (2, 5), strict=True):
-            _basis(axes, paper, few, many, number)
-        _curves(stairs, each_seed(records, "paper"), "(c) Learning: the paper's recipe")
+            _basis(axes, papers, few, many, number)
+        _curves(stairs, each_seed(records, PAPERS), "(c) Learning: the paper's recipe")
         _curves(flat, each_seed(records, RHOS[-1]), "(c) Learning: our networks")
         stairs.legend(ncols=3, loc="upper left")
         _field(cdr, few.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
         _field(error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
     page.text(f"""The networks are trained and decomposed on the same {_samples(few)}, as in the
         paper. Panels (b) to (d) are at ρ = 0.86. Panels (a) and (c) show {len(SEEDS)} seeds, and
-        the others the first. "The paper's recipe" has its five ReLU layers, sigmoid outputs, Adam,
-        batch and ε, with {paper.config["network"].get("width", 2000):,} units a layer; the paper
-        has 2,000.""")
+        the others the first. "The paper's recipe" is `budget=paper`: five layers of 2,000 ReLU
+        units, sigmoid outputs, and its Adam, batch and ε. The paper gives no number of steps. We
+        chose {papers.config["trainer"]["max_steps"]:,} on another sample of CHECK, whose curves
+        gained nothing after the first few hundred.""")
     page.text("""The curves of (c) are measured on held-out rows, at the cost's ε. With the paper's
         recipe the outputs start below ε, and each basis rises out of it in turn, which makes the
         staircase. Our networks standardise their outputs, so a random one already spans the first
@@ -100,33 +97,38 @@ def _verdicts(records: Records, page: Page) -> None:
     def values(key: object, metric: str) -> np.ndarray:
         return values_of(each_seed(records, key), metric)
 
-    both, samples = ("paper", RHOS[-1]), _samples(records["paper", 0])
+    both, samples = (PAPERS, RHOS[-1]), _samples(records[PAPERS, 0])
     for claim, metric, limit, sign in (
         ("Basis 2 is the Hermite polynomial", "basis_2_correlation", ALIKE, 1),
         ("Basis 5 is the Hermite polynomial", "basis_5_correlation", ALIKE, 1),
         ("The spectrum is the true one at ρ = 0.86", "spectrum_error", CLOSE, -1),
     ):
-        verdicts = {key: positive(sign * (values(key, metric) - limit)) for key in NAMES}
+        verdicts = {key: every_run(sign * (values(key, metric) - limit) > 0) for key in NAMES}
         found = {key: f"{Spread.of(values(key, metric)):.4f}" for key in NAMES}
         threshold = f"correlation {limit}" if sign > 0 else f"within {limit}"
-        verdict, remark = of_recipes(verdicts[RHOS[-1]], verdicts["paper"])
         evidence = "; ".join(f"{NAMES[key]}: {found[key]}" for key in both)
-        page.claim(f"{claim}, on {samples}", verdict, evidence, threshold, remark)
+        ours = verdicts[RHOS[-1]]
+        page.claim(f"{claim}, on {samples}", ours, evidence, threshold, paper=verdicts[PAPERS])
         more = f"{claim}, on {_samples(records['many', 0])}"
         page.finding(more, verdicts["many"], found["many"], threshold)
     errors = {rho: values(rho, "spectrum_error") for rho in RHOS[:-1]}
     page.claim(
         f"The spectrum is the true one up to ρ = {RHOS[-2]}, on {samples}",
-        together(positive(CLOSE - each) for each in errors.values()),
+        together(every_run(each < CLOSE) for each in errors.values()),
         ", ".join(f"{Spread.of(each):.3f} at {rho}" for rho, each in errors.items()),
         f"within {CLOSE}",
     )
-    steps = np.array([_rising_steps(record) for record in each_seed(records, "paper")])
+    steps = {key: np.array([_rising_steps(r) for r in each_seed(records, key)]) for key in both}
+    in_turn = {key: together(map(positive, np.diff(np.log(each)).T)) for key, each in steps.items()}
     page.claim(
         "The eigenvalues converge one after another",
-        together(map(positive, np.diff(np.log(steps)).T)),
-        "with the paper's recipe, λ₂ to λ₅ reach half of their last values at steps "
-        + ", ".join(f"{Spread.of(each):.0f}" for each in steps.T),
+        in_turn[RHOS[-1]],
+        "λ₂ to λ₅ reach half of their highest values at these steps. "
+        + "; ".join(
+            f"{NAMES[key]}: " + ", ".join(f"{Spread.of(each):.0f}" for each in steps[key].T)
+            for key in both
+        ),
+        paper=in_turn[PAPERS],
     )
     before, after = (values("many", name) for name in ("untrained_error", "spectrum_error"))
     page.finding(
@@ -138,7 +140,7 @@ def _verdicts(records: Records, page: Page) -> None:
 
 def _rising_steps(record: Record) -> np.ndarray:
     curves = record.array("eigenvalues")[:, 1:5]
-    return np.asarray(record.array("steps")[(curves >= curves[-1] / 2).argmax(0)].clip(min=1))
+    return np.asarray(record.array("steps")[(curves >= curves.max(0) / 2).argmax(0)].clip(min=1))
 
 
 def _samples(record: Record) -> str:
@@ -171,18 +173,18 @@ def _curves(axes: Axes, records: Sequence[Record], title: str) -> None:
     plain_log_axis(axes.xaxis)
 
 
-def _basis(axes: Axes, paper: Record, few: Record, many: Record, number: int) -> None:
+def _basis(axes: Axes, papers: Record, few: Record, many: Record, number: int) -> None:
     grid = few.array("grid")
     shown = np.abs(grid) <= 3.5
     for record, name, colour, width, opacity in (
         (many, "ours", COLOURS["FMCA"], 6, 0.25),
         (few, "ours", COLOURS["FMCA"], 1.8, 1),
-        (paper, "the paper's recipe", COLOURS["FMCA, the paper's recipe"], 1.2, 1),
+        (papers, "the paper's recipe", COLOURS["FMCA, the paper's recipe"], 1.2, 1),
     ):
         axes.plot(
             grid[shown],
             record.array("bases")[shown, number - 1],
-            "--" if record is paper else "-",
+            "--" if record is papers else "-",
             color=colour,
             linewidth=width,
             alpha=opacity,

@@ -4,9 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from experiments.common import DISTRIBUTIONS, METHODS, Records, experiment, line, sampled
+from experiments.common import (
+    DISTRIBUTIONS,
+    METHODS,
+    PAPERS,
+    SEEDS,
+    Records,
+    each_seed,
+    experiment,
+    line,
+    paper,
+    sampled,
+    shared,
+    values_of,
+)
 from experiments.page import Page
-from experiments.verdicts import of_recipes, positive, together
+from experiments.verdicts import positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, GREY
 from fmca.runs.sweep import Run
@@ -19,6 +32,7 @@ TRIALS, SHOWN = 5, 20
 SMALL, LARGE = 0.1, 0.5  # Eigenvalues.
 RUNS: dict[object, Run] = {
     **{(label, name): sampled(label, name, TRIALS) for name in DISTRIBUTIONS for label in LABELS},
+    **{((PAPERS, name), seed): paper(name, seed) for name in DISTRIBUTIONS for seed in SEEDS},
     **{("many", name): experiment(name) for name in DISTRIBUTIONS},
 }
 
@@ -32,6 +46,7 @@ def draw(records: Records, page: Page) -> None:
             record = records["FMCA", name]
             exact = record.array("true_spectrum")[:SHOWN]
             spectra = {label: records[label, name].spectrum[:SHOWN] for label in DRAWN}
+            spectra[PAPERS] = records[(PAPERS, name), 0].spectrum[:SHOWN]
             _circle(circle, exact, spectra)
             circle.set_title(f"{name.upper()}, TSD {record.metrics['true_tsd']:.2f}", pad=14)
             axes.axhline(0, color=COLOURS["exact"], linewidth=0.8, label="exact")
@@ -40,7 +55,7 @@ def draw(records: Records, page: Page) -> None:
             axes.set(xlabel="index i", xticks=[1, 5, 10, 15, 20])
         bottom.axes[0].set_ylabel("estimate less exact λᵢ")
         entries = bottom.axes[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=len(DRAWN) + 1, fontsize=9)
+        figure.legend(*entries, loc="outside lower center", ncols=len(DRAWN) + 2, fontsize=9)
     page.text(f"""Each slice is one of the first {SHOWN} eigenvalues, from λ₁ = 1 on the right and
         against the clock, as in the paper. Its area is the eigenvalue: the blue slices are FMCA's,
         and the black outlines the exact ones. Below are the errors, each panel on its own
@@ -48,20 +63,21 @@ def draw(records: Records, page: Page) -> None:
     page.text(f"""Every method gets the same 10,000 samples, and no other rows. The picture shows
         the first sample, and the table the largest error of λ₂ to λ₆, over {TRIALS}
         samples. FMCA is two networks on the log-determinant cost, decomposed on their training
-        rows; "untrained" is the same networks before training, and the paper's recipe is that of
-        Figure 3. Our estimator measures its spectrum on rows that it holds out in turn. KICA and
-        HSIC have the paper's kernel size and ε of 0.1,
+        rows; "untrained" is the same networks before training. The paper's recipe is that of
+        Figure 3, on the first {len(SEEDS)} samples. Our estimator measures its spectrum on rows
+        that it holds out in turn. KICA and HSIC have the paper's kernel size and ε of 0.1,
         and "tuned" has a size that is chosen on held-out rows. Nyström is a histogram of 50 bins a
         side.""")
     page.text("""The laptop's FMCA has one recipe for all four distributions. It is the best of
         about 20 that we tried against the exact spectra, on other samples. "Best setting" gives the
-        rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE. At
-        this width and in 2,000 steps, the paper's recipe does not get going on CHECK and
-        SPIRAL.""")
+        rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE.""")
     errors = {
         label: np.array([records[label, name].array("spectrum_errors") for name in DISTRIBUTIONS])
         for label in LABELS
     }
+    for label, metric in ((PAPERS, "spectrum_error"), ("the same, untrained", "untrained_error")):
+        runs = (each_seed(records, (PAPERS, name)) for name in DISTRIBUTIONS)
+        errors[label] = np.array([values_of(each, metric) for each in runs])
     header = [name.upper() for name in DISTRIBUTIONS]
     rows = [
         [label, *(f"{Spread.of(each):.3f}" for each in [*row, row.mean(0)])]
@@ -79,7 +95,24 @@ def draw(records: Records, page: Page) -> None:
         )
         + "."
     )
+    _swings(records, page)
     _verdicts(records, errors, page)
+
+
+def _swings(records: Records, page: Page) -> None:
+    with page.figure("figure4_costs", 12, 2.8) as figure:
+        for axes, name in zip(figure.subplots(1, 4, sharey=True), DISTRIBUTIONS, strict=True):
+            for record in each_seed(records, (PAPERS, name)):
+                found = -record.array("costs") / 2
+                axes.plot(record.array("steps"), found, color=COLOURS[PAPERS], alpha=0.6)
+            axes.axhline(record.metrics["true_tsd"], color=COLOURS["exact"], linestyle=":")
+            axes.set(title=name.upper(), xlabel="step", ylim=(0, 2.1))
+        figure.axes[0].set_ylabel("held-out TSD (−cost / 2)")
+    page.text("""These are the learning curves of the paper's recipe, one for each sample, under the
+        exact TSD. They are measured on held-out rows, at the cost's ε. At a constant learning rate
+        the cost goes on swinging, and most curves are highest within the first few hundred steps.
+        So the table's errors depend on the step at which a run ends. We take the last one, as
+        picking the best would need held-out rows that the other methods do not get.""")
 
 
 def _circle(axes: Any, exact: np.ndarray, spectra: dict[str, np.ndarray]) -> None:
@@ -99,17 +132,18 @@ def _circle(axes: Any, exact: np.ndarray, spectra: dict[str, np.ndarray]) -> Non
 
 def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> None:
     """All methods have the same samples, so their errors are compared sample by sample."""
-    ours, kernels = ("FMCA", "FMCA, the paper's recipe"), ("KICA", "HSIC")
+    kernels = "KICA", "HSIC"
     for place, name in enumerate(DISTRIBUTIONS):
-        found = {label: errors[label][place] for label in (*ours, *kernels)}
-        verdict, remark = of_recipes(
-            *(together(positive(found[k] - found[o]) for k in kernels) for o in ours)
+        found = {label: errors[label][place] for label in (PAPERS, "FMCA", *kernels)}
+        papers, ours = (
+            together(positive(np.subtract(*shared(found[k], found[label]))) for k in kernels)
+            for label in (PAPERS, "FMCA")
         )
         page.claim(
             f"FMCA is more accurate than KICA and HSIC on {name.upper()}",
-            verdict,
+            ours,
             "; ".join(f"{label}: {Spread.of(each):.3f}" for label, each in found.items()),
-            remark=remark,
+            paper=papers,
         )
     means = {label: row.mean(0) for label, row in errors.items()}
     best = min(RIVALS, key=lambda label: means[label].mean())
@@ -132,9 +166,10 @@ def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> No
     ):
         page.claim(
             f"KICA and HSIC {claim} eigenvalues",
-            positive(sign * each),
+            verdict := positive(sign * each),
             f"{len(each)} exact eigenvalues of the four distributions are that "
             f"{claim.split()[1]}; on one sample of each, the estimate less the exact one is "
             f"{Spread.of(each):.3f}",
             which,
+            paper=verdict,
         )

@@ -5,9 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from experiments.common import Records, line, sampled
+from experiments import figure4
+from experiments.common import (
+    PAPERS,
+    SEEDS,
+    Records,
+    each_seed,
+    line,
+    paper,
+    sampled,
+    seeded,
+    shared,
+    values_of,
+)
 from experiments.page import Page
-from experiments.verdicts import Measured, above, of_stand_in, positive, together
+from experiments.verdicts import Measured, Verdict, above, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, plain_log_axis
 from fmca.runs.record import Record
@@ -45,6 +57,13 @@ RUNS: dict[object, Run] = {
         for rho in NEAR_ONE
     },
 }
+CURVES = "MINE", "FMCA"
+RUNS |= {
+    (k, seed): seeded(RUNS[f"{k} curve", NEAR_ONE[-1]], seed) for k in CURVES for seed in SEEDS
+}
+# The paper's recipe has run on Figure 4's samples alone.
+RUNS |= {(k, name): figure4.RUNS[k, name] for k in KERNELS for name in ("gauss", "spiral")}
+RUNS |= {((PAPERS, name), s): paper(name, s) for name in ("gauss", "spiral") for s in SEEDS}
 
 
 def draw(records: Records, page: Page) -> None:
@@ -92,7 +111,8 @@ def draw(records: Records, page: Page) -> None:
         of both lie below the TSD. In (c) FMCA has fewer outputs, and it and MINE train on batches
         of 200 and are measured on fixed held-out rows. The laptop's MINE has 2×64 units,
         not the paper's 3×2000. The table has the mean ± the standard deviation, and in brackets the
-        largest error of λ₂ to λ₆.""")
+        largest error of λ₂ to λ₆. The paper's recipe is judged on three samples of Figure 4,
+        at one ρ and one noise, and the paper's MINE has not been run.""")
     settings = [
         *((f"GAUSS, ρ = {rho}", rho) for rho in RHOS),
         *((f"SPIRAL, noise {n}", n) for n in NOISES),
@@ -149,28 +169,51 @@ def _claims(records: Records, page: Page) -> None:
         ),
         "FMCA, KICA, HSIC and MINE in the table, from each ρ to the next",
     )
-    # Our MINE is not the paper's, and the spiral is beyond the paper's recipe at a laptop's width.
-    for claim, rivals, keys, is_ours in (
-        ("On GAUSS, FMCA varies less than KICA and HSIC", KERNELS, RHOS, False),
-        ("On GAUSS, FMCA varies less than MINE", ("MINE",), RHOS, True),
-        ("On SPIRAL, FMCA varies less than KICA and HSIC", KERNELS, NOISES, True),
+
+    def papers(name: str) -> dict[str, np.ndarray]:
+        found = values_of(each_seed(records, (PAPERS, name)), "tsd")
+        each = shared(found, *(records[label, name].array("tsd") for label in KERNELS))
+        return dict(zip((PAPERS, *KERNELS), each, strict=True))
+
+    def steadier(tsd: dict[str, np.ndarray]) -> tuple[Verdict, str]:
+        found = {label: _deviation(np.atleast_2d(each)) for label, each in tsd.items()}
+        own, *others = found.values()
+        numbers = ", ".join(f"{label} {each.value:.3f}" for label, each in found.items())
+        return together(above(other, own) for other in others), numbers
+
+    for name, rivals, keys in (
+        ("gauss", KERNELS, RHOS),
+        ("gauss", ("MINE",), RHOS),
+        ("spiral", KERNELS, NOISES),
     ):
-        found = {label: _deviation(trials(label, keys, "tsd")) for label in ("FMCA", *rivals)}
-        verdict = together(above(found[rival], found["FMCA"]) for rival in rivals)
+        ours, numbers = steadier({label: trials(label, keys, "tsd") for label in ("FMCA", *rivals)})
+        theirs, more = steadier(papers(name)) if rivals == KERNELS else (Verdict.NOT_RUN, "")
         page.claim(
-            claim,
-            of_stand_in(verdict) if is_ours else verdict,
-            "mean deviation: " + ", ".join(f"{k} {each.value:.3f}" for k, each in found.items()),
+            f"On {name.upper()}, FMCA varies less than {' and '.join(rivals)}",
+            ours,
+            f"mean deviation: {numbers}" + f". On Figure 4's samples: {more}" * bool(more),
+            paper=theirs,
         )
-    misses = {
-        label: np.mean([_misses(label, records[label, noise]) for noise in NOISES], axis=0)
-        for label in ("FMCA", *KERNELS)
-    }
+    misses = [
+        {
+            label: np.mean([_misses(label, records[label, noise]) for noise in NOISES], axis=0)
+            for label in ("FMCA", *KERNELS)
+        },
+        {k: _misses(k, records["KICA", "spiral"], tsd) for k, tsd in papers("spiral").items()},
+    ]
+    ours, theirs = (
+        together(positive(found[label] - found[own]) for label in KERNELS)
+        for found, own in zip(misses, ("FMCA", PAPERS), strict=True)
+    )
     page.claim(
         "On SPIRAL, FMCA measures the total dependence more accurately than KICA and HSIC",
-        of_stand_in(together(positive(misses[label] - misses["FMCA"]) for label in KERNELS)),
+        ours,
         "mean error, as a share of the exact value of what each estimates: "
-        + "; ".join(f"{label} {Spread.of(each):.3f}" for label, each in misses.items()),
+        + ". On Figure 4's samples: ".join(
+            "; ".join(f"{label} {Spread.of(each):.3f}" for label, each in found.items())
+            for found in misses
+        ),
+        paper=theirs,
     )
     tuned = [f"{label}, tuned" for label in KERNELS]
     for statement, others, keys in (
@@ -184,28 +227,29 @@ def _claims(records: Records, page: Page) -> None:
             together(positive(errors[label] - errors["FMCA"]) for label in others),
             "mean error: " + "; ".join(f"{k} {Spread.of(each):.3f}" for k, each in errors.items()),
         )
-    fmca, mine = records["FMCA curve", NEAR_ONE[-1]], records["MINE curve", NEAR_ONE[-1]]
-    curves = {
-        "MINE": mine.array("curve").T,
-        "FMCA": np.array([fmca.array("steps"), fmca.array("costs")]),
-    }
-    late = {label: values[steps >= steps[-1] / 2] for label, (steps, values) in curves.items()}
-    jitter = {label: _deviation(curve[None] / curve.mean()) for label, curve in late.items()}
+    jitter = {label: np.array(list(map(_jitter, each_seed(records, label)))) for label in CURVES}
     page.claim(
         "MINE is unstable as ρ nears 1, and FMCA is not",
-        above(jitter["MINE"], Measured(*(2 * each for each in jitter["FMCA"]))),
-        f"deviation over mean in the second half of one run, at ρ = {NEAR_ONE[-1]}: "
-        + ", ".join(f"{label} {each.value:.3f}" for label, each in jitter.items()),
+        positive(np.log(jitter["MINE"] / jitter["FMCA"] / 2)),
+        f"deviation over mean in the second half of a run, at ρ = {NEAR_ONE[-1]}, over "
+        f"{len(SEEDS)} seeds: "
+        + ", ".join(f"{label} {Spread.of(each):.3f}" for label, each in jitter.items()),
         "twice the deviation",
-        "one run",
     )
 
 
-def _misses(label: str, record: Record) -> np.ndarray:
+def _jitter(record: Record) -> float:
+    is_mine = "method" in record.config
+    steps, curve = record.array("curve").T if is_mine else map(record.array, ("steps", "costs"))
+    late = curve[steps >= steps[-1] / 2]
+    return float(late.std() / abs(late.mean()))
+
+
+def _misses(label: str, record: Record, tsd: np.ndarray | None = None) -> np.ndarray:
     """Each trial's relative error. HSIC estimates another quantity than the TSD."""
     half_sum = record.array("true_spectrum")[1:].sum() / 2
     exact = half_sum if label == "HSIC" else record.metrics["true_tsd"]
-    return np.asarray(np.abs(record.array("tsd") / exact - 1))
+    return np.asarray(np.abs((record.array("tsd") if tsd is None else tsd) / exact - 1))
 
 
 def _deviation(rows: np.ndarray) -> Measured:

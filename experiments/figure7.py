@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from experiments.common import (
+    PAPERS,
     SEEDS,
     TAXI_NOTE,
     UNDRAWN,
@@ -12,11 +13,13 @@ from experiments.common import (
     experiment,
     line,
     on_grid,
+    paper,
     seeded,
+    shared,
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import Verdict, of_either, of_stand_in, positive, together
+from experiments.verdicts import Measured, Verdict, above, every_run, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import plain_log_axis
 from fmca.runs.sweep import Run
@@ -40,6 +43,7 @@ RUNS: dict[object, Run] = {
         for name, (label, cells) in GRIDS.items()
         for seed in SEEDS
     },
+    (PAPERS, 0): paper("taxi"),
     (LOGDET, 0): Run("taxi_logdet", "experiment=taxi objective=logdet evaluation.states=[]"),
     "untrained": Run(
         "controls/taxi",
@@ -47,7 +51,7 @@ RUNS: dict[object, Run] = {
         "optimizer.matrix_lr=0",
     ),
 }
-DRAWN = {label: label for label in ("FMCA", LOGDET, "our estimator")} | {
+DRAWN = {label: label for label in ("FMCA", LOGDET, PAPERS, "our estimator")} | {
     k: f"{k}, {COARSE:,} cells" for k in METHODS
 }
 FINEST = f"Nyström, {FINE:,} cells"
@@ -75,21 +79,24 @@ def draw(records: Records, page: Page) -> None:
         plain_log_axis(spectrum.yaxis)
         spectrum.legend(handles=spectrum.lines[-1:])
         handles = low.get_legend_handles_labels()[0]
-        figure.legend(handles, DRAWN.values(), loc="outside lower center", ncols=6, fontsize=9)
+        figure.legend(handles, DRAWN.values(), loc="outside lower center", ncols=7, fontsize=9)
     page.text(f"""FMCA is `experiment=taxi`. At the laptop's budget it is not the paper's network:
         its outputs are linear in fixed features on lattices, and it descends the trace cost. The
-        paper's log-determinant has the same networks and settings, and one run. Our estimator is
+        paper's log-determinant has the same networks and settings, and one run. The paper's recipe
+        is one run of {records[PAPERS, 0].config["trainer"]["max_steps"]:,} steps, and its verdicts
+        borrow the deviation of our seeds. Our estimator is
         `fmca.FMCA(n_components=50)` with its defaults. The curves are means of {len(SEEDS)} seeds.
         A seed chooses the held-out trips, and all methods get the same. {TAXI_NOTE}""")
     page.text("""Panels (a) to (c) are the paper's. Its "true" CDR is that of the training trips on
         a grid, so it holds their noise, which is nearly all of the error in (b). Each grid method
         is the best possible in one error: Nyström in (a), and SSC in (d), the error of the joint
         table itself. The paper names the CDR's error, but calls SSC minimal in it, which holds only
-        for the joint table's. So a claim gets the better verdict of the two errors. The score in
+        for the joint table's. The claims are judged by the error that it names. The score in
         (f) and in the table needs no grid. It is 2 E_joint[r] − E_product[r²] on 300,000 held-out
         trips, with the density ratio r clipped to [0, 20]. Independence scores 1.""")
     runs = {name: each_seed(records, name) for name in (*OURS, *GRIDS)}
     runs[f"{LOGDET} (one run)"] = [records[LOGDET, 0]]
+    runs[f"{PAPERS} (one run)"] = [records[PAPERS, 0]]
     runs["FMCA's networks, untrained (one run)"] = [records["untrained"]]
     rows = [
         [name, *(f"{Spread.of(values_of(each, f'score_{rank}')):.3f}" for rank in RANKS)]
@@ -115,43 +122,59 @@ def _curves(axes: Axes, records: Records, name: str) -> None:
 
 
 def _claims(records: Records, page: Page) -> None:
-    """The paper compares three methods, here with all 50 bases and in both errors."""
+    """The paper compares three methods, here with all 50 bases."""
     for claim, cells, winner, rivals in (
         ("SSC has the lowest error at low resolution", COARSE, "SSC", ("FMCA", "NMF")),
         ("SSC has a lower error than NMF there", COARSE, "SSC", ("NMF",)),
         ("FMCA has the lowest error at high resolution", FINE, "FMCA", ("SSC", "NMF")),
     ):
-        verdicts, evidence = {}, []
-        for error, name in (("the CDR", "cdr"), ("p(x, u)", "joint")):
-            own, *others = (
-                _arrays(records, DRAWN[k], f"{name}_errors_{cells}")[:, -1]
-                for k in (winner, *rivals)
+        for name in ("cdr", "joint"):
+            errors = {
+                k: _arrays(records, DRAWN[k], f"{name}_errors_{cells}")[:, -1]
+                for k in (winner, *rivals, PAPERS)
+            }
+            leads = [errors[k] - errors[winner] for k in rivals]
+            papers = errors | {"FMCA": errors[PAPERS]}
+            alone = (
+                Measured.like(papers[k][0] - papers[winner][0], lead)
+                for k, lead in zip(rivals, leads, strict=True)
             )
-            leads = {k: each - own for k, each in zip(rivals, others, strict=True)}
-            verdicts[f"in the error of {error}"] = together(map(positive, leads.values()))
-            evidence.append(
-                f"in {error}, {winner} has {own.mean():.3f} and leads "
-                + " and ".join(f"{k} by {Spread.of(each):.4f}" for k, each in leads.items())
-            )
-        best, remark = of_either(verdicts)
-        page.claim(claim, best, "; ".join(evidence), remark=remark)
+            verdict = together(map(positive, leads))
+            numbers = ", ".join(f"{k} {Spread.of(each):.3f}" for k, each in errors.items())
+            if name == "joint":
+                page.finding(f"{claim}, in the error of p(x, u)", verdict, numbers)
+            else:
+                theirs = together(map(above, alone)) if "FMCA" in errors else verdict
+                page.claim(claim, verdict, numbers, paper=theirs)
     for cells in (COARSE, FINE):
-        ours, theirs = (
+        ours, grids = (
             _arrays(records, DRAWN[k], f"cdr_errors_{cells}")[:, -1] for k in ("FMCA", "Nyström")
         )
         page.finding(
             f"FMCA's CDR is nearer than Nyström's to that on {cells:,} cells",
-            positive(theirs - ours),
-            _lead(ours, theirs),
+            positive(grids - ours),
+            _lead(ours, grids),
         )
-    gaps = np.abs(_spectra(records, "FMCA") - _spectra(records, FINEST))
+    gaps = {
+        k: np.abs(np.subtract(*shared(_spectra(records, k), _spectra(records, FINEST)))).max(1)
+        for k in ("FMCA", PAPERS)
+    }
     noise = 4 * FINE / records[FINEST, 0].provenance["rows"]  # Marchenko and Pastur's upper edge.
+    # The grid's own noise may be all of a gap up to that.
+    verdicts = [
+        every_run(gap < CLOSE)
+        if noise < CLOSE or gap.min() > CLOSE + noise
+        else Verdict.INCONCLUSIVE
+        for gap in gaps.values()
+    ]
     page.claim(
         f"FMCA's spectrum is Nyström's at {FINE:,} cells",
-        Verdict.UNTESTED if noise > CLOSE else of_stand_in(positive(CLOSE - gaps.max(1))),
-        f"they differ by {gaps.mean():.3f} on average and {gaps.max(1).mean():.3f} at most; with "
-        f"so few trips, chance alone gives the grid eigenvalues of {noise:.3f} or more",
+        verdicts[0],
+        "the largest difference: "
+        + ", ".join(f"{k} {Spread.of(gap):.3f}" for k, gap in gaps.items())
+        + f". With so few trips, chance alone gives the grid eigenvalues of {noise:.3f} or more",
         f"within {CLOSE}",
+        paper=verdicts[1],
     )
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from experiments.common import CIFAR_NOTE, DECODER, Records, values_of
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
-from experiments.verdicts import Measured, Verdict, above, of_stand_in, positive
+from experiments.verdicts import Measured, Verdict, above, every_run, positive
 from fmca.evaluation.seeds import Spread
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -45,20 +45,20 @@ def _verdicts(trained: list[Record], control: Record, page: Page) -> None:
     for place, count in enumerate(trained[0].array("reconstruction_bases")):
         errors = np.array([record.array("reconstruction_errors")[place] for record in trained])
         untrained = control.array("reconstruction_errors")[place]
-        statement, verdict = f"{count} bases reconstruct the images", positive(GOOD - errors)
+        statement, verdict = f"{count} bases reconstruct the images", every_run(errors < GOOD)
         evidence = f"R-Err {Spread.of(errors):.4f}; untrained {untrained:.4f} in one run"
         threshold = f"R-Err below {GOOD}"
         if count == 10:
             alone = Measured(untrained, errors.std(ddof=1))  # It has one run, as noisy as these.
-            is_worse = above(alone, Measured.mean_of(errors)) is Verdict.YES
+            is_worse = above(alone, Measured.mean_of(errors)) is Verdict.HOLDS
             remark = "" if is_worse else "untrained networks do as well"
-            page.claim(statement, of_stand_in(verdict), evidence, threshold, remark)
+            page.claim(statement, verdict, evidence, threshold, remark)
         elif count == len(trained[0].spectrum):
             page.finding(statement, verdict, evidence, threshold)
     after, before = (values_of(trained, k) for k in ("linear_r_err", "untrained_linear_r_err"))
     page.claim(
         "FMCA-FC's codes preserve perceptual distance",
-        of_stand_in(positive(before - after)),
+        positive(before - after),
         f"R-Err of a linear decoder {Spread.of(after):.4f}; untrained {Spread.of(before):.4f}",
         "they hold more of the image than untrained codes, for a linear decoder",
     )

@@ -5,7 +5,7 @@ import numpy as np
 from experiments.common import VARIANTS, Records
 from experiments.image_codes import Row, runs_of
 from experiments.page import Page
-from experiments.verdicts import above, of_stand_in, on_control, positive
+from experiments.verdicts import above, on_control, positive
 from fmca.evaluation.images import CDR_EACH
 
 TITLE = "Figure 9: CDR matrices"
@@ -49,14 +49,14 @@ def draw(records: Records, page: Page) -> None:
         found = contrasts[code]
         page.claim(
             claim,
-            of_stand_in(positive(found[larger] - factor * found[smaller])),
+            positive(found[larger] - factor * found[smaller]),
             "{:.1f} with itself, {:.1f} within a class, {:.1f} between".format(*found.mean(1)),
             f"a factor of {factor}",
         )
     tails = {code: records[code].metrics["s_t"] for code in ("fc", "ae")}
     page.claim(
         "FMCA-FC's CDR is far more specific than the autoencoder's",
-        of_stand_in(above(tails["fc"], 2 * tails["ae"])),
+        above(tails["fc"], 2 * tails["ae"]),
         f"S-T {tails['fc']:.3f} against {tails['ae']:.3f}",
         "twice the S-T",
         on_control(above(records["fc"].metrics.get("untrained_s_t", np.nan), 2 * tails["ae"])),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from experiments.common import CIFAR_NOTE, VARIANTS, Records
+from experiments.common import CIFAR_NOTE, SEEDS, VARIANTS, Records, each_seed, seeded, values_of
 from experiments.page import Page
-from experiments.table2 import TEST_IMAGES
-from experiments.verdicts import Measured, above, of_stand_in, together
+from experiments.verdicts import positive, together
+from fmca.evaluation.seeds import Spread
 from fmca.plots.style import BLUE, ORANGE, plain_log_axis
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run
@@ -19,13 +19,17 @@ SHORT = (
 PATCHES = {"pt": " reference.views=2 reference.augment.size=0.5", "c": ""}
 STYLES = {"pt": BLUE, "c": ORANGE}
 RUNS = {
-    (variant, eps): Run(
-        f"epsilon/{variant}_{eps}",
-        f"experiment=cifar10_{variant} epsilon={eps}",
-        SHORT + PATCHES[variant],
+    ((variant, eps), seed): seeded(
+        Run(
+            f"epsilon/{variant}_{eps}",
+            f"experiment=cifar10_{variant} epsilon={eps}",
+            SHORT + PATCHES[variant],
+        ),
+        seed,
     )
     for variant in STYLES
     for eps in EPSILONS
+    for seed in SEEDS
 }
 RANK_FLOOR = 0.01
 PANELS = {"accuracy": "test accuracy", "s_a": "specificity (S-A)", "rank": "rank"}
@@ -33,23 +37,26 @@ PANELS = {"accuracy": "test accuracy", "s_a": "specificity (S-A)", "rank": "rank
 
 def draw(records: Records, page: Page) -> None:
     """Accuracy, specificity and rank against ε."""
-    found = {key: _measures(record) for key, record in records.items()}
+    found = {key: _measures(each_seed(records, key)) for key, _ in records}
     with page.figure("figure_epsilon", 11, 3.3) as figure:
         for axes, (name, label) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
             for variant, colour in STYLES.items():
-                values = [found[variant, eps][name] for eps in EPSILONS]
-                axes.plot(EPSILONS, values, "o-", color=colour, label=VARIANTS[variant])
+                runs = np.array([found[variant, eps][name] for eps in EPSILONS])
+                axes.plot(EPSILONS, runs.mean(1), "o-", color=colour, label=VARIANTS[variant])
+                axes.fill_between(EPSILONS, runs.min(1), runs.max(1), color=colour, alpha=0.2)
             if (control := found["pt", BEST].get(f"untrained_{name}")) is not None:
-                axes.axhline(control, color="grey", linestyle=":", label="FMCA-PT, untrained")
+                axes.axhline(
+                    control.mean(), color="grey", linestyle=":", label="FMCA-PT, untrained"
+                )
             axes.set(xscale="log", xlabel="ε", ylabel=label)
             plain_log_axis(axes.xaxis)
         figure.axes[1].legend(loc="center right")
-    record = records["pt", BEST]
-    page.text(f"""One run for each point, of {record.config["trainer"]["max_steps"]:,} steps on
+    record = records[("pt", BEST), 0]
+    page.text(f"""Each point is the mean of {len(SEEDS)} seeds, and the band their range. A run has
+        {record.config["trainer"]["max_steps"]:,} steps on
         {record.provenance["rows"]:,} CIFAR-10 images. The outputs are sigmoids, as the paper's are,
         since ε has a meaning only beside the outputs' scale. The rank is the number of eigenvalues
         above {RANK_FLOOR} at the run's ε, of 128. FMCA-C's cannot exceed its 10 classes.
-        The verdicts allow for the error of counting the test images, and not for that of the seed.
         {CIFAR_NOTE}""")
     page.table(
         "figure_epsilon",
@@ -58,26 +65,24 @@ def draw(records: Records, page: Page) -> None:
             [
                 VARIANTS[variant],
                 f"{eps:g}",
-                *(f"{row[name]:.3f}" for name in ("accuracy", "untrained_accuracy", "s_a", "s_t")),
-                row["rank"],
+                *(
+                    f"{Spread.of(row[name]):.3f}"
+                    for name in ("accuracy", "untrained_accuracy", "s_a", "s_t")
+                ),
+                f"{Spread.of(row['rank']):.0f}",
             ]
             for (variant, eps), row in found.items()
         ],
     )
     for variant in STYLES:
         accuracies = {eps: found[variant, eps]["accuracy"] for eps in EPSILONS}
-        measured = {
-            eps: Measured(share, (share * (1 - share) / TEST_IMAGES) ** 0.5)
-            for eps, share in accuracies.items()
-        }
-        best = measured.pop(BEST)
         page.claim(
             f"ε = {BEST} generalises best, for {VARIANTS[variant]}",
-            of_stand_in(together(above(best, other) for other in measured.values())),
-            ", ".join(f"{accuracy:.3f} at {eps:g}" for eps, accuracy in accuracies.items()),
-            remark="one run",
+            together(positive(accuracies[BEST] - accuracies[e]) for e in EPSILONS if e != BEST),
+            ", ".join(f"{Spread.of(each):.3f} at {eps:g}" for eps, each in accuracies.items()),
         )
 
 
-def _measures(record: Record) -> dict[str, float]:
-    return record.metrics | {"rank": int(np.sum(record.spectrum > RANK_FLOOR))}
+def _measures(records: list[Record]) -> dict[str, np.ndarray]:
+    ranks = np.array([np.sum(record.spectrum > RANK_FLOOR) for record in records])
+    return {name: values_of(records, name) for name in records[0].metrics} | {"rank": ranks}

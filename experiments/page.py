@@ -6,12 +6,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from experiments.verdicts import Verdict
+from experiments.verdicts import Verdict, every_run
 from fmca.console.text_tables import comma_separated, latex, markdown
 from fmca.plots.style import picture
 from fmca.storage.files import write_atomically
 
 CLAIMS = "### The paper's claims"
+RECIPES = "The paper's recipe", "Ours"
 
 
 class Page:
@@ -20,8 +21,8 @@ class Page:
     def __init__(self, root: Path, pdf: bool = False) -> None:
         self.root, self.pdf = root, pdf
         self.blocks: list[str] = []
-        self.claims: list[tuple[str, str, str]] = []
-        self.findings: list[tuple[str, str, str]] = []
+        self.claims: list[list[str]] = []
+        self.findings: list[list[str]] = []
 
     @contextlib.contextmanager
     def figure(self, name: str, width: float, height: float, dpi: int = 130) -> Iterator[Figure]:
@@ -47,40 +48,48 @@ class Page:
         self.blocks.append(" ".join(paragraph.split()))
 
     def claim(
-        self, claim: str, verdict: Verdict, evidence: str, threshold: str = "", remark: str = ""
+        self,
+        claim: str,
+        verdict: Verdict,
+        evidence: str,
+        threshold: str = "",
+        remark: str = "",
+        paper: Verdict = Verdict.NOT_RUN,
     ) -> None:
-        """One of the paper's claims, and what the records say of it.
+        """One of the paper's claims, with the verdict of our recipe and that of the ``paper``'s.
 
         A ``threshold`` is the number that we have put on the paper's words, and is marked as ours.
-        A ``remark`` qualifies the verdict, and goes with it into the table of all verdicts.
+        A ``remark`` follows the evidence.
         """
-        claim, word, evidence = _row(claim, verdict, evidence, threshold)
-        remarked = f"{word} ({remark})".replace(") (", "; ") if remark else word
-        self.claims.append((claim, remarked, evidence))
+        evidence += f" ({remark})" * bool(remark)
+        self.claims.append([_marked(claim, threshold), _word(paper), _word(verdict), evidence])
 
     def finding(self, statement: str, verdict: Verdict, evidence: str, threshold: str = "") -> None:
         """A comparison that the paper does not make."""
-        self.findings.append(_row(statement, verdict, evidence, threshold))
+        self.findings.append([_marked(statement, threshold), _word(verdict), evidence])
 
     def render(self) -> str:
         """The section's body."""
         blocks = list(self.blocks)
-        for title, subject, rows in (
-            (CLAIMS, "Claim", self.claims),
-            ("### Our own comparisons", "Statement", self.findings),
+        for title, header, rows in (
+            (CLAIMS, ["Claim", *RECIPES], self.claims),
+            ("### Our own comparisons", ["Statement", "Verdict"], self.findings),
         ):
-            blocks += [title, markdown([(subject, "Verdict", "Our numbers"), *rows])] * bool(rows)
+            blocks += [title, markdown([[*header, "Our numbers"], *rows])] * bool(rows)
         return "\n\n".join(block.strip() for block in blocks)
 
 
 def claims_in(section: str) -> list[list[str]]:
-    """Each claim of a rendered section, with its verdict."""
+    """Each claim of a rendered section, with its two verdicts."""
     table = section.partition(CLAIMS)[2].strip().partition("\n\n")[0]
-    return [line.strip("| ").split(" | ")[:2] for line in table.splitlines()[2:]]
+    return [line.strip("| ").split(" | ")[:3] for line in table.splitlines()[2:]]
 
 
-def _row(statement: str, verdict: Verdict, evidence: str, threshold: str) -> tuple[str, str, str]:
+def _marked(statement: str, threshold: str) -> str:
+    return f"{statement} (our threshold: {threshold})" if threshold else statement
+
+
+def _word(verdict: Verdict) -> str:
     if not isinstance(verdict, Verdict):  # A figure of the user's own may give True or False.
-        verdict = Verdict.YES if verdict else Verdict.NO
-    marked = f"{statement} (our threshold: {threshold})" if threshold else statement
-    return marked, "**no**" if verdict is Verdict.NO else str(verdict), evidence
+        verdict = every_run(verdict)
+    return f"**{verdict}**" if verdict in (Verdict.HOLDS, Verdict.FAILS) else verdict

@@ -12,8 +12,8 @@ from experiments.verdicts import (
     Measured,
     Verdict,
     above,
+    every_run,
     of_most,
-    of_stand_in,
     on_control,
     together,
 )
@@ -38,6 +38,7 @@ CONTROLS = {
     "mean_image_r_err": "R-Err of the mean image",
 }
 TEST_IMAGES = 10_000
+REACHED = 0.01  # An accuracy that is no further below the paper's reaches it.
 NEAR, SPECIFIC = 0.05, 0.95  # A gap in accuracy, and an S-A or S-T.
 PAPER = {  # The paper's Table 2, in the order of COLUMNS.
     ("mnist", "ae"): (0.983, 0.998, 0.360, 0.0006, None),
@@ -111,8 +112,8 @@ def draw(records: Records, page: Page) -> None:
     )
     page.text("""**Standard errors.** A row with one run borrows the deviation over seeds of the
         same code on CIFAR-10. Accuracy, S-A and S-T also have the error of counting their images.
-        Unless it says otherwise, a claim must hold on all three data sets, whose numbers are listed
-        in the table's order.""")
+        Our own comparisons must hold on all three data sets, whose numbers are listed in the
+        table's order.""")
     _claims(table, page)
     _findings(table, page)
 
@@ -169,16 +170,23 @@ def _in_order(table: Table, metric: str, steps: Sequence[tuple[str, str]]) -> li
 
 
 def _by_data(verdicts: Iterable[Verdict]) -> str:
-    words = {Verdict.UNTESTED: "too few runs"}
-    pairs = zip(IMAGE_SETS.values(), verdicts, strict=True)
-    return ", ".join(f"{name} {words.get(verdict, verdict)}" for name, verdict in pairs)
+    return ", ".join(map(" ".join, zip(IMAGE_SETS.values(), verdicts, strict=True)))
+
+
+def _ranking(table: Table, data: str, metric: str) -> str:
+    """The paper's five codes, the best first."""
+    found = {code: _measured(table, Row(data, code), metric).value for code in VARIANTS}
+    order = sorted(found, key=found.__getitem__, reverse=metric != "r_err")
+    digits = 3 if metric == "accuracy" else 5
+    return ", ".join(f"{code.upper()} {found[code]:.{digits}f}" for code in order)
 
 
 def _claims(table: Table, page: Page) -> None:
-    """Each is judged among the paper's five codes."""
+    """Each is judged among the paper's five codes, on each data set by itself."""
     for claim, metric, steps in (
-        ("C, then PT, lead in accuracy", "accuracy", [("c", "pt"), ("pt", "ae m fc")]),
-        ("FC is last in accuracy, and M next to last", "accuracy", [("c pt ae", "m"), ("m", "fc")]),
+        ("C is the most accurate", "accuracy", [("c", "pt ae m fc")]),
+        ("PT is the most accurate without labels", "accuracy", [("pt", "ae m fc")]),
+        ("FC is the least accurate", "accuracy", [("c pt ae m", "fc")]),
         ("FC leads in S-A", "s_a", [("fc", "ae pt m c")]),
         ("FC leads in S-T", "s_t", [("fc", "ae pt m c")]),
         ("AE is second in S-A", "s_a", [("fc", "ae"), ("ae", "pt m c")]),
@@ -187,42 +195,55 @@ def _claims(table: Table, page: Page) -> None:
         ("FC is second in R-Err", "r_err", [("ae", "fc"), ("fc", "pt m c")]),
         ("M has a lower R-Err than PT", "r_err", [("m", "pt")]),
     ):
-        found = _in_order(table, metric, steps)
-        page.claim(claim, of_stand_in(together(found)), f"with our networks: {_by_data(found)}")
+        for data, verdict in zip(IMAGE_SETS, _in_order(table, metric, steps), strict=True):
+            page.claim(f"{claim}, on {IMAGE_SETS[data]}", verdict, _ranking(table, data, metric))
     for claim, metric, steps in (
         ("C is last in R-Err on most data sets", "r_err", [("ae pt fc m", "c")]),
         ("AE is almost always second in S-T", "s_t", [("fc", "ae"), ("ae", "pt m c")]),
     ):
         found = _in_order(table, metric, steps)
-        evidence = f"with our networks: {_by_data(found)}"
-        page.claim(claim, of_stand_in(of_most(found)), evidence, "on two data sets of three")
+        page.claim(claim, of_most(found), _by_data(found), "on two data sets of three")
+    for data in IMAGE_SETS:
+        _thresholds(table, data, page)
+
+
+def _thresholds(table: Table, data: str, page: Page) -> None:
+    def runs(code: str, metric: str, long: bool = False) -> np.ndarray:
+        return values_of(table[Row(data, code, long)], metric)
+
+    on = f", on {IMAGE_SETS[data]}"
     for code in ("pt", "m"):
-        tails = [[_measured(table, Row(d, code), k) for k in ("s_a", "s_t")] for d in IMAGE_SETS]
+        mean, tail = runs(code, "s_a"), runs(code, "s_t")
         page.claim(
-            f"{code.upper()}'s specificity drops from S-A to S-T",
-            of_stand_in(together(above(a, Measured(2 * t.value, 2 * t.error)) for a, t in tails)),
-            "; ".join(f"from {a.value:.3f} to {t.value:.3f}" for a, t in tails),
+            f"{code.upper()}'s specificity drops from S-A to S-T{on}",
+            every_run(mean > 2 * tail),
+            f"from {mean.mean():.3f} to {tail.mean():.3f}",
             "by half",
         )
-    pairs = [[_measured(table, Row(d, k), "accuracy") for k in ("pt", "c")] for d in IMAGE_SETS]
+    lead = runs("c", "accuracy") - runs("pt", "accuracy")
     page.claim(
-        "PT's accuracy is close to the supervised C's",
-        of_stand_in(together(above(pt._replace(value=pt.value + NEAR), c) for pt, c in pairs)),
-        "C leads by " + ", ".join(f"{c.value - pt.value:.3f}" for pt, c in pairs) + "; in the "
-        "paper, by " + ", ".join(f"{PAPER[d, 'c'][0] - PAPER[d, 'pt'][0]:.3f}" for d in IMAGE_SETS),
+        f"PT's accuracy is close to the supervised C's{on}",
+        every_run(lead < NEAR),
+        f"C leads by {lead.mean():.3f}; in the paper, by "
+        f"{PAPER[data, 'c'][0] - PAPER[data, 'pt'][0]:.3f}",
         f"within {NEAR}",
     )
     for claim, code, metric in (("FC's S-T is near 1", "fc", "s_t"), ("M is specific", "m", "s_a")):
-        each, untrained = (
-            [_measured(table, Row(data, code), name) for data in IMAGE_SETS]
-            for name in (metric, f"untrained_{metric}")
-        )
         page.claim(
-            claim,
-            of_stand_in(together(above(value, SPECIFIC) for value in each)),
-            ", ".join(f"{value:.3f}" for value, _ in each),
+            claim + on,
+            every_run(runs(code, metric) > SPECIFIC),
+            f"{runs(code, metric).mean():.3f}",
             f"{CONTROLS[f'untrained_{metric}']} above {SPECIFIC}",
-            on_control(together(above(value, SPECIFIC) for value in untrained)),
+            on_control(every_run(runs(code, f"untrained_{metric}") > SPECIFIC)),
+        )
+    for code in VARIANTS:
+        long, printed = Row(data, code, True) in table, PAPER[data, code][0]
+        gap = runs(code, "accuracy", long) - printed
+        page.claim(
+            f"{code.upper()}'s accuracy reaches the paper's {printed:.3f}{on}",
+            every_run(gap > -REACHED),
+            f"the gap is {gap.mean():+.3f}" + ", with the long recipe" * long,
+            f"at most {REACHED} less",
         )
 
 

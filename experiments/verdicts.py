@@ -1,7 +1,7 @@
-"""How numbers become a verdict."""
+"""How numbers become a verdict. Success and failure are judged alike."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -14,11 +14,10 @@ from fmca.evaluation.seeds import Spread
 class Verdict(StrEnum):
     """From the one that outweighs all others in ``together``, to the one that outweighs none."""
 
-    NO = "no"
-    UNCONFIRMED = "not tested at this budget (no with our networks)"
-    UNTESTED = "not tested at this budget"
-    TIE = "tie"
-    YES = "yes"
+    FAILS = "fails"
+    NOT_RUN = "not run"
+    INCONCLUSIVE = "inconclusive"
+    HOLDS = "holds"
 
 
 class Measured(NamedTuple):
@@ -34,6 +33,11 @@ class Measured(NamedTuple):
         mean, sd = Spread.of(each)
         return cls(mean, math.nan if sd is None else sd / math.sqrt(len(each)))
 
+    @classmethod
+    def like(cls, value: float, others: ArrayLike) -> "Measured":
+        """Of a single run, which is taken to vary as these runs of the same kind do."""
+        return cls(value, Spread.of(np.ravel(others)).sd or math.nan)
+
 
 def above(first: Measured | float, second: Measured | float = 0.0) -> Verdict:
     """Whether the first exceeds the second by more than two standard errors.
@@ -42,15 +46,15 @@ def above(first: Measured | float, second: Measured | float = 0.0) -> Verdict:
 
     Example:
         >>> [str(above(Measured(value, 0.1), 1)) for value in (0.7, 1.1, 1.3)]
-        ['no', 'tie', 'yes']
+        ['fails', 'inconclusive', 'holds']
     """
     a, b = (each if isinstance(each, Measured) else Measured(each) for each in (first, second))
     gap, error = a.value - b.value, math.hypot(a.error, b.error)
-    if math.isnan(gap + error):
-        return Verdict.UNTESTED
-    if abs(gap) <= 2 * error:
-        return Verdict.TIE
-    return Verdict.YES if gap > 0 else Verdict.NO
+    if math.isnan(gap):
+        return Verdict.NOT_RUN
+    if not abs(gap) > 2 * error:
+        return Verdict.INCONCLUSIVE
+    return Verdict.HOLDS if gap > 0 else Verdict.FAILS
 
 
 def positive(values: ArrayLike) -> Verdict:
@@ -58,26 +62,21 @@ def positive(values: ArrayLike) -> Verdict:
     return above(Measured.mean_of(values))
 
 
+def every_run(reached: ArrayLike) -> Verdict:
+    """Whether runs reach a threshold. A wide spread cannot excuse runs that all fall short.
+
+    Example:
+        >>> [str(every_run(np.array(runs) > 0.9)) for runs in ([0.4, 0.89], [0.4, 0.95], [0.95])]
+        ['fails', 'inconclusive', 'holds']
+    """
+    if np.all(reached):
+        return Verdict.HOLDS
+    return Verdict.INCONCLUSIVE if np.any(reached) else Verdict.FAILS
+
+
 def together(verdicts: Iterable[Verdict]) -> Verdict:
     """The verdict on all of several statements at once."""
     return min(verdicts, key=list(Verdict).index)
-
-
-def of_stand_in(verdict: Verdict) -> Verdict:
-    """Our smaller networks can bear a claim out. Where they fail, the paper's may not."""
-    return Verdict.UNCONFIRMED if verdict is Verdict.NO else verdict
-
-
-def of_either(readings: Mapping[str, Verdict]) -> tuple[Verdict, str]:
-    """The best verdict of several readings of a claim, and a remark on those that fare worse.
-
-    Example:
-        >>> best, remark = of_either({"by day": Verdict.YES, "by night": Verdict.NO})
-        >>> print(f"{best} ({remark})")
-        yes (no by night)
-    """
-    best = max(readings.values(), key=list(Verdict).index)
-    return best, "; ".join(f"{each} {how}" for how, each in readings.items() if each is not best)
 
 
 def of_most(verdicts: Iterable[Verdict]) -> Verdict:
@@ -86,11 +85,6 @@ def of_most(verdicts: Iterable[Verdict]) -> Verdict:
     return ordered[(len(ordered) - 1) // 2]
 
 
-def of_recipes(ours: Verdict, papers: Verdict) -> tuple[Verdict, str]:
-    """The better verdict of the two recipes, and a remark on the other where they differ."""
-    return of_either({"with our networks": ours, "with the paper's recipe, narrowed": papers})
-
-
 def on_control(verdict: Verdict) -> str:
     """A remark for a claim on which the untrained networks get this verdict."""
-    return "untrained networks pass too" * (verdict is Verdict.YES)
+    return "untrained networks pass too" * (verdict is Verdict.HOLDS)

@@ -12,9 +12,8 @@ from experiments.verdicts import (
     Measured,
     Verdict,
     above,
+    every_run,
     of_most,
-    of_recipes,
-    of_stand_in,
     positive,
     together,
 )
@@ -23,47 +22,50 @@ from scripts import benchmark
 from scripts.benchmarks import page as performance
 from tests.helpers import ROOT, run
 
-YES, NO, TIE, UNTESTED = Verdict.YES, Verdict.NO, Verdict.TIE, Verdict.UNTESTED
+FAILS, NOT_RUN, OPEN, HOLDS = Verdict
 
 
-@pytest.mark.parametrize(("gap", "verdict"), [(1.01, YES), (0.99, TIE), (-0.99, TIE), (-1.01, NO)])
-def test_a_difference_within_two_standard_errors_is_a_tie(gap, verdict):
+@pytest.mark.parametrize(
+    ("gap", "verdict"), [(1.01, HOLDS), (0.99, OPEN), (-0.99, OPEN), (-1.01, FAILS)]
+)
+def test_a_difference_within_two_standard_errors_is_inconclusive(gap, verdict):
     assert above(Measured(gap, 0.3), Measured(0, 0.4)) is verdict
 
 
-def test_one_run_or_a_missing_figure_tests_nothing():
-    assert positive([5.0]) is above(math.nan) is UNTESTED
-    assert positive([5.0, 5.1]) is YES
+def test_one_run_settles_no_comparison_and_a_missing_figure_is_not_run():
+    assert (positive([5.0]), above(math.nan), positive([5.0, 5.1])) == (OPEN, NOT_RUN, HOLDS)
+
+
+def test_noisy_runs_that_all_fall_short_fail_as_steady_ones_do():
+    noisy, steady = np.array([[0.45, 0.85, 0.95], [0.82, 0.85, 0.88]])
+    assert every_run(noisy > 0.98) is every_run(steady > 0.98) is FAILS
 
 
 def test_a_claim_of_several_parts_has_the_verdict_of_its_weakest():
-    assert [together([YES, each]) for each in Verdict] == list(Verdict)
-    assert (together([TIE, NO, UNTESTED]), together([TIE, UNTESTED])) == (NO, UNTESTED)
-    assert [of_stand_in(each) for each in (YES, TIE, NO)] == [YES, TIE, Verdict.UNCONFIRMED]
-    assert (of_most([YES, NO, YES]), of_most([NO, YES, TIE]), of_most([YES, NO])) == (YES, TIE, NO)
-
-
-def test_of_two_recipes_the_better_gives_the_verdict_and_the_other_is_named():
-    assert of_recipes(NO, NO) == (NO, "")
-    assert of_recipes(YES, NO) == (YES, "no with the paper's recipe, narrowed")
-    assert of_recipes(TIE, YES) == (YES, "tie with our networks")
+    assert [together([HOLDS, each]) for each in Verdict] == list(Verdict)
+    assert (together([OPEN, FAILS, NOT_RUN]), together([OPEN, NOT_RUN])) == (FAILS, NOT_RUN)
+    assert (of_most([HOLDS, FAILS, HOLDS]), of_most([FAILS, HOLDS, OPEN])) == (HOLDS, OPEN)
 
 
 def test_a_page_marks_our_thresholds_and_lists_only_the_papers_claims(tmp_path):
     page = Page(tmp_path)
-    page.claim("It is close", TIE, "a | b", "within 0.1")
+    page.claim("It is close", OPEN, "a | b", "within 0.1", paper=HOLDS)
     page.claim("It is best", np.False_, "", remark="one run")
-    page.finding("Ours", YES, "")
+    page.finding("Ours", HOLDS, "")
     assert claims_in(page.render()) == [
-        ["It is close (our threshold: within 0.1)", "tie"],
-        ["It is best", "**no** (one run)"],
+        ["It is close (our threshold: within 0.1)", "**holds**", "inconclusive"],
+        ["It is best", "not run", "**fails**"],
     ]
 
 
-def test_the_results_open_with_every_verdict():
-    _, verdicts, *sections = (ROOT / "results/README.md").read_text("utf-8").split("\n## ")
+def test_the_results_open_with_the_tally_of_every_verdict():
+    tally, verdicts, *sections = (ROOT / "results/README.md").read_text("utf-8").split("\n## ")
     claims = [claim for section in sections for claim in claims_in(section)]
-    assert len(claims) > 30 and all(f"| {c} | {verdict} |" in verdicts for c, verdict in claims)
+    assert len(claims) > 30 and all(f"| {' | '.join(claim)} |" in verdicts for claim in claims)
+    for place in (1, 2):
+        words = [claim[place].strip("*") for claim in claims]
+        counts = [words.count(each) for each in (HOLDS, FAILS, OPEN, NOT_RUN)]
+        assert sum(counts) == len(claims) and f"| {' | '.join(map(str, counts))} |" in tally
 
 
 def test_a_line_of_another_state_is_a_street_and_a_blot_is_not():
@@ -76,8 +78,8 @@ def test_a_line_of_another_state_is_a_street_and_a_blot_is_not():
 
 @pytest.mark.slow
 def test_with_the_papers_recipe_the_eigenvalues_rise_one_after_another(tmp_path):
-    overrides = " ".join(Results(tmp_path).overrides(figure3.RUNS["paper", 0]))
-    record = run(tmp_path, f"{overrides} trainer.max_steps=500 runner.curve_rows=4000")
+    narrowed = "+network.width=128 components=20 trainer.max_steps=500"
+    record = run(tmp_path, f"experiment=gauss budget=paper {narrowed}")
     assert record.array("eigenvalues")[0, 1:].max() < 0.01
     assert (np.diff(figure3._rising_steps(record)) > 0).all()
 
@@ -108,8 +110,7 @@ def test_the_code_still_gives_the_short_committed_records(monkeypatch, tmp_path)
 
 
 def test_the_performance_page_is_that_of_the_records_and_names_no_target():
-    text = performance.render(
-        performance.read_records(ROOT / benchmark.RECORDS, benchmark.BENCHMARKS)
-    )
-    assert text == (ROOT / benchmark.PAGE).read_text("utf-8")
-    assert not any(word in text for word in ("target", "**missed", ": met", "commit"))
+    records = performance.read_records(ROOT / benchmark.RECORDS, benchmark.BENCHMARKS)
+    for path, text in performance.render(records).items():
+        assert text == (ROOT / path).read_text("utf-8")
+        assert not any(word in text for word in ("target", "**missed", ": met", "commit"))
