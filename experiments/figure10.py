@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments.common import DISTRIBUTIONS, Records
 from experiments.page import Page
-from experiments.verdicts import every_run
+from experiments.verdicts import NO_NETWORKS, every_run
 from fmca.plots.style import BLUE
 from fmca.runs.composing import compose
 from fmca.runs.config import resolve
@@ -40,6 +40,6 @@ def draw(records: Records, page: Page) -> None:
         "At one TSD, CHECK has two eigenvalues and SPIRAL many",
         verdict := every_run(counts["CHECK"] == 2 < counts["SPIRAL"]),
         evidence,
-        remark="by our construction",
+        remark=f"by our construction, so {NO_NETWORKS}",
         paper=verdict,
     )

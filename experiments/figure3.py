@@ -51,8 +51,8 @@ def draw(records: Records, page: Page) -> None:
         _curves(stairs, each_seed(records, PAPERS), "(c) Learning: the paper's recipe")
         _curves(flat, each_seed(records, RHOS[-1]), "(c) Learning: our networks")
         stairs.legend(ncols=3, loc="upper left")
-        _field(cdr, few.array("cross_density"), "(d) Learned CDR · p(x) p(x′)", "viridis")
-        _field(error, few.array("cross_density_error"), "(d) Learned − exact", "RdBu_r")
+        _field(cdr, few.array("cross_density"), "(d) Our CDR · p(x) p(x′)", "viridis")
+        _field(error, few.array("cross_density_error"), "(d) Ours − exact", "RdBu_r")
     page.text(f"""The networks are trained and decomposed on the same {_samples(few)}, as in the
         paper. Panels (b) to (d) are at ρ = 0.86. Panels (a) and (c) show {len(SEEDS)} seeds, and
         the others the first. "The paper's recipe" is `budget=paper`: five layers of 2,000 ReLU

@@ -19,7 +19,7 @@ from experiments.common import (
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import positive, together
+from experiments.verdicts import NO_NETWORKS, every_run, positive, together
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import COLOURS, GREY
 from fmca.runs.sweep import Run
@@ -55,19 +55,21 @@ def draw(records: Records, page: Page) -> None:
             axes.set(xlabel="index i", xticks=[1, 5, 10, 15, 20])
         bottom.axes[0].set_ylabel("estimate less exact λᵢ")
         entries = bottom.axes[0].get_legend_handles_labels()
+        entries[1][entries[1].index("FMCA")] = "FMCA, our networks"
         figure.legend(*entries, loc="outside lower center", ncols=len(DRAWN) + 2, fontsize=9)
     page.text(f"""Each slice is one of the first {SHOWN} eigenvalues, from λ₁ = 1 on the right and
-        against the clock, as in the paper. Its area is the eigenvalue: the blue slices are FMCA's,
-        and the black outlines the exact ones. Below are the errors, each panel on its own
+        against the clock, as in the paper. Its area is the eigenvalue: the blue slices are FMCA's
+        with our networks, and the black outlines the exact ones. The dots are KICA's, and the
+        crosses HSIC's. Below are the errors, each panel on its own
         scale.""")
     page.text(f"""Every method gets the same 10,000 samples, and no other rows. The picture shows
         the first sample, and the table the largest error of λ₂ to λ₆, over {TRIALS}
         samples. FMCA is two networks on the log-determinant cost, decomposed on their training
         rows; "untrained" is the same networks before training. The paper's recipe is that of
-        Figure 3, on the first {len(SEEDS)} samples. Our estimator measures its spectrum on rows
-        that it holds out in turn. KICA and HSIC have the paper's kernel size and ε of 0.1,
-        and "tuned" has a size that is chosen on held-out rows. Nyström is a histogram of 50 bins a
-        side.""")
+        Figure 3, decomposed with no ridge, on the first {len(SEEDS)} samples. Our estimator
+        measures its spectrum on rows that it holds out in turn. KICA and HSIC have the paper's
+        kernel size and ε of 0.1, and "tuned" has a size that is chosen on held-out rows. Nyström is
+        a histogram of 50 bins a side.""")
     page.text("""The laptop's FMCA has one recipe for all four distributions. It is the best of
         about 20 that we tried against the exact spectra, on other samples. "Best setting" gives the
         rivals the same help: the best of 12 pairs of size and ε, or of 4 windows for ACE.""")
@@ -110,9 +112,10 @@ def _swings(records: Records, page: Page) -> None:
         figure.axes[0].set_ylabel("held-out TSD (−cost / 2)")
     page.text("""These are the learning curves of the paper's recipe, one for each sample, under the
         exact TSD. They are measured on held-out rows, at the cost's ε. At a constant learning rate
-        the cost goes on swinging, and most curves are highest within the first few hundred steps.
+        the cost goes on swinging, and the curves fall after their first few hundred steps.
         So the table's errors depend on the step at which a run ends. We take the last one, as
-        picking the best would need held-out rows that the other methods do not get.""")
+        picking the best would need held-out rows that the other methods do not get. The
+        paper's other option, adaptive moments, has not been run on these samples.""")
 
 
 def _circle(axes: Any, exact: np.ndarray, spectra: dict[str, np.ndarray]) -> None:
@@ -160,16 +163,17 @@ def _verdicts(records: Records, errors: dict[str, np.ndarray], page: Page) -> No
     exact = np.array([records["KICA", name].array("true_spectrum")[1:] for name in DISTRIBUTIONS])
     found_by = [[records[k, name].spectrum[1:] for name in DISTRIBUTIONS] for k in kernels]
     bias = np.mean(found_by, axis=0) - exact
-    for claim, which, each, sign in (
-        ("overestimate small", f"below {SMALL}", bias[exact < SMALL], 1),
-        ("underestimate large", f"above {LARGE}", bias[exact > LARGE], -1),
+    for claim, which, chosen, sign in (
+        ("overestimate small", f"below {SMALL}", exact < SMALL, 1),
+        ("underestimate large", f"above {LARGE}", exact > LARGE, -1),
     ):
+        biases = np.array([each[mask].mean() for each, mask in zip(bias, chosen, strict=True)])
+        listed = (f"{n.upper()} {m:+.4f}" for n, m in zip(DISTRIBUTIONS, biases, strict=True))
         page.claim(
             f"KICA and HSIC {claim} eigenvalues",
-            verdict := positive(sign * each),
-            f"{len(each)} exact eigenvalues of the four distributions are that "
-            f"{claim.split()[1]}; on one sample of each, the estimate less the exact one is "
-            f"{Spread.of(each):.3f}",
-            which,
+            verdict := every_run(sign * biases > 0),
+            f"the estimates less the exact values, on one sample of each: {', '.join(listed)}",
+            f"{which}, on each distribution",
+            NO_NETWORKS,
             paper=verdict,
         )

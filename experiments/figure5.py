@@ -62,8 +62,9 @@ RUNS |= {
     (k, seed): seeded(RUNS[f"{k} curve", NEAR_ONE[-1]], seed) for k in CURVES for seed in SEEDS
 }
 # The paper's recipe has run on Figure 4's samples alone.
-RUNS |= {(k, name): figure4.RUNS[k, name] for k in KERNELS for name in ("gauss", "spiral")}
-RUNS |= {((PAPERS, name), s): paper(name, s) for name in ("gauss", "spiral") for s in SEEDS}
+SHARED = "gauss", "spiral"
+RUNS |= {(k, name): figure4.RUNS[k, name] for k in ("FMCA", *KERNELS) for name in SHARED}
+RUNS |= {((PAPERS, name), s): paper(name, s) for name in SHARED for s in SEEDS}
 
 
 def draw(records: Records, page: Page) -> None:
@@ -201,9 +202,11 @@ def _claims(records: Records, page: Page) -> None:
         },
         {k: _misses(k, records["KICA", "spiral"], tsd) for k, tsd in papers("spiral").items()},
     ]
+    same = records["FMCA", "spiral"].array("tsd")[: len(SEEDS)]
+    misses[1]["FMCA"] = _misses("FMCA", records["KICA", "spiral"], same)
     ours, theirs = (
-        together(positive(found[label] - found[own]) for label in KERNELS)
-        for found, own in zip(misses, ("FMCA", PAPERS), strict=True)
+        together(positive(found[label] - found[own]) for found in parts for label in KERNELS)
+        for parts, own in ((misses, "FMCA"), (misses[1:], PAPERS))
     )
     page.claim(
         "On SPIRAL, FMCA measures the total dependence more accurately than KICA and HSIC",

@@ -149,11 +149,12 @@ def _claims(maps: dict[str, list[Raster]], records: Records, page: Page) -> None
         "FMCA converges to the true eigenvalues faster than FMCA-SOFT",
         Verdict.NOT_RUN,
         f"λ₂ to λ₆ sum to {grid:.2f} on the grid, and neither run gets there. With the paper's "
-        f"recipe FMCA has {hard.max():.2f} at step {steps[hard.argmax()]:,.0f} and {hard[-1]:.2f} at "
-        f"the end, and FMCA-SOFT {collapsed[-1]:.2f}; with our barrier, {soft.max():.2f} at most. "
-        "Our own two recipes differ in more than the softmax",
+        f"recipe FMCA has {hard.max():.2f} at step {steps[hard.argmax()]:,.0f} and "
+        f"{hard[-1]:.2f} at the end. FMCA-SOFT falls to {collapsed[-1]:.2f}, so it is judged with "
+        f"our barrier, where it ends at {soft[-1]:.2f}. Our own two recipes differ in more than "
+        "the softmax",
         f"it is nearer to them from step {SETTLED} on",
-        paper=every_run(np.abs(hard[late] - grid) < abs(collapsed[-1] - grid)),
+        paper=every_run(np.abs(hard[late] - grid) < np.abs(soft[late] - grid)),
     )
     page.claim(
         "FMCA-SOFT extends to 20 states",

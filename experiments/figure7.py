@@ -19,7 +19,15 @@ from experiments.common import (
     values_of,
 )
 from experiments.page import Page
-from experiments.verdicts import Measured, Verdict, above, every_run, positive, together
+from experiments.verdicts import (
+    NO_NETWORKS,
+    Measured,
+    Verdict,
+    above,
+    every_run,
+    positive,
+    together,
+)
 from fmca.evaluation.seeds import Spread
 from fmca.plots.style import plain_log_axis
 from fmca.runs.sweep import Run
@@ -71,7 +79,8 @@ def draw(records: Records, page: Page) -> None:
         ):
             _curves(axes, records, name)
             axes.set(xlabel="number of bases", ylabel=label, title=title)
-            axes.set_ylim(1 if axes is score else 0, 1.05 * axes.get_ylim()[1])
+            if axes not in (high, joint_high):  # There the grid's noise is most of every error.
+                axes.set_ylim(1 if axes is score else 0, 1.05 * axes.get_ylim()[1])
         for label, name in (DRAWN | {FINEST: FINEST}).items():
             if len(found := _spectra(records, name).mean(0)):
                 spectrum.plot(np.arange(len(found)) + 1, found, **line(label))
@@ -145,7 +154,8 @@ def _claims(records: Records, page: Page) -> None:
                 page.finding(f"{claim}, in the error of p(x, u)", verdict, numbers)
             else:
                 theirs = together(map(above, alone)) if "FMCA" in errors else verdict
-                page.claim(claim, verdict, numbers, paper=theirs)
+                remark = NO_NETWORKS * ("FMCA" not in errors)
+                page.claim(claim, verdict, numbers, remark=remark, paper=theirs)
     for cells in (COARSE, FINE):
         ours, grids = (
             _arrays(records, DRAWN[k], f"cdr_errors_{cells}")[:, -1] for k in ("FMCA", "Nyström")

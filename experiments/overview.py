@@ -10,7 +10,7 @@ from experiments.common import DISTRIBUTIONS, IMAGE_SETS, PAPERS, SEEDS, VARIANT
 from experiments.image_codes import LONG, Row, runs_of
 from experiments.page import RECIPES, claims_in
 from experiments.results import Results
-from experiments.verdicts import Verdict
+from experiments.verdicts import NO_NETWORKS, SIGNS, UNTRAINED, Verdict
 from fmca.console.text_tables import link_to_heading, markdown
 from fmca.evaluation.seeds import Spread
 from fmca.runs.sweep import Run
@@ -23,29 +23,37 @@ records in runs/. The manual has [the terms](../docs/method.md), and
 """
 TALLY = """
 Each claim is judged twice. **The paper's recipe** is its networks at full width, with its optimiser
-and its batch. **Ours** is the same algorithm with [small networks of our
-own](../docs/differences.md), which train in minutes. The paper's networks for images need a GPU, so
-those claims were run with ours alone.
+and its batch. **Ours** is its algorithm with [small networks and choices of our
+own](../docs/differences.md), such as another form of the cost for the taxi trips. The paper's
+networks for images need a GPU, so those claims were run with ours alone.
 
 There are {count} claims, as one about several data sets counts once for each. The paper's recipe
 {papers}. Ours {ours}.
+Of those that hold, {no_networks} need no networks and count for both recipes, and {untrained} hold
+for untrained networks too.
+
+{where}
 
 {tally}
 The paper's headline numbers stand below beside ours. A figure such as 0.5 ± 0.1 is a mean and a
-standard deviation over seeds. Each section has the controls, and the cautions that go with its
-numbers.
+standard deviation over seeds. "Long" is a [recipe](../docs/configuration.md#budgets) that trains
+for an hour or two, and was chosen with the test images in view. Each section has the controls, and
+the cautions that go with its numbers.
 
 {headlines}"""
 VERDICTS = """Verdicts
 
-- A comparison **holds** or **fails** if the numbers lie on that side by more than two standard
-  errors. Methods that share their samples are compared sample by sample.
+- A comparison **holds** or **fails** if the numbers lie on that side beyond chance, by a t test at
+  5%. With three seeds, that takes 4.3 standard errors. Methods that share their samples are
+  compared sample by sample, so their difference can be clear where their ranges overlap.
 - A claim that a run reaches some number **holds** if every run does, and **fails** if none does.
   Where the paper gives words and no number, the threshold is ours, and is marked so.
 - Anything between is **inconclusive**. A claim with no record is **not run**.
 
-A claim that needs no networks has the same verdict in both columns. "Our estimator" is `fmca.FMCA`,
-which is not in the paper. The other [short names](#short-names) are explained below the table.
+† marks a claim that holds for untrained networks too. ‡ marks one that needs no networks, and so
+has the same verdict in both columns. § marks a verdict of the long recipe. "Our estimator" is
+`fmca.FMCA`, which is not in the paper. The other [short names](#short-names) are explained below
+the table.
 
 {table}
 ### Short names
@@ -93,8 +101,12 @@ def opening(results: Results, sections: dict[str, str]) -> list[str]:
         f"and {count[Verdict.FAILS]} fail"
         for count in counts
     )
+    held = [claim[1] for claim in claims if Verdict.HOLDS in claim[3]]
     text = TALLY.format(
         count=len(claims),
+        where=_where(sections),
+        no_networks=sum(SIGNS[NO_NETWORKS] in claim for claim in held),
+        untrained=sum(SIGNS[UNTRAINED] in claim for claim in held),
         papers=papers,
         ours=ours,
         tally=markdown([["", *(each.capitalize() for each in ORDER)], *tally]),
@@ -102,6 +114,20 @@ def opening(results: Results, sections: dict[str, str]) -> list[str]:
     )
     table = markdown([["Where", "The paper's claim", *RECIPES], *claims])
     return [TITLE + text, VERDICTS.format(table=table)]
+
+
+def _where(sections: dict[str, str]) -> str:
+    """In which sections our recipe bears most of the claims out, and in which it does not."""
+    lists: dict[str, list[str]] = {"most": [], "half or fewer": []}
+    for title, section in sections.items():
+        if held := [Verdict.HOLDS in claim[2] for claim in claims_in(section)]:
+            name = link_to_heading(title.partition(": ")[2] or title.lower(), title)
+            lists["most" if np.mean(held) > 0.5 else "half or fewer"].append(name)
+    return " ".join(
+        f"With our recipe, {share} of the claims hold in these sections: {'; '.join(names)}."
+        for share, names in lists.items()
+        if names
+    )
 
 
 def _headlines(results: Results) -> Iterator[list[str]]:
@@ -112,15 +138,19 @@ def _headlines(results: Results) -> Iterator[list[str]]:
     def cell(numbers: np.ndarray, form: str) -> str:
         return Verdict.NOT_RUN if np.isnan(numbers).any() else f"{Spread.of(numbers):{form}}"
 
-    papers = [values([paper(name, s) for name in DISTRIBUTIONS], "spectrum_error") for s in SEEDS]
-    trials = [results.record(figure4.RUNS["FMCA", name]) for name in DISTRIBUTIONS]
-    ours = [each.array("spectrum_errors") for each in trials if each]
-    yield [
-        "Error of the spectrum, over four distributions",
-        "pictures only",
-        cell(np.mean(papers, axis=1), ".3f"),
-        cell(np.mean(ours, axis=0) if all(trials) else np.array(np.nan), ".3f"),
-    ]
+    for title, metric, label in (
+        ("Error of the spectrum, over four distributions", "spectrum_error", "FMCA"),
+        ("The same before any training", "untrained_error", "untrained"),
+    ):
+        trials = [results.record(figure4.RUNS[label, name]) for name in DISTRIBUTIONS]
+        papers = [values([paper(name, s) for name in DISTRIBUTIONS], metric) for s in SEEDS]
+        ours = [each.array("spectrum_errors") for each in trials if each]
+        yield [
+            title,
+            "pictures only" if metric == "spectrum_error" else "not given",
+            cell(np.mean(papers, axis=1), ".3f"),
+            cell(np.mean(ours, axis=0) if all(trials) else np.array(np.nan), ".3f"),
+        ]
     recipes = ([figure3.RUNS[key, seed] for seed in SEEDS] for key in (PAPERS, figure3.RHOS[-1]))
     errors = (cell(values(runs, "cdr_error"), ".1e") for runs in recipes)
     yield [

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from experiments.verdicts import Verdict, every_run
+from experiments.verdicts import SIGNS, Verdict, every_run
 from fmca.console.text_tables import comma_separated, latex, markdown
 from fmca.plots.style import picture
 from fmca.storage.files import write_atomically
@@ -80,9 +80,13 @@ class Page:
 
 
 def claims_in(section: str) -> list[list[str]]:
-    """Each claim of a rendered section, with its two verdicts."""
+    """Each claim of a rendered section, with the signs of its remarks, and its two verdicts."""
     table = section.partition(CLAIMS)[2].strip().partition("\n\n")[0]
-    return [line.strip("| ").split(" | ")[:3] for line in table.splitlines()[2:]]
+    rows = (line.strip("| ").split(" | ") for line in table.splitlines()[2:])
+    return [
+        [" ".join([claim, *(sign for text, sign in SIGNS.items() if text in evidence)]), *verdicts]
+        for claim, *verdicts, evidence in rows
+    ]
 
 
 def _marked(statement: str, threshold: str) -> str:

@@ -9,6 +9,7 @@ from experiments.common import CIFAR_NOTE, DECODER, IMAGE_SETS, VARIANTS, Record
 from experiments.image_codes import CODES, FRESH_SEED, ROWS, Row, runs_of
 from experiments.page import Page
 from experiments.verdicts import (
+    LONG_RECIPE,
     Measured,
     Verdict,
     above,
@@ -221,12 +222,12 @@ def _thresholds(table: Table, data: str, page: Page) -> None:
             "by half",
         )
     lead = runs("c", "accuracy") - runs("pt", "accuracy")
+    papers = PAPER[data, "c"][0] - PAPER[data, "pt"][0]
     page.claim(
         f"PT's accuracy is close to the supervised C's{on}",
-        every_run(lead < NEAR),
-        f"C leads by {lead.mean():.3f}; in the paper, by "
-        f"{PAPER[data, 'c'][0] - PAPER[data, 'pt'][0]:.3f}",
-        f"within {NEAR}",
+        every_run(lead < max(NEAR, papers)),
+        f"C leads by {lead.mean():.3f}; in the paper, by {papers:.3f}",
+        f"within {NEAR}, or as close as in the paper",
     )
     for claim, code, metric in (("FC's S-T is near 1", "fc", "s_t"), ("M is specific", "m", "s_a")):
         page.claim(
@@ -242,8 +243,9 @@ def _thresholds(table: Table, data: str, page: Page) -> None:
         page.claim(
             f"{code.upper()}'s accuracy reaches the paper's {printed:.3f}{on}",
             every_run(gap > -REACHED),
-            f"the gap is {gap.mean():+.3f}" + ", with the long recipe" * long,
+            f"the gap is {gap.mean():+.3f}" + f", {LONG_RECIPE}" * long,
             f"at most {REACHED} less",
+            on_control(every_run(runs(code, "untrained_accuracy", long) > printed - REACHED)),
         )
 
 

@@ -7,8 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from fmca.evaluation.seeds import Spread
+
+# Remarks on a claim, and the signs that stand for them in the table of all verdicts.
+UNTRAINED, NO_NETWORKS = "untrained networks pass too", "it needs no networks"
+LONG_RECIPE = "with the long recipe"
+SIGNS = {UNTRAINED: "†", NO_NETWORKS: "‡", LONG_RECIPE: "§"}
 
 
 class Verdict(StrEnum):
@@ -21,26 +27,30 @@ class Verdict(StrEnum):
 
 
 class Measured(NamedTuple):
-    """A value and its standard error. An error of NaN is one that no run has measured."""
+    """A value, its standard error, and the degrees of freedom of that.
+
+    An error of NaN is one that no run has measured.
+    """
 
     value: float
     error: float = 0.0
+    freedom: float = math.inf
 
     @classmethod
     def mean_of(cls, values: ArrayLike) -> "Measured":
         """Of one value for each seed or sample."""
         each = np.ravel(values)
         mean, sd = Spread.of(each)
-        return cls(mean, math.nan if sd is None else sd / math.sqrt(len(each)))
+        return cls(mean, math.nan if sd is None else sd / math.sqrt(len(each)), len(each) - 1)
 
     @classmethod
     def like(cls, value: float, others: ArrayLike) -> "Measured":
         """Of a single run, which is taken to vary as these runs of the same kind do."""
-        return cls(value, Spread.of(np.ravel(others)).sd or math.nan)
+        return cls(value, Spread.of(np.ravel(others)).sd or math.nan, np.size(others) - 1)
 
 
 def above(first: Measured | float, second: Measured | float = 0.0) -> Verdict:
-    """Whether the first exceeds the second by more than two standard errors.
+    """Whether the first exceeds the second beyond chance, by Welch's t test at 5%.
 
     The two are taken as independent. Where methods share their samples, give the differences.
 
@@ -52,7 +62,10 @@ def above(first: Measured | float, second: Measured | float = 0.0) -> Verdict:
     gap, error = a.value - b.value, math.hypot(a.error, b.error)
     if math.isnan(gap):
         return Verdict.NOT_RUN
-    if not abs(gap) > 2 * error:
+    if not gap and not error:
+        return Verdict.FAILS
+    parts = sum(each.error**4 / max(each.freedom, 1) for each in (a, b))
+    if not abs(gap) > stdtrit(error**4 / parts if parts else math.inf, 0.975) * error:
         return Verdict.INCONCLUSIVE
     return Verdict.HOLDS if gap > 0 else Verdict.FAILS
 
@@ -87,4 +100,4 @@ def of_most(verdicts: Iterable[Verdict]) -> Verdict:
 
 def on_control(verdict: Verdict) -> str:
     """A remark for a claim on which the untrained networks get this verdict."""
-    return "untrained networks pass too" * (verdict is Verdict.HOLDS)
+    return UNTRAINED * (verdict is Verdict.HOLDS)

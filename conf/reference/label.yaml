@@ -6,7 +6,7 @@ reference:
   augmented: ${oc.select:own.reference.augmented,${budget.augment_labelled}}
   augment:
     _target_: fmca.references.augment.Augment
-    area: ${oc.select:own.reference.augment.area,[1.0,1.0]}
+    area: ${oc.select:own.reference.augment.area,${oc.create:[1.0,1.0]}}
     shift: ${oc.select:own.reference.augment.shift,0.06}
     flip: ${oc.select:own.reference.augment.flip,true}
     turn: ${oc.select:own.reference.augment.turn,0}

@@ -6,7 +6,7 @@ reference:
   views: ${oc.select:own.reference.views,2}  # patches of each image; all their pairs count
   augment:
     _target_: fmca.references.augment.Augment
-    area: ${oc.select:own.reference.augment.area,[0.2,0.7]}
+    area: ${oc.select:own.reference.augment.area,${oc.create:[0.2,0.7]}}
     size: ${oc.select:own.reference.augment.size,0.5}  # a patch's side, as a share of the image's
     full: ${oc.select:own.reference.augment.full,true}  # false keeps the crops alone
     flip: ${oc.select:own.reference.augment.flip,true}

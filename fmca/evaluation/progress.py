@@ -23,10 +23,15 @@ log = logging.getLogger(__name__)
 
 
 class Progress:
-    """Trains one network after another, and saves each in ``folder`` every so many ``seconds``."""
+    """Trains one network after another, and saves each in ``folder`` every so many ``seconds``.
+
+    Attributes:
+        earlier: the seconds that the networks had been trained for before this start.
+    """
 
     def __init__(self, folder: Path | None = None, seconds: float = 0) -> None:
         self.folder, self.seconds, self.turns = folder, seconds, itertools.count(1)
+        self.earlier = 0.0
 
     def descend(
         self,
@@ -42,7 +47,7 @@ class Progress:
             return descend(batch_cost, optimizer, steps, schedule)
         described = re.sub(r" at 0x\w+", "", f"{settings!r} {network!r}")
         digest = hashlib.sha256(described.encode()).hexdigest()[:12]
-        path, done = self.folder / f"probe_{next(self.turns)}_{digest}.ckpt", 0
+        path, done, spent = self.folder / f"probe_{next(self.turns)}_{digest}.ckpt", 0, 0.0
         with contextlib.suppress(FileNotFoundError, DamagedFileError):
             saved = checkpoints.read(path)
             network.load_state_dict(saved["network"])
@@ -52,14 +57,16 @@ class Progress:
                 groups = optimizer.state_dict()["param_groups"]  # With their full rates.
                 optimizer.load_state_dict(saved["optimizer"] | {"param_groups": groups})
             torch.set_rng_state(saved["generator"])
-        last = time.monotonic()
+            self.earlier += (spent := saved.get("seconds", 0.0))
+        start = last = time.monotonic()
 
         def save(step: int, _: Tensor) -> None:
             nonlocal last
             if time.monotonic() - last >= self.seconds or (step == steps and path.exists()):
                 state = {"network": network.state_dict(), "generator": torch.get_rng_state()}
                 state |= {"optimizer": optimizer.state_dict() if step < steps else {}}
-                checkpoints.write(path, state | {"format": checkpoints.FORMAT, "step": step})
+                state |= {"step": step, "seconds": spent + time.monotonic() - start}
+                checkpoints.write(path, state | {"format": checkpoints.FORMAT})
                 last = time.monotonic()
 
         return descend(batch_cost, optimizer, steps, schedule, save, done)

@@ -34,7 +34,9 @@ def format_outcome(outcome: Outcome, epsilon: float, seconds: float) -> str:
             lines.append(f"{i + 1:3} {value:12.4f}{beside}")
         lines.append("")
     for name, value in outcome.metrics.items():
-        note = f"  (ε = {epsilon:g})" if name == "tsd" and outcome.decomposition else ""
+        note = (
+            f"  (trained with ε = {epsilon:g})" if name == "tsd" and outcome.decomposition else ""
+        )
         note += "  not the mutual information, which is smaller" * (name == "tsd")
         lines.append(f"  {LABELS.get(name, name):<27}{value:10.4g}{note}")
     return "\n".join([*lines, f"  {'seconds':<27}{seconds:10.1f}", ""])

@@ -51,6 +51,7 @@ def train(
     log.info("Evaluating")
     trained.progress = Progress(job.folder / FOLDER / "evaluation", job.checkpoint_seconds)
     outcome = job.evaluate(trained)
+    job.started -= trained.progress.earlier
     outcome.arrays |= arrays
     if job.evaluated and isinstance(trained.module, OneNetworkModule):
         # A model holds no rival's own last part, so its figure is the source's, on the same data.

@@ -14,6 +14,7 @@ from experiments.verdicts import (
     above,
     every_run,
     of_most,
+    on_control,
     positive,
     together,
 )
@@ -26,10 +27,15 @@ FAILS, NOT_RUN, OPEN, HOLDS = Verdict
 
 
 @pytest.mark.parametrize(
-    ("gap", "verdict"), [(1.01, HOLDS), (0.99, OPEN), (-0.99, OPEN), (-1.01, FAILS)]
+    ("gap", "verdict"), [(0.99, HOLDS), (0.97, OPEN), (-0.97, OPEN), (-0.99, FAILS)]
 )
-def test_a_difference_within_two_standard_errors_is_inconclusive(gap, verdict):
+def test_a_difference_within_chance_is_inconclusive(gap, verdict):
     assert above(Measured(gap, 0.3), Measured(0, 0.4)) is verdict
+
+
+def test_few_seeds_need_a_larger_lead_and_an_exact_tie_is_no_lead():
+    three, tied = np.array([-1.0, 0, 1]) * 3**0.5, [0.0] * 3  # The standard error is 1.
+    assert (positive(three + 4.2), positive(three + 4.4), positive(tied)) == (OPEN, HOLDS, FAILS)
 
 
 def test_one_run_settles_no_comparison_and_a_missing_figure_is_not_run():
@@ -50,11 +56,11 @@ def test_a_claim_of_several_parts_has_the_verdict_of_its_weakest():
 def test_a_page_marks_our_thresholds_and_lists_only_the_papers_claims(tmp_path):
     page = Page(tmp_path)
     page.claim("It is close", OPEN, "a | b", "within 0.1", paper=HOLDS)
-    page.claim("It is best", np.False_, "", remark="one run")
+    page.claim("It is best", np.False_, "", remark=on_control(HOLDS))
     page.finding("Ours", HOLDS, "")
     assert claims_in(page.render()) == [
         ["It is close (our threshold: within 0.1)", "**holds**", "inconclusive"],
-        ["It is best", "not run", "**fails**"],
+        ["It is best †", "not run", "**fails**"],
     ]
 
 

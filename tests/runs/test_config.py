@@ -318,3 +318,10 @@ def test_a_column_whose_name_looks_like_an_interpolation_stays_that_column(tmp_p
     train(f"evaluate={tmp_path}/a hydra.run.dir={tmp_path}/b")
     stored = json.loads((tmp_path / "b" / "config.json").read_text("utf-8"))
     assert stored["config"]["dataset"]["x"] == "${oc.env:HOME}"
+
+
+@pytest.mark.parametrize("name", ["cifar10_c", "cifar10_pt", "long/cifar10_pt"])
+def test_hydra_can_print_an_experiment_that_leaves_a_list_to_its_default(name):
+    config = fmca.compose(f"experiment={name}")
+    OmegaConf.resolve(config)
+    assert len(config.reference.augment.area) == 2
