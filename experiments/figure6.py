@@ -7,11 +7,11 @@ from matplotlib.patches import Rectangle
 from scipy import ndimage
 
 from experiments.common import PAPERS, SEEDS, TAXI_NOTE, Records, experiment, on_grid, paper
+from experiments.maps import EMPTY, Raster, draw_map, matched
 from experiments.page import Page
 from experiments.verdicts import Measured, Verdict, above, every_run, positive, together
 from fmca.evaluation.raster import METRES_PER_PIXEL
 from fmca.evaluation.seeds import Spread
-from fmca.plots.maps import EMPTY, Raster, draw_map, matched
 from fmca.plots.style import COLOURS, plain_log_axis
 from fmca.runs.record import Record
 from fmca.runs.sweep import Run

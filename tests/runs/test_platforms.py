@@ -39,7 +39,7 @@ def test_argparse_is_given_only_text_as_help(monkeypatch, capsys):
 
 def test_a_log_in_cp1252_gets_plain_lines_and_the_whole_result(tmp_path):
     output = train(TINY, f"hydra.run.dir={tmp_path}", env={"PYTHONIOENCODING": "cp1252"})
-    assert "(eps = 0.0001)" in output and "\r" not in output
+    assert "(trained with eps = 0.0001)" in output and "\r" not in output
     assert output.splitlines()[1] == "On cpu, in precision 32-true, with 1 process"
     lines = [line for line in output.splitlines() if line.startswith("training: ")]
     assert len(lines) <= 3 and "20/20" in lines[-1] and "held-out cost=-" in lines[-1]
