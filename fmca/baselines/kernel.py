@@ -13,6 +13,7 @@ from torch import Tensor
 
 from fmca.core.decomposition import held_out_spectrum
 from fmca.core.dependence import total_dependence
+from fmca.core.linalg import svd
 from fmca.errors.checks import require_number
 from fmca.evaluation.sampled import Estimate
 
@@ -56,7 +57,7 @@ def choose_size(x: Tensor, u: Tensor, eps: float) -> float:
     for size in reversed(SIZES):
         factors = [incomplete_cholesky(side, size) for side in (x, u)]
         left, right = (_Smoother.of(factor[:cut], eps) for factor in factors)
-        q_x, _, q_u = torch.linalg.svd(left.half(1).T @ right.half(1), full_matrices=False)
+        q_x, _, q_u = svd(left.half(1).T @ right.half(1))
         held_x, held_u = left.extend(factors[0][cut:]), right.extend(factors[1][cut:])
         pairs = (torch.nn.functional.pad(b[:, :10], (1, 0)) for b in (held_x @ q_x, held_u @ q_u.T))
         score = held_out_spectrum(*pairs).sum().item()

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from fmca.core.linalg import add_ridge, cholesky, gram_schmidt, to_double, whiten
+from fmca.core.linalg import add_ridge, cholesky, gram_schmidt, svd, to_double, whiten
 from fmca.core.moments import Moments
 
 # Variance below this share of an output's mean square is rounding, not signal.
@@ -104,10 +104,10 @@ def paired_spectrum(moments: Moments) -> Tensor:
 
 def _leading_svd(matrix: Tensor, count: int) -> tuple[Tensor, Tensor, Tensor]:
     if min(matrix.shape) <= max(2 * count, 48):
-        left, singular, right = torch.linalg.svd(matrix)
+        left, singular, right = svd(matrix)
     else:  # A few vectors of a large matrix: eigh finds their span several times faster.
         span = torch.linalg.eigh(matrix @ matrix.T).eigenvectors[:, len(matrix) - count :]
-        left, singular, right = torch.linalg.svd(span.T @ matrix, full_matrices=False)
+        left, singular, right = svd(span.T @ matrix)
         left = span @ left
     return left[:, :count], singular[:count], right[:count].T
 

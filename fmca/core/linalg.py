@@ -92,6 +92,17 @@ def eigenpairs(moments: Tensor) -> tuple[Tensor, Tensor]:
     return variances.flip(0).clamp(min=0), axes.flip(1)
 
 
+def svd(matrix: Tensor) -> tuple[Tensor, ...]:
+    """The thin SVD. torch's method now and then fails where many singular values are near 0."""
+    try:
+        return tuple(torch.linalg.svd(matrix, full_matrices=False))
+    except torch.linalg.LinAlgError:
+        from scipy import linalg
+
+        parts = linalg.svd(matrix.numpy(force=True), full_matrices=False, lapack_driver="gesvd")
+        return tuple(torch.from_numpy(part).to(matrix) for part in parts)
+
+
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:
     """L_F⁻¹ P L_G⁻ᵀ, which has the singular values of R_F^(-1/2) P R_G^(-1/2)."""
     half = torch.linalg.solve_triangular(factor_f, cross, upper=False)

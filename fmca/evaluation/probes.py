@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from torch import Tensor, nn
 
+from fmca.core.linalg import svd
 from fmca.data.base import Rows, as_inputs
 from fmca.errors import InputError
 from fmca.errors.checks import require_choice, require_integer, require_number
@@ -78,7 +79,7 @@ def linear_r_err(codes: Tensor, images: Tensor) -> float:
     better than the principal components.
     """
     centred = codes.double() - codes.double().mean(0)
-    left, singular, _ = torch.linalg.svd(centred, full_matrices=False)
+    left, singular, _ = svd(centred)
     axes = left[:, singular > 1e-6 * singular.sum()]
     axes = torch.cat([torch.full_like(centred.sum(1, keepdim=True), len(codes) ** -0.5), axes], 1)
     total, explained = 0.0, torch.zeros(axes.shape[1], images[0].numel(), dtype=torch.float64)

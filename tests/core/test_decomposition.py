@@ -82,3 +82,13 @@ def test_tsd_of_the_gaussian():
     assert dependence.generalised_dependence(spectrum, lambda v: v).item() == approx(
         0.86**2 / (1 - 0.86**2)
     )
+
+
+def test_the_spectrum_is_found_where_torchs_svd_does_not_converge(table, monkeypatch):
+    def failing(*_, **__):
+        raise torch.linalg.LinAlgError("The algorithm failed to converge")
+
+    x, u, expected = table
+    monkeypatch.setattr(torch.linalg, "svd", failing)
+    found = decompose(Moments.of(one_hot(x), one_hot(u)))
+    assert found.spectrum.numpy() == approx(expected.spectrum.numpy())

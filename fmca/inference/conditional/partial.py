@@ -142,7 +142,9 @@ def solve_partial(
     fitted, search = sample.thinned(NUISANCE_ROWS), Search(sample, components, tried)
     basis = torch.from_numpy(fitted.x.rows[:, sides[0].width + z.width :]).double()
     weighted = basis.T * torch.from_numpy(fitted.weights)
-    fitting = basis.T if sample.weight is None else torch.linalg.pinv(weighted @ basis) @ weighted
+    fitting = basis.T
+    if sample.weight is not None:
+        fitting = torch.linalg.pinv(weighted @ basis, hermitian=True) @ weighted
 
     def residualised(side: int, features: Features, bases: Bases | None = None) -> Partial:
         rows = (fitted.x, fitted.u)[side].rows
