@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from fmca.bases.base import Features, with_indicators
-from fmca.bases.kmeans import POINTS_PER_CELL, centres_from, nearest_centre
+from fmca.bases.kmeans import POINTS_PER_CELL, centres_from, far_apart, nearest_centre
 from fmca.storage import storable
 from fmca.tables.arrays import Array
 from fmca.tables.design import DesignMatrix, Encoded
@@ -28,10 +28,7 @@ class Cells(Features):
         """The centres start far apart, so that a small, distant cluster gets one."""
         step = max(len(side.rows) // max(POINTS_PER_CELL * count, 4000), 1)
         points = side.rows[::step]
-        from sklearn.cluster import kmeans_plusplus  # It is slow to import.
-
-        start = kmeans_plusplus(points, min(count, len(points)), random_state=0)[0]
-        centres = centres_from(points, np.unique(start, axis=0))
+        centres = centres_from(points, far_apart(points, count))
         sizes = np.bincount(nearest_centre(centres, points), minlength=len(centres))
         return cls(centres[sizes >= min(MIN_CELL_ROWS, sizes.max())])
 

@@ -1,11 +1,15 @@
 """All of the package's k-means: a few states among bases, and many cells among points."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import ThreadpoolController
 
 from fmca.bases.trees import tree_of, workers
 from fmca.errors.warning import ignoring
@@ -20,12 +24,35 @@ TREE_DIMENSIONS, TREE_CENTRES = 3, 150
 BASIS_REACH = 6
 
 
+@cache
+def _clustering() -> tuple[Any, ThreadpoolController]:
+    """scikit-learn's, which is slow to import, and the pools of threads that it brings."""
+    from sklearn import cluster
+
+    return cluster, ThreadpoolController()
+
+
+@contextmanager
+def _on_one_thread() -> Iterator[Any]:
+    """Its threads would go on spinning beside torch's, and cost more than they gain."""
+    cluster, pools = _clustering()
+    # Repeated points are usual here. The limit is the process's, so threads must take turns too.
+    with ignoring(ConvergenceWarning, "Number of distinct"), pools.limit(limits=1):
+        yield cluster
+
+
+def far_apart(points: NDArray[Any], count: int) -> NDArray[Any]:
+    """At most so many distinct points, by k-means++."""
+    with _on_one_thread() as cluster:
+        chosen = cluster.kmeans_plusplus(points, min(count, len(points)), random_state=0)[0]
+    return np.unique(chosen, axis=0)
+
+
 def k_means(points: NDArray[Any], count: int, weights: Any = None, **settings: Any) -> Any:
     """A fitted ``KMeans``. With fewer rows than clusters, each is one."""
-    from sklearn.cluster import KMeans  # It is slow to import.
-
-    with ignoring(ConvergenceWarning, "Number of distinct"):  # Repeated points are usual here.
-        return KMeans(min(count, len(points)), **settings).fit(points, sample_weight=weights)
+    with _on_one_thread() as cluster:
+        model = cluster.KMeans(min(count, len(points)), **settings)
+        return model.fit(points, sample_weight=weights)
 
 
 def cluster_states(bases: NDArray[Any], states: int, seed: int, weights: Any = None) -> Any:

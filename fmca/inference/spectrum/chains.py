@@ -32,6 +32,9 @@ MOST_STATES = 12
 MISSED, MISSED_ERRORS = 0.05, 2  # Residuals that show so much call for the full search.
 OUTDONE = 0.15  # So does a timescale that another of the bases finds longer by this share.
 LIKE_RANKS = 0.8  # The correlation of each column with its normal scores.
+# Below this eigenvalue, residuals are too noisy to show a sharp border. It then shows in this
+# share of the score, which a basis of a third of the size loses.
+SLOW, STILL_GAINING = 0.5, 0.05
 LEVEL = 2  # Of the penalty, in the search.
 
 Maker = Callable[[DesignMatrix, int], Features]
@@ -69,6 +72,10 @@ def solve_chain(sample: Sample, components: int, tried: Callable[[str], object])
     best = max(trials, key=lambda trial: trial.score)
     if any((_left(trial) < (1 - OUTDONE) * _left(best)).any() for trial in trials):
         return None  # Each process needs another basis.
+    if best.held_out.max() ** 2 < SLOW:
+        coarse = fitted(best.kind.name, part, makers[best.kind.name](SIZE // 3)).at((LEVEL, LEVEL))
+        if coarse.score < (1 - STILL_GAINING) * best.score:
+            return None
     size = min(len(sample) // ROWS_PER_FUNCTION, MOST_SIZE)
     pair = makers[best.kind.name](size) if size > 2 * SIZE else best.pairs[0]
     whole = fitted(best.kind.name, sample, pair)
