@@ -97,10 +97,11 @@ def svd(matrix: Tensor) -> tuple[Tensor, ...]:
     try:
         return tuple(torch.linalg.svd(matrix, full_matrices=False))
     except torch.linalg.LinAlgError:
-        from scipy import linalg
-
-        parts = linalg.svd(matrix.numpy(force=True), full_matrices=False, lapack_driver="gesvd")
-        return tuple(torch.from_numpy(part).to(matrix) for part in parts)
+        wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
+        left = eigenpairs(wide @ wide.T)[1]
+        right, triangle = torch.linalg.qr(wide.T @ left)
+        right, singular = right * (1 - 2 * (triangle.diagonal() < 0)), triangle.diagonal().abs()
+        return (left, singular, right.T) if wide is matrix else (right, singular, left.T)
 
 
 def whiten(cross: Tensor, factor_f: Tensor, factor_g: Tensor) -> Tensor:

@@ -90,5 +90,8 @@ def test_the_spectrum_is_found_where_torchs_svd_does_not_converge(table, monkeyp
 
     x, u, expected = table
     monkeypatch.setattr(torch.linalg, "svd", failing)
-    found = decompose(Moments.of(one_hot(x), one_hot(u)))
-    assert found.spectrum.numpy() == approx(expected.spectrum.numpy())
+    for f, g in [(one_hot(x), one_hot(u)), (one_hot(u), one_hot(x))]:
+        found = decompose(Moments.of(f, g), components=3)
+        assert found.spectrum.numpy() == approx(expected.spectrum.numpy())
+        products = (found.f(f.double()) * found.g(g.double())).mean(0)
+        assert products.numpy() == approx(expected.spectrum.sqrt().numpy())
