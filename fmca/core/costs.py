@@ -11,10 +11,11 @@ from fmca.core.linalg import add_ridge, cholesky, is_traced, whiten
 def logdet_cost(joint: Tensor, k: int, eps: float) -> Tensor:
     """r = logdet R_FG - logdet R_F - logdet R_G, each with εI added. It is Σ log(1 - λᵢ).
 
-    This is the paper's formula as it stands. Training uses ``fast_logdet_cost``.
+    This is the paper's formula as it stands. It takes a stack of matrices too. Training one pair
+    of networks uses ``fast_logdet_cost``.
     """
     r_fg = add_ridge(joint.double(), eps)
-    r_f, r_g = r_fg[:k, :k], r_fg[k:, k:]
+    r_f, r_g = r_fg[..., :k, :k], r_fg[..., k:, k:]
     return r_fg.logdet() - r_f.logdet() - r_g.logdet()
 
 

@@ -27,9 +27,9 @@ class MomentFilter(nn.Module):
         if self.beta == 0:
             return moments
         batch = moments.detach().double()
-        _make_room(self, len(batch), batch.device)
+        _make_room(self, tuple(batch.shape), batch.device)
         # One overflow must not poison every later step. An ``if`` would wait for a GPU.
-        finite = batch.trace().isfinite()
+        finite = batch.sum().isfinite()
         self.steps = steps = finite.double() + self.steps
         weight = (1 - self.beta) / (1 - self.beta**steps)
         self.average = torch.lerp(self.average, batch, weight).where(finite, self.average)
@@ -48,13 +48,13 @@ class MomentFilter(nn.Module):
         self.steps, self.average = state[0].clone(), state[1:].view(size, size).clone()
 
 
-def _make_room(owner: MomentFilter, size: int, device: torch.device) -> bool:
-    """Give the average its size and its device.
+def _make_room(owner: MomentFilter, shape: tuple[int, ...], device: torch.device) -> bool:
+    """Give the average its shape and its device.
 
     torch.compile runs this before it reads the average, so the first step compiles as all do.
     """
-    if len(owner.average) != size:
-        owner.average = torch.zeros(size, size, dtype=torch.float64, device=device)
+    if owner.average.shape != shape:
+        owner.average = torch.zeros(shape, dtype=torch.float64, device=device)
         owner.steps = torch.zeros((), dtype=torch.float64, device=device)
     owner.average, owner.steps = owner.average.to(device), owner.steps.to(device)
     return True

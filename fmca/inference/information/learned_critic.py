@@ -1,13 +1,8 @@
-"""Critics of two small networks, which start from a Gaussian critic and bend it.
-
-Each fold has its own. They are so small that a step's bookkeeping costs more than its arithmetic,
-so their layers are stacked, and all take their steps together.
-"""
+"""Each fold's critic of two small networks, which start from a Gaussian critic and bend it."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
@@ -16,6 +11,7 @@ from fmca.core.descent import AdamW, descend
 from fmca.inference.information.critics import BLOCK, Gaussian, blocks, bound_terms, closeness
 from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
+from fmca.networks.stacked import StackedMLPs
 
 EXTRA = 8  # Dimensions that are added to the Gaussian critic's.
 # Hidden units, rows in a batch, the learning rate, and the checks that may pass without progress.
@@ -29,29 +25,13 @@ INPUT_REACH = 5  # A basis for a rare value is cut off here.
 Inputs = Sequence[Tensor]  # Each side's inputs, and then the Gaussian critic's points.
 
 
-class _Networks(nn.Module):
-    """For each fold and side, a network with two hidden layers."""
-
-    def __init__(self, folds: int, inputs: Inputs, width: int, generator: torch.Generator) -> None:
-        super().__init__()
-        self.layers = nn.ParameterList(
-            (2 * torch.rand(folds, rows, after, generator=generator) - 1) / math.sqrt(before)
-            for side in inputs[:2]
-            for before, after in pairwise([side.shape[-1], width, width, inputs[2].shape[-1] + 1])
-            for rows in (before, 1)  # The weights, and the bias.
-        )
+class _Networks(nn.ModuleList):
+    """For each side, the folds' networks."""
 
     def forward(self, inputs: Inputs, fold: int | None = None) -> Tensor:
         """The scores of a stack of batches, one for each fold; or of one fold's batch."""
         *sides, f, g, offset = inputs
-        layers = iter(self.layers if fold is None else [each[fold] for each in self.layers])
-        add = torch.baddbmm if fold is None else torch.addmm
-        for side in range(2):
-            for depth in range(3):
-                weight, bias = next(layers), next(layers)
-                rows = nn.functional.silu(sides[side]) if depth else sides[side]
-                sides[side] = add(bias, rows, weight)
-        of_x, of_u = sides
+        of_x, of_u = (stack(rows, fold) for stack, rows in zip(self, sides, strict=True))
         return closeness(f + of_x[..., 1:], g + of_u[..., 1:], offset[..., 0] + of_u[..., 0])
 
 
@@ -90,10 +70,11 @@ def train_critics(starts: Sequence[Gaussian], sample: Sample, seed: int) -> list
         every = [_inputs(start, sample) for start in starts]
         widths = [part.shape[1] for part in every[0]]
         table = torch.cat([torch.cat(list(parts), 1) for parts in every])
-        networks = _Networks(count, every[0], width, generator).float()
-        others = [torch.from_numpy(sample.fold != k).nonzero()[:, 0] for k in range(count)]
+        sizes = width, width, widths[2] + 1
+        networks = _Networks(StackedMLPs(count, [n, *sizes], generator) for n in widths[:2])
+        others = [(sample.fold != k).nonzero()[0] for k in range(count)]
         size = min(size, *map(len, others))
-        batches = [draws(sample.without(k), size, generator) for k in range(count)]
+        batches = [draws(sample, rows, size, generator) for rows in others]
         checks = [f.start + next(blocks(f.stop - f.start, BLOCK // 2)) for f in sample.folds()]
         weights = [sample[rows].weight for rows in checks]
 
@@ -104,7 +85,7 @@ def train_critics(starts: Sequence[Gaussian], sample: Sample, seed: int) -> list
         held = [parts(torch.from_numpy(rows + k * len(sample))) for k, rows in enumerate(checks)]
 
         def batch_cost() -> Tensor:
-            rows = [others[k][next(batches[k])] + k * len(sample) for k in range(count)]
+            rows = [next(batches[k]) + k * len(sample) for k in range(count)]
             return -count * bound_terms(networks(parts(torch.stack(rows)))).mean()
 
         def score(average: _Networks) -> float:

@@ -1,6 +1,5 @@
 """The neural solver: two networks, stopped early, whose outputs then serve as a basis."""
 
-import contextlib
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,11 +9,13 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import batch_norm
+from torch.nn.functional import layer_norm
 
 from fmca.bases.base import Features
+from fmca.core.costs import logdet_cost
 from fmca.core.decomposition import decompose, held_out_spectrum
 from fmca.core.descent import AdamW, descend
+from fmca.core.filter import MomentFilter
 from fmca.core.loss import FMCALoss
 from fmca.core.moments import Moments
 from fmca.errors import InputError
@@ -29,11 +30,12 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
 from fmca.networks.digest import BLOCK_VALUES
 from fmca.networks.mlp import MLP
+from fmca.networks.stacked import StackedMLPs
 from fmca.storage import storable
 from fmca.tables.design import Encoded
 
 EPS, BETA = 1e-2, 0.8
-RATE = 3e-3
+RATE = 3e-3  # For a user's networks, which may be deep, or unnormalised.
 MANY_ROWS = 100_000  # From here on, batches are four times as large.
 MEMORISED = 0.5  # Of the dependence that new rows do not show. Networks that fit it memorise.
 # Large first steps find a pattern that hides among many columns far more often than small ones.
@@ -61,49 +63,79 @@ class Learned(Features):
         return torch.zeros(self.outputs, dtype=torch.float64)
 
 
-def train_pair(
-    sample: Sample,
-    outputs: int,
-    networks: tuple[nn.Module, nn.Module] | None,
-    seed: int,
-    rival: Callable[[Sample], Tensor] | None,
-) -> tuple[Learned, Learned] | None:
-    """Train on most of the rows, and keep the weights that do best on the rest.
+Pair = tuple[Learned, Learned]
+Rival = Callable[[Sample], Tensor]
+
+
+def train_copies(sample: Sample, fold: int, networks: Sequence[nn.Module], seed: int) -> Pair:
+    """Train a user's networks on most rows outside a fold. Keep what does best on the rest."""
+    generator = torch.Generator().manual_seed(seed)
+    loss = FMCALoss(EPS, beta=BETA, all_reduce=False)
+    with borrowing_the_global_generator(seed + 1), torch.inference_mode(False), torch.enable_grad():
+        f, g = pair = _Both(copy.deepcopy(networks)).cpu().eval()
+        x, u = inputs = _inputs(pair, sample)
+        widths = _width(f, x, "X"), _width(g, u, "U")
+        moved = on_gpu(pair, x[:BATCH], u[:BATCH])
+        contest = _Contest(moved, sample, fold, inputs, widths[0])
+        batches, device = contest.batches(contest.size, generator), like_weights(moved).device
+        with true_float32, borrowing_its_generator(device, seed + 1):
+            descend(
+                lambda: loss(*moved(*(send(side, device) for side in next(batches)))),
+                AdamW(moved.train().parameters(), RATE, WEIGHT_DECAY, 0.99),
+                MAX_STEPS,
+                after_step=lambda step, cost: not cost.isfinite() or contest(step),
+            )
+        pair.eval().load_state_dict(contest.stopping.kept)
+    return Learned(f, widths[0], sample.x.shape), Learned(g, widths[1], sample.u.shape)
+
+
+def train_small(
+    sample: Sample, folds: range, outputs: int, seed: int, rival: Rival | None = None
+) -> list[Pair]:
+    """The same for small networks of our own, a pair for each of these folds.
 
     ``rival`` gives another basis's eigenvalues on some rows. Training is given up if it is not
     ahead of those after ``TRIAL_STEPS``, or has found no more than chance after twice as many.
-    Networks that end behind it give None.
+    Networks that end behind it are left out.
     """
-    cut = len(sample) - min(max(len(sample) // 8, 2), 5000)
-    to_beat = rival and rival(sample[cut:])
-    generator = torch.Generator().manual_seed(seed)
-    dropout = borrowing_the_global_generator(seed + 1) if networks else contextlib.nullcontext()
-    with dropout, torch.inference_mode(False), torch.enable_grad():
-        sides = sample.x, sample.u
+    generator, average = torch.Generator().manual_seed(seed), MomentFilter(BETA)
+    sizes = [(side.width, 64 if side.width < 40 else 128) for side in (sample.x, sample.u)]
+    with torch.inference_mode(False), torch.enable_grad():
+        stacks = [StackedMLPs(len(folds), [n, w, w, outputs], generator) for n, w in sizes]
         with DrawingFrom(generator):
-            f, g = copy.deepcopy(networks) or (
-                _small_network(side.width, outputs) for side in sides
-            )
-        pair = _Both([f, g]).cpu().eval()
-        x, u = (
-            _as_input(sample.x.rows, f, sample.x.shape),
-            _as_input(sample.u.rows, g, sample.u.shape),
+            pairs = [_Both(MLP([n], outputs, w, 2, "silu") for n, w in sizes) for _ in folds]
+        contests = []
+        for member, (pair, fold) in enumerate(zip(pairs, folds, strict=True)):
+            for stack, network in zip(stacks, pair.float().eval(), strict=True):
+                stack.share(member, network)
+            contests.append(_Contest(pair, sample, fold, _inputs(pair, sample), outputs, rival))
+        size = min(contest.size for contest in contests)
+        batches = zip(*(contest.batches(size, generator) for contest in contests), strict=True)
+
+        def batch_cost() -> Tensor:
+            sides = zip(stacks, *next(batches), strict=True)
+            both = torch.cat([stack(torch.stack(rows)) for stack, *rows in sides], 2)
+            both = layer_norm(both.mT, [size])  # Each output is standardised over its batch.
+            return logdet_cost(average(both @ both.mT / size), outputs, EPS).sum()
+
+        running = list(contests)
+
+        def all_have_stopped(step: int, _: Tensor) -> bool:
+            running[:] = [contest for contest in running if not contest(step)]
+            return not running
+
+        descend(
+            batch_cost,
+            AdamW(_Both(stacks).parameters(), BOLD_RATE / max(sizes)[1], WEIGHT_DECAY, 0.99),
+            MAX_STEPS,
+            lambda done: min(BOLD_STEPS / (done * MAX_STEPS + 1), 1),
+            all_have_stopped,
         )
-        widths = _width(f, x, "X"), _width(g, u, "U")
-        moved = on_gpu(pair, x[:BATCH], u[:BATCH]) if networks else pair
-        device = like_weights(moved).device
-        contest = _Contest(moved, (x[:cut], u[:cut]), (x[cut:], u[cut:]), widths[0], to_beat)
-        chosen = draws(sample[:cut], BATCH if cut < MANY_ROWS else 4 * BATCH, generator)
-        batches = ([send(s.index_select(0, rows), device) for s in (x, u)] for rows in chosen)
-        width = 0 if networks else _hidden_width(max(side.width for side in sides))
-        with true_float32, borrowing_its_generator(device, seed + 1):
-            _train(moved.train(), batches, contest, width)
-        pair.eval().load_state_dict(contest.stopping.kept)
-    return (
-        None
-        if contest.behind
-        else (Learned(f, widths[0], sample.x.shape), Learned(g, widths[1], sample.u.shape))
-    )
+        for pair, contest in zip(pairs, contests, strict=True):
+            kept = contest.stopping.kept.items()
+            pair.load_state_dict({name: v.contiguous().clone() for name, v in kept}, assign=True)
+    ahead = (pair for pair, contest in zip(pairs, contests, strict=True) if not contest.behind)
+    return [(Learned(f, outputs), Learned(g, outputs)) for f, g in ahead]
 
 
 class _Both(nn.ModuleList):
@@ -119,16 +151,26 @@ class _Contest:
     def __init__(
         self,
         pair: _Both,
-        train: Sequence[Tensor],
-        check: Sequence[Tensor],
+        sample: Sample,
+        fold: int,
+        inputs: Sequence[Tensor],
         outputs: int,
-        rival: Tensor | None,
+        rival: Rival | None = None,
     ) -> None:
-        self.fit_rows, self.check, self.rival = [s[:CHECK_FIT_ROWS] for s in train], check, rival
-        self.small = len(train[0]) <= SMALL_SAMPLE
-        chance = 2 / len(check[0])  # For each output: four times what independent rows score.
+        rows = np.flatnonzero(sample.fold != fold)
+        cut = len(rows) - min(max(len(rows) // 8, 2), 5000)
+        self.sample, self.inputs, self.rows = sample, inputs, rows[:cut]
+        self.fit_rows = [side[self.rows[:CHECK_FIT_ROWS]] for side in inputs]
+        self.check = [side[rows[cut:]] for side in inputs]
+        self.rival, self.small = rival(sample[rows[cut:]]) if rival else None, cut <= SMALL_SAMPLE
+        self.size = min(BATCH if cut < MANY_ROWS else 4 * BATCH, cut)
+        chance = 2 / len(self.check[0])  # For each output: four times what independent rows score.
         self.stopping = EarlyStopping(pair, self._score, CHECK_EVERY // (1 + self.small), chance)
         self.least, self.behind, self.memorises = outputs * chance, False, False
+
+    def batches(self, size: int, generator: torch.Generator) -> Iterator[list[Tensor]]:
+        chosen = draws(self.sample, self.rows, size, generator)
+        return ([side.index_select(0, rows) for side in self.inputs] for rows in chosen)
 
     def _score(self, pair: _Both) -> float:
         fitted, spectrum = _spectra(pair, self.fit_rows, self.check)
@@ -147,35 +189,6 @@ class _Contest:
         return step >= 2 * TRIAL_STEPS and (tired or self.rival is not None)
 
 
-def _small_network(inputs: int, outputs: int) -> MLP:
-    return MLP([inputs], outputs, _hidden_width(inputs), 2, "silu")
-
-
-def _hidden_width(inputs: int) -> int:
-    return 64 if inputs < 40 else 128
-
-
-def _train(pair: _Both, batches: Iterator[list[Tensor]], stops: _Contest, width: int) -> None:
-    """Our own networks have this ``width``, and a user's have 0.
-
-    Those may be deep, or unnormalised, so their learning rate is lower.
-    """
-    loss = FMCALoss(eps=EPS, beta=BETA, all_reduce=False)
-
-    def batch_cost() -> Tensor:
-        outputs = pair(*next(batches))
-        if width:
-            outputs = [batch_norm(side, None, None, training=True) for side in outputs]
-        cost: Tensor = loss(*outputs)
-        return cost
-
-    def schedule(done: float) -> float:
-        return min(BOLD_STEPS / (done * MAX_STEPS + 1), 1) if width else 1
-
-    adam = AdamW(pair.parameters(), BOLD_RATE / width if width else RATE, WEIGHT_DECAY, 0.99)
-    descend(batch_cost, adam, MAX_STEPS, schedule, lambda n, cost: not cost.isfinite() or stops(n))
-
-
 @torch.no_grad()
 def _spectra(pair: Any, train: Sequence[Tensor], check: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
     """The eigenvalues from λ₂ on, of the training rows and of the others."""
@@ -190,6 +203,10 @@ def _outputs(network: nn.Module, inputs: Tensor) -> Tensor:
     size = len(inputs) if inputs.ndim == 2 else BLOCK_VALUES // inputs.shape[1:].numel() + 1
     device = like_weights(network).device
     return torch.cat([network(block.to(device)).cpu() for block in inputs.split(size)])
+
+
+def _inputs(pair: _Both, sample: Sample) -> list[Tensor]:
+    return [_as_input(s.rows, n, s.shape) for n, s in zip(pair, (sample.x, sample.u), strict=True)]
 
 
 def _as_input(rows: Encoded, network: nn.Module, shape: Sequence[int]) -> Tensor:

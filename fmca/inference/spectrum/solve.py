@@ -11,7 +11,7 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial, first_fold
 from fmca.inference.spectrum.ladders import is_low_dimensional, on_many_rows
 from fmca.inference.spectrum.lines import try_lines
-from fmca.inference.spectrum.neural import train_pair
+from fmca.inference.spectrum.neural import Pair, Rival, train_copies, train_small
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
 from fmca.inference.spectrum.wide import of_the_columns, spanned, try_single_columns
 
@@ -57,24 +57,31 @@ def _on_all_columns(
     """A large sample is searched on a part of it."""
     search = Search(sample.thinned(SEARCH_ROWS), components, tried)
     closed_form = solver == "closed_form" or (solver == "auto" and networks is None)
+    folds = range(len(sample.folds()))
 
-    folds = len(sample.folds())
-
-    def train(fold: int, rival: Callable[[Sample], Tensor] | None = None) -> FeaturePair | None:
-        tried(f"neural, fold {fold + 1} of {folds}")
-        rows = sample.thinned(NEURAL_ROWS).without(fold)
-        return train_pair(rows, components + 2, networks, seed + fold, rival)
+    def train(some: range, rival: Rival | None = None) -> list[Pair]:
+        rows = sample.thinned(NEURAL_ROWS)
+        if networks is None:
+            tried("neural")
+            return train_small(rows, some, components + 2, seed + some.start, rival)
+        pairs = []
+        for fold in some:
+            tried(f"neural, fold {fold + 1} of {len(folds)}")
+            pairs.append(train_copies(rows, fold, networks, seed + fold))
+        return pairs
 
     if closed_form:
         search.closed_form()
         try_lines(search)
+    pairs = [] if closed_form else train(folds)
     may_hide = not is_low_dimensional(sample) and len(sample) >= MIN_NEURAL_ROWS
-    if not closed_form or (solver == "auto" and may_hide):
-        first = train(0, partial(_eigenvalues, search) if closed_form else None)
-        if first and (not closed_form or _rivals(first, search)):
-            neural = search.try_basis(NEURAL, [first, *filter(None, map(train, range(1, folds)))])
-            if networks is None:
-                search.adapted_bases(neural)
+    if closed_form and solver == "auto" and may_hide:
+        first = train(folds[:1], partial(_eigenvalues, search))
+        pairs = first + train(folds[1:]) if first and _rivals(first[0], search) else []
+    if pairs:
+        neural = search.try_basis(NEURAL, pairs)
+        if networks is None:
+            search.adapted_bases(neural)
 
     best = search.result()
     if len(search.sample) == len(sample):

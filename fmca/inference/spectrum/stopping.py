@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from fmca.inference.sampling.sample import Sample
+from fmca.tables.arrays import Index
 
 Module = TypeVar("Module", bound=nn.Module)
 
@@ -19,14 +20,14 @@ PROGRESS = 1.005  # A score must grow by this factor, and by more than chance, t
 AVERAGE_EVERY, AVERAGE_SHARE = 5, 0.15
 
 
-def draws(rows: Sample, size: int, generator: torch.Generator) -> Iterator[Tensor]:
-    """The rows of each batch, drawn by their weights."""
-    bounds = torch.from_numpy(rows.weights.cumsum())
-    while rows.weight is None:
-        yield torch.randint(len(rows), (min(size, len(rows)),), generator=generator)
+def draws(sample: Sample, among: Index, size: int, generator: torch.Generator) -> Iterator[Tensor]:
+    """The rows of each batch, drawn by their weights from ``among`` these."""
+    rows, bounds = torch.from_numpy(among), torch.from_numpy(sample.weights[among].cumsum())
+    while sample.weight is None:
+        yield rows[torch.randint(len(rows), (size,), generator=generator)]
     while True:
-        places = bounds[-1] * torch.rand(min(size, len(rows)), generator=generator).double()
-        yield torch.searchsorted(bounds, places)
+        places = bounds[-1] * torch.rand(size, generator=generator).double()
+        yield rows[torch.searchsorted(bounds, places)]
 
 
 class EarlyStopping(Generic[Module]):
@@ -49,14 +50,15 @@ class EarlyStopping(Generic[Module]):
         self.network, self.score, self.every, self.chance = network, score, every, chance
         self.average, self.best, self.stale = copy.deepcopy(network).eval(), -math.inf, 0
         self.kept, self.patience = self.average.state_dict(), patience
+        self.weights = list(zip(self.average.parameters(), network.parameters(), strict=True))
 
     @torch.no_grad()
     def __call__(self, step: int) -> bool:
         if step % AVERAGE_EVERY == 0:
             share = max(AVERAGE_SHARE, AVERAGE_EVERY / step)  # The plain mean, at first.
-            states = ([*n.parameters(), *n.buffers()] for n in (self.average, self.network))
-            for mean, current in zip(*states, strict=True):
-                mean.copy_(mean.lerp(current, share) if mean.is_floating_point() else current)
+            buffers = zip(self.average.buffers(), self.network.buffers(), strict=True)
+            for mean, current in (*self.weights, *buffers):
+                mean.lerp_(current, share) if mean.is_floating_point() else mean.copy_(current)
         if step % self.every:
             return False
         score = self.score(self.average)
