@@ -81,8 +81,7 @@ class Encoder:
                     f"{columns.describe(index)} is text in which no value repeats, like an "
                     "identifier. Leave it out, or convert it to numbers."
                 )
-            varies = np.ptp(code(data)) > 0 if isinstance(code, Levels) else len(code.values) > 1
-            if varies and (key := _pattern(code(data))) not in seen:
+            if np.ptp(coded := code(data)) > 0 and (key := _pattern(coded)) not in seen:
                 seen.add(key)
                 (encoder.categorical if isinstance(code, Levels) else encoder.numeric).append(code)  # type: ignore[arg-type]
         if encoder.width > 2 * MAX_COLUMNS or encoder.width * len(columns) > MAX_CELLS:

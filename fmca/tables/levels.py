@@ -62,7 +62,8 @@ class Levels:
         for key in (_spellings, numbers_of):
             if len(lost := np.flatnonzero(places < 0)) and self.levels:
                 known = {value: place for place, value in enumerate(key(self.levels))}
-                places[lost] = [known.get(value, -1) for value in key(labels[lost])]
+                if pd.notna(list(known)).any():  # Reading text as numbers is slow.
+                    places[lost] = [known.get(value, -1) for value in key(labels[lost])]
         return np.asarray(places[codes])
 
     def unseen(self, data: NDArray[Any]) -> Mask:

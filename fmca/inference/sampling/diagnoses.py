@@ -280,8 +280,9 @@ def _joins(columns: Sequence[Named]) -> Index | None:
             if MIN_DISTINCT <= len(levels) <= 0.8 * rows:
                 anchors.append((len(levels), each, codes))
     for count, anchor, codes in sorted(anchors, key=lambda found: -found[0])[:MOST_EXAMINED]:
-        some = np.flatnonzero(pd.Index(codes).duplicated())[:500]
-        first = np.unique(codes, return_index=True)[1][codes[some]]
+        new = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0  # Codes count up as they come.
+        some = np.flatnonzero(~new)[:500]
+        first = np.flatnonzero(new)[codes[some]]
         for other in (each.column for each in columns if each.side != anchor.side):
             if np.mean(other.values[some] == other.values[first]) < 0.98:
                 continue

@@ -32,9 +32,9 @@ MOST_STATES = 12
 MISSED, MISSED_ERRORS = 0.05, 2  # Residuals that show so much call for the full search.
 OUTDONE = 0.15  # So does a timescale that another of the bases finds longer by this share.
 LIKE_RANKS = 0.8  # The correlation of each column with its normal scores.
-# Below this eigenvalue, residuals are too noisy to show a sharp border. It then shows in this
-# share of the score, which a basis of a third of the size loses.
-SLOW, STILL_GAINING = 0.5, 0.05
+# Below this eigenvalue, residuals are too noisy to show a sharp border. It then shows in so
+# much of the score, which a basis of a third of the size loses.
+SLOW, STILL_GAINING = 0.5, 0.02
 LEVEL = 2  # Of the penalty, in the search.
 
 Maker = Callable[[DesignMatrix, int], Features]
@@ -74,7 +74,7 @@ def solve_chain(sample: Sample, components: int, tried: Callable[[str], object])
         return None  # Each process needs another basis.
     if best.held_out.max() ** 2 < SLOW:
         coarse = fitted(best.kind.name, part, makers[best.kind.name](SIZE // 3)).at((LEVEL, LEVEL))
-        if coarse.score < (1 - STILL_GAINING) * best.score:
+        if best.score - coarse.score > STILL_GAINING:
             return None
     size = min(len(sample) // ROWS_PER_FUNCTION, MOST_SIZE)
     pair = makers[best.kind.name](size) if size > 2 * SIZE else best.pairs[0]

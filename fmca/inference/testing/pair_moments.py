@@ -16,6 +16,7 @@ from fmca.tables.arrays import Index, Mask
 
 RIDGE, NEW = 1e-9, 1e-5  # A feature counts if it has this much variance beyond those before it.
 ROUNDING = 1e-6  # Of a sum of products in float32.
+NEARLY = 0.9  # Features whose products are so near the identity need no float64.
 EVEN = 0.4  # Even gaps leave each fold and each basis this much of its share, or more.
 
 Folds = Sequence[slice | Index]
@@ -26,11 +27,15 @@ def orthonormal(features: Tensor) -> Tensor:
 
     Features that add nothing on these rows are left out.
     """
-    features = features.double() / features[:, 0].norm().clamp(min=1e-30)
-    weights = gram_schmidt(add_ridge(features.T @ features, RIDGE))
+    products = (features.T @ features).double()
+    scale = products[0, 0].clamp(min=1e-30)
+    skew = torch.linalg.matrix_norm(add_ridge(products / scale, -1))
+    if features.dtype == torch.float32 and skew > NEARLY:
+        return orthonormal(features.double())
+    weights = gram_schmidt(add_ridge(products / scale, RIDGE))
     kept = weights.diagonal() ** -2 > NEW
     kept[0] = True
-    return (features @ weights[:, kept]).float()
+    return (features @ (weights[:, kept] / scale.sqrt()).to(features)).float()
 
 
 class Stack:
@@ -45,9 +50,9 @@ class Stack:
 
     def __init__(self, bases: list[Tensor], present: list[Mask], folds: Folds) -> None:
         self.widths, self.folds = np.array([each.shape[1] - 1 for each in bases]), folds
-        self.bases = torch.zeros(len(bases[0]), len(bases), max(self.widths.max(), 1) + 1)
-        for place, each in enumerate(bases):
-            self.bases[:, place, : each.shape[1]] = each
+        most = max(self.widths.max(), 1) + 1
+        parts = [p for b in bases for p in (b, b.new_zeros(len(b), most - b.shape[1]))]
+        self.bases = torch.cat(parts, 1).view(-1, len(bases), most)
         self.present = torch.from_numpy(np.stack(present, 1))
         self.sums = torch.stack([_power_sums(self.bases[fold]) for fold in folds], 1)
 

@@ -66,11 +66,15 @@ class _Column:
             except InputError:  # The column has too few rows for so many given ones.
                 return cls(torch.zeros(len(table), 1), present, sides)
             side, known = adjusted.sample.x, adjusted.basis
-        own = views_of(side, np.random.default_rng(0)).features.double()
+        own = views_of(side, np.random.default_rng(0)).features
         own = own if known is None else residuals(own, known, weights)
         own = torch.nn.functional.pad(own, (1, 0), value=len(own) ** -0.5)
-        own = orthonormal(own.mul_(torch.from_numpy(weights).sqrt()[:, None]))
-        bases = torch.zeros(len(table), own.shape[1]).index_copy_(0, torch.from_numpy(places), own)
+        if table.weight is not None:
+            own = own * torch.from_numpy(weights).sqrt()[:, None]
+        bases = own = orthonormal(own)
+        if len(own) < len(table):
+            bases = own.new_zeros(len(table), own.shape[1])
+            bases.index_copy_(0, torch.from_numpy(places), own)
         memory = autocorrelation(bases[:, 1:3].numpy()).max(1, initial=0) if table.serial else 1.0
         return cls(bases, present, sides, 0 if known is None else known.shape[1], memory)
 

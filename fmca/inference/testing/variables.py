@@ -61,10 +61,9 @@ class Variable:
         """These rows, encoded. The labels that the views cannot tell apart have codes."""
         codes = self.codes[rows, None]
         if not self.labels:
-            scores, first = np.unique(codes, return_index=True)
-            return DesignMatrix(
-                codes, 1, ((scores.astype(float), np.asarray(self.values)[rows][first]),)
-            )
+            scores, values = np.sort(codes[:, 0]), np.sort(np.asarray(self.values)[rows])
+            first = np.diff(scores, prepend=-np.inf) > 0
+            return DesignMatrix(codes, 1, ((scores[first].astype(float), values[first]),))
         count = int(np.nanmax(self.codes)) + 1
         indicators = (codes == np.arange(min(count, MAX_LABELS))).astype(np.float32)
         rarer = np.maximum(codes - MAX_LABELS, -1) if count > MAX_LABELS else None
