@@ -83,6 +83,7 @@ class Data:
         held_out_groups: the names of the groups that ``test`` holds.
         held_out_series: for each row ``in_order``, its group if that is held out, and else -1.
         channels: for x and u, the names of the channels, if they have any.
+        rates: for x and u, the samples a second, if the files say.
         span: for deep pictures, each band's least value and its range, which became 0 to 1.
     """
 
@@ -99,6 +100,7 @@ class Data:
     held_out_groups: list[Any] | None = None
     held_out_series: Index | None = None
     channels: Sequence[list[str] | None] = (None, None)
+    rates: Sequence[float | None] = (None, None)
     span: Array | None = None
 
     def fingerprint(self) -> str:

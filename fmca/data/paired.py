@@ -114,6 +114,7 @@ class PairedFiles(Dataset):
             sounds=(padded[0], padded[1]),
             length=getattr(streams[0], "usual", None),
             channels=[sources[0].channels, sources[-1].channels if len(sources) > 1 else None],
+            rates=[sources[0].rate, sources[-1].rate],
             held_out_groups=every.among(test),
         )
 

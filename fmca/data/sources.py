@@ -25,6 +25,7 @@ from fmca.tables.files.reading import Request, read_table
 log = logging.getLogger(__name__)
 
 TABLES = {".csv", ".tsv", ".txt", ".dat", ".parquet", ".feather", ".xlsx"}
+OTHER_PACE = 1.2  # Clocks that differ by this factor, and tick more evenly than that.
 SILENT = {".eeg", ".vmrk", ".fdt", ".json", ".md"}  # What lies beside recordings, and is none.
 
 
@@ -83,6 +84,7 @@ class Reader:
     channels_last: bool | None = None
     others: Collection[tuple[Path, str | None]] = ()
     said: set[str] = field(default_factory=set, init=False)
+    ticks: dict[tuple[Path, str], tuple[float, Path]] = field(default_factory=dict, init=False)
 
     def __call__(self, text: object, columns: Choice | None = None) -> Source:
         """Open one side, with those of its ``columns`` or channels."""
@@ -168,6 +170,7 @@ class Reader:
                 frame = read_frame(file)
                 frame = frame.drop(columns=self._marks(side, frame))
                 spare = clocks_in(frame, continuous=True)
+                self._require_one_pace(frame[spare], file, side)
                 opened = [_of_table(file, frame, spare, columns)]
         # A clock or a trigger is a channel only for one who names it.
         spare = [name for name in spare if name not in parts_of(columns or ())]
@@ -175,6 +178,21 @@ class Reader:
             log.warning("A clock or a trigger is no channel, and is left out: %s.", listed(new))
             self.said.update(new)
         return (_without(each, spare) for each in opened)
+
+    def _require_one_pace(self, clocks: pd.DataFrame, file: Path, side: Path) -> None:
+        """A clock's unit is not known, so a table cannot be resampled as other files are."""
+        for name, clock in clocks.items():
+            steps = clock.diff()
+            steps = steps if clock.dtype.kind in "iuf" else steps.dt.total_seconds()
+            if not steps.quantile(0.75) < OTHER_PACE * (tick := steps.median()):
+                continue
+            usual, first = self.ticks.setdefault((side, name), (tick, file))
+            if max(tick, usual) > OTHER_PACE * min(tick, usual):
+                raise InputError(
+                    f"the clock {name!r} goes in steps of {tick:.3g} in {file}, and of {usual:.3g} "
+                    f"in {first}. Resample the files to one rate. If only its unit differs, "
+                    "convert that column, or delete it."
+                )
 
 
 def _recording(array: NDArray[Any], name: str) -> NDArray[Any]:

@@ -37,7 +37,7 @@ from fmca.inference.spectrum.orientation import oriented
 from fmca.inference.spectrum.readout import Readout
 from fmca.inference.spectrum.screened import screened
 from fmca.inference.spectrum.solve import SOLVERS, solve
-from fmca.networks.epochs import channel_names
+from fmca.networks.epochs import channel_names, rate_of
 from fmca.tables.arrays import TableLike
 from fmca.tables.levels import MAX_LEVELS
 from fmca.tables.pairs import paired
@@ -158,6 +158,7 @@ class FMCA(Fitted, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         own = self.networks is not None
         sides = both_sides(X, other, own, self._as_is)
         self._channels = [channel_names(X), channel_names(other)]
+        self._rates = [rate_of(X), rate_of(other)]
         pairs = paired(
             sides[0].table, sides[1].table, groups, self.lag, given, **weights, as_is=self._as_is
         )

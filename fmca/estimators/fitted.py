@@ -49,6 +49,7 @@ class Fitted(SpectralModel):
     _conditioning: Conditioning | None = None  # Files from before given= have none.
     _arrays: Sequence[ArraySide | None] = (None, None)  # For a side of signals or images.
     _channels: Sequence[list[str] | None] = (None, None)  # The names of such a side's channels.
+    _rates: Sequence[float | None] = (None, None)  # Its samples a second.
     _spares = False  # Whether the features read those sides' spare columns.
     _data: tuple[tuple[Any, Any], dict[str, Any]] | None = None  # As fit was given it. Not saved.
     _readings: Mapping[str, Mapping[str, str]] = MappingProxyType({})  # How columns were read.
@@ -65,7 +66,8 @@ class Fitted(SpectralModel):
     def _rows(self, place: int, data: Any, groups: Any = None) -> NewRows:
         if isinstance(data, NewRows):
             return data
-        side = Side.of(trials_of(data, self._channels[place]), self._arrays[place])
+        trials = trials_of(data, self._channels[place], self._rates[place])
+        side = Side.of(trials, self._arrays[place])
         columns = as_columns(side.table, "XU"[place], gaps=self.lag is not None)
         if groups is not None:
             columns = replace(columns, series=group_codes(groups, len(columns)))

@@ -53,6 +53,7 @@ class NetworkModel(SpectralModel):
     spectrum_interval_: Array | None = None
     warnings_: Sequence[str] = ()
     channels: Sequence[list[str] | None] = (None, None)  # Their names, where the files had any.
+    rates: Sequence[float | None] = (None, None)  # The same for their samples a second.
     span: Array | None = None  # Of PLANES: each band's least value, and its range.
     kinds: Sequence[str] | None = None  # Files of earlier releases have pictures or vectors.
 
@@ -117,7 +118,7 @@ class NetworkModel(SpectralModel):
 
     def _bases(self, side: int, rows: Any) -> Tensor:
         shape, kind = self.shapes[side], self._kind(side)
-        rows = trials_of(rows, self.channels[side])
+        rows = trials_of(rows, self.channels[side], self.rates[side])
         if self.encoders[side] is not None:
             rows = self.encoders[side].encode(rows)
         network, bases = self._network(side), self._bases_of(side)

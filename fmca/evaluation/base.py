@@ -70,7 +70,8 @@ class Trained:
     def describe_data(self) -> dict[str, Any]:
         """What a record says of the data."""
         data = self.pairs.loaded
-        named = {"held_out_groups": data.held_out_groups, "channels": data.channels[0]}
+        signals = {"channels": data.channels[0], "rate": data.rates[0]}
+        named = {"held_out_groups": data.held_out_groups, **signals}
         return {
             "data": data.fingerprint(),
             "rows": len(self.pairs.data.train),

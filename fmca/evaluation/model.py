@@ -26,7 +26,7 @@ def as_model(trained: Trained, outcome: Outcome) -> NetworkModel:
         shapes, kinds[0] = [list(stored[0].shape[1:]), shapes[1]], PLANES
     networks = module.f, None if module.g is module.f else module.g
     model = NetworkModel(networks, shapes, kinds, outcome.decomposition, data.encoders)
-    model.span, model.channels = data.span, data.channels
+    model.span, model.channels, model.rates = data.span, data.channels, data.rates
     model.spectrum_, model.warnings_ = np.array(outcome.spectrum), outcome.warnings
     model.spectrum_interval_ = outcome.arrays.get("spectrum_interval")
     return model

@@ -1,5 +1,6 @@
 """MNE's epochs, which are known by their attributes, so that MNE need not be installed."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,10 +19,25 @@ def channel_names(data: Any) -> list[str] | None:
     return [name for name, kind in kinds if kind != "stim"]
 
 
-def trials_of(data: Any, names: Sequence[str] | None = None) -> Any:
+def rate_of(data: Any) -> float | None:
+    """The samples a second of epochs; None for anything else."""
+    return float(data.info["sfreq"]) if channel_names(data) else None
+
+
+def require_rate(rate: float | None, trained: float | None) -> None:
+    """At another rate every rhythm would seem to be another."""
+    if rate and trained and not math.isclose(rate, trained, rel_tol=0.01):
+        raise InputError(
+            f"these signals have {rate:g} samples a second, and the model has learned from "
+            f"{trained:g}. Resample them, as MNE's resample({trained:g}) does."
+        )
+
+
+def trials_of(data: Any, names: Sequence[str] | None = None, rate: float | None = None) -> Any:
     """Epochs as an array of these channels, by default their own. Other data is left as it is."""
     if (own := channel_names(data)) is None:
         return data
+    require_rate(rate_of(data), rate)
     if lacking := [name for name in names or () if name not in data.ch_names]:
         raise InputError(f"the epochs lack the channel {lacking[0]!r}, which the model reads.")
     return data.get_data()[:, [data.ch_names.index(name) for name in names or own]]

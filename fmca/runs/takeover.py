@@ -10,6 +10,7 @@ from fmca.errors import InputError
 from fmca.errors.warning import held_warnings
 from fmca.evaluation.base import Trained
 from fmca.evaluation.frozen import reuse_frozen_features
+from fmca.networks.epochs import require_rate
 from fmca.runs import weights
 from fmca.runs.assembly import Job, build_dataset
 from fmca.runs.callbacks.curves import Curves
@@ -28,7 +29,7 @@ def take_over(job: Job, trained: Trained, source: Record) -> dict[str, Any]:
     job.provenance |= {"init": before.get("init"), "weights": before.get("weights")}
     job.provenance["trained_data"] = before.get("trained_data", before["data"])
     job.provenance["steps"] = before.get("steps", job.trainers.arguments["max_steps"])
-    _require_same_channels(job, source)
+    _require_like_signals(job, source)
     if job.provenance["trained_data"] != job.provenance["data"]:
         _refuse_trained_rows(job, trained, source)
         node = source.config["dataset"]
@@ -40,7 +41,8 @@ def take_over(job: Job, trained: Trained, source: Record) -> dict[str, Any]:
     return arrays
 
 
-def _require_same_channels(job: Job, source: Record) -> None:
+def _require_like_signals(job: Job, source: Record) -> None:
+    require_rate(job.provenance.get("rate"), source.provenance.get("rate"))
     before, now = (each.provenance.get("channels") for each in (source, job))
     if before and now and before != now and set(before) == set(now):
         raise InputError(
@@ -53,7 +55,7 @@ def require_fit_start(job: Job, folder: Path, dataset: Config) -> None:
     """For ``init=``. Another split of the same data has trained on the rows held out now."""
     if not (folder / FILE).exists():
         return
-    _require_same_channels(job, Record.read(folder))
+    _require_like_signals(job, Record.read(folder))
     before = read(folder, "init")["dataset"]
     same_data = all(before.get(key) == dataset.get(key) for key in ("_target_", "x", "path"))
     folds = {(node.get("folds"), node.get("fold") or 0) for node in (before, dataset)}

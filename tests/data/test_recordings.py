@@ -96,6 +96,22 @@ def test_a_clock_is_no_channel(tmp_path, rng, caplog, clock):
     assert (x.shape[1], u.shape[1]) == (2, 1) and x.abs().max() < 6 and "left out: t" in caplog.text
 
 
+@pytest.mark.parametrize("dates", [False, True])
+def test_tables_whose_clocks_go_at_another_pace_are_refused(tmp_path, rng, dates):
+    def write(name, rate):
+        time = (np.arange(2000) + rng.normal(0, 0.05, 2000)) / rate
+        time = pd.Timestamp("2020") + pd.to_timedelta(time, "s") if dates else time
+        way = rng.exponential(rate, 2000).cumsum()  # It rises too, and is no clock.
+        frame = pd.DataFrame({"t": time, "way": way, "a": rng.normal(size=2000)})
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+
+    write("a", 50), write("b", 51)
+    assert whole(SignalFiles(tmp_path, window=20).load(0))[0].shape[1:] == (1, 20)
+    write("c", 100)
+    with pytest.raises(InputError, match=r"clock 't' goes in steps of 0\.0.*c\.csv"):
+        SignalFiles(tmp_path, window=20).load(0)
+
+
 def write_edf(file, signal):
     mne = pytest.importorskip("mne")
     order = [2, 0, 1] if file.stem[-1] == "1" else [0, 1, 2]  # One has another order.
@@ -202,6 +218,8 @@ def test_epochs_keep_the_names_of_their_channels(rng):
     assert model.transform(epochs.reorder_channels(CHANNELS[::-1])) == approx(
         model.transform(trials)
     )
+    with pytest.raises(InputError, match=r"200 samples a second.*resample\(100\)"):
+        model.transform(epochs.resample(200, verbose="error").crop(tmax=63 / 200))
 
 
 @pytest.mark.parametrize(

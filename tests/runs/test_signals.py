@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 import tifffile
 import torch
 from pytest import approx
@@ -118,3 +119,15 @@ def test_a_fold_goes_on_with_labels_from_its_own_run_alone(tmp_path, rng):
     assert run(tmp_path / "same", f"{later} dataset.fold=0").provenance["init"]
     with pytest.raises(ValueError, match="from its own"):
         run(tmp_path / "other", f"{later} dataset.fold=1")
+
+
+def test_a_run_is_not_taken_over_for_recordings_at_another_rate(tmp_path, rng):
+    for rate in (100, 250):
+        soundfile.write(tmp_path / f"{rate}.wav", rng.uniform(-0.5, 0.5, 15_000), rate)
+    job = f"experiment=signals_pt {BRIEF} dataset.window=100 dataset.x={tmp_path}"
+    run(tmp_path / "first", f"{job}/100.wav")
+    assert fmca.load(tmp_path / "first").rates[0] == 100
+    with pytest.raises(
+        ValueError, match="250 samples a second, and the model has learned from 100"
+    ):
+        run(tmp_path / "second", f"{job}/250.wav init={tmp_path / 'first'}")
