@@ -1,6 +1,7 @@
 """One side of a user's data, whatever it is: an array, a table, recordings or pictures."""
 
 import logging
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,7 +26,7 @@ from fmca.tables.files.reading import Request, read_table
 log = logging.getLogger(__name__)
 
 TABLES = {".csv", ".tsv", ".txt", ".dat", ".parquet", ".feather", ".xlsx"}
-OTHER_PACE = 1.2  # Clocks that differ by this factor, and tick more evenly than that.
+OTHER_PACE = 1.2  # The factor by which the steps of two clocks may differ.
 SILENT = {".eeg", ".vmrk", ".fdt", ".json", ".md"}  # What lies beside recordings, and is none.
 
 
@@ -182,9 +183,7 @@ class Reader:
     def _require_one_pace(self, clocks: pd.DataFrame, file: Path, side: Path) -> None:
         """A clock's unit is not known, so a table cannot be resampled as other files are."""
         for name, clock in clocks.items():
-            steps = clock.diff()
-            steps = steps if clock.dtype.kind in "iuf" else steps.dt.total_seconds()
-            if not steps.quantile(0.75) < OTHER_PACE * (tick := steps.median()):
+            if not (tick := _tick(clock)) > 0:
                 continue
             usual, first = self.ticks.setdefault((side, name), (tick, file))
             if max(tick, usual) > OTHER_PACE * min(tick, usual):
@@ -193,6 +192,18 @@ class Reader:
                     f"in {first}. Resample the files to one rate. If only its unit differs, "
                     "convert that column, or delete it."
                 )
+
+
+def _tick(clock: pd.Series) -> float:
+    """The usual step; 0 for a column that rises unevenly, and need be no clock."""
+    dated = clock.dtype.kind in "mM"
+    times = (clock - clock.min()).dt.total_seconds() if dated else clock.astype(float)
+    low, high = (steps := times.diff()).quantile([0.05, 0.95])
+    if high < OTHER_PACE * low:
+        return float(steps.median())
+    span = min(len(clock) // 4, 500)  # Over so many rows, rounding and jitter even out.
+    timely = dated or re.search(r"^t$|time|stamp|clock|sec", str(clock.name).lower())
+    return float(times.diff(span).median() / span) if timely and span > 100 else 0
 
 
 def _recording(array: NDArray[Any], name: str) -> NDArray[Any]:

@@ -17,7 +17,7 @@ from fmca.estimators.encoders import SIDES, NormalScores, with_bases
 from fmca.estimators.model import SpectralModel
 from fmca.hardware.gpu import like_weights, true_float32
 from fmca.hardware.machine import as_inputs
-from fmca.inference.sampling.arrays import UNLIKE
+from fmca.inference.sampling.arrays import UNLIKE, require_unit
 from fmca.networks.axes import channels_first
 from fmca.networks.base import Network
 from fmca.networks.conform import as_samples, conform_images, conform_planes
@@ -145,6 +145,9 @@ class NetworkModel(SpectralModel):
         else:
             rows = _conformed(_padded(rows, shape) if kind == SOUNDS else rows, shape, free)
             size = min(BLOCK_VALUES // math.prod(rows.shape[1:]) + 1, 4096)
+            if isinstance(network, TraceNet):
+                some = as_tensor(rows[:: math.ceil(len(rows) / size)])
+                require_unit(network.size_of(some), len(some), "XU"[side])
             blocks = map(as_tensor, (rows[n : n + size] for n in range(0, len(rows), size)))
         try:
             found = torch.cat([bases(outputs_of(network, each, kind == CODES)) for each in blocks])

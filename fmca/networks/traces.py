@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -69,3 +70,9 @@ class TraceNet(Network):
             _MeanOverTime(),
         )
         super().__init__(_ByChannel(shape[0]), body, 4 * width, outputs, head)
+
+    def size_of(self, trials: Tensor) -> float:
+        """Their root mean square over that of the training trials, in the median channel."""
+        stem = cast(_ByChannel, self.stem)
+        sizes = trials.double().square().mean((0, 2)).sqrt().cpu()
+        return float((sizes / stem.level.hypot(stem.spread)[:, 0].cpu()).quantile(0.5))

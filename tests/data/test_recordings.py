@@ -96,11 +96,16 @@ def test_a_clock_is_no_channel(tmp_path, rng, caplog, clock):
     assert (x.shape[1], u.shape[1]) == (2, 1) and x.abs().max() < 6 and "left out: t" in caplog.text
 
 
-@pytest.mark.parametrize("dates", [False, True])
-def test_tables_whose_clocks_go_at_another_pace_are_refused(tmp_path, rng, dates):
+@pytest.mark.parametrize("clock", ["even", "jittered", "rounded", "dates"])
+def test_tables_whose_clocks_go_at_another_pace_are_refused(tmp_path, rng, clock):
     def write(name, rate):
-        time = (np.arange(2000) + rng.normal(0, 0.05, 2000)) / rate
-        time = pd.Timestamp("2020") + pd.to_timedelta(time, "s") if dates else time
+        time = np.arange(2000) / rate
+        time = {
+            "even": time,
+            "jittered": rng.exponential(1 / rate, 2000).cumsum(),
+            "rounded": time.round(1),
+            "dates": pd.Timestamp("2020") + pd.to_timedelta(time.round(), "s"),
+        }[clock]
         way = rng.exponential(rate, 2000).cumsum()  # It rises too, and is no clock.
         frame = pd.DataFrame({"t": time, "way": way, "a": rng.normal(size=2000)})
         frame.to_csv(tmp_path / f"{name}.csv", index=False)

@@ -171,6 +171,12 @@ def test_a_long_chain_among_noise_has_its_timescale_and_is_saved_whole(rng, tmp_
     assert abs(np.corrcoef(fmca.load(tmp_path / "chain").predict(path), wells)[0, 1]) > 0.999
 
 
+def test_a_long_chain_whose_states_are_stripes_gets_fine_splines(rng):
+    state = np.cumsum(rng.random(30_000) < 0.025) % 2  # λ₂ is 0.9025.
+    stripes = 2 * rng.integers(6, size=30_000) + state + rng.random(30_000)
+    assert MarkovAggregation(2).fit(np.c_[stripes, rng.normal(size=30_000)]).spectrum_[1] > 0.83
+
+
 def test_a_long_chain_with_no_memory_has_no_spectrum(rng):
     assert fmca.MarkovAggregation(3).fit(rng.normal(size=(12_000, 3))).spectrum_[1] < 1e-3
 

@@ -271,6 +271,15 @@ def test_counts_of_rows_that_z_singles_out_are_refused(rng):
         fmca.FMCA(2).fit(z + a, z + b, given=z, counts=rng.integers(1, 4, 200))
 
 
+def test_two_rare_labels_that_meet_leave_a_sorted_table_sorted(rng):
+    a, rare = np.sort(rng.normal(size=5000)), np.zeros(5000, bool)
+    rare[[*range(100, 5000, 400), 101, 503]] = True
+    table = pd.DataFrame({"a": a, "square": rng.normal(a**2), "line": rng.normal(a), "rare": rare})
+    pairs = fmca.screen(table)
+    assert pairs.attrs["rows_taken_as"] == "sorted"
+    assert pairs.set_index(["x", "u"]).pvalue["square", "line"] < 1e-20
+
+
 def test_a_sorted_table_stays_sorted_once_columns_are_given():
     pairs = fmca.screen(datasets.load_wine(as_frame=True).data, given=["flavanoids", "proline"])
     assert pairs.attrs["rows_taken_as"] == "sorted"

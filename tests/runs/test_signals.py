@@ -121,12 +121,15 @@ def test_a_fold_goes_on_with_labels_from_its_own_run_alone(tmp_path, rng):
         run(tmp_path / "other", f"{later} dataset.fold=1")
 
 
-def test_a_run_is_not_taken_over_for_recordings_at_another_rate(tmp_path, rng):
+def test_a_trained_encoder_refuses_another_unit_and_another_rate(tmp_path, rng):
     for rate in (100, 250):
         soundfile.write(tmp_path / f"{rate}.wav", rng.uniform(-0.5, 0.5, 15_000), rate)
     job = f"experiment=signals_pt {BRIEF} dataset.window=100 dataset.x={tmp_path}"
     run(tmp_path / "first", f"{job}/100.wav")
     assert fmca.load(tmp_path / "first").rates[0] == 100
+    for unit in (1e-6, 1e6):
+        with pytest.raises(ValueError, match="another unit"):
+            fmca.load(tmp_path / "first").transform(unit * rng.uniform(-0.5, 0.5, (1, 1, 300)))
     with pytest.raises(
         ValueError, match="250 samples a second, and the model has learned from 100"
     ):

@@ -53,6 +53,17 @@ def as_array(data: Any) -> NDArray[Any] | None:
     return None
 
 
+def require_unit(ratio: float, trials: int, side: str) -> None:
+    """Refuse trials whose size is this many times that of the fitted ones. A few may be odd."""
+    most = UNIT if trials >= MIN_TRIALS else UNIT**2
+    if ratio > most or 0 < ratio < 1 / most:
+        raise InputError(
+            f"the values of {side} span {ratio:.2g} times the range that the model was fitted on, "
+            "as in another unit. Convert them to that unit. If the unit is the same, give them "
+            "together with some ordinary trials."
+        )
+
+
 def _laid_out(array: NDArray[Any], signals: bool | None = None) -> NDArray[Any]:
     """As the digest reads it. A fitted one knows whether it is of ``signals``."""
     return channels_first(array if signals is False else without_spare_axis(array))
@@ -147,7 +158,9 @@ class ArraySide:
                 f"trial as {self.side}[None]."
             )
         check_array(array, self.side)
-        self._check_unit(array)
+        some = array[:: math.ceil(len(array) / CALIBRATION_TRIALS) or 1]
+        fitted = (self.centre + self.scale).max() - self.centre.min()
+        require_unit((float(some.max()) - float(some.min())) / fitted, len(some), self.side)
         blocks = _blocks(_laid_out(array, signals), self.digest.block)
         kept = np.concatenate([self.digest.kept(self._inputs(block)).numpy() for block in blocks])
         if np.median(np.mean(np.abs(kept) == REACH, 1)) > 0.1:
@@ -159,20 +172,6 @@ class ArraySide:
         return np.concatenate(
             [kept, flat / np.float32(255) if pictures else flat], 1, dtype=np.float32
         )
-
-    def _check_unit(self, array: NDArray[Any]) -> None:
-        """Refuse a batch whose range is far from that of the trials that were fitted."""
-        low, high = self.centre.min(), (self.centre + self.scale).max()
-        some = array[:: math.ceil(len(array) / CALIBRATION_TRIALS) or 1]
-        ratio = (
-            (float(some.max()) - float(some.min())) / (high - low) if len(some) >= MIN_TRIALS else 1
-        )
-        if ratio and not 1 / UNIT < ratio < UNIT:
-            raise InputError(
-                f"the values of {self.side} span {ratio:.2g} times the range that the model was "
-                "fitted on, as in another unit. Convert them to that unit. If the unit is the "
-                "same, give them together with some ordinary trials."
-            )
 
     def table(self, values: Encoded) -> Encoded:
         """The principal components that exceed the noise. Ranks would make any other as loud."""

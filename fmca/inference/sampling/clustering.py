@@ -19,6 +19,7 @@ FADED = 0.01  # Bartlett's sum ends at a term below this, as later ones are most
 PERSISTENT = 0.1  # A smaller product of the sides' autocorrelations adds little to any error.
 CHANCE_ERRORS = 3.5  # For an autocorrelation. It is the largest of many lags and columns.
 MIN_EFFECTIVE_UNITS = 8  # Rows that hold a column's variance. Two rare neighbours are no series.
+MEETINGS = 4  # An autocorrelation must rest on more pairs of rows than so many.
 RESTLESS = 0.1  # The share of rows at which a drifting column changes, unlike a sorted label.
 WALK_GROWTH = 1.2, 6  # Between white noise's 1 and a curve's 16; see ``wanders``.
 
@@ -89,7 +90,11 @@ def persistence(centred: Array, signed: bool = False) -> Array:
     lags = range(1, min(NEAR, len(centred) // 4) + 1)
     sums = np.array([np.einsum("ij,ij->j", centred[lag:], centred[:-lag]) for lag in lags])
     sizes = (sums if signed else np.abs(sums)) * spread / (squares.sum(0) + 1e-12)
-    return np.asarray(sizes * (sizes > CHANCE_ERRORS / math.sqrt(len(centred))))
+    clear = sizes > CHANCE_ERRORS / math.sqrt(len(centred))
+    own = squares[:, (some := clear.any(0))]
+    chance = np.array([np.einsum("ij,ij->j", own[lag:], own[:-lag]) for lag in lags])
+    clear[:, some] &= sums[:, some] ** 2 > MEETINGS * chance
+    return np.asarray(sizes * clear)
 
 
 def _is_sorted(columns: Array) -> bool:

@@ -387,8 +387,11 @@ def _persistent(memory: Array, side: Index) -> list[int]:
     effects = 1 + 2 * memory[:, order[0]] @ memory[:, others]
     if not len(others) or effects.max() < DESIGN_EFFECT:
         return []
-    chosen = [order[0], others[effects.argmax()], *order[1:MOST_EXAMINED]]
-    return [place for place in dict.fromkeys(chosen) if memory[:, place].any()]
+    # Among many columns, some pass at a single lag by chance.
+    more = [
+        n for n in order[1:MOST_EXAMINED] if np.count_nonzero(memory[:, n]) >= min(2, len(memory))
+    ]
+    return list(dict.fromkeys([order[0], others[effects.argmax()], *more]))
 
 
 def _even_runs(columns: Array) -> Index:

@@ -78,10 +78,19 @@ def solve_chain(sample: Sample, components: int, tried: Callable[[str], object])
             return None
     size = min(len(sample) // ROWS_PER_FUNCTION, MOST_SIZE)
     pair = makers[best.kind.name](size) if size > 2 * SIZE else best.pairs[0]
-    whole = fitted(best.kind.name, sample, pair)
-    levels = {min(level, pair[0].levels - 1) for level in (LEVEL, LEVEL + 1)}
-    trial = max((whole.at((level, level)) for level in levels), key=lambda trial: trial.score)
-    missed, error = missed_dependence(pair, trial.refit(), sample)
+
+    def on_all_rows(pair: FeaturePair) -> Trial:
+        whole = fitted(best.kind.name, sample, pair)
+        levels = {min(level, pair[0].levels - 1) for level in (LEVEL, LEVEL + 1)}
+        return max((whole.at((level, level)) for level in levels), key=lambda trial: trial.score)
+
+    trial = on_all_rows(pair)
+    while "splines" in best.kind.name and (size := 2 * max(size, SIZE)) <= MOST_SIZE:
+        finer = on_all_rows(makers[best.kind.name](size))  # These cost little.
+        if not (_left(finer) < (1 - MISSED) * _left(trial)).any():
+            break
+        trial = finer
+    missed, error = missed_dependence(trial.pairs[0], trial.refit(), sample)
     is_coarse = (missed > MISSED_ERRORS * error) & (missed > MISSED * _left(trial))
     return None if is_coarse.any() else trial
 
