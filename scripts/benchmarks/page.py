@@ -30,13 +30,13 @@ NOTES = {
     "transfer": "Our mean error is {0} for the better CMIknn.",
     "weights": "Over all surveys, {0} are rejected, and λ₂ is covered in {1}.",
     "screen_given": "The share of the discoveries that are false is at most {0}.",
-    "timescales": "Our fits take {1}, {3} and {5} times as long as deeptime's.",
+    "timescales": "Our fits are {1}, {3}, {5} and {7} times as fast as deeptime's.",
     "given_speed": "Our test is {0} as fast as KCI, and {1} as fast as CMIknn. For Gaussian "
     "triples of 10,000 rows, λ₂ differs from the squared partial correlation by {2}.",
     "information": "Our mean error is {0}. {1}. {2}.",
     "information_intervals": "The share of the draws with the truth inside is {0}.",
     "screen": "Of 100 tables of 20 such columns and no pair, the share with any discovery is {1}.",
-    "screen_speed": "The screen is {1} as fast as phik. As the table grows, {2}.",
+    "screen_speed": "The screen is {0} as fast as phik.",
     "signals": "{4}.",
     "reading": "`fmca measure` on 100 rows takes {2} go to importing PyTorch, pandas and "
     "scikit-learn.",
@@ -166,6 +166,7 @@ def _weaknesses(records: Records) -> str:
     board = cell("given_level", "a checkerboard of 2 columns", "50 rows")
     ours, truth = (cell("information", "Student 3×3, ν = 2", k) for k in ("ours", "truth"))
     text, pandas = (cell("reading", "CSV", column) for column in ("fmca", "pandas"))
+    command, imports = cell("calls", "`fmca screen`", "900").strip(")").split(" (")
     points = [
         point(
             "intervals",
@@ -196,9 +197,9 @@ def _weaknesses(records: Records) -> str:
             f"is {truth}.",
         ),
         point(
-            "timescales",
-            "Markov states take longer than deeptime's",
-            "The gap is widest in several dimensions.",
+            "calls",
+            "A command takes seconds to start",
+            f"`fmca screen` on 900 rows takes {command} s, of which {imports} s go to imports.",
         ),
         point(
             "reading",

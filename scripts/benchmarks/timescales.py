@@ -72,7 +72,7 @@ def _state_model(path: Array) -> Array:
     return np.asarray(model.timescales(3))
 
 
-def timescales(draws: int = 3) -> Report:
+def timescales(draws: int = 10) -> Report:
     """The three slowest timescales of each system."""
     methods = {"FMCA": _ours, "deeptime": _state_model}
     report = Report(
