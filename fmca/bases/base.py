@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from fmca.hardware.machine import without_autocast
 from fmca.tables.arrays import Array
 from fmca.tables.design import Encoded
 
@@ -30,6 +31,7 @@ class Features:
         """A matrix, or its diagonal."""
         raise NotImplementedError
 
+    @without_autocast()
     def times(self, rows: Encoded, weight: Tensor, bias: Tensor) -> Tensor:
         """features @ weight + bias, a block of rows at a time."""
         size = block_rows(len(weight))

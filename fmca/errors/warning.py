@@ -23,7 +23,8 @@ def warn(message: str) -> None:
     if not shown:
         return
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("fmca.", "sklearn.")):
+    inner = "fmca.", "sklearn.", "contextlib"
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inner):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
 

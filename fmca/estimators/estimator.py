@@ -21,6 +21,7 @@ from fmca.estimators.explaining import Explanation, readable
 from fmca.estimators.fitted import Fitted
 from fmca.estimators.lost import warn_of_lost_components
 from fmca.estimators.summary import Summary, summarise
+from fmca.hardware.machine import without_autocast
 from fmca.inference.conditional.conditioning import condition
 from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.conditional.partial import ROWS_PER_FUNCTION, solve_partial
@@ -154,6 +155,7 @@ class FMCA(Fitted, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self._warnings, self._data = noted, ((X, other), more) if self._predicts else None
         return self
 
+    @without_autocast()
     def _fit(self, X: Any, other: Any, groups: Any, given: Any, **weights: Any) -> None:
         own = self.networks is not None
         sides = both_sides(X, other, own, self._as_is)

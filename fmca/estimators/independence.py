@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmca.errors.checks import require_integer
+from fmca.hardware.machine import without_autocast
 from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.sampling.arrays import both_sides, has_spares
 from fmca.inference.sampling.prepare import prepare
@@ -49,6 +50,7 @@ def pvalue_text(pvalue: float, floor: float) -> str:
     return f"< {np.format_float_positional(round(bound, 12), trim='-')}"
 
 
+@without_autocast()
 def independence_test(
     X: TableLike,
     U: TableLike,

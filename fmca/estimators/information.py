@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmca.console.progress import progress_steps
+from fmca.hardware.machine import without_autocast
 from fmca.inference.conditional.fineness import refuse_fine_effect
 from fmca.inference.information.estimate import information
 from fmca.inference.sampling.folds import split
@@ -32,6 +33,7 @@ class InformationResult:
     rows_taken_as: str | None = None
 
 
+@without_autocast()
 def mutual_information(
     X: TableLike,
     U: TableLike,

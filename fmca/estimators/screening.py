@@ -11,6 +11,7 @@ from scipy.stats import false_discovery_control
 from fmca.errors import InputError
 from fmca.errors.checks import nearest, require_integer
 from fmca.errors.warning import warn
+from fmca.hardware.machine import without_autocast
 from fmca.inference.conditional.fineness import acts_finely, refuse_fine_effect
 from fmca.inference.sampling import diagnoses
 from fmca.inference.sampling.prepare import MIN_ROWS, bare_sample
@@ -31,6 +32,7 @@ RATE = 0.05  # The customary share of false discoveries.
 COLUMNS = ["x", "u", "max_correlation", "linear_correlation", "pvalue", "qvalue", "rows"]
 
 
+@without_autocast()
 def screen(
     frame: TableLike,
     target: Any = None,

@@ -12,6 +12,7 @@ from fmca.errors.warning import held_warnings
 from fmca.estimators.explaining import Explanation
 from fmca.estimators.fitted import Fitted
 from fmca.estimators.independence import LEVEL, independence_test, pvalue_text
+from fmca.hardware.machine import without_autocast
 from fmca.inference.conditional.partial import VARYING
 from fmca.inference.sampling.diagnoses import READINGS
 from fmca.inference.sampling.prepare import MIN_ROWS
@@ -54,6 +55,7 @@ class Summary:
         return f"<pre>{opening}</pre>{shown}<pre>{closing}</pre>"
 
 
+@without_autocast()
 def summarise(model: Fitted) -> Summary:
     """What the model knows itself, and if it still has its rows, what those show."""
     facts: Facts = {

@@ -31,6 +31,13 @@ def denormals(*, flushed: bool) -> Iterator[None]:
         torch.set_flush_denormal(before)
 
 
+@contextlib.contextmanager
+def without_autocast() -> Iterator[None]:
+    """The estimator may be called in a training step, where products have three digits."""
+    with torch.autocast("cpu", enabled=False):
+        yield
+
+
 def memory_bytes() -> int:
     """The machine's memory. Where the system does not say, as on Windows, 256 GB."""
     try:

@@ -334,3 +334,17 @@ def test_a_small_samples_furthest_rows_are_no_perfect_dependence():
     for seed in range(12):
         x, noise = np.random.default_rng(seed).normal(size=(2, 40))
         assert fmca.FMCA(3).fit(x, x + noise).spectrum_[1] < 0.9  # The truth is 0.5.
+
+
+def test_autocast_changes_no_result(rng):
+    x = rng.normal(size=(200, 4))
+    u = rng.normal(x[:, 0] * x[:, 1])
+
+    def results():
+        model = fmca.FMCA(3, "neural").fit(x, u)
+        tests = fmca.independence_test(x, u).pvalue, *fmca.screen(x).pvalue
+        return [*model.transform(x).ravel(), *tests, str(model.summary())]
+
+    expected = results()
+    with torch.autocast("cpu"):
+        assert results() == expected
