@@ -141,9 +141,9 @@ def solve_partial(
     sample = replace(adjusted, x=x, u=u)
     fitted, search = sample.thinned(NUISANCE_ROWS), Search(sample, components, tried)
     basis = torch.from_numpy(fitted.x.rows[:, sides[0].width + z.width :]).double()
-    weighted = basis.T * torch.from_numpy(fitted.weights)
     fitting = basis.T
     if sample.weight is not None:
+        weighted = basis.T * torch.from_numpy(fitted.weights)
         fitting = torch.linalg.pinv(weighted @ basis, hermitian=True) @ weighted
 
     def residualised(side: int, features: Features, bases: Bases | None = None) -> Partial:

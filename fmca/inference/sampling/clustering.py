@@ -87,14 +87,18 @@ def persistence(centred: Array, signed: bool = False) -> Array:
     """At each short lag, the size of each column's autocorrelation, where it is clearly not 0."""
     squares = np.square(centred)
     spread = squares.sum(0) ** 2 >= MIN_EFFECTIVE_UNITS * np.square(squares).sum(0)
-    lags = range(1, min(NEAR, len(centred) // 4) + 1)
-    sums = np.array([np.einsum("ij,ij->j", centred[lag:], centred[:-lag]) for lag in lags])
+    sums = _lagged_products(centred)
     sizes = (sums if signed else np.abs(sums)) * spread / (squares.sum(0) + 1e-12)
     clear = sizes > CHANCE_ERRORS / math.sqrt(len(centred))
-    own = squares[:, (some := clear.any(0))]
-    chance = np.array([np.einsum("ij,ij->j", own[lag:], own[:-lag]) for lag in lags])
-    clear[:, some] &= sums[:, some] ** 2 > MEETINGS * chance
+    some = clear.any(0)
+    clear[:, some] &= sums[:, some] ** 2 > MEETINGS * _lagged_products(squares[:, some])
     return np.asarray(sizes * clear)
+
+
+def _lagged_products(columns: Array) -> Array:
+    """At each short lag, the sum of each column's products with its own earlier values."""
+    lags = range(1, min(NEAR, len(columns) // 4) + 1)
+    return np.array([np.einsum("ij,ij->j", columns[lag:], columns[:-lag]) for lag in lags])
 
 
 def _is_sorted(columns: Array) -> bool:

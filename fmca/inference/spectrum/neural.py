@@ -27,6 +27,7 @@ from fmca.inference.sampling.generators import (
     borrowing_the_global_generator,
 )
 from fmca.inference.sampling.sample import Sample
+from fmca.inference.spectrum.crossfit import FeaturePair
 from fmca.inference.spectrum.stopping import BATCH, MAX_STEPS, WEIGHT_DECAY, EarlyStopping, draws
 from fmca.networks.digest import BLOCK_VALUES
 from fmca.networks.mlp import MLP
@@ -63,11 +64,12 @@ class Learned(Features):
         return torch.zeros(self.outputs, dtype=torch.float64)
 
 
-Pair = tuple[Learned, Learned]
 Rival = Callable[[Sample], Tensor]
 
 
-def train_copies(sample: Sample, fold: int, networks: Sequence[nn.Module], seed: int) -> Pair:
+def train_copies(
+    sample: Sample, fold: int, networks: Sequence[nn.Module], seed: int
+) -> FeaturePair:
     """Train a user's networks on most rows outside a fold. Keep what does best on the rest."""
     generator = torch.Generator().manual_seed(seed)
     loss = FMCALoss(EPS, beta=BETA, all_reduce=False)
@@ -91,7 +93,7 @@ def train_copies(sample: Sample, fold: int, networks: Sequence[nn.Module], seed:
 
 def train_small(
     sample: Sample, folds: range, outputs: int, seed: int, rival: Rival | None = None
-) -> list[Pair]:
+) -> list[FeaturePair]:
     """The same for small networks of our own, a pair for each of these folds.
 
     ``rival`` gives another basis's eigenvalues on some rows. Training is given up if it is not

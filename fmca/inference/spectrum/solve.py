@@ -11,7 +11,7 @@ from fmca.inference.sampling.sample import Sample
 from fmca.inference.spectrum.crossfit import CrossFit, FeaturePair, Kind, Trial, first_fold
 from fmca.inference.spectrum.ladders import is_low_dimensional, on_many_rows
 from fmca.inference.spectrum.lines import try_lines
-from fmca.inference.spectrum.neural import Pair, Rival, train_copies, train_small
+from fmca.inference.spectrum.neural import Rival, train_copies, train_small
 from fmca.inference.spectrum.search import FIRST_FINDING, MARGIN_ROWS, Search
 from fmca.inference.spectrum.wide import of_the_columns, spanned, try_single_columns
 
@@ -59,7 +59,7 @@ def _on_all_columns(
     closed_form = solver == "closed_form" or (solver == "auto" and networks is None)
     folds = range(len(sample.folds()))
 
-    def train(some: range, rival: Rival | None = None) -> list[Pair]:
+    def train(some: range, rival: Rival | None = None) -> list[FeaturePair]:
         rows = sample.thinned(NEURAL_ROWS)
         if networks is None:
             tried("neural")

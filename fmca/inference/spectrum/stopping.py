@@ -58,7 +58,10 @@ class EarlyStopping(Generic[Module]):
             share = max(AVERAGE_SHARE, AVERAGE_EVERY / step)  # The plain mean, at first.
             buffers = zip(self.average.buffers(), self.network.buffers(), strict=True)
             for mean, current in (*self.weights, *buffers):
-                mean.lerp_(current, share) if mean.is_floating_point() else mean.copy_(current)
+                if mean.is_floating_point():
+                    mean.lerp_(current, share)
+                else:
+                    mean.copy_(current)
         if step % self.every:
             return False
         score = self.score(self.average)
